@@ -10,6 +10,7 @@ as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo -n "$@"; fi; }
 # initdb refuses to run as root.
 as_owner() { if [ "$(id -u)" = 0 ]; then (cd / && runuser -u postgres -- "$@"); else "$@"; fi; }
 
+# Prints no more lines than the reader expects: it closes the pipe after those, and SIGPIPE would stop the server.
 announce() {
   printf '%s\n' "$@"
   cat >/dev/null
@@ -64,12 +65,14 @@ in_cluster() {
   trap 'as_owner "$programs/pg_ctl" stop -D "$folder/data" -m immediate >/dev/null 2>&1 || true; rm -rf "$folder"' EXIT
   if [ "$(id -u)" = 0 ]; then chown postgres "$folder"; fi
   as_owner "$programs/initdb" -D "$folder/data" -U postgres -A trust -E UTF8 --no-locale --no-sync >/dev/null
+  # One bad plan must not take the machine. Not every system allows the cap.
+  ulimit -v $((4 * 1024 * 1024)) 2>/dev/null || true
   for _ in 1 2 3 4 5; do
     port=$((20000 + RANDOM % 10000))
     printf '%s\n' "port = $port" "listen_addresses = '127.0.0.1'" "unix_socket_directories = '$folder'" \
       "fsync = off" "max_connections = 200" "shared_buffers = 256MB" >>"$folder/data/postgresql.conf"
     if as_owner "$programs/pg_ctl" start -D "$folder/data" -l "$folder/log" -w >/dev/null </dev/null; then
-      announce "postgres://postgres@127.0.0.1:$port" "$folder/data" "$programs"
+      announce "postgres://postgres@127.0.0.1:$port" ${tells_folders:+"$folder/data" "$programs"}
       return
     fi
   done
@@ -77,7 +80,9 @@ in_cluster() {
   exit 1
 }
 
+tells_folders=
 if [ "${1:-}" = --local ]; then
+  tells_folders=yes
   in_cluster
 elif [ -n "${PUTBACK_TEST_POSTGRES:-}" ]; then
   announce "$PUTBACK_TEST_POSTGRES"
