@@ -26,8 +26,10 @@
 
 #![warn(missing_docs)]
 
+mod atom;
 mod bootstrap;
 mod catalog;
+mod check;
 mod cli;
 mod config;
 mod database;
@@ -40,6 +42,8 @@ mod ontology;
 mod options;
 mod program;
 mod rdf;
+mod reach;
+mod report;
 mod semantics;
 mod server;
 mod sql;
@@ -52,12 +56,11 @@ mod yaml;
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 pub use config::Config;
-pub use engine::{
-    Candidates, Format, Preview, Putback, Report, RowChange, Status, Suggestion, TableChanges, TripleChange,
-};
+pub use engine::{Candidates, Format, Putback, Suggestion};
 pub use error::{Code, Error, Result};
-pub use options::{Cut, Language, OnConflict, Options, Overlay, Policy, SelfConflict, Semantics, SideEffects};
+pub use options::{Cut, Language, OnConflict, Options, Overlay, Policy, SelfConflict, Semantics, SideEffects, Verify};
 pub use program::table::{Alternative, Choice};
+pub use report::{Preview, Report, RowChange, Status, TableChanges, TripleChange};
 pub use translate::{Ability, Survey};
 
 /// Has `cargo test` compile the manual's sample.

@@ -50,6 +50,9 @@ pub struct Options {
     /// Runs the update, reports what would change, and rolls back
     #[arg(long, env = "PUTBACK_DRY_RUN", value_parser = BoolishValueParser::new())]
     pub dry_run: bool,
+    /// Whether simple writes are checked too, whose row count would be enough
+    #[arg(long, env = "PUTBACK_VERIFY", default_value = "auto", value_name = "MODE")]
+    pub verify: Verify,
     /// Cancels a request that takes longer
     #[arg(long, env = "PUTBACK_TIMEOUT", value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
@@ -62,7 +65,7 @@ pub struct Options {
 }
 
 impl Options {
-    pub(crate) const NAMES: [&str; 14] = [
+    pub(crate) const NAMES: [&str; 15] = [
         "base",
         "semantics",
         "on-conflict",
@@ -74,6 +77,7 @@ impl Options {
         "overlay",
         "max-changes",
         "dry-run",
+        "verify",
         "timeout",
         "no-fast-paths",
         "no-push-down",
@@ -99,6 +103,7 @@ impl Options {
             "overlay" => self.overlay = word(name, value)?,
             "max-changes" => self.max_changes = Some(value.parse().map_err(|_| invalid("a whole number"))?),
             "dry-run" => self.dry_run = switch()?,
+            "verify" => self.verify = word(name, value)?,
             "timeout" => self.timeout = Some(seconds(value).map_err(invalid)?),
             "no-fast-paths" => self.no_fast_paths = switch()?,
             "no-push-down" => self.no_push_down = switch()?,
@@ -200,6 +205,17 @@ pub enum SideEffects {
     None,
     /// Anything
     Any,
+}
+
+/// Which writes are checked against what the database really did.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Verify {
+    /// All but those on plain tables under plain rules
+    #[default]
+    Auto,
+    /// All
+    Full,
 }
 
 /// How to pick among several ways to store a triple.

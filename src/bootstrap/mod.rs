@@ -45,10 +45,10 @@ impl Selection {
         catalog.tables.iter().filter(is_wanted).collect()
     }
 
-    /// Views and partitions repeat what their tables say, so they are mapped only where named in full.
+    /// Views, partitions and virtual tables repeat what other tables say, so they are mapped only where named in full.
     fn is_usual(&self, table: &Table) -> bool {
         let is_bookkeeping = table.name.name.starts_with("putback_") || &*table.name.name == "_sqlx_migrations";
-        (self.direct || !table.is_view) && !table.is_partition && !is_bookkeeping
+        (self.direct || !table.is_view) && !table.is_partition && !table.is_virtual && !is_bookkeeping
     }
 
     /// A misspelt filter would leave out a table that is wanted, or show one that is not.

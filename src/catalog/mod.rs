@@ -2,8 +2,10 @@
 
 pub mod decimal;
 pub mod temporal;
+mod text;
 mod types;
 
+pub use text::SqlText;
 pub use types::Type;
 
 use std::collections::HashSet;
@@ -31,6 +33,10 @@ pub struct Catalog {
     pub search_path: Vec<Name>,
     /// Aggregate, window, set-returning and volatile functions: a query that calls one is not row for row.
     pub multi_row_functions: HashSet<String>,
+    /// Functions that may give another result each time they are called.
+    pub volatile_functions: HashSet<String>,
+    /// The database's own functions that may read any table.
+    pub reading_functions: HashSet<String>,
     pub allows_temporary_tables: bool,
 }
 
@@ -53,6 +59,17 @@ impl Catalog {
     }
 }
 
+/// What one role may not do.
+#[derive(Debug, Clone, Default)]
+pub struct Restrictions {
+    /// It may not read all columns of these tables.
+    pub partly_readable: HashSet<TableName>,
+    /// It may read no column of these.
+    pub unreadable: HashSet<TableName>,
+    /// It may not lock these for writing, which takes a grant on the whole table.
+    pub unlockable: HashSet<TableName>,
+}
+
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct TableName {
     pub schema: Option<Name>,
@@ -71,21 +88,33 @@ impl fmt::Display for TableName {
 #[derive(Debug, Clone, Default)]
 pub struct Table {
     pub name: TableName,
+    /// The number by which the database knows it, where it has one.
+    pub id: u32,
+    /// Differs once the table's definition has changed.
+    pub stamp: String,
     pub columns: Vec<Column>,
     /// The primary key, if any, comes first.
     pub keys: Vec<Key>,
     pub foreign_keys: Vec<ForeignKey>,
     /// The hidden columns that tell apart the rows of a table without a key.
     pub row_id: Vec<Column>,
-    /// The defining query, where this is a view that may be read through its base tables.
+    /// The defining query of a view that is not materialised.
     pub definition: Option<String>,
     pub is_view: bool,
+    /// SQLite: a module keeps its rows, and may store something other than what is written.
+    pub is_virtual: bool,
+    /// A view that may give other rows each time it is read.
+    pub is_unsteady: bool,
     pub is_partition: bool,
     pub writable: bool,
     pub readable: bool,
     pub estimated_rows: u64,
-    /// Triggers, rules or row policies may store something other than what is written.
-    pub intercepted: bool,
+    pub triggers: Triggers,
+    /// One of its triggers waits for the commit.
+    pub has_deferred_triggers: bool,
+    /// SQLite: a constraint says `ON CONFLICT`, so a write may drop or replace rows in silence.
+    pub has_conflict_clause: bool,
+    /// It has row policies.
     pub hides_rows: bool,
     /// Some of its rows are on another server, which commits by itself.
     pub is_remote: bool,
@@ -93,7 +122,7 @@ pub struct Table {
     pub shard_keys: Vec<Name>,
     /// Other tables inherit from this one, so a scan of it may repeat its keys.
     pub has_heirs: bool,
-    /// All of those, however far down.
+    /// All of those, or all its partitions, however far down.
     pub heirs: Vec<TableName>,
     /// The tables that this one inherits from.
     pub parents: Vec<Name>,
@@ -101,7 +130,43 @@ pub struct Table {
     pub only: bool,
 }
 
+/// The triggers and rules of a table, its heirs and its partitions.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub enum Triggers {
+    #[default]
+    None,
+    /// This is all their SQL, so it names every table that they write.
+    Known(String),
+    Unknown,
+}
+
 impl Table {
+    /// Whether the database may store something other than what is written.
+    pub fn is_intercepted(&self) -> bool {
+        self.triggers != Triggers::None || self.hides_rows || self.is_remote || self.is_virtual
+    }
+
+    /// The names of the tables whose rows a scan of this one returns.
+    pub fn family(&self) -> impl Iterator<Item = &TableName> {
+        std::iter::once(&self.name).chain(self.heirs.iter().filter(|_| !self.only))
+    }
+
+    /// Whether scans of the two can return the same row.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        self.family().any(|own| other.family().any(|theirs| own == theirs))
+    }
+
+    /// The foreign keys that every row of a scan is known to satisfy. A table's own do not bind its heirs.
+    pub fn guaranteed_foreign_keys(&self) -> impl Iterator<Item = &ForeignKey> {
+        self.foreign_keys.iter().filter(|key| key.validated && (self.only || !self.has_heirs))
+    }
+
+    /// Whether [`Self::identity`] finds a row again after it was updated.
+    pub fn has_steady_identity(&self) -> bool {
+        let identity = self.identity();
+        !identity.is_empty() && identity.iter().all(|column| column.ty != Type::RowAddress)
+    }
+
     pub fn column(&self, name: &str) -> Option<&Column> {
         self.columns.iter().chain(&self.row_id).find(|column| &*column.name == name)
     }

@@ -1,6 +1,6 @@
 //! Results as people read them. Users' text is escaped, so it cannot steer the terminal.
 
-use crate::engine::{Candidates, Preview, Putback, Report, RowChange, Status, Suggestion, TripleChange};
+use crate::engine::{Candidates, Preview, Putback, Report, RowChange, Status, Suggestion, TableChanges, TripleChange};
 use crate::error::{Code, Error, Result};
 use crate::text::{printable, table};
 use crate::translate::Survey;
@@ -103,17 +103,18 @@ fn report_text(report: &Report, putback: &Putback) -> String {
     lines.join("\n") + "\n"
 }
 
-pub fn summary(report: &Report, putback: &Putback) -> Vec<String> {
-    let changes = report.rows.iter().map(|own| {
+fn table_counts(tables: &[TableChanges]) -> String {
+    let table = |own: &TableChanges| {
         let counts = [(own.inserted, "inserted"), (own.updated, "updated"), (own.deleted, "deleted")];
-        format!(
-            "{}: {}",
-            own.table,
-            counts.iter().filter(|(count, _)| *count > 0).map(|(count, verb)| format!("{count} {verb}")).join(", ")
-        )
-    });
-    let changes =
-        Some(changes.format("; ").to_string()).filter(|text| !text.is_empty()).unwrap_or("No row changes.".into());
+        let counts = counts.iter().filter(|(count, _)| *count > 0).map(|(count, verb)| format!("{count} {verb}"));
+        format!("{}: {}", own.table, own.truncated.then(|| "truncated".into()).into_iter().chain(counts).join(", "))
+    };
+    tables.iter().map(table).join("; ")
+}
+
+pub fn summary(report: &Report, putback: &Putback) -> Vec<String> {
+    let changes = if report.rows.is_empty() { "No row changes.".into() } else { table_counts(&report.rows) };
+    let triggered = (!report.triggered.is_empty()).then(|| format!("By triggers: {}", table_counts(&report.triggered)));
     let head =
         if report.status == Status::DryRun { paint(YELLOW, "Dry run, rolled back.") } else { paint(GREEN, "Applied.") };
     let minted = report.minted.iter().map(|(label, iri)| putback.abbreviate(&format!("_:{label} became <{iri}>")));
@@ -125,6 +126,7 @@ pub fn summary(report: &Report, putback: &Putback) -> Vec<String> {
     minted
         .chain(choices)
         .chain(skipped)
+        .chain(triggered)
         .map(|line| printable(&line))
         .chain([format!("{head} {}", printable(&changes))])
         .collect()

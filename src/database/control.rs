@@ -5,6 +5,7 @@ use crate::catalog::{Dialect, Table};
 use crate::error::{Code, Error, Result};
 use crate::sql::{Rendered, quote};
 use itertools::Itertools;
+use std::sync::Arc;
 
 /// The application's writes queue up behind a lock that is waited for, so a long transaction must not be waited out.
 const LONGEST_WAIT_FOR_LOCK: &str = "2s";
@@ -14,13 +15,30 @@ const IS_BEHIND: &str = "SELECT 'yes' FROM pg_sequence WHERE seqrelid = CAST($1 
     AND CASE WHEN has_sequence_privilege(seqrelid, 'SELECT, USAGE') THEN CAST($2 AS bigint) > pg_sequence_last_value(seqrelid) END IS NOT FALSE";
 
 impl Session {
+    /// Has BEGIN lock these tables against changes of their definition. A snapshot that was taken without the lock could
+    /// miss a trigger which is created a moment later, and still fires. It is too late for that once BEGIN has been sent.
+    pub fn expect_writes(&mut self, tables: Vec<Arc<Table>>) {
+        if self.awaited.is_some() {
+            self.locked = tables;
+            self.locked.retain(|table| !table.row_id.is_empty());
+        }
+    }
+
+    /// Whether this transaction sees a table's definition as it is while it writes.
+    pub fn sees_definition(&mut self, table: &Table) -> Result<bool> {
+        self.start()?;
+        Ok(self.dialect() == Dialect::Sqlite || self.locked.iter().any(|own| own.name == table.name))
+    }
+
     /// Keeps other writers out of these tables until the transaction ends. SQLite has done so from its start.
-    pub fn lock<'a>(&mut self, tables: impl Iterator<Item = &'a Table>) -> Result<()> {
-        let name = |table: &Table| table.name.schema.iter().chain([&table.name.name]).map(|name| quote(name)).join(".");
-        let names = tables.filter(|table| !table.row_id.is_empty()).map(name).sorted().dedup().join(", ");
-        if names.is_empty() || self.dialect() == Dialect::Sqlite {
+    pub fn lock(&mut self, mut tables: Vec<Arc<Table>>) -> Result<()> {
+        tables.retain(|table| !table.row_id.is_empty());
+        if tables.is_empty() || self.dialect() == Dialect::Sqlite {
             return Ok(());
         }
+        // Two transactions that held the weaker lock would wait for each other.
+        self.expect_writes(Vec::new());
+        let names = names_of(&tables);
         let outcome = self.script(&format!(
             "SAVEPOINT putback_lock; SET LOCAL lock_timeout = '{LONGEST_WAIT_FOR_LOCK}'; \
              LOCK TABLE {names} IN SHARE ROW EXCLUSIVE MODE; SET LOCAL lock_timeout TO DEFAULT; RELEASE putback_lock"
@@ -28,7 +46,19 @@ impl Session {
         match outcome {
             // Locking needs more than the right to insert. Without that right, or in good time, the attempt goes on unlocked.
             Err(error) if error.code == Code::Forbidden || error.transient => self.script("ROLLBACK TO putback_lock"),
-            outcome => outcome,
+            outcome => outcome.map(|()| self.locked = tables),
+        }
+    }
+
+    /// Fires the triggers that wait for the commit, and says whether that worked. Otherwise they go on waiting:
+    /// a later operation of the request may yet satisfy them.
+    pub fn fire_deferred_triggers(&mut self) -> Result<bool> {
+        let script = "SAVEPOINT putback_deferred; SET CONSTRAINTS ALL IMMEDIATE; SET CONSTRAINTS ALL DEFERRED; RELEASE putback_deferred";
+        match self.script(script) {
+            Err(error) if error.code.is_refusal() && error.code != Code::Limit => {
+                self.script("ROLLBACK TO putback_deferred; RELEASE putback_deferred").map(|()| false)
+            }
+            outcome => outcome.map(|()| true),
         }
     }
 
@@ -83,4 +113,10 @@ impl Session {
             _ => error,
         })
     }
+}
+
+pub(super) fn names_of(tables: &[Arc<Table>]) -> String {
+    let name =
+        |table: &Arc<Table>| table.name.schema.iter().chain([&table.name.name]).map(|name| quote(name)).join(".");
+    tables.iter().map(name).sorted().dedup().join(", ")
 }

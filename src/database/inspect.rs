@@ -1,21 +1,24 @@
 //! Reading the catalog, and asking what columns a query has. Both dialects answer in one JSON form.
 
 use super::{Connection, Session, postgres_catalog, sqlite_catalog};
-use crate::catalog::{Catalog, Column, Dialect, ForeignKey, Key, Reaction, Table, TableName};
+use crate::catalog::{Catalog, Column, Dialect, ForeignKey, Key, Reaction, SqlText, Table, TableName, Triggers};
 use crate::error::{Code, Error, Result};
 use crate::mapping::Describe;
 use crate::sql::Rendered;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use sqlx::{AssertSqlSafe, Column as _, Executor, SqlSafeStr, Statement};
+use std::sync::Arc;
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
 pub struct TableFacts {
     pub schema: Option<String>,
     pub name: String,
+    pub id: u32,
     /// As `pg_class.relkind`, and `w` for SQLite's `WITHOUT ROWID`.
     pub kind: char,
+    pub is_virtual: bool,
     pub readable: bool,
     pub estimated_rows: u64,
     pub hides_rows: bool,
@@ -25,7 +28,9 @@ pub struct TableFacts {
     pub heirs: Vec<(String, String)>,
     pub parents: Vec<String>,
     pub is_partition: bool,
-    pub intercepted: bool,
+    pub has_triggers: bool,
+    pub has_deferred_triggers: bool,
+    pub trigger_sql: Option<String>,
     pub definition: Option<String>,
     pub columns: Vec<ColumnFacts>,
     pub keys: Vec<KeyFacts>,
@@ -84,7 +89,14 @@ impl TableFacts {
             validated: key.validated,
         };
         let is_view = matches!(self.kind, 'v' | 'm');
+        let triggers = match self.trigger_sql {
+            Some(sql) => Triggers::Known(sql),
+            None if self.has_triggers => Triggers::Unknown,
+            None => Triggers::None,
+        };
         Table {
+            id: self.id,
+            stamp: String::new(),
             name: TableName { schema: self.schema.map(Into::into), name: self.name.into() },
             columns,
             keys: self
@@ -94,14 +106,18 @@ impl TableFacts {
                 .collect(),
             foreign_keys: self.foreign_keys.into_iter().map(foreign_key).collect(),
             row_id,
-            // A view with triggers or rules of its own is written as it stands.
-            definition: self.definition.filter(|_| is_view && !self.intercepted),
+            has_conflict_clause: !is_view
+                && self.definition.as_ref().is_some_and(|sql| SqlText::new(sql).mentions("on conflict")),
+            definition: self.definition.filter(|_| is_view),
             is_view,
+            is_virtual: self.is_virtual,
+            is_unsteady: false,
             is_partition: self.is_partition,
-            writable: !is_view || self.intercepted,
+            writable: !is_view || triggers != Triggers::None,
             readable: self.readable,
             estimated_rows: self.estimated_rows,
-            intercepted: self.intercepted,
+            triggers,
+            has_deferred_triggers: self.has_deferred_triggers,
             hides_rows: self.hides_rows,
             is_remote: self.is_remote,
             shard_keys: names(self.shard_keys),
@@ -136,10 +152,15 @@ pub struct Inspector<'a> {
 
 impl<'a> Inspector<'a> {
     pub fn read_catalog(session: &'a mut Session) -> Result<(Self, Catalog)> {
-        let (catalog, types) = match session.dialect() {
+        let (mut catalog, types) = match session.dialect() {
             Dialect::Postgres => postgres_catalog::read(session)?,
             Dialect::Sqlite => (sqlite_catalog::read(session)?, Default::default()),
         };
+        let stamps = session.stamps(&catalog.tables)?;
+        for (table, stamp) in catalog.tables.iter_mut().zip(stamps) {
+            Arc::make_mut(table).stamp = stamp;
+        }
+        catalog.mark_unsteady_views();
         Ok((Self { session, types }, catalog))
     }
 

@@ -3,7 +3,9 @@
 
 use super::{Cancellation, Connection, Database};
 use crate::error::Result;
+use crate::sql::Alias;
 use sqlx::Connection as _;
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Instant;
 use tokio::runtime::{Builder, Runtime};
@@ -14,6 +16,8 @@ pub(super) struct Link {
     /// Putback's settings hold for the whole connection.
     pub is_tuned: bool,
     pub last_used: Instant,
+    /// For each kept statement, the server's time when its tables were last found unchanged.
+    pub verified: HashMap<Alias, String>,
 }
 
 #[derive(Clone)]
@@ -46,7 +50,7 @@ impl Link {
     pub fn open(database: &Database, cancellation: &Cancellation) -> Result<Self> {
         let driver = Driver(Background(Some(Builder::new_current_thread().enable_all().build()?)).into());
         let connection = driver.wait(cancellation, database.connect())??;
-        Ok(Self { connection, driver, is_tuned: false, last_used: Instant::now() })
+        Ok(Self { connection, driver, is_tuned: false, last_used: Instant::now(), verified: HashMap::new() })
     }
 
     /// A connection that fails to say goodbye is gone all the same.

@@ -4,11 +4,13 @@
 
 mod cancel;
 mod control;
+mod counting;
 mod failure;
 mod inspect;
 mod link;
 mod migrate;
 mod postgres_catalog;
+mod schema_change;
 mod session;
 mod sqlite_catalog;
 mod sqlite_functions;
@@ -16,8 +18,10 @@ mod transaction;
 mod values;
 
 pub use cancel::Cancellation;
+pub use counting::Counting;
 pub use inspect::Inspector;
 pub use migrate::Migrations;
+pub use schema_change::unchanged_since;
 pub use session::Session;
 pub use transaction::Access;
 pub use values::Row;

@@ -30,6 +30,8 @@ struct ServerFacts {
     search_path: Vec<String>,
     allows_temporary_tables: bool,
     multi_row_functions: HashSet<String>,
+    volatile_functions: HashSet<String>,
+    reading_functions: HashSet<String>,
     types: Types,
 }
 
@@ -54,6 +56,8 @@ pub fn read(session: &mut Session) -> Result<(Catalog, Types)> {
             .collect(),
         search_path: server.search_path.into_iter().map(Into::into).collect(),
         multi_row_functions: server.multi_row_functions,
+        volatile_functions: server.volatile_functions,
+        reading_functions: server.reading_functions,
         allows_temporary_tables: server.allows_temporary_tables,
     };
     Ok((catalog, server.types))

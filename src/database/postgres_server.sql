@@ -3,6 +3,9 @@ SELECT CAST(json_build_object(
   'search_path', current_schemas(false),
   'allows_temporary_tables', has_database_privilege(current_database(), 'TEMP'),
   'multi_row_functions', ARRAY(SELECT DISTINCT proname FROM pg_proc WHERE prokind <> 'f' OR proretset OR provolatile = 'v'),
+  'volatile_functions', ARRAY(SELECT DISTINCT lower(proname) FROM pg_proc WHERE provolatile = 'v'),
+  'reading_functions', ARRAY(SELECT DISTINCT lower(proname) FROM pg_proc JOIN pg_language l ON l.oid = prolang
+    WHERE provolatile <> 'i' AND pronamespace <> CAST('pg_catalog' AS regnamespace) AND l.lanname NOT IN ('c', 'internal')),
   'types', (
     SELECT json_object_agg(t.oid, json_build_object(
       'name', CASE WHEN t.typnamespace = CAST('pg_catalog' AS regnamespace) THEN t.typname ELSE '' END,

@@ -2,17 +2,15 @@
 SELECT CAST(json_build_object(
   'schema', n.nspname,
   'name', c.relname,
+  'id', CAST(c.oid AS bigint),
   'kind', c.relkind,
   'readable', has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT'),
   'estimated_rows', (SELECT CAST(coalesce(sum(greatest(p.reltuples, p.relpages * 20)), 0) AS bigint) FROM pg_class p
                      WHERE p.oid = c.oid OR (c.relkind = 'p' AND p.oid IN (SELECT relid FROM pg_partition_tree(c.oid)))),
   'hides_rows', c.relrowsecurity,
   'has_heirs', c.relkind <> 'p' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
-  'heirs', CASE WHEN c.relhassubclass AND c.relkind <> 'p' THEN ARRAY(
-    WITH RECURSIVE heirs (id) AS (SELECT inhrelid FROM pg_inherits WHERE inhparent = c.oid
-                                  UNION SELECT inhrelid FROM pg_inherits JOIN heirs ON inhparent = id)
-    SELECT json_build_array(s.nspname, h.relname) FROM heirs JOIN pg_class h ON h.oid = id JOIN pg_namespace s ON s.oid = h.relnamespace)
-    ELSE '{}' END,
+  'heirs', ARRAY(SELECT json_build_array(s.nspname, h.relname) FROM pg_class h JOIN pg_namespace s ON s.oid = h.relnamespace
+                 WHERE h.oid = ANY (family.ids) AND h.oid <> c.oid),
   'parents', ARRAY(SELECT p.relname FROM pg_inherits i JOIN pg_class p ON p.oid = i.inhparent
                    WHERE i.inhrelid = c.oid AND p.relnamespace = c.relnamespace AND p.relkind <> 'p' ORDER BY i.inhseqno),
   'is_partition', c.relispartition,
@@ -23,10 +21,9 @@ SELECT CAST(json_build_object(
     WHERE classid = CAST('pg_class' AS regclass) AND refobjid = objid AND deptype = 'i'
       AND objid IN (SELECT relid FROM pg_partition_tree(c.oid) UNION SELECT relid FROM pg_partition_ancestors(c.oid)))
     ELSE '{}' END,
-  'intercepted', c.relrowsecurity OR remote.is_so
-    OR EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1')
-    OR EXISTS (SELECT FROM pg_trigger WHERE NOT tgisinternal AND tgenabled <> 'D'
-               AND (tgrelid = c.oid OR (c.relkind = 'p' AND tgrelid IN (SELECT relid FROM pg_partition_tree(c.oid))))),
+  'has_triggers', EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1')
+    OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ANY (family.ids) AND NOT tgisinternal AND tgenabled <> 'D'),
+  'has_deferred_triggers', EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ANY (family.ids) AND NOT tgisinternal AND tgdeferrable),
   'definition', CASE WHEN c.relkind = 'v' THEN pg_get_viewdef(c.oid) END,
   'columns', ARRAY(
     SELECT json_build_object(
@@ -69,7 +66,9 @@ SELECT CAST(json_build_object(
     WHERE f.conrelid = c.oid AND f.contype = 'f' AND (f.conparentid = 0 OR NOT p.relispartition) ORDER BY f.oid)
 ) AS text)
 FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-CROSS JOIN LATERAL (SELECT c.relkind = 'f' OR (c.relkind = 'p' AND EXISTS (
-  SELECT FROM pg_partition_tree(c.oid) JOIN pg_class p ON p.oid = relid WHERE p.relkind = 'f'))) AS remote (is_so)
+CROSS JOIN LATERAL (SELECT CASE WHEN c.relhassubclass THEN ARRAY(
+  WITH RECURSIVE members (id) AS (SELECT c.oid UNION SELECT inhrelid FROM pg_inherits JOIN members ON inhparent = id)
+  SELECT id FROM members) ELSE ARRAY[c.oid] END OFFSET 0) AS family (ids)
+CROSS JOIN LATERAL (SELECT EXISTS (SELECT FROM pg_class p WHERE p.oid = ANY (family.ids) AND p.relkind = 'f') OFFSET 0) AS remote (is_so)
 WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND n.nspname <> 'information_schema' AND n.nspname !~ '^pg_'
 ORDER BY n.nspname, c.relname

@@ -3,10 +3,11 @@
 use super::link::{Driver, Link};
 use super::values::{self, Row};
 use super::{Access, Cancellation, Connection, Database};
-use crate::catalog::Dialect;
+use crate::catalog::{Dialect, Table};
 use crate::error::{Code, Error, Result};
 use crate::sql::Rendered;
 use futures_util::stream::{BoxStream, StreamExt};
+use indexmap::IndexSet;
 use sqlx::{AssertSqlSafe, Row as _};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -23,6 +24,12 @@ pub struct Session {
     pub is_over: bool,
     /// The SQL statements sent since the transaction began.
     pub statements: usize,
+    /// The tables that those statements named.
+    pub used: IndexSet<Arc<Table>>,
+    /// The tables that are locked, or are to be, before the transaction takes its snapshot.
+    pub(super) locked: Vec<Arc<Table>>,
+    /// The server's time for this transaction, once it has looked at stamps.
+    pub(super) stamped_at: Option<String>,
 }
 
 /// A statement's rows, one at a time, or how many it changed.
@@ -104,6 +111,7 @@ impl Session {
     }
 
     fn prepare_for(&mut self, statement: &Rendered) -> Result<()> {
+        self.used.extend(statement.tables.iter().cloned());
         statement.indexes.iter().try_for_each(|index| self.script(index))?;
         tracing::debug!(sql = statement.sql, "statement");
         Ok(())

@@ -30,6 +30,8 @@ pub fn read(session: &mut Session) -> Result<Catalog> {
         tables: tables.into_iter().map(|facts| table(session, facts).map(Arc::new)).collect::<Result<_>>()?,
         search_path: Vec::new(),
         multi_row_functions: facts(session, &Rendered::plain(MULTI_ROW, []))?.into_iter().collect(),
+        volatile_functions: ["random".into(), "randomblob".into()].into(),
+        reading_functions: Default::default(),
         allows_temporary_tables: true,
     })
 }

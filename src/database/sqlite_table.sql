@@ -2,7 +2,8 @@
 SELECT json_object(
   'name', t.name,
   'kind', CASE WHEN t.type = 'view' THEN 'v' WHEN t.wr THEN 'w' ELSE 'r' END,
-  'intercepted', json(iif(EXISTS (SELECT 1 FROM sqlite_schema WHERE type = 'trigger' AND tbl_name = t.name COLLATE NOCASE), 'true', 'false')),
+  'is_virtual', json(iif(t.type = 'virtual', 'true', 'false')),
+  'trigger_sql', (SELECT group_concat(sql, ';') FROM sqlite_schema WHERE type = 'trigger' AND tbl_name = t.name COLLATE NOCASE),
   'definition', (SELECT sql FROM sqlite_schema WHERE name = t.name AND type IN ('table', 'view')),
   'columns', json((
     SELECT json_group_array(json_object(

@@ -1,11 +1,12 @@
 //! How a session begins and ends.
 
+use super::control::names_of;
 use super::link::Link;
 use super::session::lost;
 use super::{Cancellation, Database, Session};
 use crate::catalog::Dialect;
 use crate::error::{Code, Error, Result};
-use crate::sql::{Rendered, quote};
+use crate::sql::{Alias, Rendered, quote};
 use itertools::Itertools;
 use std::sync::Arc;
 use std::time::Duration;
@@ -55,6 +56,9 @@ impl Session {
             cancellation: cancellation.clone(),
             is_over: false,
             statements: 0,
+            used: Default::default(),
+            locked: Vec::new(),
+            stamped_at: None,
         }
     }
 
@@ -100,7 +104,18 @@ impl Session {
         let own = if self.link()?.is_tuned { vec!["statement_timeout TO DEFAULT"] } else { settings().collect() };
         let role = role.map(|role| format!("ROLE {}", quote(role)));
         let settings = own.into_iter().chain(role.as_deref()).map(|setting| format!("; SET LOCAL {setting}"));
-        self.script(&format!("BEGIN ISOLATION LEVEL {mode}{}", settings.format("")))
+        let begin = format!("BEGIN ISOLATION LEVEL {mode}{}", settings.format(""));
+        if self.locked.is_empty() {
+            return self.script(&begin);
+        }
+        // Maintenance on a table that the request may not even write must not hold it up. It is then checked in full.
+        match self.script(&format!("{begin}; LOCK TABLE {} IN ROW EXCLUSIVE MODE NOWAIT", names_of(&self.locked))) {
+            Err(_) if self.link.is_some() => {
+                self.locked.clear();
+                self.script("ROLLBACK").and_then(|()| self.script(&begin))
+            }
+            outcome => outcome,
+        }
     }
 
     /// Without WAL a writer locks SQLite's readers out, and a reader is not tried again. Its first read takes its lock.
@@ -120,16 +135,22 @@ impl Session {
         Ok(*self.database.server.get_or_init(|| Server { is_direct: source == "client", watches_clients }))
     }
 
-    /// Runs the request's only statement. Where that is safe it commits by itself, in one round trip in place of three.
-    pub fn execute_alone(&mut self, statement: &Rendered) -> Result<u64> {
-        self.cancellation.check()?;
+    /// Runs a kept statement that commits by itself, in one round trip in place of four, or gives `None` if that is not safe.
+    /// `render` is given the time for its [`super::unchanged_since`].
+    pub fn execute_alone(&mut self, statement: Alias, render: impl FnOnce(&str) -> Rendered) -> Option<Result<u64>> {
         let has_time = self.cancellation.time_left().is_none_or(|left| left > LONE_PATIENCE);
-        let warm = matches!(self.awaited, Some((Access::Write, None)) if has_time)
-            .then(|| self.database.take_idle_if(|link| link.is_tuned && link.last_used.elapsed() < WARM_FOR));
-        let Some(link) = warm.flatten() else { return self.execute(statement) };
+        if !matches!(self.awaited, Some((Access::Write, None))) || !has_time || self.cancellation.check().is_err() {
+            return None;
+        }
+        let is_warm = |link: &mut Link| link.is_tuned && link.last_used.elapsed() < WARM_FOR;
+        let link = self.database.take_idle_if(|link| is_warm(link) && link.verified.contains_key(&statement))?;
+        let rendered = render(&link.verified[&statement]);
         (self.link, self.awaited, self.cancellation) = (Some(link), None, Cancellation::after(Some(LONE_PATIENCE)));
-        let outcome = self.execute(statement);
-        self.conclude(outcome)
+        let outcome = self.execute(&rendered);
+        if let (Err(_), Some(link)) = (&outcome, &mut self.link) {
+            link.verified.remove(&statement);
+        }
+        Some(self.conclude(outcome))
     }
 
     pub fn commit(mut self) -> Result<()> {

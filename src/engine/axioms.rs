@@ -126,10 +126,16 @@ impl Run<'_> {
         if config.layout.is_some()
             && ((has_new_axioms && self.model.is_in_use()) || growth(&mut self.session)? != self.model.growth)
         {
-            self.model = Arc::new(Model::read(config, self.model.files.clone(), &mut self.session)?);
-            if self.lessons.written.is_empty() {
-                self.call.engine.replace_model(self.model.clone());
-            }
+            self.read_model()?;
+        }
+        Ok(())
+    }
+
+    fn read_model(&mut self) -> Result<()> {
+        let config = &self.call.engine.config;
+        self.model = Arc::new(Model::read(config, self.model.files.clone(), &self.options.role, &mut self.session)?);
+        if self.lessons.written.is_empty() {
+            self.call.engine.replace_model(self.model.clone());
         }
         Ok(())
     }
@@ -144,7 +150,11 @@ impl Run<'_> {
                 &self.model.mapping,
                 &Ontology::new(Axioms::among(&triples).triples),
             );
-            statements.iter().try_for_each(|statement| self.session.execute(statement).map(drop))?;
+            if !statements.is_empty() {
+                self.require_same_schema()?;
+                statements.iter().try_for_each(|statement| self.session.execute(statement).map(drop))?;
+                self.read_model()?;
+            }
         }
         self.choose_view()
     }

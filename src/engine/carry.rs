@@ -2,20 +2,38 @@
 
 use super::run::Run;
 use crate::catalog::{Dialect, Type};
+use crate::check::Size;
 use crate::database::Row;
 use crate::error::Result;
-use crate::sql::{Alias, Held, List, Query, Relation, Rendered};
+use crate::sql::{Held, List, Query, Relation, Rendered, Temporary};
 use crate::unfold::{Packing, Solutions};
 use std::sync::Arc;
 
 /// A relation that was thought small and turns out larger than this goes to a temporary table after all.
 const MOST_IN_PROCESS: u64 = 2000;
 
+#[derive(Clone, Copy)]
+pub struct Carrier {
+    pub size: Size,
+    /// A dry run shows the statement that makes its table, since applying would run that too.
+    pub is_shown: bool,
+}
+
 impl Run<'_> {
+    fn usual_carrier(&self) -> Carrier {
+        Carrier { size: if self.is_small { Size::Few } else { Size::Many }, is_shown: true }
+    }
+
     pub fn carry(&mut self, relation: &Relation, query: &Query) -> Result<()> {
+        self.carry_as(relation, query, self.usual_carrier())
+    }
+
+    pub fn carry_as(&mut self, relation: &Relation, query: &Query, carrier: Carrier) -> Result<()> {
         let query = query.clone().with_held(&self.held);
         let must_fetch = self.avoids_temporaries || !self.model.catalog.allows_temporary_tables || query.is_empty();
-        let rows = match self.explanation.is_none() && (must_fetch || (self.is_small && !self.options.no_fast_paths)) {
+        let rows = match self.explanation.is_none()
+            && (must_fetch || (carrier.size == Size::Few && !self.options.no_fast_paths))
+        {
             true if must_fetch => Some(self.rows(&query)?),
             true => Some(self.rows(&query.clone().limited(MOST_IN_PROCESS + 1))?)
                 .filter(|rows| rows.len() as u64 <= MOST_IN_PROCESS),
@@ -24,19 +42,19 @@ impl Run<'_> {
         let held = match rows {
             Some(rows) => in_process(rows, &relation.types),
             None if query.is_empty() => in_process(Vec::new(), &relation.types),
-            None => self.create_table(relation, &query)?,
+            None => self.create_table(relation, &query, carrier)?,
         };
         self.held.insert(relation.id, held);
         Ok(())
     }
 
-    fn create_table(&mut self, relation: &Relation, query: &Query) -> Result<Held> {
-        let name = format!("putback_{}", self.held.len() + 1);
-        let statement = self.renderer().create_temporary(&name, query);
+    fn create_table(&mut self, relation: &Relation, query: &Query, carrier: Carrier) -> Result<Held> {
+        let table = Temporary::new(relation, self.held.len() + 1);
+        let (name, statement) = (table.name.clone(), self.renderer().create_temporary(&table, query));
         self.temporaries.push(name.clone());
         if let Some(explanation) = &mut self.explanation {
             explanation.relation(relation, &name, statement);
-            return Ok(Held::Table(name));
+            return Ok(Held::Table(table));
         }
         let created = self.session.execute(&statement)?;
         // SQLite does not say how many rows a new table got.
@@ -45,6 +63,9 @@ impl Run<'_> {
         if rows == 0 {
             return Ok(in_process(Vec::new(), &relation.types));
         }
+        if carrier.is_shown {
+            self.show_sql(&statement);
+        }
         // PostgreSQL never analyses a temporary table by itself, and would join it blind.
         if self.dialect() == Dialect::Postgres {
             // Nor does it know what this transaction has written in bulk, and would loop over that as if it were nothing.
@@ -52,7 +73,7 @@ impl Run<'_> {
             let caution = if is_stale { "; SET LOCAL enable_nestloop = off" } else { "" };
             self.session.script(&format!("SET LOCAL default_statistics_target = 5; ANALYZE {name}{caution}"))?;
         }
-        Ok(Held::Table(name))
+        Ok(Held::Table(table))
     }
 
     fn length_of(&mut self, temporary: &str) -> Result<u64> {
@@ -62,24 +83,30 @@ impl Run<'_> {
 
     /// The solutions as they are now, whatever is written later.
     pub fn hold(&mut self, label: &str, solutions: &Solutions) -> Result<Solutions> {
-        self.hold_as(label, solutions, |query| query)
+        self.hold_as(label, solutions, self.usual_carrier(), |query| query)
     }
 
     /// As [`Self::hold`], with fewer repeats: where one relation is derived from another, they would multiply.
     pub fn hold_set(&mut self, label: &str, solutions: &Solutions) -> Result<Solutions> {
         let is_set = matches!(&solutions.0[..], [only] if only.is_unique_on(&solutions.variables()));
-        self.hold_as(label, solutions, |query| if is_set { query } else { query.distinct() })
+        self.hold_as(label, solutions, self.usual_carrier(), |query| if is_set { query } else { query.distinct() })
     }
 
-    fn hold_as(&mut self, label: &str, solutions: &Solutions, finish: impl Fn(Query) -> Query) -> Result<Solutions> {
+    pub fn hold_as(
+        &mut self,
+        label: &str,
+        solutions: &Solutions,
+        carrier: Carrier,
+        finish: impl Fn(Query) -> Query,
+    ) -> Result<Solutions> {
         // In a temporary table a listed class or property would be any text, which every rule could have given.
         let (mut solutions, names) = (solutions.clone(), &self.view.vocabulary.0);
         for binding in solutions.0.iter_mut().flat_map(|block| block.bindings.values_mut()) {
             *binding = binding.spelt_out(|iri| names.contains(iri));
         }
         let (packing, query) = Packing::new(&solutions);
-        let relation = Arc::new(Relation { id: Alias::fresh(), label: label.into(), types: packing.types.clone() });
-        self.carry(&relation, &finish(query))?;
+        let relation = packing.relation(label);
+        self.carry_as(&relation, &finish(query), carrier)?;
         match self.held.get(&relation.id) {
             Some(Held::Process { columns, .. }) => Ok(packing.in_process(columns)),
             _ => self.without_empty_blocks(packing.in_relation(&relation), &relation),
@@ -116,12 +143,7 @@ impl Run<'_> {
     }
 }
 
-fn in_process(mut rows: Vec<Row>, types: &[Type]) -> Held {
-    let column = |(at, ty): (usize, &Type)| {
-        let values = rows
-            .iter_mut()
-            .map(|row| Some(ty.read_printed(row.get_mut(at)?.take()?).unwrap_or_else(|misfit| misfit).into()));
-        List { ty: *ty, values: values.collect() }
-    };
-    Held::Process { columns: types.iter().enumerate().map(column).collect(), length: rows.len() }
+fn in_process(rows: Vec<Row>, types: &[Type]) -> Held {
+    let columns = types.iter().enumerate().map(|(at, ty)| List::printed(*ty, &rows, at)).collect();
+    Held::Process { columns, length: rows.len() }
 }

@@ -2,14 +2,17 @@
 
 use super::TripleChange;
 use super::run::Run;
+use crate::atom::Atoms;
 use crate::error::{Code, Error, Result};
 use crate::ontology::PLACEHOLDER;
 use crate::options::{OnConflict, SelfConflict};
 use crate::program::algebra::{self, fresh_variable};
 use crate::program::graph::{self, Change, DEFAULT_GRAPH, Definition, Query, Relation, Step};
 use crate::program::table::TableProgram;
+use crate::report::MOST_LISTED;
 use crate::sql::{Expr, Rewrite, Source};
-use crate::translate::{Atoms, Failure, MOST_LISTED, Minted, Translator};
+use crate::term::Binding;
+use crate::translate::{Failure, Minted, Translator};
 use crate::unfold::{Block, Solutions};
 use itertools::Itertools;
 use oxrdf::Term;
@@ -28,7 +31,8 @@ impl Run<'_> {
             Step::Change(change) => self.interpret(change),
             Step::Move(query, variables) => {
                 let moves = self.values(query, variables, false)?;
-                self.execute(&self.view.clone().writer.rekey(&moves, variables))
+                let programs = self.view.clone().writer.rekey(&moves, variables);
+                programs.into_iter().try_for_each(|(program, asked)| self.execute(program, &asked))
             }
             Step::Require { query, shown, .. } if self.explanation.is_some() => {
                 self.plan(query, shown, false).map(|plan| self.explain_plan(&plan))
@@ -109,6 +113,7 @@ impl Run<'_> {
     }
 
     pub fn change(&mut self, change: &Change) -> Result<()> {
+        self.expect_change(change);
         let counts = self.counts_solutions();
         let sources =
             change.loops.iter().map(|each| self.solutions(&each.query, &each.variables(), counts)).try_collect()?;
@@ -125,7 +130,7 @@ impl Run<'_> {
             other => other,
         };
         match program {
-            Ok(program) => self.execute(&program),
+            Ok((program, asked)) => self.execute(program, &asked),
             Err(Failure::Refused(error)) => Err(error),
             Err(Failure::NeedsValues) => {
                 Err(Error::new(Code::Internal, "a term that the process holds could not be taken apart"))
@@ -133,18 +138,37 @@ impl Run<'_> {
         }
     }
 
+    /// Tells the session which tables the templates can lead to, in case it has yet to begin.
+    fn expect_change(&mut self, change: &Change) {
+        let mut tables = Vec::new();
+        for template in change.loops.iter().flat_map(|each| each.delete.iter().chain(&each.insert)) {
+            let [_, predicate, object, _] = graph::terms(template).map(|term| algebra::constant_of(&term));
+            let [predicate, object] = [predicate, object].map(|term| term.as_ref().map(Binding::constant));
+            for rule in self.view.writer.mapping.candidates(predicate.as_ref(), object.as_ref()) {
+                rule.rows.each_item(&mut |item| tables.extend(item.table().cloned()));
+            }
+        }
+        self.expect_writes(tables.into_iter().unique().collect());
+    }
+
     /// Solutions that one statement reads once stay within it. Otherwise those that cost a join are evaluated first.
-    fn translate(&mut self, change: &Change, mut sources: Vec<Solutions>) -> Result<TableProgram, Failure> {
+    fn translate(&mut self, change: &Change, mut sources: Vec<Solutions>) -> Result<(TableProgram, Atoms), Failure> {
         let (view, options) = (self.view.clone(), self.options);
         let atoms = |sources: &[Solutions]| {
             let mut atoms = Atoms::default();
             change.loops.iter().zip(sources).for_each(|(each, solutions)| atoms.add(each, solutions));
-            atoms
+            atoms.split_by_rules(&view.writer.mapping)
         };
-        if !self.lessons.is_careful
-            && let Some(program) = Translator::new(&view.writer, options, self, atoms(&sources)).fused()?
-        {
-            return Ok(program);
+        for solutions in sources.iter_mut().filter(|solutions| solutions.0.iter().any(Block::is_unsteady)) {
+            *solutions = self.hold("solutions", solutions)?;
+        }
+        if !self.lessons.is_careful {
+            let asked = atoms(&sources);
+            if let Some(program) = Translator::new(&view.writer, options, self, asked.clone()).fused()?
+                && self.is_plain(&program, &asked)
+            {
+                return Ok((program, asked));
+            }
         }
         for solutions in sources.iter_mut().filter(|solutions| {
             !solutions.0.iter().all(is_cheap)
@@ -152,7 +176,9 @@ impl Run<'_> {
         }) {
             *solutions = self.hold("solutions", solutions)?;
         }
-        Translator::new(&view.writer, options, self, atoms(&sources)).program()
+        let asked = atoms(&sources);
+        let (program, left) = Translator::new(&view.writer, options, self, asked.clone()).program()?;
+        Ok((program, left.unwrap_or(asked)))
     }
 }
 

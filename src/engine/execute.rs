@@ -1,40 +1,53 @@
 //! Running a table program.
 
 use super::run::Run;
-use super::{RowChange, TripleChange};
-use crate::catalog::{Dialect, Table, Type};
+use crate::atom::Atoms;
+use crate::catalog::{Dialect, Type};
+use crate::check::Written;
 use crate::error::{Code, Error, Result};
 use crate::program::table::{Check, Choice, Step, TableProgram, Telling, Wording, Write};
-use crate::sql::{Expr, Query, Rows, Statement, functions};
-use crate::translate::MOST_LISTED;
+use crate::sql::{Expr, Query, Rendered, Rows, Statement, functions};
 use itertools::Itertools;
 use oxrdf::Term;
 
 type Terms = Vec<Option<Term>>;
 
 impl Run<'_> {
-    pub fn execute(&mut self, program: &TableProgram) -> Result<()> {
-        let written = program.steps.iter().filter_map(|step| {
-            if let Step::Write(write) = step { Some(write.statement.table().clone()) } else { None }
-        });
-        self.lessons.written.extend(written);
-        for step in &program.steps {
+    pub fn execute(&mut self, program: TableProgram, asked: &Atoms) -> Result<()> {
+        #[cfg(test)]
+        let program = self.call.engine.saboteur.apply(program);
+        self.lessons.written.extend(program.statements().map(|statement| statement.table().clone()));
+        self.table_steps(&program.preparations)?;
+        if self.explanation.is_some() {
+            self.table_steps(&program.writes)?;
+            self.explain_check(&program, asked);
+        } else {
+            self.write_checked(&program, asked)?;
+        }
+        self.table_steps(&program.conclusions).map(drop)
+    }
+
+    /// Gives what each write said that it did.
+    pub fn table_steps(&mut self, steps: &[Step]) -> Result<Vec<Written>> {
+        let mut written = Vec::new();
+        for step in steps {
             match step {
                 Step::Let(relation, query) => self.carry(relation, query)?,
                 _ if self.explanation.is_some() => self.explain_step(step),
                 Step::Require { offenders, checks } => self.require(offenders, checks)?,
-                Step::Write(write) => self.write(write)?,
-                Step::Together(statements) => self.write_together(statements)?,
+                Step::Write(write) => written.extend(self.write(write)?),
+                Step::Together(statements) => written.extend(self.write_together(statements)?),
                 Step::Defer => self.session.defer_constraints()?,
+                Step::Advance { .. } if self.options.dry_run => {}
                 Step::Advance { sequence, highest } => {
                     let highest = self.number(highest)?.max(self.advances.get(sequence).copied());
                     self.advances.extend(highest.map(|highest| (sequence.clone(), highest)));
                 }
-                Step::Tell(output, telling) => self.terms(output).and_then(|rows| self.tell(telling, rows))?,
+                Step::Tell(output, telling) => self.terms(output).map(|rows| self.tell(telling, &rows))?,
                 Step::Remember { pattern, alternative, used } => self.remember(pattern, alternative, used)?,
             }
         }
-        Ok(())
+        Ok(written)
     }
 
     fn require(&mut self, offenders: &Query, checks: &[Check]) -> Result<()> {
@@ -77,49 +90,46 @@ impl Run<'_> {
         error
     }
 
-    fn write(&mut self, write: &Write) -> Result<()> {
+    fn write(&mut self, write: &Write) -> Result<Option<Written>> {
         let statement = write.statement.clone().with_held(&self.held);
         if statement.rows().is_empty() {
-            return Ok(());
+            return Ok(None);
         }
         self.keep_on_shard(&statement)?;
         let rendered = self.renderer().write(&statement);
-        let count = self.session.execute(&rendered).map_err(|error| self.explain_failure(write, error))?;
-        if let Some(preview) = self.report.preview.as_mut().filter(|_| count > 0) {
-            preview.sql.push(super::explain::with_parameters(&rendered));
+        let rehearsal = write.rehearsal.clone().map(|own| self.renderer().write(&own.with_held(&self.held)));
+        let outcome = self.session.execute(rehearsal.as_ref().unwrap_or(&rendered));
+        let count = outcome.map_err(|error| self.explain_failure(write, error))?;
+        // SQLite counts no row of a view.
+        if count > 0 || statement.table().is_intercepted() {
+            self.show_sql(&rendered);
         }
-        self.count_rows(&statement, if write.is_counted { count } else { 0 })
+        Ok(Some(Written { is_auxiliary: !write.is_counted, ..written(&statement, count) }))
     }
 
-    pub fn count_rows(&mut self, statement: &Statement, count: u64) -> Result<()> {
-        if count > 0 {
-            let changes = self.report.table(statement.table().name.to_string());
-            *match statement {
-                Statement::Insert { .. } => &mut changes.inserted,
-                Statement::Update { .. } => &mut changes.updated,
-                Statement::Delete { .. } => &mut changes.deleted,
-            } += count;
+    pub fn show_sql(&mut self, statement: &Rendered) {
+        if let Some(preview) = &mut self.report.preview {
+            preview.sql.push(super::explain::with_parameters(&statement.in_lines()));
         }
-        self.check_size()
     }
 
-    fn write_together(&mut self, statements: &[Statement]) -> Result<()> {
+    fn write_together(&mut self, statements: &[Statement]) -> Result<Vec<Written>> {
         statements.iter().try_for_each(|statement| self.keep_on_shard(statement))?;
-        let counts: Vec<u64> = if self.dialect() == Dialect::Postgres {
-            self.session
-                .fetch_all(&self.renderer().write_together(statements))?
-                .concat()
-                .into_iter()
-                .filter_map(|count| count?.parse().ok())
-                .collect()
+        let mut counts = Vec::new();
+        if self.dialect() == Dialect::Postgres {
+            let rendered = self.renderer().write_together(statements);
+            let row = self.session.fetch_all(&rendered)?.concat();
+            counts.extend(row.into_iter().filter_map(|count| count?.parse::<u64>().ok()));
+            self.show_sql(&rendered);
         } else {
             self.session.defer_constraints()?;
-            statements.iter().map(|statement| self.session.execute(&self.renderer().write(statement))).try_collect()?
-        };
-        for (statement, count) in statements.iter().zip(counts).filter(|(_, count)| *count > 0) {
-            self.report.table(statement.table().name.to_string()).updated += count;
+            for statement in statements {
+                let rendered = self.renderer().write(statement);
+                counts.push(self.session.execute(&rendered)?);
+                self.show_sql(&rendered);
+            }
         }
-        self.check_size()
+        Ok(statements.iter().zip(counts).map(|(statement, count)| written(statement, count)).collect())
     }
 
     /// postgres_fdw would store a new shard key and leave the row on its old shard, where no query looks for it.
@@ -147,7 +157,7 @@ impl Run<'_> {
         diagnoses.find_map(|check| Some(check.refusal.error(&self.witness(check).ok()??))).unwrap_or(error)
     }
 
-    fn check_size(&self) -> Result<()> {
+    pub fn check_size(&self) -> Result<()> {
         match self.options.max_changes.filter(|most| self.report.changes() > *most) {
             Some(most) => Err(Error::new(
                 Code::Limit,
@@ -158,30 +168,18 @@ impl Run<'_> {
         }
     }
 
-    fn tell(&mut self, telling: &Telling, mut rows: Vec<Terms>) -> Result<()> {
+    fn tell(&mut self, telling: &Telling, rows: &[Terms]) {
         let total: u64 = rows.iter().flat_map(|row| row.last()).map(number).sum();
-        match (telling, &mut self.report.preview) {
-            (Telling::Skipped, _) => self.report.skipped += total,
-            (Telling::Cascade { table, deletes }, _) if total > 0 => {
-                let changes = self.report.table(table.name.to_string());
-                *if *deletes { &mut changes.deleted } else { &mut changes.updated } += total;
-            }
-            (Telling::Choice(choice), _) if total > 0 => self.report.choices.push(counted(choice.clone(), &rows)),
-            (Telling::Rows { .. } | Telling::Triples { .. }, Some(preview)) => {
-                preview.truncated |= rows.len() as u64 > MOST_LISTED;
-                rows.truncate(MOST_LISTED as usize);
-                match telling {
-                    Telling::Rows { table } => preview.rows.extend(rows.iter().map(|row| row_change(table, row))),
-                    Telling::Triples { gained, is_named } => {
-                        preview.triples.extend(rows.iter().map(|row| triple_change(row, *gained, *is_named)))
-                    }
-                    _ => {}
-                }
-            }
-            _ => {}
+        match telling {
+            Telling::Skipped => self.report.skipped += total,
+            Telling::Choice(choice) if total > 0 => self.report.choices.push(counted(choice.clone(), rows)),
+            Telling::Choice(_) => {}
         }
-        self.check_size()
     }
+}
+
+fn written(statement: &Statement, count: u64) -> Written {
+    Written { table: statement.table().clone(), verb: statement.verb(), count, is_auxiliary: false }
 }
 
 pub fn number(term: &Option<Term>) -> u64 {
@@ -202,29 +200,4 @@ fn counted(mut choice: Choice, counts: &[Terms]) -> Choice {
     }
     let winner = choice.alternatives.iter().rev().max_by_key(|alternative| alternative.triples);
     Choice { winner: winner.map(|alternative| alternative.id.clone()).unwrap_or_default(), ..choice }
-}
-
-fn triple_change(quad: &Terms, inserted: bool, is_named: bool) -> TripleChange {
-    TripleChange {
-        triple: quad.iter().flatten().join(" "),
-        inserted,
-        reason: if is_named { "asked" } else { "side effect" }.into(),
-    }
-}
-
-fn row_change(table: &Table, row: &Terms) -> RowChange {
-    let (action, width) = (number(&row[0]), table.columns.len());
-    let values = |skipped: usize| {
-        table
-            .columns
-            .iter()
-            .zip(row.iter().skip(skipped))
-            .map(|(column, value)| (column.name.to_string(), lexical(value)))
-    };
-    let after = values(1 + width).filter(|(_, value)| action != 1 || value.is_some());
-    RowChange {
-        table: table.name.to_string(),
-        before: (action != 1).then(|| values(1).collect()),
-        after: (action != 3).then(|| after.collect()),
-    }
 }

@@ -3,6 +3,7 @@
 use super::Call;
 use super::formats::abbreviate;
 use super::run::Run;
+use crate::atom::Atoms;
 use crate::catalog::Type;
 use crate::database::Access;
 use crate::error::Result;
@@ -10,7 +11,7 @@ use crate::language::{Form, Operation};
 use crate::options::Language;
 use crate::program::algebra;
 use crate::program::graph::GraphProgram;
-use crate::program::table::{Step, Telling, Wording, Write};
+use crate::program::table::{Step, TableProgram, Telling, Wording, Write};
 use crate::sql::{Item, Parameter, Query, Relation, Rendered, Rows, Source, Statement};
 use crate::unfold::Plan;
 use itertools::Itertools;
@@ -152,6 +153,14 @@ impl Run<'_> {
         self.explanation.iter_mut().for_each(|explanation| explanation.add(step.clone(), Some(&statement)));
     }
 
+    pub fn explain_check(&mut self, program: &TableProgram, asked: &Atoms) {
+        let text = match self.is_exempt(program, asked) {
+            true => "check the row count, which is enough for plain rules on plain tables",
+            false => "check the database's counts, the triples that were asked for, and those of the touched rows",
+        };
+        self.explanation.iter_mut().for_each(|explanation| explanation.add(text.into(), None));
+    }
+
     pub fn explain_step(&mut self, step: &Step) {
         let (text, statement) = match step {
             Step::Require { offenders, checks } => {
@@ -187,15 +196,12 @@ impl Run<'_> {
 
 fn subject_of(telling: &Telling) -> String {
     match telling {
-        Telling::Cascade { table, .. } => format!("the cascade into {}", table.name),
         Telling::Skipped => "the skipped solutions".into(),
         Telling::Choice(choice) => format!(
             "the choice for {} among {}",
             choice.pattern,
             choice.alternatives.iter().map(|each| format!("{} ({})", each.id, each.score)).join(", ")
         ),
-        Telling::Rows { table } => format!("the rows of {}", table.name),
-        Telling::Triples { gained, .. } => format!("the triples {}", if *gained { "gained" } else { "lost" }),
     }
 }
 

@@ -4,6 +4,7 @@ mod answer;
 mod axioms;
 mod carry;
 mod change;
+mod checked;
 mod execute;
 mod explain;
 mod formats;
@@ -16,18 +17,19 @@ mod model;
 mod parts;
 mod prepared;
 mod remote;
-mod report;
 mod retry;
 mod run;
+#[cfg(test)]
+mod sabotage;
 mod solve;
 mod statistics;
 mod suggest;
 mod update;
 
+pub use crate::report::{Preview, Report, RowChange, Status, TableChanges, TripleChange};
 pub use formats::{Format, Formats, Sink};
 pub use graphs::write_graph;
 pub use inspect::Candidates;
-pub use report::{Preview, Report, RowChange, Status, TableChanges, TripleChange};
 pub use suggest::Suggestion;
 
 use crate::catalog::{Catalog, Dialect};
@@ -54,6 +56,8 @@ pub(crate) struct Engine {
     replicas: Vec<Arc<Database>>,
     next_replica: AtomicUsize,
     model: RwLock<Arc<Model>>,
+    #[cfg(test)]
+    saboteur: sabotage::Saboteur,
 }
 
 /// One call, on the thread that carries it out.
@@ -99,7 +103,15 @@ impl Putback {
             let database = Database::new(&config.db, false)?;
             let replicas = config.read_db.iter().map(|url| Database::new(url, false)).collect::<Result<_>>()?;
             let model = RwLock::new(Arc::new(Model::load(&config, &database, cancellation)?));
-            Ok(Self(Arc::new(Engine { config, database, replicas, next_replica: AtomicUsize::new(0), model })))
+            Ok(Self(Arc::new(Engine {
+                config,
+                database,
+                replicas,
+                next_replica: AtomicUsize::new(0),
+                model,
+                #[cfg(test)]
+                saboteur: Default::default(),
+            })))
         })
         .await
     }

@@ -1,7 +1,8 @@
 //! Everything that is loaded once: the catalog, the mapping, the files, and the views of them that requests have needed.
 
 use super::statistics::Counts;
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, Restrictions, SqlText, Table};
+use crate::check::Readers;
 use crate::config::Config;
 use crate::database::{Access, Cancellation, Database, Inspector, Session};
 use crate::error::Result;
@@ -12,12 +13,14 @@ use crate::ontology::constraints::{self, Constraint, Rules};
 use crate::ontology::{self, Axioms, Ontology};
 use crate::options::{Options, Overlay, Semantics};
 use crate::program::Vocabulary;
+use crate::reach::Reads;
 use crate::semantics::{self, Context};
 use crate::translate::{Writer, overlaid};
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
+use itertools::Itertools;
 use oxrdf::{NamedNode, Quad, Term};
 use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// Views for so many states of the axioms are kept.
 const MOST_VIEWS: usize = 6;
@@ -31,6 +34,10 @@ pub struct Model {
     /// What a layout had grown by when this was loaded.
     pub growth: Growth,
     pub counts: Counts,
+    /// The database's views that the mapping may rest on.
+    pub mapped_views: Vec<Arc<Table>>,
+    /// By role.
+    restrictions: Mutex<HashMap<Option<String>, Arc<Restrictions>>>,
     views: Mutex<IndexMap<ViewKey, Arc<View>>>,
 }
 
@@ -47,6 +54,9 @@ pub struct Files {
 /// The graph as one request sees it.
 pub struct View {
     pub writer: Writer,
+    readers: OnceLock<Readers>,
+    /// The tables that its rules name.
+    pub tables: Vec<Arc<Table>>,
     pub entailed: Mapping,
     pub ontology: Arc<Ontology>,
     pub stored_axioms: Vec<Quad>,
@@ -69,14 +79,15 @@ impl Model {
             constraints: constraints::read(&config.constraints)?.into(),
         };
         files.axioms.warning().into_iter().for_each(|warning| tracing::warn!("{warning}"));
-        let model = Self::read(config, files.into(), &mut Session::begin(database, Access::Read, None, cancellation))?;
+        let model =
+            Self::read(config, files.into(), &None, &mut Session::begin(database, Access::Read, None, cancellation))?;
         Rules { constraints: &model.files.constraints, ontology: &model.ontology }.check()?;
         overlaid(&model.mapping, &model.catalog, config.options.overlay)?;
         Ok(model)
     }
 
-    /// Reads the database as this transaction sees it.
-    pub fn read(config: &Config, files: Arc<Files>, session: &mut Session) -> Result<Self> {
+    /// Reads the database as this transaction, which has this role, sees it.
+    pub fn read(config: &Config, files: Arc<Files>, role: &Option<String>, session: &mut Session) -> Result<Self> {
         let growth = if config.layout.is_some() { super::axioms::growth(session)? } else { Growth::default() };
         let (mut inspector, mut catalog) = Inspector::read_catalog(session)?;
         let derived = files
@@ -96,6 +107,8 @@ impl Model {
         tracing::debug!(tables = catalog.tables.len(), rules = mapping.rules.len(), "loaded");
         let ontology = Ontology::new(files.axioms.triples.iter().cloned()).into();
         Ok(Self {
+            mapped_views: views_named_in(&mappings, &catalog),
+            restrictions: HashMap::from([(role.clone(), session.restrictions(&catalog)?.into())]).into(),
             catalog: catalog.into(),
             mapping,
             ontology,
@@ -104,6 +117,27 @@ impl Model {
             counts: Counts::default(),
             views: Mutex::default(),
         })
+    }
+
+    pub fn known_restrictions(&self, role: &Option<String>) -> Option<Arc<Restrictions>> {
+        self.restrictions.lock().unwrap_or_else(PoisonError::into_inner).get(role).cloned()
+    }
+
+    /// `session` has that role.
+    pub fn restrictions(&self, role: &Option<String>, session: &mut Session) -> Result<Arc<Restrictions>> {
+        if let Some(known) = self.known_restrictions(role) {
+            return Ok(known);
+        }
+        let found = Arc::new(session.restrictions(&self.catalog)?);
+        self.restrictions.lock().unwrap_or_else(PoisonError::into_inner).insert(role.clone(), found.clone());
+        Ok(found)
+    }
+
+    /// Some tables with all whose definition bears on a write to them: their heirs and partitions, and the mapped views.
+    pub fn with_related(&self, tables: IndexSet<Arc<Table>>) -> Vec<Arc<Table>> {
+        let names: HashSet<_> = tables.iter().flat_map(|table| table.family()).collect();
+        let own = self.catalog.tables.iter().filter(|table| names.contains(&table.name));
+        own.chain(&self.mapped_views).cloned().collect()
     }
 
     /// The view in which nothing is entailed.
@@ -153,7 +187,11 @@ impl Model {
         let writer = Writer::new(writable, self.catalog.clone(), overlay);
         let (has_side_effects, lists_axioms) =
             (!writer.takes_triples_one_by_one(), super::axioms::can_hold_axioms(&stored));
+        let mut tables = IndexSet::new();
+        stored.rules.iter().for_each(|rule| rule.rows.each_item(&mut |item| tables.extend(item.table().cloned())));
         Ok(View {
+            readers: OnceLock::new(),
+            tables: tables.into_iter().collect(),
             writer,
             entailed,
             ontology,
@@ -169,7 +207,21 @@ impl Model {
     }
 }
 
+/// The views that some mappings may name, and those behind them.
+fn views_named_in(mappings: &[File], catalog: &Catalog) -> Vec<Arc<Table>> {
+    let texts = mappings.iter().map(|file| SqlText::new(&file.text)).collect_vec();
+    let named =
+        catalog.tables.iter().filter(|table| table.is_view && texts.iter().any(|text| text.mentions(&table.name.name)));
+    let all = named.flat_map(|view| Reads::behind(view, catalog).into_iter().chain([view.clone()]));
+    all.filter(|table| table.is_view).unique().collect()
+}
+
 impl View {
+    pub fn readers(&self) -> &Readers {
+        let writer = &self.writer;
+        self.readers.get_or_init(|| Readers::new(&writer.mapping, &writer.catalog, |rule| writer.can_write(rule)))
+    }
+
     pub fn context<'a>(&'a self, semantics: Semantics, options: &'a Options) -> Context<'a> {
         Context {
             ontology: &self.ontology,

@@ -1,7 +1,9 @@
 //! Plans for small updates, kept by the shape of the request. The one pipeline makes them, with parameters for constants.
 
 use super::run::Run;
-use crate::catalog::{Table, Type};
+use crate::atom::Atoms;
+use crate::catalog::{Dialect, Table, Type};
+use crate::database::unchanged_since;
 use crate::error::{Error, Result};
 use crate::language::lift::{self, Constant, Shape};
 use crate::language::{Operation, prologue_length};
@@ -9,10 +11,11 @@ use crate::options::{Options, Semantics};
 use crate::program::algebra;
 use crate::program::graph::{Change, Foreach, Relation};
 use crate::program::table::Step;
+use crate::report::TableChanges;
 use crate::semantics;
-use crate::sql::{Expr, Parameter, Rendered, Statement, functions};
+use crate::sql::{Alias, Expr, Parameter, Rendered, Statement, functions};
 use crate::term::{IRI, Part, Slot, SqlTerm};
-use crate::translate::{Atoms, Translator};
+use crate::translate::Translator;
 use crate::unfold::{Block, Unfolder};
 use oxrdf::Term;
 use spargebra::algebra::GraphPattern;
@@ -36,12 +39,15 @@ enum Known {
 
 /// One guarded statement.
 struct Prepared {
+    id: Alias,
     statement: Statement,
     rendered: Rendered,
 }
 
 impl Prepared {
-    fn with(&self, values: &[&str]) -> Rendered {
+    /// `time` is when its tables were last found unchanged.
+    fn with(&self, values: &[&str], time: &str) -> Rendered {
+        let values = [values, &[time]].concat();
         let mut rendered = self.rendered.clone();
         for parameter in &mut rendered.parameters {
             if let Parameter::Value(_, value) = parameter
@@ -60,12 +66,26 @@ impl Run<'_> {
         let is_plain = !self.lessons.is_careful && !self.options.no_fast_paths && !self.options.dry_run;
         let Some((shape, values)) = lift::lift(text).filter(|_| is_plain) else { return Ok(false) };
         let Some(prepared) = self.prepared(shape) else { return Ok(false) };
-        let rendered = prepared.with(&values);
-        self.lessons.written.insert(prepared.statement.table().clone());
-        let is_unlimited = self.options.max_changes.is_none();
-        let count = if is_unlimited { self.session.execute_alone(&rendered) } else { self.session.execute(&rendered) };
-        let count = count.map_err(|error| self.after_fused_failure(error))?;
-        self.count_rows(&prepared.statement, count).map(|()| true)
+        let table = prepared.statement.table();
+        self.lessons.written.insert(table.clone());
+        let alone = match self.options.max_changes {
+            None => self.session.execute_alone(prepared.id, |time| prepared.with(&values, time)),
+            Some(_) => None,
+        };
+        let outcome = match alone {
+            Some(outcome) => outcome,
+            None => {
+                self.expect_writes(vec![table.clone()]);
+                if !self.session.sees_definition(table)? {
+                    return Ok(false);
+                }
+                self.kept = Some(prepared.id);
+                self.session.execute(&prepared.with(&values, "infinity"))
+            }
+        };
+        let count = outcome.map_err(|error| self.after_fused_failure(error))?;
+        TableChanges::add(&mut self.report.rows, table, prepared.statement.verb(), count);
+        self.check_size().map(|()| true)
     }
 
     /// Only the separate checks can say why a statement with its checks folded in has failed.
@@ -110,12 +130,18 @@ impl Run<'_> {
         let (solutions, mut atoms) =
             (Unfolder::new(self.graphs(), &each.query, false).pattern(&each.query.pattern).ok()?, Atoms::default());
         atoms.add(&each, &solutions.projected(&each.variables()).without_unread_parents());
-        let program = Translator::new(&view.writer, self.options, self, atoms).fused().ok()??;
-        let [Step::Write(write)] = &program.steps[..] else { return None };
-        let rendered = self.renderer().write(&write.statement);
+        let atoms = atoms.split_by_rules(&view.writer.mapping);
+        let program = Translator::new(&view.writer, self.options, self, atoms.clone()).fused().ok()??;
+        let [Step::Write(write)] = &program.writes[..] else { return None };
+        let mut statement = write.statement.clone();
+        if self.dialect() == Dialect::Postgres {
+            let time = Expr::text(format!("{MARK}{}", shape.constants.len()));
+            statement.rows_mut().require(unchanged_since(time, self.model.mapped_views.iter()));
+        }
+        let rendered = self.renderer().write(&statement);
         // Where a lifted IRI does not line up with a template, SQL would build the text for every row.
-        let is_quick = rendered.is_reusable && !rendered.sql.contains(" || ") && is_local(write.statement.table());
-        is_quick.then(|| Prepared { statement: write.statement.clone(), rendered })
+        let is_quick = rendered.is_reusable && !rendered.sql.contains(" || ") && is_local(statement.table());
+        (is_quick && self.is_exempt(&program, &atoms)).then(|| Prepared { id: Alias::fresh(), statement, rendered })
     }
 
     fn is_beyond_the_ontology(&self, each: &Foreach) -> bool {

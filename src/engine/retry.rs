@@ -1,11 +1,14 @@
 //! Running an update until it commits, is refused, or has been contended for too long.
 
+use super::model::Model;
 use super::run::{Lessons, Run};
 use super::{Call, Report, Status};
 use crate::catalog::Dialect;
-use crate::database::Access;
+use crate::database::{Access, Session};
 use crate::error::{Code, Error, Result};
+use crate::options::Overlay;
 use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
 use std::time::Duration;
 
 const MOST_ATTEMPTS: u32 = 16;
@@ -20,7 +23,11 @@ impl Call<'_> {
         loop {
             attempt += 1;
             let was_careful = lessons.is_careful;
+            let model = self.engine.model();
             match self.attempt(work, &mut lessons, attempt > OPTIMISTIC_ATTEMPTS) {
+                Err(error) if attempt < MOST_ATTEMPTS && self.catches_up(&model, &lessons, &error)? => {
+                    lessons = Lessons::default()
+                }
                 Err(_) if lessons.is_careful != was_careful => attempt -= 1,
                 // A collision stands if it comes again, or while the tables are locked.
                 Err(error) if error.collided && error.message != collision && attempt <= OPTIMISTIC_ATTEMPTS => {
@@ -40,6 +47,26 @@ impl Call<'_> {
         }
     }
 
+    /// Reads the catalog again if an attempt may have failed for being planned on an old one, and says whether it did.
+    fn catches_up(&self, model: &Arc<Model>, lessons: &Lessons, error: &Error) -> Result<bool> {
+        if error.transient || error.code == Code::Syntax || lessons.is_over || self.cancellation.check().is_err() {
+            return Ok(false);
+        }
+        let mut session = Session::begin(&self.engine.database, Access::Read, None, self.cancellation);
+        let mapped = model.plain_view(Overlay::Off)?.tables.clone();
+        let tables = model.with_related(mapped.into_iter().chain(lessons.used.iter().cloned()).collect());
+        if session.are_unchanged(&tables).unwrap_or(true) {
+            return Ok(false);
+        }
+        // Another request may have noticed first.
+        if Arc::ptr_eq(model, &self.engine.model()) {
+            tracing::info!("the database's schema has changed, so it is read again");
+            self.engine
+                .replace_model(Model::read(&self.engine.config, model.files.clone(), &None, &mut session)?.into());
+        }
+        Ok(true)
+    }
+
     fn attempt(
         &self,
         work: &mut dyn FnMut(&mut Run<'_>) -> Result<()>,
@@ -47,12 +74,17 @@ impl Call<'_> {
         locks: bool,
     ) -> Result<Report> {
         let mut run = Run::begin(self, Access::Write, |session| {
-            if locks { session.lock(lessons.written.iter().map(|table| &**table)) } else { Ok(()) }
+            if locks { session.lock(lessons.written.iter().cloned().collect()) } else { Ok(()) }
         })?;
         run.lessons = lessons.clone();
-        let outcome = work(&mut run);
-        *lessons = run.lessons.clone();
-        outcome.and_then(|()| run.finish())
+        let outcome = work(&mut run).and_then(|()| run.require_same_schema());
+        *lessons = Lessons { is_over: run.session.is_over, ..run.lessons.clone() };
+        lessons.used.extend(run.session.used.iter().cloned());
+        outcome?;
+        let report = run.finish();
+        // A commit whose outcome is unknown must never be sent again.
+        lessons.is_over = report.as_ref().is_err_and(|error| !error.code.is_refusal());
+        report
     }
 }
 
@@ -64,6 +96,9 @@ impl Run<'_> {
         }
         if self.options.dry_run {
             return Ok(Report { status: Status::DryRun, statements: self.session.statements, ..self.report });
+        }
+        if let Some(statement) = self.kept {
+            self.session.vouch_for(statement);
         }
         self.drop_temporaries()?;
         self.advances.iter().try_for_each(|(sequence, key)| self.session.advance(sequence, *key))?;

@@ -3,9 +3,9 @@
 use super::explain::Explanation;
 use super::model::{Model, View};
 use super::{Call, Preview, Report};
-use crate::catalog::{Dialect, Name, Table};
+use crate::catalog::{Dialect, Name, Restrictions, Table};
 use crate::database::{Access, Row, Session};
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::options::{Options, Semantics};
 use crate::sql::{Alias, Held, Query, Rendered, Renderer};
 use crate::term::Output;
@@ -15,6 +15,9 @@ use oxrdf::{Term, Variable};
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+
+/// Each lock takes a place in a table that all of the server's sessions share.
+const MOST_LOCKED: usize = 256;
 
 pub struct Run<'a> {
     pub call: &'a Call<'a>,
@@ -34,6 +37,10 @@ pub struct Run<'a> {
     /// The highest key written to each sequence's column.
     pub advances: IndexMap<Name, i64>,
     pub lessons: Lessons,
+    /// Deferred triggers could not fire yet, and wait for a later change or for the commit.
+    pub has_waiting_triggers: bool,
+    /// The kept statement that ran in this transaction.
+    pub kept: Option<Alias>,
     /// Nothing is written; what would be is told here.
     pub explanation: Option<Explanation>,
 }
@@ -44,6 +51,10 @@ pub struct Lessons {
     /// A fused write failed, and only the separate checks can say why.
     pub is_careful: bool,
     pub written: IndexSet<Arc<Table>>,
+    /// It has committed, or may have.
+    pub is_over: bool,
+    /// All tables that were read, written or in reach.
+    pub used: IndexSet<Arc<Table>>,
 }
 
 impl<'a> Run<'a> {
@@ -86,10 +97,38 @@ impl<'a> Run<'a> {
             report,
             advances,
             lessons,
+            has_waiting_triggers: false,
+            kept: None,
             explanation: None,
         };
+        if access == Access::Write {
+            run.expect_writes(run.view.tables.clone());
+        }
         run.choose_view()?;
         Ok(run)
+    }
+
+    /// Has the session lock these tables as it begins, as far as the role is known to be allowed to.
+    pub fn expect_writes(&mut self, mut tables: Vec<Arc<Table>>) {
+        match self.model.known_restrictions(&self.options.role) {
+            Some(restrictions) => tables.retain(|table| !restrictions.unlockable.contains(&table.name)),
+            None => tables.clear(),
+        }
+        self.session.expect_writes(if tables.len() <= MOST_LOCKED { tables } else { Vec::new() });
+    }
+
+    pub fn restrictions(&mut self) -> Result<Arc<Restrictions>> {
+        self.model.restrictions(&self.options.role, &mut self.session)
+    }
+
+    /// Fails, for another attempt, if a table that this one has used is no longer what the catalog says.
+    pub fn require_same_schema(&mut self) -> Result<()> {
+        let used = std::mem::take(&mut self.session.used);
+        self.lessons.used.extend(used.iter().cloned());
+        if used.is_empty() || self.session.is_over || self.session.are_unchanged(&self.model.with_related(used))? {
+            return Ok(());
+        }
+        Err(Error::new(Code::Database, "the database's schema changed during the request"))
     }
 
     pub fn dialect(&self) -> Dialect {

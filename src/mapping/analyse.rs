@@ -53,8 +53,9 @@ impl<'a> Analyser<'a> {
     }
 
     /// A database view in terms of its tables, where that shows the same rows to this user.
+    /// One with triggers or rules of its own is written as it stands.
     pub fn through_view(self, view: &Table) -> Result<Vec<Branch>> {
-        let definition = view.definition.as_deref().filter(|_| self.depth < DEEPEST_VIEW);
+        let definition = view.definition.as_deref().filter(|_| self.depth < DEEPEST_VIEW && !view.is_intercepted());
         let query = parse_query(
             self.catalog.dialect,
             definition.ok_or_else(|| Error::mapping(format!("{} is a materialised view", view.name)))?,

@@ -18,7 +18,7 @@ pub use rule::{GRAPH_LIST, Layer, Rule};
 
 use crate::catalog::{Catalog, Column, Key, Type};
 use crate::error::{Code, Error, Result};
-use crate::term::{Binding, datatype};
+use crate::term::{Binding, SqlQuad, datatype};
 use crate::text;
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -145,6 +145,14 @@ impl Mapping {
             }
         }
         found.into_iter().sorted_unstable().map(|at| &self.rules[at]).collect()
+    }
+
+    /// The rules of a layer that could give a quad, in mapping order. The overlay's own count as mapped.
+    pub fn rules_for(&self, quad: &SqlQuad, layer: Layer) -> Vec<&Arc<Rule>> {
+        let is_in_layer = |rule: &Rule| rule.layer == layer || (layer == Layer::Mapped && rule.layer == Layer::Added);
+        let mut rules = self.candidates(Some(&quad.predicate), Some(&quad.object));
+        rules.retain(|rule| is_in_layer(rule) && rule.quad.may_meet_as_stored(quad));
+        rules
     }
 
     /// The properties that rules name outright.

@@ -2,7 +2,7 @@
 
 use super::Inverse;
 use crate::sql::{Expr, Item, Rewrite, Rows};
-use crate::term::{Binding, SqlQuad};
+use crate::term::{Binding, Match, SqlQuad};
 use itertools::Itertools;
 use oxrdf::NamedNodeRef;
 use oxrdf::vocab::rdf;
@@ -68,6 +68,12 @@ impl Rule {
         let (mut rows, mut quad) = (self.rows.clone(), self.quad.clone());
         rows.refresh(&mut quad);
         (rows, quad)
+    }
+
+    /// Whether it derives a quad.
+    pub fn derives(&self, wanted: &SqlQuad, mode: Match) -> Expr {
+        let (rows, quad) = self.instance();
+        rows.filtered(quad.equals(wanted, mode)).exists()
     }
 
     /// The same quads from rules that are as simple as can be, with one for each way of meeting the conditions.

@@ -2,7 +2,7 @@
 
 use super::analyse::Analyser;
 use super::{Loader, names};
-use crate::catalog::{Column, Dialect, Table};
+use crate::catalog::{Column, Dialect, SqlText, Table};
 use crate::error::{Error, Result};
 use crate::sql::{Expr, Item, Op, Rewrite, Rows, Source};
 use itertools::Itertools;
@@ -135,7 +135,8 @@ impl Loader<'_> {
             Ok(_) => "the database reads its SQL differently from Putback".to_owned(),
             Err(reason) => reason.message,
         };
-        Ok((vec![Branch::scan(Item::new(Source::Opaque(sql.into())), &columns)], Some(reason.into())))
+        let source = Source::Opaque { sql: sql.into(), is_unsteady: SqlText::new(sql).is_unsteady(self.catalog) };
+        Ok((vec![Branch::scan(Item::new(source), &columns)], Some(reason.into())))
     }
 }
 

@@ -2,15 +2,81 @@
 
 use super::Refusal;
 use crate::catalog::{Name, Table};
-use crate::sql::{Query, Relation, Statement};
+use crate::sql::{Alias, Expr, Item, Query, Relation, Rewrite, Rows, Statement, Values, Verb};
 use crate::term::Output;
+use indexmap::IndexMap;
 use serde::Serialize;
 use std::rc::Rc;
 use std::sync::Arc;
 
 #[derive(Clone, Default)]
 pub struct TableProgram {
-    pub steps: Vec<Step>,
+    /// The relations and requirements that come before any write.
+    pub preparations: Vec<Step>,
+    pub writes: Vec<Step>,
+    /// What follows once the writes have passed the check.
+    pub conclusions: Vec<Step>,
+    /// The rows that the writes are meant to change.
+    pub planned: Vec<PlannedRows>,
+}
+
+impl TableProgram {
+    pub fn statements(&self) -> impl Iterator<Item = &Statement> {
+        self.writes.iter().flat_map(|step| match step {
+            Step::Write(write) => std::slice::from_ref(&write.statement),
+            Step::Together(statements) => statements,
+            _ => &[],
+        })
+    }
+}
+
+/// Rows of one table that are to be inserted, updated or deleted, each once.
+#[derive(Debug, Clone)]
+pub struct PlannedRows {
+    pub table: Arc<Table>,
+    pub verb: Verb,
+    pub rows: Rows,
+    /// What finds a stored row.
+    pub identity: Values,
+    pub cells: IndexMap<Name, Cell>,
+    /// Each new row has values for one of these sets of columns, and is found by them.
+    pub addresses: Vec<Vec<Name>>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Cell {
+    /// NULL empties the column of a row that is updated, and leaves the default to one that is inserted.
+    pub value: Expr,
+    pub changes: Expr,
+}
+
+impl Rewrite for Cell {
+    fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
+        [&mut self.value, &mut self.changes].each_expr(change);
+    }
+}
+
+impl PlannedRows {
+    pub fn refreshed(&self) -> Self {
+        let mut copy = self.clone();
+        copy.rows.refresh(&mut (&mut copy.identity, &mut copy.cells));
+        copy
+    }
+
+    pub fn changes_any(&self, names: &[Name]) -> Expr {
+        Expr::any(names.iter().filter_map(|name| Some(self.cells.get(name)?.changes.clone())))
+    }
+
+    /// What a column holds afterwards, given what it held.
+    pub fn after(&self, name: &Name, before: Expr) -> Expr {
+        Expr::case(self.cells.get(name).map(|cell| (cell.changes.clone(), cell.value.clone())), before)
+    }
+
+    /// The rows joined to the stored ones that they are about, with the alias of those.
+    pub fn stored(&self) -> (Alias, Rows) {
+        let row = Item::scan(&self.table);
+        (row.alias, self.rows.clone().joined(row.clone()).filtered(self.table.is_at(row.alias, &self.identity)))
+    }
 }
 
 #[derive(Clone)]
@@ -70,6 +136,8 @@ pub enum Wording {
 #[derive(Clone)]
 pub struct Write {
     pub statement: Statement,
+    /// What a dry run sends in its place, so as not to use up the keys of a sequence.
+    pub rehearsal: Option<Statement>,
     /// Its rows count in the report. Those of a statement that only prepares or completes another do not.
     pub is_counted: bool,
     /// The checks are folded into it and fail it, so a failure calls for planning again without that.
@@ -80,16 +148,10 @@ pub struct Write {
 
 #[derive(Debug, Clone)]
 pub enum Telling {
-    /// A count of rows that the database itself changes along a foreign key.
-    Cascade { table: Arc<Table>, deletes: bool },
     /// A count of solutions that were left out.
     Skipped,
     /// For each alternative's place, how many triples the policy sent there.
     Choice(Choice),
-    /// The action's number, then each column before, then each column after.
-    Rows { table: Arc<Table> },
-    /// Quads that a dry run gains or loses.
-    Triples { gained: bool, is_named: bool },
 }
 
 /// An ambiguity, and how it was settled.

@@ -5,7 +5,7 @@ use super::guard::{Caller, header};
 use super::problem::{Answer, Problem};
 use crate::engine::{Formats, Report};
 use crate::error::{Code, Error};
-use crate::options::{Options, Overlay};
+use crate::options::{Options, Overlay, Verify};
 use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::{HeaderMap, Method, Uri, header};
@@ -146,6 +146,7 @@ impl Call {
         Ok(Options {
             max_changes: options.max_changes.into_iter().chain(own.max_changes).min(),
             timeout: options.timeout.min(own.timeout),
+            verify: if own.verify == Verify::Full { Verify::Full } else { options.verify },
             base: options.base.or_else(|| {
                 Some(format!("{}{}", self.origin(), self.uri.path())).filter(|base| NamedNode::new(base).is_ok())
             }),

@@ -2,7 +2,32 @@
 
 use super::functions::{self as f, lexical};
 use super::{Alias, Expr, Op, Rows};
-use crate::catalog::{Column, Limit, Storage, Type, decimal};
+use crate::catalog::{Column, Limit, Name, Storage, Table, Type, decimal};
+use indexmap::IndexMap;
+
+/// A value for each of some columns.
+pub type Values = IndexMap<Name, Expr>;
+
+impl Table {
+    /// Whether the row `alias` has these values, as far as this table has their columns.
+    pub fn is_at(&self, alias: Alias, values: &Values) -> Expr {
+        Expr::all(values.iter().filter_map(|(name, value)| Some(self.column(name)?.read(alias).eq(value.clone()))))
+    }
+
+    /// The values by which the row `alias` is found again.
+    pub fn identity_of(&self, alias: Alias) -> Values {
+        self.identity().into_iter().map(|column| (column.name.clone(), column.read(alias))).collect()
+    }
+
+    /// Whether a left join to the table found a row.
+    pub fn is_found(&self, alias: Alias) -> Expr {
+        self.identity().first().map_or(Expr::FALSE, |column| alias.column(&column.name).not_null())
+    }
+
+    pub fn type_of(&self, name: &str) -> Type {
+        self.column(name).map_or(Type::Text, |column| column.ty)
+    }
+}
 
 impl Column {
     /// The value of this column in the scan `alias`.

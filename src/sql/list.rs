@@ -81,6 +81,14 @@ impl Expr {
 }
 
 impl List {
+    /// One column of some rows that the database printed.
+    pub fn printed(ty: Type, rows: &[Vec<Option<String>>], at: usize) -> Self {
+        let value = |row: &Vec<Option<String>>| {
+            Some(ty.read_printed(row.get(at)?.clone()?).unwrap_or_else(|misfit| misfit).into())
+        };
+        Self { ty, values: rows.iter().map(value).collect() }
+    }
+
     fn holds(&self) -> impl Iterator<Item = bool> {
         self.values.iter().map(|value| value.as_deref() == Some("true"))
     }

@@ -12,9 +12,10 @@ mod render_statement;
 mod rewrite;
 mod simplify;
 
+pub use column::Values;
 pub use expr::{Alias, Expr, Op};
 pub use keys::Equalities;
 pub use list::List;
-pub use query::{Item, Projection, Query, Relation, Rows, Select, Source, Statement, column_name};
-pub use render::{Held, Parameter, Rendered, Renderer, quote};
+pub use query::{Item, Projection, Query, Relation, Rows, Select, Source, Statement, Verb, column_name};
+pub use render::{Held, Parameter, Rendered, Renderer, Temporary, quote};
 pub use rewrite::Rewrite;

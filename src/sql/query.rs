@@ -1,6 +1,7 @@
 //! Queries and statements.
 
-use super::{Alias, Expr, Rewrite};
+use super::functions::{JOIN_TEXT, SUM};
+use super::{Alias, Expr, Op, Rewrite};
 use crate::catalog::{Column, Name, Table, Type};
 use indexmap::IndexSet;
 use std::sync::Arc;
@@ -17,6 +18,18 @@ pub struct Relation {
     /// What it holds, for readers of the program.
     pub label: String,
     pub types: Vec<Type>,
+    /// What readers of the SQL see in place of `c0`, `c1`…, as far as it goes.
+    pub names: Vec<String>,
+}
+
+impl Relation {
+    pub fn new(label: impl Into<String>, types: Vec<Type>) -> Self {
+        Self { id: Alias::fresh(), label: label.into(), types, names: Vec::new() }
+    }
+
+    pub fn scan(self: &Arc<Self>) -> Item {
+        Item::new(Source::Named(self.clone()))
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -25,13 +38,36 @@ pub enum Source {
     /// About so many rows of a table.
     Sample(Arc<Table>, u64),
     /// A mapping's query that could not be taken apart.
-    Opaque(Arc<str>),
+    Opaque {
+        sql: Arc<str>,
+        is_unsteady: bool,
+    },
     Query(Arc<Query>),
     /// So many rows held by the process. Its columns are the [`Expr::Listed`] that name it.
     List(usize),
     Named(Arc<Relation>),
     /// The rows found so far, within the step of a recursive query.
     Recursion,
+}
+
+impl Source {
+    /// Whether two evaluations on the same rows can differ, so that it must be evaluated only once.
+    pub fn is_unsteady(&self) -> bool {
+        // The order of the rows decides what a slice keeps, how texts are joined and how floats add up.
+        let depends_on_order =
+            |expr: &Expr| [&JOIN_TEXT, &SUM].iter().any(|function| expr.arguments(&Op::Function(function)).is_some());
+        let picks = |select: &Select| {
+            select.limit.is_some()
+                || select.offset > 0
+                || select.columns.iter().any(|own| own.contains(depends_on_order))
+        };
+        match self {
+            Self::Table(table) => table.is_unsteady,
+            Self::Opaque { is_unsteady, .. } => *is_unsteady,
+            Self::Query(query) => !query.is_correlated && query.branches.iter().any(picks),
+            _ => false,
+        }
+    }
 }
 
 /// One relation in a FROM clause.
@@ -141,8 +177,21 @@ impl Rows {
 
     pub fn reads_tables(&self) -> bool {
         let mut reads = false;
-        self.each_item(&mut |item| reads |= matches!(item.source, Source::Table(_) | Source::Opaque(_)));
+        self.each_item(&mut |item| reads |= matches!(item.source, Source::Table(_) | Source::Opaque { .. }));
         reads
+    }
+
+    /// For a set: the same rows, with each EXISTS over plain tables turned into joins.
+    pub fn flattened(&self) -> Self {
+        let mut flat = Self { from: self.from.clone(), filter: Expr::TRUE };
+        for conjunct in self.filter.conjuncts() {
+            let is_plain = |item: &Item| item.table().is_some() && item.optional_on.is_none();
+            flat = match conjunct {
+                Expr::Exists(select) if select.rows.from.iter().all(is_plain) => flat.joined(select.rows.flattened()),
+                _ => flat.filtered(conjunct.clone()),
+            };
+        }
+        flat
     }
 
     pub fn has_left_join(&self) -> bool {
@@ -348,6 +397,23 @@ impl Projection {
     }
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Verb {
+    Insert,
+    Update,
+    Delete,
+}
+
+impl Verb {
+    pub const ALL: [Self; 3] = [Self::Insert, Self::Update, Self::Delete];
+}
+
+impl std::fmt::Display for Verb {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(["insert", "update", "delete"][*self as usize])
+    }
+}
+
 /// A write. In an update or a delete, `target` is the scan in `rows` whose rows change.
 #[derive(Debug, Clone)]
 pub enum Statement {
@@ -360,6 +426,21 @@ impl Statement {
     pub fn table(&self) -> &Arc<Table> {
         let (Self::Insert { table, .. } | Self::Update { table, .. } | Self::Delete { table, .. }) = self;
         table
+    }
+
+    pub fn verb(&self) -> Verb {
+        match self {
+            Self::Insert { .. } => Verb::Insert,
+            Self::Update { .. } => Verb::Update,
+            Self::Delete { .. } => Verb::Delete,
+        }
+    }
+
+    pub fn rows_mut(&mut self) -> &mut Rows {
+        match self {
+            Self::Insert { values, .. } => &mut values.rows,
+            Self::Update { rows, .. } | Self::Delete { rows, .. } => rows,
+        }
     }
 
     pub fn rows(&self) -> &Rows {

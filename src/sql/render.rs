@@ -3,13 +3,15 @@
 use super::functions::{self, BYTEWISE, CONVERTED_TEXT, WHOLE_BETWEEN};
 use super::{Alias, Expr, Item, List, Op, Query, Relation, Rows, Select, Source};
 use crate::catalog::{Dialect, Storage, Table, Type};
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 use std::collections::HashMap;
 use std::sync::Arc;
 
 /// SQLite allows 500 terms in a union and an expression depth of 1,000, so longer chains are nested.
 const LONGEST_CHAIN: usize = 100;
+/// PostgreSQL cuts names at 63 bytes.
+const LONGEST_NAME: usize = 40;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Parameter {
@@ -28,9 +30,30 @@ pub struct Rendered {
     pub is_reusable: bool,
     /// Statements that make the indexes on temporary tables which it needs.
     pub indexes: Vec<String>,
+    /// The tables that it names.
+    pub tables: Vec<Arc<Table>>,
 }
 
 impl Rendered {
+    /// The same statement for people, with each of its main clauses on a line.
+    pub fn in_lines(&self) -> Self {
+        const CLAUSES: [&str; 6] = [" SET ", " SELECT ", " FROM ", " USING ", " WHERE ", " UNION "];
+        let (mut sql, mut depth, mut quote) = (String::new(), 0, None);
+        for (at, letter) in self.sql.char_indices() {
+            match (quote, letter) {
+                (None, '"' | '\'') => quote = Some(letter),
+                (None, '(') => depth += 1,
+                (None, ')') => depth -= 1,
+                (Some(open), _) if open == letter => quote = None,
+                _ => {}
+            }
+            let starts_clause =
+                quote.is_none() && depth == 0 && CLAUSES.iter().any(|word| self.sql[at..].starts_with(word));
+            sql.push(if starts_clause { '\n' } else { letter });
+        }
+        Self { sql, ..self.clone() }
+    }
+
     /// SQL of Putback's own, with text parameters.
     pub fn plain<const N: usize>(sql: &str, parameters: [&str; N]) -> Self {
         Self {
@@ -44,8 +67,37 @@ impl Rendered {
 /// The carrier of a named relation.
 #[derive(Debug, Clone)]
 pub enum Held {
-    Table(String),
+    Table(Temporary),
     Process { length: usize, columns: Vec<List> },
+}
+
+/// A temporary table. Its names need no quotes.
+#[derive(Debug, Clone)]
+pub struct Temporary {
+    pub name: String,
+    pub columns: Vec<String>,
+}
+
+impl Temporary {
+    /// `number` keeps it apart from others with the same label.
+    pub fn new(relation: &Relation, number: usize) -> Self {
+        let plain = |text: &str| {
+            let words = text.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+            words.collect_vec().join("_").to_ascii_lowercase().chars().take(LONGEST_NAME).collect::<String>()
+        };
+        let mut columns: Vec<String> = Vec::new();
+        for at in 0..relation.types.len() {
+            let name = relation.names.get(at).map(|name| plain(name));
+            columns.push(name.filter(|name| name.contains('_') && !columns.contains(name)).unwrap_or(format!("c{at}")));
+        }
+        Self { name: format!("putback_{number}_{}", plain(&relation.label)), columns }
+    }
+
+    /// What it calls a relation's column `c0`, `c1`…
+    pub(super) fn column<'a>(&'a self, name: &'a str) -> &'a str {
+        let named = name.strip_prefix('c').and_then(|index| self.columns.get(index.parse::<usize>().ok()?));
+        named.map_or(name, String::as_str)
+    }
 }
 
 pub fn quote(name: &str) -> String {
@@ -64,6 +116,11 @@ pub struct Renderer<'a> {
     records: Vec<Expr>,
     is_reusable: bool,
     pub(super) indexes: IndexSet<String>,
+    tables: IndexSet<Arc<Table>>,
+    /// The scans of temporary tables.
+    temporaries: HashMap<Alias, &'a Temporary>,
+    /// The sources that are evaluated once, however often the statement reads them, each with its SQL.
+    once: IndexMap<Source, String>,
 }
 
 impl<'a> Renderer<'a> {
@@ -77,12 +134,26 @@ impl<'a> Renderer<'a> {
             records: Vec::new(),
             is_reusable: true,
             indexes: IndexSet::new(),
+            tables: IndexSet::new(),
+            temporaries: HashMap::new(),
+            once: IndexMap::new(),
         }
     }
 
-    pub(super) fn finish(self, sql: String) -> Rendered {
+    /// Puts before a statement the WITH clause for its unsteady sources, and for more `definitions`.
+    pub(super) fn with_clause(&mut self, definitions: Vec<String>, sql: String) -> String {
+        let once = std::mem::take(&mut self.once).into_values().enumerate();
+        let once = once.map(|(at, sql)| format!("putback_once{at} AS MATERIALIZED (SELECT * FROM {sql} AS once)"));
+        match once.chain(definitions).join(", ") {
+            none if none.is_empty() => sql,
+            definitions => format!("WITH {definitions} {sql}"),
+        }
+    }
+
+    pub(super) fn finish(mut self, sql: String) -> Rendered {
         Rendered {
-            sql,
+            sql: self.with_clause(Vec::new(), sql),
+            tables: self.tables.into_iter().collect(),
             parameters: self.parameters.into_iter().collect(),
             is_reusable: self.is_reusable,
             indexes: self.indexes.into_iter().collect(),
@@ -127,7 +198,10 @@ impl<'a> Renderer<'a> {
                 if self.is_postgres() { self.typed(parameter, *ty) } else { parameter }
             }
             Expr::Verbatim(sql) => sql.to_string(),
-            Expr::Column(alias, name) => format!("{}.{}", self.alias(*alias), quote(name)),
+            Expr::Column(alias, name) => {
+                let name = self.temporaries.get(alias).map_or(&**name, |table| table.column(name));
+                format!("{}.{}", self.alias(*alias), quote(name))
+            }
             Expr::Listed(alias, list) => {
                 let index = self.listed.entry(*alias).or_default().insert_full(list.clone()).0;
                 format!("{}.c{index}", self.alias(*alias))
@@ -217,11 +291,17 @@ impl<'a> Renderer<'a> {
     }
 
     pub(super) fn query(&mut self, query: &Query) -> String {
+        self.query_as(query, &[])
+    }
+
+    /// The columns are called by `names`, as far as those go.
+    pub(super) fn query_as(&mut self, query: &Query, names: &[String]) -> String {
+        let mut select = |select: &Select| self.select_as(select, names, |sql| sql);
         if let [only] = &query.branches[..] {
-            return self.select(&Select { distinct: only.distinct || query.distinct, ..only.clone() });
+            return select(&Select { distinct: only.distinct || query.distinct, ..only.clone() });
         }
         let union = if query.distinct { " UNION " } else { " UNION ALL " };
-        let mut branches = query.branches.iter().map(|branch| self.select(branch)).collect_vec();
+        let mut branches = query.branches.iter().map(select).collect_vec();
         while branches.len() > LONGEST_CHAIN {
             branches = branches
                 .chunks(LONGEST_CHAIN)
@@ -237,17 +317,21 @@ impl<'a> Renderer<'a> {
     }
 
     pub(super) fn select(&mut self, select: &Select) -> String {
-        self.select_as(select, |sql| sql)
+        self.select_as(select, &[], |sql| sql)
     }
 
     /// Renders a select with each column passed through `convert`.
-    pub(super) fn select_as(&mut self, select: &Select, convert: impl Fn(String) -> String) -> String {
+    pub(super) fn select_as(
+        &mut self,
+        select: &Select,
+        names: &[String],
+        convert: impl Fn(String) -> String,
+    ) -> String {
         self.declare(&select.rows);
-        let columns = self
-            .exprs(&select.columns)
-            .into_iter()
-            .enumerate()
-            .map(|(index, sql)| format!("{} AS c{index}", convert(sql)));
+        let columns = self.exprs(&select.columns).into_iter().enumerate().map(|(index, sql)| match names.get(index) {
+            Some(name) => format!("{} AS {}", convert(sql), quote(name)),
+            None => format!("{} AS c{index}", convert(sql)),
+        });
         let columns = if select.columns.is_empty() { "1 AS c0".into() } else { columns.collect_vec().join(", ") };
         let filter = self.filter(&select.rows.filter);
         let groups = self.exprs(select.group_by.iter().flatten());
@@ -275,6 +359,7 @@ impl<'a> Renderer<'a> {
             let records = columns.filter(|column| matches!(column.storage, Storage::Record(_)));
             self.records.extend(records.map(|column| item.alias.column(&column.name)));
             self.aliases.insert(item.alias);
+            self.temporaries.extend(self.temporary(item).map(|table| (item.alias, table)));
         }
     }
 
@@ -305,16 +390,29 @@ impl<'a> Renderer<'a> {
         sql
     }
 
-    pub(super) fn table(&self, table: &Table) -> String {
+    pub(super) fn table(&mut self, table: &Arc<Table>) -> String {
+        self.tables.insert(table.clone());
         let schema = table.name.schema.iter().map(|schema| quote(schema) + ".").join("");
         format!("{}{schema}{}", if table.only { "ONLY " } else { "" }, quote(&table.name.name))
     }
 
+    /// A join is multiplied out over unions, so one subquery may stand in many branches. They must all see the same rows.
     fn source(&mut self, item: &Item) -> String {
+        if !item.source.is_unsteady() {
+            return self.evaluation(item);
+        }
+        if !self.once.contains_key(&item.source) {
+            let sql = self.evaluation(item);
+            self.once.insert(item.source.clone(), sql);
+        }
+        format!("putback_once{}", self.once.get_index_of(&item.source).unwrap_or(0))
+    }
+
+    fn evaluation(&mut self, item: &Item) -> String {
         match &item.source {
             Source::Table(table) => self.table(table),
             // The line break ends a trailing comment.
-            Source::Opaque(sql) => format!("({sql}\n)"),
+            Source::Opaque { sql, .. } => format!("({sql}\n)"),
             Source::Query(query) => {
                 // The same list may be in use outside, with other columns.
                 let outer = (!query.is_correlated()).then(|| std::mem::take(&mut self.listed));
@@ -333,7 +431,7 @@ impl<'a> Renderer<'a> {
     }
 
     /// About so many rows from all over a table, without reading the rest.
-    fn sample(&self, table: &Table, rows: u64) -> String {
+    fn sample(&mut self, table: &Arc<Table>, rows: u64) -> String {
         let name = self.table(table);
         match table.row_id.last().filter(|_| table.estimated_rows > rows) {
             None => format!("(SELECT * FROM {name} LIMIT {rows})"),
@@ -359,7 +457,7 @@ impl<'a> Renderer<'a> {
         self.is_reusable = false;
         match self.held.get(&relation.id) {
             Some(Held::Process { length, columns }) => self.list(*length, columns.clone()),
-            Some(Held::Table(name)) => name.clone(),
+            Some(Held::Table(table)) => table.name.clone(),
             None => quote(&relation.label),
         }
     }

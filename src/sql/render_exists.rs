@@ -1,6 +1,6 @@
 //! EXISTS in the forms that the databases run in less than quadratic time.
 
-use super::{Expr, Held, Item, Op, Renderer, Rows, Select, Source};
+use super::{Expr, Held, Item, Op, Renderer, Rows, Select, Source, Temporary, quote};
 use itertools::Itertools;
 
 const MOST_CASES: usize = 64;
@@ -48,7 +48,7 @@ impl<'a> Renderer<'a> {
         Some(Expr::any(mixed.disjuncts().iter().map(|case| rest.clone().filtered(case.clone()).exists())))
     }
 
-    fn temporary(&self, item: &Item) -> Option<&'a String> {
+    pub(super) fn temporary(&self, item: &Item) -> Option<&'a Temporary> {
         let Source::Named(relation) = &item.source else { return None };
         if let Held::Table(table) = self.held.get(&relation.id)? { Some(table) } else { None }
     }
@@ -64,11 +64,12 @@ impl<'a> Renderer<'a> {
             let Some(table) = self.temporary(item) else { continue };
             let sides = rows.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq)).flatten();
             let own = sides.filter_map(Expr::as_column).filter(|(alias, _)| *alias == item.alias);
-            let columns = own.map(|(_, name)| name).sorted().dedup().collect_vec();
+            let columns = own.map(|(_, name)| table.column(name)).sorted().dedup().collect_vec();
             let index = format!(
-                "CREATE INDEX IF NOT EXISTS temp.{table}_{} ON {table} ({})",
+                "CREATE INDEX IF NOT EXISTS temp.{0}_{1} ON {0} ({2})",
+                table.name,
                 columns.iter().join("_"),
-                columns.iter().join(", ")
+                columns.iter().map(|name| quote(name)).join(", ")
             );
             self.indexes.extend((!columns.is_empty()).then_some(index));
         }

@@ -1,8 +1,9 @@
 //! Whole statements as SQL text.
 
-use super::{Alias, Expr, Item, Query, Rendered, Renderer, Rows, Select, Statement, quote};
+use super::{Alias, Expr, Item, Query, Rendered, Renderer, Rows, Select, Statement, Temporary, quote};
 use crate::catalog::{Filler, Name, Table};
 use itertools::Itertools;
+use std::sync::Arc;
 
 impl Renderer<'_> {
     /// A query whose rows come to the process. PostgreSQL sends them as text, the one form that all its types have.
@@ -12,12 +13,12 @@ impl Renderer<'_> {
             _ if !self.is_postgres() => self.query(query),
             // Under a limit, only the rows that are left should be turned into text.
             [only] if !query.distinct && !only.distinct && (only.limit.is_none() || only.order_by.is_empty()) => {
-                self.select_as(only, as_text)
+                self.select_as(only, &[], as_text)
             }
             _ => {
                 let item = query.clone().into_item();
                 let columns = (0..query.width()).map(|index| item.at(index)).collect();
-                self.select_as(&Rows::from(item).select(columns), as_text)
+                self.select_as(&Rows::from(item).select(columns), &[], as_text)
             }
         };
         self.finish(sql)
@@ -29,9 +30,10 @@ impl Renderer<'_> {
         self.finish(sql)
     }
 
-    pub fn create_temporary(mut self, name: &str, query: &Query) -> Rendered {
+    pub fn create_temporary(mut self, table: &Temporary, query: &Query) -> Rendered {
         let lifetime = if self.is_postgres() { " ON COMMIT DROP" } else { "" };
-        let sql = format!("CREATE TEMP TABLE {name}{lifetime} AS {}", self.query(query));
+        let sql = self.query_as(query, &table.columns);
+        let sql = format!("CREATE TEMP TABLE {}{lifetime} AS {}", table.name, self.with_clause(Vec::new(), sql));
         Rendered { is_reusable: false, ..self.finish(sql) }
     }
 
@@ -46,13 +48,10 @@ impl Renderer<'_> {
             .iter()
             .enumerate()
             .map(|(at, statement)| format!("putback_write{at} AS ({} RETURNING 1)", self.statement(statement)))
-            .join(", ");
-        self.finish(format!(
-            "WITH {parts} SELECT {}",
-            (0..statements.len())
-                .map(|at| format!("(SELECT CAST(count(*) AS text) FROM putback_write{at})"))
-                .join(", ")
-        ))
+            .collect();
+        let counts = (0..statements.len()).map(|at| format!("(SELECT CAST(count(*) AS text) FROM putback_write{at})"));
+        let sql = self.with_clause(parts, format!("SELECT {}", counts.format(", ")));
+        self.finish(sql)
     }
 
     fn statement(&mut self, statement: &Statement) -> String {
@@ -65,15 +64,16 @@ impl Renderer<'_> {
     }
 
     /// A table's own `ON CONFLICT REPLACE` or `IGNORE` would lose rows in silence.
-    fn or_abort(&self) -> &'static str {
-        if self.is_postgres() { "" } else { " OR ABORT" }
+    /// This also overrides such a clause in the statements of its triggers, so it is said only where it is needed.
+    fn or_abort(table: &Table) -> &'static str {
+        if table.has_conflict_clause { " OR ABORT" } else { "" }
     }
 
-    fn insert(&mut self, table: &Table, columns: &[Name], values: &Select) -> String {
+    fn insert(&mut self, table: &Arc<Table>, columns: &[Name], values: &Select) -> String {
         let overrides = table.columns_named(columns).any(|column| matches!(column.filler, Filler::Sequence(_)));
         format!(
             "INSERT{} INTO {} ({}){} {}",
-            if table.intercepted { "" } else { self.or_abort() },
+            Self::or_abort(table),
             self.table(table).trim_start_matches("ONLY "),
             columns.iter().map(|name| quote(name)).join(", "),
             if overrides { " OVERRIDING SYSTEM VALUE" } else { "" },
@@ -81,15 +81,15 @@ impl Renderer<'_> {
         )
     }
 
-    fn update(&mut self, table: &Table, target: Alias, rows: &Rows, set: &[(Name, Expr)]) -> String {
+    fn update(&mut self, table: &Arc<Table>, target: Alias, rows: &Rows, set: &[(Name, Expr)]) -> String {
         let set = set.iter().map(|(name, value)| format!("{} = {}", quote(name), self.expr(value))).join(", ");
         let filter = self.filter(&rows.filter);
         let from = self.from(" FROM ", &others(rows, target));
-        let or_abort = if table.intercepted { "" } else { self.or_abort() };
+        let or_abort = Self::or_abort(table);
         format!("UPDATE{or_abort} {} AS {} SET {set}{from}{filter}", self.table(table), self.alias(target))
     }
 
-    fn delete(&mut self, table: &Table, target: Alias, rows: &Rows) -> String {
+    fn delete(&mut self, table: &Arc<Table>, target: Alias, rows: &Rows) -> String {
         let others = others(rows, target);
         let head = format!("DELETE FROM {} AS {}", self.table(table), self.alias(target));
         if self.is_postgres() || others.is_empty() {

@@ -72,13 +72,10 @@ impl Rows {
                 types.is_some_and(|(a, b)| a.ty == b.ty)
                     && equalities.hold_between(&child.alias.column(column), &parent.alias.column(referenced))
             };
-            let key = own.foreign_keys.iter().find(|key| {
+            let key = own.guaranteed_foreign_keys().find(|key| {
                 let reads_only_key =
                     read.iter().all(|(alias, name)| *alias != parent.alias || key.parent_columns.contains(name));
-                key.validated
-                    && key.parent == table.name
-                    && reads_only_key
-                    && key.columns.iter().zip(&key.parent_columns).all(is_joined)
+                key.parent == table.name && reads_only_key && key.columns.iter().zip(&key.parent_columns).all(is_joined)
             })?;
             // The child's columns take over in the conditions of left joins, so it must come before them.
             let is_safe = parent.alias != child.alias && !table.hides_rows && !self.has_left_join();

@@ -1,9 +1,9 @@
 //! Picks, for each triple that could go several ways, the one that it goes. All triples are decided in one query.
 
-use super::atom::{self, Atom};
 use super::insert::{Placement, Way};
 use super::tier::{Tier, tier};
 use super::{Translated, Translator, require, scan};
+use crate::atom::{self, Atom};
 use crate::catalog::Type;
 use crate::error::Code;
 use crate::mapping::Layer;
@@ -51,7 +51,9 @@ impl Translator<'_> {
         }
         let overflow = overlay.filter(|_| self.options.on_conflict == OnConflict::Cautious);
         let types = vec![Type::Text, Type::Text, Type::Integer, Type::Integer];
-        let chosen = scan(&self.define("chosen", types, decide(Query::union(options), overflow).into()));
+        let chosen = scan(
+            &self.define(crate::sql::Relation::new("chosen", types), decide(Query::union(options), overflow).into()),
+        );
         let is_about =
             |atom: &Atom| Expr::all(keys(&atom.quad).into_iter().enumerate().map(|(at, key)| chosen.at(at).eq(key)));
         let decided = |atom: &Atom, test: Expr| {

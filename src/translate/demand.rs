@@ -47,16 +47,15 @@ impl Rewrite for Demand {
 
 /// Whether the row `alias` has these values.
 pub fn is_at(table: &Table, alias: Alias, values: &Values) -> Expr {
-    Expr::all(values.iter().filter_map(|(name, value)| Some(table.column(name)?.read(alias).eq(value.clone()))))
+    table.is_at(alias, values)
 }
 
 pub fn identity(table: &Table, alias: Alias) -> Values {
-    table.identity().into_iter().map(|column| (column.name.clone(), column.read(alias))).collect()
+    table.identity_of(alias)
 }
 
-/// Whether a left join to the table found a row.
 pub fn is_found(table: &Table, alias: Alias) -> Expr {
-    table.identity().first().map_or(Expr::FALSE, |column| alias.column(&column.name).not_null())
+    table.is_found(alias)
 }
 
 impl Demand {

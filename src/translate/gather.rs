@@ -134,14 +134,13 @@ impl Bundle<'_> {
 fn is_referred_to(table: &Table, address: &Values, rows: &Rows) -> bool {
     let refers = |item: &Item, key: &ForeignKey| {
         let is_given = |(own, theirs): (&Name, &Name)| address.get(theirs) == Some(&item.alias.column(own));
-        key.validated
-            && key.parent == table.name
+        key.parent == table.name
             && key.columns.len() == address.len()
             && key.columns.iter().zip(&key.parent_columns).all(is_given)
     };
     let mut scans = rows.from.iter().filter(|item| item.optional_on.is_none());
     !table.hides_rows
-        && scans.any(|item| item.table().is_some_and(|own| own.foreign_keys.iter().any(|key| refers(item, key))))
+        && scans.any(|item| item.table().is_some_and(|own| own.guaranteed_foreign_keys().any(|key| refers(item, key))))
 }
 
 impl Wishes {

@@ -1,12 +1,12 @@
 //! Inserts to demands: each triple goes through one rule, whose rows are found or created.
 
-use super::atom::{self, Atom};
 use super::demand::{Demand, Effect, Values};
 use super::invert::Inverted;
 use super::removal::{Action, key_of};
 use super::shape::{Cell, Shape};
 use super::writer::Writer;
 use super::{Translated, Translator, require};
+use crate::atom::{self, Atom};
 use crate::catalog::Name;
 use crate::error::Code;
 use crate::mapping::Layer;

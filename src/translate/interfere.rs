@@ -3,9 +3,10 @@
 use super::removal::{Action, Removal, key_of};
 use super::shape::{Scan, Shape};
 use super::writer::Writer;
-use crate::catalog::{Filler, Reaction, Table};
+use crate::catalog::Filler;
 use crate::mapping::{Mapping, Rule};
-use crate::sql::{Item, Source};
+use crate::reach::{Reach, Reads, Touch};
+use crate::sql::Verb;
 use crate::term::Binding;
 use itertools::Itertools;
 use oxrdf::Term;
@@ -27,14 +28,15 @@ impl Writer {
         read: &[Option<Term>; 2],
     ) -> bool {
         let read = rules(seen, read);
-        let mut written = rules(&self.mapping, written)
+        let written = rules(&self.mapping, written)
             .into_iter()
             .filter_map(|rule| self.shape_of(rule))
             .map(|shape| if is_insert { shape } else { self.for_deleting(shape) })
             .filter(|shape| shape.removal.is_ok());
-        written.any(|shape| {
-            read.iter().any(|rule| (0..shape.scans.len()).any(|scan| self.reaches(shape, scan, is_insert, rule)))
-        })
+        let touches =
+            written.flat_map(|shape| (0..shape.scans.len()).flat_map(move |at| self.touches(shape, at, is_insert)));
+        let reach = Reach::of(touches.unique().collect(), &self.catalog);
+        !reach.direct.is_empty() && read.iter().any(|rule| reach.can_change(&Reads::of(rule, &self.catalog)))
     }
 
     /// Whether the database fills a column that shows a predicate's values.
@@ -59,50 +61,21 @@ impl Writer {
         Some(format!("{} {keys:?}", table.place(action.columns().first()?)))
     }
 
-    fn reaches(&self, shape: &Shape, at: usize, is_insert: bool, read: &Rule) -> bool {
+    /// What writing a rule's triples may do to one of its tables.
+    fn touches(&self, shape: &Shape, at: usize, is_insert: bool) -> Vec<Touch> {
         let (Scan { table, used, is_parent, .. }, Ok(removal)) = (&shape.scans[at], &shape.removal) else {
-            return false;
+            return Vec::new();
         };
+        let touch = |verb, columns| Touch { table: table.clone(), verb, columns };
         if at != removal.scan && (!is_insert || (*is_parent && !shape.is_passed_through(at))) {
-            return false;
+            Vec::new()
+        } else if is_insert {
+            let values = used.iter().filter(|name| !key_of(shape, at).contains(name)).cloned().collect();
+            vec![touch(Verb::Insert, used.clone()), touch(Verb::Update, values)]
+        } else if removal.action == Action::Drop || !self.is_entity(table) {
+            vec![touch(Verb::Delete, Vec::new())]
+        } else {
+            vec![touch(Verb::Update, removal.action.columns().to_vec())]
         }
-        let drops = !is_insert && (removal.action == Action::Drop || !self.is_entity(table));
-        let cascades = self.has_cascades(table) && drops;
-        let mut columns = Vec::new();
-        crate::sql::Rewrite::each_expr(&mut (read.rows.clone(), read.quad.clone()), &mut |expr| {
-            columns.extend(expr.columns())
-        });
-        let is_changed = |item: &Item| {
-            let read = || table.columns.iter().filter(|column| columns.contains(&(item.alias, column.name.clone())));
-            let is_written = |name| {
-                if is_insert {
-                    used.contains(name) && !key_of(shape, at).contains(name)
-                } else {
-                    removal.action.columns().contains(name)
-                }
-            };
-            let shows_new_rows =
-                is_insert && read().all(|column| used.contains(&column.name) || column.filler != Filler::None);
-            drops || shows_new_rows || read().any(|column| column.is_computed() || is_written(&column.name))
-        };
-        let mut reaches = table.intercepted || cascades;
-        read.rows.each_item(&mut |item| {
-            reaches |= match &item.source {
-                Source::Table(own) if own.name == table.name => is_changed(item),
-                Source::Table(own) => {
-                    own.is_view
-                        || own.is_partition
-                        || table.is_partition
-                        || (own.has_heirs && !own.only)
-                        || (table.has_heirs && !table.only)
-                }
-                other => matches!(other, Source::Opaque(_)),
-            }
-        });
-        reaches
-    }
-
-    fn has_cascades(&self, table: &Table) -> bool {
-        self.catalog.references_to(table).any(|(_, key)| key.on_delete != Reaction::Refuse)
     }
 }

@@ -1,11 +1,11 @@
 //! Values that a triple does not give but another row has, such as the key of the department with a given name.
 
-use super::atom;
 use super::demand::{Demand, Effect, Values, is_at};
 use super::insert::Placement;
 use super::mint::Generator;
 use super::shape::Link;
 use super::{Translator, require, scan};
+use crate::atom;
 use crate::catalog::{Column, Name, Table, Type};
 use crate::error::Code;
 use crate::program::Refusal;
@@ -101,8 +101,7 @@ impl Translator<'_> {
         let types =
             table.columns_named(by).map(|column| column.ty).chain([column.ty, Type::Integer, Type::Integer]).collect();
         Some(self.define(
-            &format!("{} found", table.name.name),
-            types,
+            Relation::new(format!("{} found", table.name.name), types),
             Rows::from(all).select(columns).group_by(keys).into(),
         ))
     }

@@ -1,8 +1,8 @@
 //! New blank nodes. Where the tables have no place for one, it becomes the resource that the database would name.
 
-use super::atom;
 use super::shape::Shape;
 use super::writer::Writer;
+use crate::atom;
 use crate::catalog::{Column, Filler, Table, Type};
 use crate::error::{Code, Error, Result};
 use crate::mapping::Layer;

@@ -3,12 +3,11 @@
 //! Each template over some rows is an [`Atom`]. The rules that can give its quad turn it into [`Demand`]s on rows, and all
 //! demands on one table are folded into one relation of row changes, which is checked and then written.
 
-mod atom;
-mod cascade;
 mod choose;
 mod demand;
 mod denormalised;
 mod diagnose;
+mod foreign_keys;
 mod gather;
 mod insert;
 mod interfere;
@@ -16,7 +15,6 @@ mod invert;
 mod joined;
 mod lookup;
 mod mint;
-mod observe;
 mod order;
 mod overlay;
 mod policy;
@@ -33,20 +31,19 @@ mod sparing;
 mod statements;
 mod survey;
 mod tier;
-mod verify;
+mod unmet;
 mod writer;
 
-pub use atom::Atoms;
 pub use mint::{Generator, Minted};
-pub use observe::MOST_LISTED;
 pub use overlay::overlaid;
 pub use policy::{SAMPLED_SUBJECTS, Statistics};
 pub use survey::{Ability, Survey};
 pub use writer::Writer;
 
-use crate::catalog::{Table, Type};
+use crate::atom::Atoms;
+use crate::catalog::Table;
 use crate::error::Error;
-use crate::options::{Options, SideEffects};
+use crate::options::Options;
 use crate::program::table::{Check, Step, TableProgram};
 use crate::sql::{Alias, Expr, Item, Query, Relation, Source};
 use crate::unfold::{Packing, Solutions};
@@ -92,7 +89,7 @@ pub struct Translator<'a> {
 
 impl<'a> Translator<'a> {
     pub fn new(writer: &'a Writer, options: &'a Options, statistics: &'a mut dyn Statistics, atoms: Atoms) -> Self {
-        let atoms = overlay::layered(writer, atoms.split_by_rules(writer));
+        let atoms = overlay::layered(writer, atoms);
         Self {
             writer,
             options,
@@ -108,29 +105,29 @@ impl<'a> Translator<'a> {
 
     /// The change as one statement that reads its solutions once and fails on any doubt, if it can be one.
     pub fn fused(mut self) -> Translated<Option<TableProgram>> {
-        if self.is_observed() || self.options.no_fast_paths || self.sets_solutions_aside() {
+        if self.options.no_fast_paths || self.sets_solutions_aside() {
             return Ok(None);
         }
         self.fuses = true;
         self.gather_demands()?;
-        self.plan_verification();
         if !self.before.is_empty() || !self.after.is_empty() || self.demands.len() > 1 {
             return Ok(None);
         }
         Ok(match self.demands.first() {
             None => Some(TableProgram::default()),
-            Some((table, demands)) => self.fused_steps(table, demands).map(|steps| TableProgram { steps }),
+            Some((table, demands)) => self.fused_program(table, demands),
         })
     }
 
-    pub fn program(mut self) -> Translated<TableProgram> {
+    /// With the atoms that are left, where clashing solutions are set aside.
+    pub fn program(mut self) -> Translated<(TableProgram, Option<Atoms>)> {
         self.set_clashing_solutions_aside()?;
         self.gather_demands()?;
-        self.plan_verification();
         let changes = self.row_changes();
         let writes = self.writes(&changes);
-        self.observe(&changes);
-        Ok(TableProgram { steps: [self.before, writes, self.after].concat() })
+        let planned = changes.iter().flat_map(|own| self.planned(own)).collect();
+        let left = self.sets_solutions_aside().then_some(self.atoms);
+        Ok((TableProgram { preparations: self.before, writes, conclusions: self.after, planned }, left))
     }
 
     /// A derivation that the rest of the request breaks needs nothing more, so the doubtful ones come last.
@@ -141,12 +138,8 @@ impl<'a> Translator<'a> {
         Ok(())
     }
 
-    fn is_observed(&self) -> bool {
-        self.options.dry_run || self.options.side_effects == SideEffects::None
-    }
-
-    fn define(&mut self, label: &str, types: Vec<Type>, query: Query) -> Arc<Relation> {
-        let relation = Arc::new(Relation { id: Alias::fresh(), label: label.into(), types });
+    fn define(&mut self, relation: Relation, query: Query) -> Arc<Relation> {
+        let relation = Arc::new(relation);
         self.before.push(Step::Let(relation.clone(), query));
         relation
     }
@@ -157,7 +150,7 @@ impl<'a> Translator<'a> {
             return solutions;
         }
         let (packing, query) = Packing::new(&solutions);
-        packing.in_relation(&self.define(label, packing.types.clone(), query))
+        packing.in_relation(&self.define(Relation::new(label, packing.types.clone()), query))
     }
 }
 

@@ -55,7 +55,7 @@ impl Translator<'_> {
                 let is_taking = |other: &RowChanges| other.inserts.clone().or(other.updates.clone());
                 steps.extend(self.hand_over(own, |_| own.deletes.clone(), is_taking));
             }
-            steps.extend(self.statements(verb, own, all, &postponed));
+            steps.extend(self.statements(verb, own, &postponed));
             waits.remove_node(node);
         }
         steps.extend(completions);
@@ -63,7 +63,7 @@ impl Translator<'_> {
         steps
     }
 
-    fn statements(&self, verb: Verb, own: &RowChanges, all: &[RowChanges], postponed: &[Name]) -> Vec<Step> {
+    fn statements(&self, verb: Verb, own: &RowChanges, postponed: &[Name]) -> Vec<Step> {
         let only = |inserts: bool, updates: bool, deletes: bool| RowChanges {
             inserts: own.inserts.clone().and(Expr::Bool(inserts)),
             updates: own.updates.clone().and(Expr::Bool(updates)),
@@ -72,14 +72,15 @@ impl Translator<'_> {
         };
         let own = only(verb == Verb::Insert, verb == Verb::Update, verb == Verb::Delete);
         let (preparations, statement) = match verb {
-            Verb::Insert => (Vec::new(), own.insert(postponed, self.options.dry_run)),
+            Verb::Insert => (Vec::new(), own.insert(postponed, false)),
             Verb::Update => {
                 let is_giving = |names: &[Name]| own.updates.clone().and(own.changes_any(names));
                 (self.hand_over(&own, is_giving, |other| other.updates.clone()), own.update())
             }
             Verb::Delete => (Vec::new(), own.delete()),
         };
-        [self.cascades(&own, all), preparations, vec![self.explained(&own, write(statement, true))]].concat()
+        let rehearsal = (verb == Verb::Insert && self.options.dry_run).then(|| own.insert(postponed, true));
+        [preparations, vec![self.explained(&own, Write { rehearsal, ..write(statement, true) })]].concat()
     }
 
     fn explained(&self, changes: &RowChanges, write: Write) -> Step {

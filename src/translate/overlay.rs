@@ -1,7 +1,7 @@
 //! The overlay: two more rules, over side tables that hold any quad.
 
-use super::atom::{Atom, Atoms};
 use super::writer::Writer;
+use crate::atom::{Atom, Atoms};
 use crate::catalog::Catalog;
 use crate::error::{Error, Result};
 use crate::mapping::{Layer, Mapping, Rule};

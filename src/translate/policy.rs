@@ -1,9 +1,9 @@
 //! The policies that rank the ways which the filters leave, and the counts behind them.
 
 use super::Translator;
-use super::atom::Atom;
 use super::shape::Shape;
 use super::writer::{Writer, pattern};
+use crate::atom::Atom;
 use crate::error::Result;
 use crate::options::{Policy, name_of};
 use crate::program::table::{Alternative, Choice};
@@ -233,7 +233,7 @@ impl Translator<'_> {
                 other
                     .rows
                     .clone()
-                    .filtered(super::atom::quad_of(&other).subject.equals(&atom.quad.subject, Match::Exact))
+                    .filtered(crate::atom::quad_of(&other).subject.equals(&atom.quad.subject, Match::Exact))
                     .exists()
             }))
         };

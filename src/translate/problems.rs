@@ -1,12 +1,12 @@
 //! The reasons to refuse the changes to a row, each with a message in terms of the triples that asked for them.
 
-use super::atom::{self, Atom};
 use super::demand::{Demand, Effect, identity};
 use super::gather::Flag;
 use super::removal::Action;
 use super::row::Row;
 use super::shape::Shape;
 use super::writer::pattern;
+use crate::atom::{self, Atom};
 use crate::catalog::{Column, Name, Table, Type};
 use crate::error::Code;
 use crate::options::{OnConflict, Options, SideEffects};

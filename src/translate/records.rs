@@ -1,12 +1,12 @@
 //! Replacing one value of a detail row that holds several.
 
 use super::Translator;
-use super::atom::Atom;
 use super::demand::{identity, is_at};
 use super::insert::Placement;
 use super::joined::{is_of_subject, put};
 use super::removal::key_of;
 use super::shape::{Instance, Shape};
+use crate::atom::Atom;
 use crate::catalog::{Name, Table};
 use crate::sql::{Alias, Expr, Rows};
 use crate::term::{Match, SqlQuad};

@@ -3,12 +3,14 @@
 use super::demand::{Values, is_at};
 use super::shape::Shape;
 use super::writer::Writer;
+use crate::atom::{self, Atom, Atoms};
 use crate::catalog::{Column, Filler, Name, Table};
 use crate::error::Code;
 use crate::program::Refusal;
-use crate::program::table::{Check, Step, TableProgram};
-use crate::sql::{Alias, Expr, Item, Query, Relation, Rows, Select, Statement, functions};
-use crate::term::{Alignment, Match, SqlTerm};
+use crate::program::graph::Need;
+use crate::program::table::{Cell, Check, PlannedRows, Step, TableProgram};
+use crate::sql::{Expr, Item, Query, Relation, Rewrite, Rows, Select, Statement, Verb, functions};
+use crate::term::{Alignment, Binding, Match, SqlTerm};
 use crate::unfold::{Block, Solutions};
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
@@ -61,9 +63,8 @@ fn same(a: &[Expr], b: &[Expr]) -> Expr {
 
 impl Writer {
     /// Each solution gives a resource, another, and a class. What is not moved here is left to move triple by triple.
-    pub fn rekey(&self, moves: &Solutions, variables: &[Variable; 3]) -> TableProgram {
-        let steps = self.keyed_entities().into_iter().flat_map(|entity| self.rekey_rows(&entity, moves, variables));
-        TableProgram { steps: steps.collect() }
+    pub fn rekey(&self, moves: &Solutions, variables: &[Variable; 3]) -> Vec<(TableProgram, Atoms)> {
+        self.keyed_entities().into_iter().filter_map(|entity| self.rekey_rows(&entity, moves, variables)).collect()
     }
 
     /// Only a row that holds more than its key is worth moving.
@@ -98,17 +99,21 @@ impl Writer {
     }
 
     /// The pairs are fixed first, since the updates change the rows that pick them.
-    fn rekey_rows(&self, entity: &Entity<'_>, moves: &Solutions, variables: &[Variable; 3]) -> Vec<Step> {
+    fn rekey_rows(
+        &self,
+        entity: &Entity<'_>,
+        moves: &Solutions,
+        variables: &[Variable; 3],
+    ) -> Option<(TableProgram, Atoms)> {
         let branches = moves.0.iter().filter_map(|block| entity.pairs_in(block, variables)).collect_vec();
         if branches.is_empty() {
-            return Vec::new();
+            return None;
         }
         let (asked, free, places) =
             (entity.relation("asked keys"), entity.relation("new keys"), self.places_of(entity));
         let mut steps = vec![Step::Let(asked.clone(), Query::union(branches).distinct())];
         steps.extend(places.iter().any(|(table, _)| self.hides_columns(table)).then(|| entity.forbid_tangles(&asked)));
         steps.push(Step::Let(free.clone(), entity.free_pairs(&asked).into()));
-        steps.extend(entity.advances(&free));
         let tables = places.iter().map(|(table, _)| table).unique();
         let update_of = |table: &Arc<Table>| {
             entity.update(
@@ -117,8 +122,42 @@ impl Writer {
                 &free,
             )
         };
-        steps.push(Step::Together(tables.map(update_of).collect()));
-        steps
+        let statements = tables.map(update_of).collect_vec();
+        let planned = statements.iter().filter_map(|(_, planned)| planned.clone()).collect();
+        let mut writes = entity.advances(&free);
+        writes.push(Step::Together(statements.into_iter().map(|(statement, _)| statement).collect()));
+        Some((
+            TableProgram { preparations: steps, writes, conclusions: Vec::new(), planned },
+            self.renamed(entity, &free),
+        ))
+    }
+
+    /// The triples that name a moved resource, under its old name and under its new one.
+    fn renamed(&self, entity: &Entity<'_>, pairs: &Arc<Relation>) -> Atoms {
+        let named = |key: &[Expr]| {
+            let (mut term, mut values) = (entity.subject.clone(), key.iter());
+            term.each_expr(&mut |value| *value = values.next().unwrap_or(value).clone());
+            Binding::from(term)
+        };
+        let mut atoms = Atoms::default();
+        for (rule, ends) in self.mapping.shown().cartesian_product([&[0][..], &[2], &[0, 2]]) {
+            let (mut rows, old) = rule.instance();
+            let mut new = old.terms().map(Clone::clone);
+            for at in ends {
+                let pair = Pair::scan(pairs);
+                rows = rows.joined(pair.rows).filtered(old.terms()[*at].equals(&named(&pair.old), Match::Exact));
+                new[*at] = named(&pair.new);
+            }
+            // Only the class is sure to move: another table may keep a row of its own for the old name.
+            let need =
+                if entity.shapes.iter().any(|own| Arc::ptr_eq(&own.rule, rule)) { Need::Asked } else { Need::Optional };
+            if !rows.is_empty() {
+                let atom = Atom { need: Need::Optional, ..Atom::of_block(atom::quad_block(rows, &old)) };
+                atoms.inserts.push(Atom { quad: new.into(), need, ..atom.clone() });
+                atoms.deletes.push(atom);
+            }
+        }
+        atoms
     }
 
     fn hides_columns(&self, table: &Table) -> bool {
@@ -172,7 +211,7 @@ fn kind_of(shape: &Shape) -> Vec<(Name, Expr)> {
 impl Entity<'_> {
     fn relation(&self, label: &str) -> Arc<Relation> {
         let types = self.table.columns_named(&self.key).map(|column| column.ty).collect_vec().repeat(2);
-        Arc::new(Relation { id: Alias::fresh(), label: label.into(), types })
+        Arc::new(Relation::new(label, types))
     }
 
     /// The old and the new key of each move in a block whose first resource has a row of its class here.
@@ -222,7 +261,12 @@ impl Entity<'_> {
     }
 
     /// One statement for all the places in a table, since a row may name moved rows in several.
-    fn update(&self, table: &Arc<Table>, places: &[&[Name]], pairs: &Arc<Relation>) -> Statement {
+    fn update(
+        &self,
+        table: &Arc<Table>,
+        places: &[&[Name]],
+        pairs: &Arc<Relation>,
+    ) -> (Statement, Option<PlannedRows>) {
         let row = Item::scan(table);
         let pair_for = |names: &[Name]| {
             let (pair, key) =
@@ -233,18 +277,27 @@ impl Entity<'_> {
         };
         let cells =
             places.iter().flat_map(|names| table.columns_named(names).enumerate().map(move |cell| (names, cell)));
-        let set = cells.unique_by(|(_, (_, column))| &column.name).map(|(names, (at, column))| {
+        let cells = cells.unique_by(|(_, (_, column))| &column.name).map(|(names, (at, column))| {
             let Pair { rows, new, .. } = pair_for(names);
-            let value = rows.select(vec![column.store(new[at].clone())]).scalar();
-            (column.name.clone(), value.or_else(row.alias.column(&column.name)))
+            (column, Cell { value: rows.clone().select(vec![new[at].clone()]).scalar(), changes: rows.exists() })
         });
-        let is_moved = Expr::any(places.iter().map(|names| pair_for(names).rows.exists()));
-        Statement::Update {
-            target: row.alias,
-            set: set.collect(),
-            rows: Rows::from(row.clone()).filtered(is_moved),
+        let cells = cells.collect_vec();
+        let set = cells
+            .iter()
+            .map(|(own, cell)| (own.name.clone(), own.store(cell.value.clone()).or_else(row.alias.column(&own.name))));
+        let rows =
+            Rows::from(row.clone()).filtered(Expr::any(places.iter().map(|names| pair_for(names).rows.exists())));
+        let statement =
+            Statement::Update { target: row.alias, set: set.collect(), rows: rows.clone(), table: table.clone() };
+        let planned = PlannedRows {
             table: table.clone(),
-        }
+            verb: Verb::Update,
+            rows,
+            identity: table.identity_of(row.alias),
+            cells: cells.into_iter().map(|(column, cell)| (column.name.clone(), cell)).collect(),
+            addresses: Vec::new(),
+        };
+        (statement, Some(planned))
     }
 
     /// A sequence that fills the key must not hand out the new values.

@@ -1,10 +1,10 @@
 //! Deletes to demands: every derivation of a deleted triple is broken.
 
 use super::Translator;
-use super::atom::{self, Atom};
 use super::demand::{Demand, Effect};
 use super::removal::{Action, key_of};
 use super::shape::{Link, Scan, Shape};
+use crate::atom::{self, Atom};
 use crate::catalog::Name;
 use crate::program::graph::Need;
 use crate::sql::{Alias, Expr, Op, Rows};

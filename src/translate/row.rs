@@ -6,7 +6,8 @@ use super::removal::Action;
 use super::shape::Shape;
 use super::writer::Writer;
 use crate::catalog::{Column, Name, Table, Type};
-use crate::sql::{Alias, Expr, Item, Rewrite, Rows, Select};
+use crate::program::table::Cell;
+use crate::sql::{Alias, Expr, Item, Relation, Rewrite, Rows, Select};
 use indexmap::IndexMap;
 use itertools::Itertools;
 use std::sync::Arc;
@@ -211,13 +212,6 @@ impl<'a> Row<'a> {
     }
 }
 
-#[derive(Debug, Clone)]
-pub struct Cell {
-    /// NULL empties the column of a row that is updated, and leaves the default to one that is inserted.
-    pub value: Expr,
-    pub changes: Expr,
-}
-
 /// The temp-update relation of one table.
 #[derive(Debug, Clone)]
 pub struct RowChanges {
@@ -254,33 +248,38 @@ impl RowChanges {
         )
     }
 
-    /// The same changes, read from the relation that `carry` makes of their query and its types.
-    pub fn carried(&self, carry: impl FnOnce(Select, Vec<Type>) -> Item) -> Self {
-        let (mut columns, alias) = (IndexMap::from([(self.action(), Type::Integer)]), Alias::fresh());
-        let mut add = |value: &Expr, ty: Type| match value.is_constant() {
-            true => value.clone(),
-            false => alias.column(&crate::sql::column_name(columns.insert_full(value.clone(), ty).0)),
+    /// The same changes, read from the relation that `carry` makes of their query.
+    pub fn carried(&self, carry: impl FnOnce(Select, Relation) -> Item) -> Self {
+        let (mut columns, alias) = (IndexMap::new(), Alias::fresh());
+        let mut add = |value: &Expr, ty: Type, name: String| {
+            let entry = columns.entry(value.clone());
+            let at = entry.index();
+            entry.or_insert((ty, name));
+            alias.column(&crate::sql::column_name(at))
         };
-        let ty = |name: &Name| self.table.column(name).map_or(Type::Text, |column| column.ty);
-        let is = |own: &Expr, number| {
-            if own.is_false() { Expr::FALSE } else { alias.column(&crate::sql::column_name(0)).eq(Expr::Int(number)) }
+        let mut action = |own: &Expr, name: &str| match own.is_false() {
+            true => Expr::FALSE,
+            false => add(&own.clone().flag(), Type::Integer, name.into()).raised(),
         };
-        let is_the_only_change = self.cells.values().filter(|cell| !cell.changes.is_false()).count() == 1;
         let mut copy = Self {
-            inserts: is(&self.inserts, 1),
-            updates: is(&self.updates, 2),
-            deletes: is(&self.deletes, 3),
-            problem: add(&self.problem, Type::Integer),
+            inserts: action(&self.inserts, "to_insert"),
+            updates: action(&self.updates, "to_update"),
+            deletes: action(&self.deletes, "to_delete"),
             ..self.clone()
         };
-        copy.identity.iter_mut().for_each(|(name, value)| *value = add(value, ty(name)));
+        let mut add = |value: &Expr, ty, name| if value.is_constant() { value.clone() } else { add(value, ty, name) };
+        copy.problem = add(&self.problem, Type::Integer, "problem_number".into());
+        for (name, value) in &mut copy.identity {
+            *value = add(value, self.table.type_of(name), format!("key_{name}"));
+        }
+        let is_the_only_change = self.cells.values().filter(|cell| !cell.changes.is_false()).count() == 1;
         for (name, cell) in &mut copy.cells {
             let changes = if is_the_only_change && !cell.changes.is_false() {
                 Expr::TRUE
             } else {
-                add(&cell.changes.clone().flag(), Type::Integer).raised()
+                add(&cell.changes.clone().flag(), Type::Integer, format!("sets_{name}")).raised()
             };
-            *cell = Cell { value: add(&cell.value, ty(name)), changes };
+            *cell = Cell { value: add(&cell.value, self.table.type_of(name), format!("new_{name}")), changes };
         }
         let matters = Expr::any([
             self.inserts.clone(),
@@ -288,10 +287,9 @@ impl RowChanges {
             self.deletes.clone(),
             self.problem.clone().not_null(),
         ]);
-        let item = carry(
-            self.rows.clone().filtered(matters).select(columns.keys().cloned().collect()),
-            columns.into_values().collect(),
-        );
+        let (types, names) = columns.values().cloned().unzip();
+        let relation = Relation { names, ..Relation::new(format!("{} changes", self.table.name.name), types) };
+        let item = carry(self.rows.clone().filtered(matters).select(columns.into_keys().collect()), relation);
         copy.rows = Item { alias, ..item }.into();
         copy
     }

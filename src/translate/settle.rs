@@ -1,10 +1,10 @@
 //! From demands to checked row changes, and setting aside the solutions that clash where the options ask for that.
 
-use super::atom::{self, Atom};
 use super::gather::{Flag, gather};
 use super::problems::{Evidence, Judge, Kind, Problem};
 use super::row::{Row, RowChanges};
 use super::{Demands, Translated, Translator, scan};
+use crate::atom::{self, Atom};
 use crate::catalog::{Table, Type};
 use crate::options::{OnConflict, SelfConflict};
 use crate::program::table::{Step, Telling};
@@ -50,9 +50,7 @@ impl Translator<'_> {
             .into_iter()
             .filter(|judged| !judged.changes.action().or_else(judged.changes.problem.clone()).is_false())
         {
-            let changes = changes.carried(|select, types| {
-                scan(&self.define(&format!("{} changes", changes.table.name.name), types, select.into()))
-            });
+            let changes = changes.carried(|select, relation| scan(&self.define(relation, select.into())));
             let place = functions::PLUS.of([changes.problem.clone(), Expr::index(checks.len())]);
             offenders.extend(
                 (!problems.is_empty())

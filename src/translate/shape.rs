@@ -3,7 +3,7 @@
 use super::removal::Removal;
 use crate::catalog::{Name, Table};
 use crate::mapping::{Inverse, Rule};
-use crate::sql::{Alias, Equalities, Expr, Item, Op, Rewrite, Rows};
+use crate::sql::{Alias, Equalities, Expr, Op, Rewrite, Rows};
 use crate::term::{Binding, SqlQuad};
 use itertools::Itertools;
 use std::sync::Arc;
@@ -89,7 +89,7 @@ impl Shape {
         let mut shape = Self {
             id,
             rule: rule.clone(),
-            body: flatten(&rule.rows),
+            body: rule.rows.flattened(),
             scans: Vec::new(),
             links: Vec::new(),
             removal: Err("".into()),
@@ -267,24 +267,6 @@ impl Shape {
         self.rule.quad.subject.cases.iter().any(|case| !case.term.lexical.is_injective())
     }
 
-    /// Whether a column serves only to join the column of `parent` that it refers to, so that no term shows its value.
-    pub fn only_joins(&self, cell: &Cell, parent: &Table, referenced: &Name) -> bool {
-        let (equals, shown) = (self.with_equals(std::slice::from_ref(cell)), self.read_by(&self.rule.quad.terms()));
-        let is_tested = |(scan, name): &Cell| {
-            let column = self.body.from[*scan].alias.column(name);
-            let is_join = |test: &Expr| {
-                test.arguments(&Op::Eq).is_some_and(|sides| sides.iter().all(|side| self.cell(side).is_some()))
-            };
-            self.body.filter.conjuncts().iter().any(|test| {
-                test.contains(|inner| *inner == column) && !is_join(test) && test.arguments(&Op::NotNull).is_none()
-            })
-        };
-        let parents = self.scans.iter().positions(|scan| scan.table.name == parent.name).filter(|scan| *scan != cell.0);
-        equals.len() == 2
-            && parents.exactly_one().is_ok_and(|scan| equals.contains(&(scan, referenced.clone())))
-            && !equals.iter().any(|cell| shown.contains(cell) || is_tested(cell))
-    }
-
     /// Only columns, constants, and joins that a foreign key guards.
     fn holds_by_construction(&self) -> bool {
         let home = &self.scans[self.home()];
@@ -308,22 +290,10 @@ impl Shape {
             at == self.home() || home.table.foreign_keys.iter().any(covers)
         };
         let is_direct = |term: &&Binding| term.values().all(|value| value.as_column().is_some());
-        !home.table.intercepted
+        !home.table.is_intercepted()
             && !self.has_ambiguous_subject()
             && self.rule.quad.terms().iter().all(is_direct)
             && self.body.filter.conjuncts().iter().all(is_made_true)
             && self.scans.iter().enumerate().all(is_guarded)
     }
-}
-
-fn flatten(rows: &Rows) -> Rows {
-    let mut flat = Rows { from: rows.from.clone(), filter: Expr::TRUE };
-    for conjunct in rows.filter.conjuncts() {
-        let is_plain = |item: &Item| item.table().is_some() && item.optional_on.is_none();
-        flat = match conjunct {
-            Expr::Exists(select) if select.rows.from.iter().all(is_plain) => flat.joined(flatten(&select.rows)),
-            _ => flat.filtered(conjunct.clone()),
-        };
-    }
-    flat
 }

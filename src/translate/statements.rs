@@ -6,14 +6,14 @@ use super::row::RowChanges;
 use super::settle::Judged;
 use super::{Demands, Translator};
 use crate::catalog::{Column, Filler, Name, Table, Type};
-use crate::program::table::{Step, Write};
+use crate::program::table::{Cell, PlannedRows, Step, TableProgram, Write};
 use crate::sql::functions::{self as f, guarded};
-use crate::sql::{Alias, Expr, Item, Rows, Source, Statement};
+use crate::sql::{Alias, Expr, Item, Rows, Source, Statement, Verb};
 use itertools::Itertools;
 use std::sync::Arc;
 
 pub fn write(statement: Statement, is_counted: bool) -> Write {
-    Write { statement, is_counted, is_fused: false, diagnoses: Vec::new() }
+    Write { statement, rehearsal: None, is_counted, is_fused: false, diagnoses: Vec::new() }
 }
 
 impl RowChanges {
@@ -31,7 +31,7 @@ impl RowChanges {
         (row.alias, rows.filtered(condition.clone()))
     }
 
-    pub fn columns(&self) -> impl Iterator<Item = (&Column, &super::row::Cell)> {
+    pub fn columns(&self) -> impl Iterator<Item = (&Column, &Cell)> {
         self.cells.iter().filter_map(|(name, cell)| Some((self.table.column(name)?, cell)))
     }
 
@@ -136,7 +136,7 @@ impl RowChanges {
     pub fn update(&self) -> Statement {
         let (target, rows) = self.stored(&self.updates);
         let changed = self.columns().filter(|(_, cell)| !cell.changes.is_false()).collect_vec();
-        let value = |column: &Column, cell: &super::row::Cell| match changed.len() {
+        let value = |column: &Column, cell: &Cell| match changed.len() {
             1 => column.store(cell.value.clone()),
             _ => {
                 Expr::case([(rows.fold(&cell.changes), column.store(cell.value.clone()))], target.column(&column.name))
@@ -176,8 +176,34 @@ impl RowChanges {
 }
 
 impl Translator<'_> {
+    pub(super) fn planned(&self, changes: &RowChanges) -> Vec<PlannedRows> {
+        let creators = self.demands_on(&changes.table).filter(|(_, demand)| demand.may_create());
+        let addresses =
+            creators.map(|(_, demand)| demand.address.iter().flatten().map(|(name, _)| name.clone()).collect_vec());
+        let addresses = addresses.unique().collect_vec();
+        let planned = |(verb, when): (Verb, &Expr)| {
+            let cell = |(name, cell): (&Name, &Cell)| match verb {
+                Verb::Insert if !matches!(cell.value, Expr::Null(_)) => {
+                    Some((name.clone(), Cell { changes: Expr::TRUE, ..cell.clone() }))
+                }
+                Verb::Update if !cell.changes.is_false() => Some((name.clone(), cell.clone())),
+                _ => None,
+            };
+            PlannedRows {
+                table: changes.table.clone(),
+                verb,
+                rows: changes.rows.clone().filtered(when.clone()),
+                identity: if verb == Verb::Insert { Values::new() } else { changes.identity.clone() },
+                cells: changes.cells.iter().filter_map(cell).collect(),
+                addresses: addresses.clone(),
+            }
+        };
+        let actions = Verb::ALL.into_iter().zip([&changes.inserts, &changes.updates, &changes.deletes]);
+        actions.filter(|(_, when)| !when.is_false()).map(planned).collect()
+    }
+
     /// One statement with its checks folded in, where only one kind of write can come up.
-    pub(super) fn fused_steps(&self, table: &Arc<Table>, demands: &Demands) -> Option<Vec<Step>> {
+    pub(super) fn fused_program(&self, table: &Arc<Table>, demands: &Demands) -> Option<TableProgram> {
         let Judged { mut changes, .. } = self.judge(table, demands);
         let mut advances = changes.advances().collect_vec();
         if let Some(listed) = changes.whole_rows().filter(|_| self.atoms.deletes.is_empty()) {
@@ -191,6 +217,7 @@ impl Translator<'_> {
         } else if !advances.is_empty() {
             return None;
         }
+        let planned = self.planned(&changes);
         let fails = changes.problem.clone().not_null();
         let or_fails = |action: &Expr| if action.is_false() { Expr::FALSE } else { action.clone().or(fails.clone()) };
         let mut changes =
@@ -203,24 +230,29 @@ impl Translator<'_> {
             changes = changes.carried(|select, _| select.into_item());
         }
         let fails = changes.problem.clone().not_null();
-        let mut statement =
+        let guard = |mut statement| {
+            let first = match &mut statement {
+                Statement::Insert { values, .. } => values.columns.first_mut(),
+                Statement::Update { set, .. } => set.first_mut().map(|(_, value)| value),
+                Statement::Delete { .. } => None,
+            };
+            if let Some(value) = first {
+                *value = guarded(value.clone(), fails.clone());
+            }
+            statement
+        };
+        let (statement, rehearsal) =
             match [&changes.inserts, &changes.updates, &changes.deletes].map(|action| !action.is_false()) {
-                [false, false, false] => return fails.is_false().then(Vec::new),
-                [true, false, false] => changes.insert(&[], false),
-                [false, true, false] => changes.update(),
-                [false, false, true] if fails.is_false() => changes.delete(),
+                [false, false, false] => return fails.is_false().then(TableProgram::default),
+                [true, false, false] => {
+                    (changes.insert(&[], false), self.options.dry_run.then(|| changes.insert(&[], true)))
+                }
+                [false, true, false] => (changes.update(), None),
+                [false, false, true] if fails.is_false() => (changes.delete(), None),
                 _ => return None,
             };
-        match &mut statement {
-            Statement::Insert { values, .. } => {
-                values.columns.iter_mut().take(1).for_each(|value| *value = guarded(value.clone(), fails.clone()))
-            }
-            Statement::Update { set, .. } => {
-                set.iter_mut().take(1).for_each(|(_, value)| *value = guarded(value.clone(), fails.clone()))
-            }
-            Statement::Delete { .. } => {}
-        }
-        let write = Step::Write(Write { is_fused: true, ..write(statement, true) });
-        self.cascades(&changes, &[]).is_empty().then(|| [vec![write], advances].concat())
+        let write =
+            Step::Write(Write { is_fused: true, rehearsal: rehearsal.map(guard), ..write(guard(statement), true) });
+        Some(TableProgram { writes: [vec![write], advances].concat(), planned, ..TableProgram::default() })
     }
 }

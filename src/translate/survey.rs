@@ -117,7 +117,7 @@ fn notes(shape: &Shape) -> Vec<String> {
     let notes = [
         (is_required, "required, so it can be replaced but goes only with its resource"),
         (shape.scans.iter().any(is_open), "holds only where its condition does, which other triples must see to"),
-        (table.intercepted, "read back after writing, because of a trigger, rule or row policy"),
+        (table.is_intercepted(), "read back after writing, because of a trigger, rule or row policy"),
     ];
     notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.into()).collect()
 }

@@ -1,11 +1,11 @@
 //! How well a way suits a triple, by what the tables and the rest of the request hold.
 
 use super::Translator;
-use super::atom::Atom;
 use super::demand::{Demand, Values, is_at};
 use super::insert::Way;
 use super::removal::key_of;
 use super::shape::{Instance, Shape};
+use crate::atom::Atom;
 use crate::catalog::{Name, Table};
 use crate::sql::{Alias, Expr, Item, Op, Rows};
 use crate::term::Match;

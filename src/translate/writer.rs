@@ -1,12 +1,11 @@
 //! A mapping made ready for writing.
 
-use super::atom::Atom;
 use super::removal::{Action, key_of};
 use super::shape::Shape;
+use crate::atom::Atom;
 use crate::catalog::{Catalog, ForeignKey, Name, Table, TableName};
 use crate::mapping::{Layer, Mapping, Rule};
 use crate::options::Overlay;
-use crate::program::graph::Need;
 use crate::sql::Expr;
 use crate::term::{Match, SqlQuad};
 use itertools::Itertools;
@@ -80,19 +79,16 @@ impl Writer {
 
     /// The rules of a layer that could give a quad, in mapping order. The overlay's own count as mapped.
     pub(super) fn rules_for(&self, quad: &SqlQuad, layer: Layer) -> Vec<&Arc<Shape>> {
-        self.rules_among(quad, |rule| rule.layer == layer || (layer == Layer::Mapped && rule.layer == Layer::Added))
+        self.mapping.rules_for(quad, layer).into_iter().filter_map(|rule| self.shape_of(rule)).collect()
     }
 
     /// The rules through which an atom could be inserted. The overlay's comes last.
     pub(super) fn ways_for(&self, atom: &Atom) -> Vec<&Arc<Shape>> {
-        let mut ways = self.rules_for(&atom.quad, atom.layer);
-        if atom.layer == Layer::Mapped && atom.need == Need::Asked {
-            ways.extend(self.rules_among(&atom.quad, |rule| rule.layer == Layer::Substitute));
-            ways.sort_by_key(|shape| shape.rule.layer == Layer::Added);
-        }
-        // What is entailed anyway is not worth a row in the overlay.
-        ways.retain(|shape| atom.need != Need::Optional || shape.rule.layer != Layer::Added);
-        ways
+        atom.ways(&self.mapping).into_iter().filter_map(|rule| self.shape_of(rule)).collect()
+    }
+
+    pub fn can_write(&self, rule: &Arc<Rule>) -> bool {
+        self.shape_of(rule).is_some_and(|shape| self.for_deleting(shape).removal.is_ok())
     }
 
     /// Whether deleting a rule's triple takes nothing else with it, and leaves nothing lacking.
@@ -108,19 +104,13 @@ impl Writer {
             }
     }
 
-    fn rules_among(&self, quad: &SqlQuad, is_in_layer: impl Fn(&Rule) -> bool) -> Vec<&Arc<Shape>> {
-        let rules = self.mapping.candidates(Some(&quad.predicate), Some(&quad.object)).into_iter();
-        let rules = rules.filter(|rule| is_in_layer(rule) && rule.quad.may_meet_as_stored(quad));
-        rules.filter_map(|rule| self.shape_of(rule)).collect()
-    }
-
     pub(super) fn shape_of(&self, rule: &Arc<Rule>) -> Option<&Arc<Shape>> {
         self.shapes.get(*self.places.get(&address(rule))?)
     }
 
     /// Whether each triple is a whole row that depends on no other, so that a file can be loaded in parts.
     pub fn takes_triples_one_by_one(&self) -> bool {
-        let is_whole_row = |shape: &Arc<Shape>| matches!(&shape.scans[..], [only] if only.table.foreign_keys.is_empty() && !only.table.intercepted && only.table.columns.iter().all(|column| only.used.contains(&column.name)));
+        let is_whole_row = |shape: &Arc<Shape>| matches!(&shape.scans[..], [only] if only.table.foreign_keys.is_empty() && !only.table.is_intercepted() && only.table.columns.iter().all(|column| only.used.contains(&column.name)));
         self.shapes.iter().filter(|shape| shape.removal.is_ok()).all(is_whole_row)
     }
 

@@ -12,6 +12,8 @@ use std::sync::Arc;
 /// The first column numbers the block. Blocks share the other columns by type, and those of one shape become one.
 pub struct Packing {
     pub types: Vec<Type>,
+    /// Each column by the first variable that has a value in it.
+    pub names: Vec<String>,
     blocks: IndexSet<Packed>,
 }
 
@@ -20,7 +22,8 @@ type Packed = Vec<(Variable, Spread, Vec<usize>)>;
 
 impl Packing {
     pub fn new(solutions: &Solutions) -> (Self, Query) {
-        let mut packing = Self { types: vec![Type::Integer], blocks: IndexSet::new() };
+        let mut packing =
+            Self { types: vec![Type::Integer], names: vec!["block_number".into()], blocks: IndexSet::new() };
         let filled = solutions.0.iter().map(|block| packing.add(block)).collect_vec();
         let select = |(block, columns): (&Block, IndexMap<usize, Expr>)| {
             let mut columns = packing
@@ -40,17 +43,22 @@ impl Packing {
     /// A value that two variables share gets one column, so that they are still known to share it.
     fn add(&mut self, block: &Block) -> IndexMap<usize, Expr> {
         let mut columns = IndexMap::new();
-        let mut place = |(value, ty): (Expr, &Type)| {
-            let fits = |at: &usize| self.types[*at] == *ty && columns.get(at).is_none_or(|taken| *taken == value);
-            let at = (1..self.types.len()).find(fits).unwrap_or(self.types.len());
-            self.types.extend((at == self.types.len()).then_some(*ty));
-            columns.insert(at, value);
-            at
-        };
         let mut packed = Packed::new();
         for (variable, binding) in block.bindings.iter().sorted_by_key(|(variable, _)| *variable) {
             let spread = Spread::of([binding]);
-            let places = spread.pack(binding).into_iter().zip(spread.types()).map(&mut place).collect();
+            let mut places = Vec::new();
+            for (value, ty) in spread.pack(binding).into_iter().zip(spread.types()) {
+                let fits = |at: &usize| self.types[*at] == *ty && columns.get(at).is_none_or(|taken| *taken == value);
+                let at = (1..self.types.len()).find(fits).unwrap_or(self.types.len());
+                if at == self.types.len() {
+                    self.types.push(*ty);
+                    // Putback's own variables start with a sign that no user's has, and say nothing to a reader.
+                    let is_own = variable.as_str().starts_with('#');
+                    self.names.push(if is_own { String::new() } else { format!("var_{}", variable.as_str()) });
+                }
+                columns.insert(at, value);
+                places.push(at);
+            }
             packed.push((variable.clone(), spread, places));
         }
         columns.insert(0, Expr::index(self.blocks.insert_full(packed).0));
@@ -65,6 +73,10 @@ impl Packing {
                 .map(|(variable, spread, places)| (variable.clone(), spread.unpack(|at| column(places[at]))))
                 .collect(),
         }
+    }
+
+    pub fn relation(&self, label: &str) -> Arc<Relation> {
+        Arc::new(Relation { names: self.names.clone(), ..Relation::new(label, self.types.clone()) })
     }
 
     /// The solutions, read from the relation that holds the query's rows.

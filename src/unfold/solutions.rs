@@ -90,6 +90,15 @@ impl Block {
         joined.filtered(condition)
     }
 
+    /// Whether two evaluations on the same rows can give different solutions.
+    pub fn is_unsteady(&self) -> bool {
+        let mut is_unsteady = false;
+        let mut look = |item: &Item| is_unsteady |= item.source.is_unsteady();
+        self.rows.each_item(&mut look);
+        self.bindings.clone().each_expr(&mut |expr| expr.each_item(&mut look));
+        is_unsteady
+    }
+
     /// Whether no two rows bind `variables` alike.
     pub fn is_unique_on(&self, variables: &[Variable]) -> bool {
         self.rows.is_unique_on(&variables.iter().flat_map(|variable| self.binding(variable).determined()).collect_vec())

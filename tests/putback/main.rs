@@ -1,6 +1,7 @@
 //! Putback through its library, its command line and its service, on real SQLite and real PostgreSQL.
 
 mod bootstrap;
+mod checking;
 mod commands;
 mod constraints;
 mod evolution;

@@ -58,6 +58,9 @@ impl Store {
     #[track_caller]
     pub fn options(&self, settings: &str) -> Options {
         let mut options = self.putback.options();
+        if let Ok(mode) = std::env::var("PUTBACK_VERIFY") {
+            options.set("verify", &mode).unwrap();
+        }
         for setting in settings.split_whitespace() {
             match setting.split_once('=').unwrap_or((setting, "true")) {
                 ("lang", "rul") => options.language = Language::Rul,

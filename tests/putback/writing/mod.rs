@@ -13,6 +13,7 @@ mod types;
 mod views;
 
 use crate::support::{Dialect, Store};
+pub use joins::store;
 
 pub const PEOPLE: &str = "
     CREATE TABLE dept (id int PRIMARY KEY, label text NOT NULL);

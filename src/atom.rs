@@ -1,7 +1,6 @@
-//! Templates over the rows that instantiate them.
+//! Atoms: quad templates over the rows that instantiate them. They are what a change asks for, to the translator and the check alike.
 
-use super::writer::Writer;
-use crate::mapping::{GRAPH_LIST, Layer};
+use crate::mapping::{GRAPH_LIST, Layer, Mapping, Rule};
 use crate::program::Refusal;
 use crate::program::algebra::{constant_of, variable_of};
 use crate::program::graph::{self, Foreach, Need};
@@ -14,6 +13,7 @@ use itertools::Itertools;
 use oxrdf::Variable;
 use oxrdf::vocab::rdf;
 use spargebra::term::QuadPattern;
+use std::sync::Arc;
 
 #[derive(Debug, Clone)]
 pub struct Atom {
@@ -28,6 +28,24 @@ pub struct Atom {
 }
 
 impl Atom {
+    /// The quads of a block that [`block`] made.
+    pub fn of_block(block: Block) -> Self {
+        let quad = quad_of(&block);
+        Self { quad, solutions: block.rows, solution: 0, when: Expr::TRUE, layer: Layer::Mapped, need: Need::Asked }
+    }
+
+    /// The rules through which its quads could come to hold. The overlay's is the last.
+    pub fn ways<'m>(&self, mapping: &'m Mapping) -> Vec<&'m Arc<Rule>> {
+        let mut ways = mapping.rules_for(&self.quad, self.layer);
+        if self.layer == Layer::Mapped && self.need == Need::Asked {
+            ways.extend(mapping.rules_for(&self.quad, Layer::Substitute));
+            ways.sort_by_key(|rule| rule.layer == Layer::Added);
+        }
+        // What is entailed anyway is not worth a row in the overlay.
+        ways.retain(|rule| self.need != Need::Optional || rule.layer != Layer::Added);
+        ways
+    }
+
     pub fn rows(&self) -> Rows {
         self.solutions.clone().filtered(self.when.clone())
     }
@@ -42,17 +60,21 @@ impl Atom {
 
     /// Whether it gives this quad, which comes from columns.
     pub fn gives(&self, quad: &SqlQuad) -> Expr {
+        self.gives_as(quad, Match::AsStored)
+    }
+
+    pub fn gives_as(&self, quad: &SqlQuad, mode: Match) -> Expr {
         if !quad.may_meet_as_stored(&self.quad) {
             return Expr::FALSE;
         }
         let (mut rows, mut own) = (self.rows(), self.quad.clone());
         rows.refresh(&mut own);
-        rows.filtered(quad.equals(&own, Match::AsStored)).exists()
+        rows.filtered(quad.equals(&own, mode)).exists()
     }
 
     /// One atom for each set of rules that the predicates, or the classes, lead to. Otherwise each triple would seem to have a
     /// choice among all of them.
-    fn split(self, at: usize, writer: &Writer) -> Vec<Self> {
+    fn split(self, at: usize, mapping: &Mapping) -> Vec<Self> {
         let is_name = at == 1 || self.quad.predicate.as_iri() == Some(rdf::TYPE.as_str());
         let term = if is_name { self.quad.terms()[at].spelt_out(|_| true) } else { Binding::default() };
         if term.cases.len() < 2 || term.cases.iter().any(|case| case.term.as_iri().is_none()) {
@@ -64,29 +86,24 @@ impl Atom {
             terms[at] = term.assume_bound();
             Self { quad: terms.into(), ..atom }
         };
-        let mut groups: IndexMap<Vec<usize>, Vec<Case>> = IndexMap::new();
+        let mut groups: IndexMap<Vec<*const Rule>, Vec<Case>> = IndexMap::new();
         for case in &term.cases {
-            let rules = writer.ways_for(&narrowed(vec![case.clone()])).iter().map(|shape| shape.id).collect();
+            let rules = narrowed(vec![case.clone()]).ways(mapping).into_iter().map(Arc::as_ptr).collect();
             groups.entry(rules).or_default().push(case.clone());
         }
         if groups.len() == 1 { vec![self] } else { groups.into_values().map(narrowed).collect() }
     }
 
     pub fn block(&self) -> Block {
-        block(self.rows(), self.quad.terms().into_iter().cloned())
-    }
-
-    /// The same atom over a block that [`block`] made.
-    pub fn over(&self, block: Block) -> Self {
-        Self { quad: quad_of(&block), solutions: block.rows, when: Expr::TRUE, ..self.clone() }
+        quad_block(self.rows(), &self.quad)
     }
 }
 
 /// What one change deletes and inserts.
 #[derive(Debug, Clone, Default)]
 pub struct Atoms {
-    pub(super) deletes: Vec<Atom>,
-    pub(super) inserts: Vec<Atom>,
+    pub deletes: Vec<Atom>,
+    pub inserts: Vec<Atom>,
     solutions: usize,
 }
 
@@ -103,9 +120,9 @@ impl Atoms {
         }
     }
 
-    pub(super) fn split_by_rules(mut self, writer: &Writer) -> Self {
+    pub fn split_by_rules(mut self, mapping: &Mapping) -> Self {
         for at in [1, 2] {
-            let inserts = self.inserts.into_iter().flat_map(|atom| atom.split(at, writer));
+            let inserts = self.inserts.into_iter().flat_map(|atom| atom.split(at, mapping));
             self.inserts = inserts.filter(|atom| !atom.is_empty()).collect();
         }
         self
@@ -145,6 +162,10 @@ pub fn block(rows: Rows, terms: impl IntoIterator<Item = Binding>) -> Block {
     Block { rows, bindings: terms.into_iter().enumerate().map(|(at, term)| (position(at), term)).collect() }
 }
 
+pub fn quad_block(rows: Rows, quad: &SqlQuad) -> Block {
+    block(rows, quad.terms().into_iter().cloned())
+}
+
 pub fn quad_of(block: &Block) -> SqlQuad {
     std::array::from_fn::<_, 4, _>(|at| block.binding(&position(at)).assume_bound()).into()
 }
@@ -152,6 +173,11 @@ pub fn quad_of(block: &Block) -> SqlQuad {
 /// Whether one of some atoms gives this quad, which comes from columns.
 pub fn any_gives(atoms: &[Atom], quad: &SqlQuad) -> Expr {
     Expr::any(atoms.iter().map(|atom| atom.gives(quad)))
+}
+
+/// Whether none of some atoms gives this quad, in the form that the databases run as anti-joins.
+pub fn none_gives(atoms: &[Atom], quad: &SqlQuad) -> Expr {
+    Expr::all(atoms.iter().map(|atom| atom.gives(quad).not()))
 }
 
 /// Whether one of some quads is this one.

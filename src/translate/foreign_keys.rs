@@ -1,26 +1,20 @@
-//! What foreign keys make of a write: the rows that a cascade would reach, and the rows that stand in its way.
+//! Which foreign key a write has broken. SQLite says only that some key failed.
 
+use super::Translator;
 use super::row::RowChanges;
-use super::settle::count;
-use super::shape::Shape;
-use super::{Translator, atom, require};
-use crate::catalog::{Dialect, ForeignKey, Name, Reaction, Table};
+use crate::atom;
+use crate::catalog::{Dialect, ForeignKey, Table};
 use crate::error::Code;
-use crate::options::SideEffects;
 use crate::program::Refusal;
-use crate::program::table::{Check, Step, Telling};
+use crate::program::table::Check;
 use crate::sql::{Alias, Expr, Item, Rows};
 use crate::term::{Binding, SqlTerm};
-use crate::unfold::Solutions;
 use itertools::Itertools;
 use std::sync::Arc;
 
-const DEEPEST_CASCADE: usize = 8;
-
-/// Rows of `table`, under the alias `row`, that go or whose referenced columns change.
+/// Rows, under the alias `row`, that go or whose referenced columns change.
 #[derive(Clone)]
 struct Affected {
-    table: Arc<Table>,
     row: Alias,
     rows: Rows,
 }
@@ -41,7 +35,7 @@ impl Affected {
                 .exists()
         });
         let filter = self.rows.clone().filtered(Expr::all(refers)).exists().and(Expr::any(is_deleted).not());
-        Self { table: child.clone(), row: row.alias, rows: Rows::from(row).filtered(filter) }
+        Self { row: row.alias, rows: Rows::from(row).filtered(filter) }
     }
 }
 
@@ -58,77 +52,11 @@ impl Translator<'_> {
             ];
             conditions.into_iter().filter(|(_, when)| !when.is_false()).map(move |(is_delete, when)| {
                 let (row, rows) = changes.stored(&when);
-                (child, key, is_delete, Affected { table: changes.table.clone(), row, rows })
+                (child, key, is_delete, Affected { row, rows })
             })
         })
     }
 
-    /// The checks and counts that come right before a write.
-    pub(super) fn cascades(&self, changes: &RowChanges, all: &[RowChanges]) -> Vec<Step> {
-        let mut steps = Vec::new();
-        self.references(changes).for_each(|(child, key, is_delete, parents)| {
-            self.cascade(&parents, (child, key), is_delete, all, &mut vec![&changes.table], &mut steps)
-        });
-        steps
-    }
-
-    fn cascade<'t>(
-        &'t self,
-        parents: &Affected,
-        (child, key): (&'t Arc<Table>, &ForeignKey),
-        is_delete: bool,
-        all: &[RowChanges],
-        path: &mut Vec<&'t Table>,
-        steps: &mut Vec<Step>,
-    ) {
-        let reaction = if is_delete { key.on_delete } else { key.on_update };
-        // A partition's rows are reached through its table, and rows that this user cannot read are the database's business.
-        if reaction == Reaction::Refuse || child.is_partition || !child.readable {
-            return;
-        }
-        let (reached, deletes) = (parents.children(child, key, all), is_delete && reaction == Reaction::Cascade);
-        if self.options.side_effects != SideEffects::Any {
-            let verb = if deletes { "delete a row of" } else { "change a row of" };
-            let refusal = Refusal::new(Code::SideEffect)
-                .text("a cascade would take ")
-                .triple(0)
-                .text(format!(", which is not deleted: changing {} would {verb} {}", parents.table.name, child.name));
-            let offenders = self.derived_from(&reached, |shape, scan| {
-                // A link that follows its parent's new key still leads to the same row.
-                let is_hit = |(name, referenced): (&Name, &Name)| {
-                    let follows = || shape.only_joins(&(scan, name.clone()), &parents.table, referenced);
-                    shape.scans[scan].used.contains(name) && !(reaction == Reaction::Cascade && follows())
-                };
-                deletes || key.columns.iter().zip(&key.parent_columns).any(is_hit)
-            });
-            steps.extend(require(offenders, |offenders| {
-                atom::check(
-                    refusal.advise("Delete those triples in the same request, or use --side-effects any."),
-                    offenders,
-                )
-            }));
-        }
-        steps.push(Step::Tell(count(reached.rows.clone()), Telling::Cascade { table: child.clone(), deletes }));
-        if deletes && path.len() < DEEPEST_CASCADE && !path.contains(&&**child) {
-            path.push(child);
-            self.writer
-                .catalog
-                .references_to(child)
-                .for_each(|next| self.cascade(&reached, next, true, all, path, steps));
-            path.pop();
-        }
-    }
-
-    /// The quads that come from some rows, through the scans that pass `is_hit`.
-    fn derived_from(&self, rows: &Affected, is_hit: impl Fn(&Shape, usize) -> bool) -> Solutions {
-        let readers = self.writer.readers(&rows.table).filter(|(shape, scan)| is_hit(shape, *scan));
-        let derived = readers.map(|(shape, scan)| shape.instance().at_row(scan, &|name| rows.row.column(name)));
-        derived
-            .map(|(rest, quad)| atom::block(rows.rows.clone().joined(rest), quad.terms().into_iter().cloned()))
-            .collect()
-    }
-
-    /// SQLite says only that some foreign key failed.
     pub(super) fn diagnoses(&self, changes: &RowChanges) -> Vec<Check> {
         if self.writer.catalog.dialect != Dialect::Sqlite {
             return Vec::new();

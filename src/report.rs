@@ -1,9 +1,14 @@
 //! What an update did.
 
+use crate::catalog::Table;
 use crate::error::Error;
 use crate::program::table::Choice;
+use crate::sql::Verb;
 use indexmap::IndexMap;
 use serde::Serialize;
+
+/// A report lists this many rows of each table, and this many triples of each kind.
+pub const MOST_LISTED: u64 = 100;
 
 /// What an update did, or in a dry run would do.
 #[derive(Debug, Clone, Default, Serialize)]
@@ -11,8 +16,11 @@ use serde::Serialize;
 pub struct Report {
     /// How it ended.
     pub status: Status,
-    /// The tables that changed, in the order they were first written.
+    /// The tables that changed, in the order they were first written. These rows count toward `max_changes`.
     pub rows: Vec<TableChanges>,
+    /// What triggers did besides, such as writing audit rows.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub triggered: Vec<TableChanges>,
     /// The IRIs that blank nodes became, by their labels.
     pub minted: IndexMap<String, String>,
     /// Each ambiguity that a policy or `choose` settled.
@@ -48,7 +56,7 @@ pub enum Status {
     Failed,
 }
 
-/// How many rows of a table changed, those that a foreign key cascaded to included.
+/// How many rows of a table changed, by the database's own count.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct TableChanges {
@@ -60,6 +68,32 @@ pub struct TableChanges {
     pub updated: u64,
     /// Rows that went.
     pub deleted: u64,
+    /// A trigger emptied the table with TRUNCATE, which leaves no count.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub truncated: bool,
+}
+
+impl TableChanges {
+    /// The entry for a table in a list, which is added if there is none.
+    pub(crate) fn entry<'a>(list: &'a mut Vec<Self>, table: &Table) -> &'a mut Self {
+        let name = table.name.to_string();
+        let at = list.iter().position(|own| own.table == name).unwrap_or(list.len());
+        if at == list.len() {
+            list.push(Self { table: name, ..Self::default() });
+        }
+        &mut list[at]
+    }
+
+    pub(crate) fn add(list: &mut Vec<Self>, table: &Table, verb: Verb, rows: u64) {
+        if rows > 0 {
+            let entry = Self::entry(list, table);
+            match verb {
+                Verb::Insert => entry.inserted += rows,
+                Verb::Update => entry.updated += rows,
+                Verb::Delete => entry.deleted += rows,
+            }
+        }
+    }
 }
 
 /// The first 100 changed rows of each table, and the first 100 triples of each kind.
@@ -72,7 +106,7 @@ pub struct Preview {
     pub triples: Vec<TripleChange>,
     /// There are more rows or triples than are listed.
     pub truncated: bool,
-    /// The statements that wrote.
+    /// The statements that applying the update would write with, and the temporary tables that they read.
     pub sql: Vec<String>,
 }
 
@@ -104,12 +138,6 @@ impl Report {
     /// How many rows changed in all.
     pub fn changes(&self) -> u64 {
         self.rows.iter().map(|table| table.inserted + table.updated + table.deleted).sum()
-    }
-
-    pub(super) fn table(&mut self, name: String) -> &mut TableChanges {
-        let at = self.rows.iter().position(|own| own.table == name).unwrap_or(self.rows.len());
-        self.rows.extend((at == self.rows.len()).then(|| TableChanges { table: name, ..TableChanges::default() }));
-        &mut self.rows[at]
     }
 }
 

@@ -1,0 +1,115 @@
+//! Is every inserted triple there, and every deleted one gone?
+
+use super::readers::Reader;
+use super::{Check, Size, Tally, Transaction, first_offender};
+use crate::atom::{self, Atom, Atoms};
+use crate::error::{Code, Result};
+use crate::mapping::Rule;
+use crate::program::Refusal;
+use crate::program::graph::Need;
+use crate::sql::{Expr, Rewrite};
+use crate::term::Match;
+use crate::unfold::{Block, Solutions};
+use itertools::Itertools;
+use oxrdf::Variable;
+use std::sync::Arc;
+
+/// A part of the request that did not come true.
+#[derive(Clone, Copy)]
+pub enum Unmet<'a> {
+    Absent(&'a Atom),
+    /// This rule still derives a deleted triple.
+    StillThere(&'a Arc<Rule>),
+}
+
+fn variable(atom: usize, position: usize) -> Variable {
+    Variable::new_unchecked(format!("#atom{atom}.{position}"))
+}
+
+fn reads_tables(atom: &Atom) -> bool {
+    let mut reads = atom.rows().reads_tables();
+    atom.quad.clone().each_expr(&mut |expr| reads |= expr.has_subquery());
+    reads
+}
+
+/// The atoms as they are before the writes. Those over the same solutions share one copy of them.
+pub fn hold(atoms: &Atoms, size: Size, db: &mut dyn Transaction) -> Result<Atoms> {
+    let mut kept = atoms.clone();
+    let mut live = kept.deletes.iter_mut().chain(&mut kept.inserts).filter(|atom| reads_tables(atom)).collect_vec();
+    let mut blocks: Vec<Block> = Vec::new();
+    for (number, atom) in live.iter().enumerate() {
+        let at = blocks.iter().position(|block| block.rows == atom.solutions).unwrap_or(blocks.len());
+        if at == blocks.len() {
+            blocks.push(Block { rows: atom.solutions.clone(), ..Block::default() });
+        }
+        let terms = atom.quad.terms().map(|term| term.only_if(&atom.when));
+        blocks[at]
+            .bindings
+            .extend(terms.into_iter().enumerate().map(|(position, term)| (variable(number, position), term)));
+    }
+    if blocks.is_empty() {
+        return Ok(kept);
+    }
+    let held = db.hold_solutions("asked", &blocks.into_iter().collect(), size)?;
+    for (number, atom) in live.iter_mut().enumerate() {
+        let Some(block) = held.0.iter().find(|block| block.bindings.contains_key(&variable(number, 0))) else {
+            **atom = Atom { solutions: Default::default(), when: Expr::FALSE, ..atom.clone() };
+            continue;
+        };
+        atom.solutions = block.rows.clone();
+        atom.when = block.binding(&variable(number, 0)).is_bound();
+        atom.quad = std::array::from_fn::<_, 4, _>(|at| block.binding(&variable(number, at)).assume_bound()).into();
+    }
+    kept.deletes.retain(|atom| !atom.is_empty());
+    kept.inserts.retain(|atom| !atom.is_empty());
+    Ok(kept)
+}
+
+pub fn require(check: &Check<'_>, asked: &Atoms, tally: &Tally, db: &mut dyn Transaction) -> Result<()> {
+    let (mapping, is_binding) = (&check.readers.mapping, |atom: &&Atom| atom.need != Need::Optional);
+    let (mut unmet, mut offenders) = (Vec::new(), Vec::<Solutions>::new());
+    for atom in asked.inserts.iter().filter(is_binding) {
+        let is_absent = atom.ways(mapping).into_iter().map(|rule| rule.derives(&atom.quad, Match::AsStored).not());
+        offenders.push(atom.only_if(Expr::all(is_absent)).block().into());
+        unmet.push(Unmet::Absent(atom));
+    }
+    for atom in asked.deletes.iter().filter(is_binding) {
+        for rule in mapping.rules_for(&atom.quad, atom.layer) {
+            let (rows, quad) = rule.instance();
+            let inserts = asked.inserts.iter().filter(|other| other.layer == atom.layer);
+            let is_finally_deleted = Expr::all(inserts.map(|other| other.gives(&quad).not()));
+            let rows =
+                atom.rows().joined(rows).filtered(quad.equals(&atom.quad, Match::AsStored).and(is_finally_deleted));
+            offenders.push(atom::quad_block(rows, &quad).into());
+            unmet.push(Unmet::StillThere(rule));
+        }
+    }
+    match first_offender(&offenders, db)? {
+        Some((at, triple)) => Err(refusal(check, unmet[at], tally).error(&triple)),
+        None => Ok(()),
+    }
+}
+
+fn refusal(check: &Check<'_>, unmet: Unmet<'_>, tally: &Tally) -> Refusal {
+    let (rules, failure) = match unmet {
+        Unmet::Absent(atom) => (atom.ways(&check.readers.mapping), "was not stored as it was written"),
+        Unmet::StillThere(rule) => (vec![rule], "was not deleted"),
+    };
+    let readers = check.readers.of(rules).into_iter().filter(|reader| reader.is_writable).collect_vec();
+    let is_read = |table| readers.iter().any(|reader: &&Reader| reader.reads.has_table(table));
+    let start = |code| Refusal::new(code).triple(0).text(format!(" {failure}: "));
+    if let Some(table) = tally.intercepted.iter().find(|table| is_read(table)) {
+        let culprit =
+            if table.is_virtual { "the module of" } else { "a trigger, rule or row policy changed or kept a row of" };
+        let verb = if table.is_virtual { " stores something else" } else { "" };
+        return start(Code::NotApplied)
+            .text(format!("{culprit} {}{verb}", table.name))
+            .advise("Ask for what the database will store.");
+    }
+    match tally.cascaded.iter().find(|table| is_read(table)) {
+        Some(table) if matches!(unmet, Unmet::Absent(_)) => start(Code::SideEffect)
+            .text(format!("the rest of the request cascades into {}", table.name))
+            .advise("Link its row to something that stays, in the same request."),
+        _ => (check.explain)(unmet),
+    }
+}

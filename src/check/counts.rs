@@ -1,0 +1,296 @@
+//! Did the planned rows change, and no others? Every row that the database counted must be accounted for.
+
+use super::Check;
+use super::touched::Touched;
+use crate::catalog::{Name, Table, TableName};
+use crate::error::{Code, Error, Result};
+use crate::options::SideEffects;
+use crate::reach::{Counts, Reach, Reads};
+use crate::sql::{Expr, Query, Statement, Verb};
+use indexmap::{IndexMap, IndexSet};
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// What one statement said that it did.
+#[derive(Debug, Clone)]
+pub struct Written {
+    pub table: Arc<Table>,
+    pub verb: Verb,
+    pub count: u64,
+    /// It only prepares or completes another statement, so its rows are not reported.
+    pub is_auxiliary: bool,
+}
+
+/// The database's count, sorted by cause.
+#[derive(Default)]
+pub struct Tally {
+    /// The statements' own rows, cascades, and rows that a trigger stored in a statement's stead.
+    pub rows: Counts,
+    /// What triggers did besides.
+    pub triggered: Counts,
+    /// The tables in which triggers changed rows, each with whether some went.
+    pub(super) changed_by_triggers: IndexMap<Arc<Table>, bool>,
+    /// Those, and the written tables that may store something other than what is written.
+    pub(super) intercepted: IndexSet<Arc<Table>>,
+    pub(super) cascaded: IndexSet<Arc<Table>>,
+    /// Why the update must be refused, unless a triple that is amiss says it better.
+    objection: Option<Error>,
+}
+
+impl Tally {
+    pub(super) fn of(rows: Counts) -> Self {
+        Self { rows, ..Self::default() }
+    }
+
+    pub(super) fn require_complete(&self) -> Result<()> {
+        self.objection.clone().map_or(Ok(()), Err)
+    }
+
+    fn object(&mut self, error: Error) {
+        self.objection.get_or_insert(error);
+    }
+
+    fn note_trigger(&mut self, table: &Arc<Table>, verb: Verb) {
+        *self.changed_by_triggers.entry(table.clone()).or_default() |= verb == Verb::Delete;
+        self.intercepted.insert(table.clone());
+    }
+}
+
+/// The counted rows that have not been accounted for yet.
+struct Rest(Counts);
+
+impl Rest {
+    /// Up to `most` rows from the entries that pass a test.
+    fn take_where(&mut self, mut most: u64, test: impl Fn(&Table, Verb) -> bool) -> Counts {
+        let mut taken = Counts::default();
+        for ((table, verb), rows) in self.0.rows.iter_mut().filter(|((table, verb), _)| test(table, *verb)) {
+            let some = most.min(*rows);
+            taken.add(table, *verb, some);
+            *rows -= some;
+            most -= some;
+        }
+        taken
+    }
+
+    fn available(&self, table: &Table, verb: Verb) -> u64 {
+        let own = self.0.rows.iter().filter(|((own, other), _)| *other == verb && table.family().contains(&own.name));
+        own.map(|(_, rows)| rows).sum()
+    }
+
+    /// Up to `most` rows of a table, its heirs or its partitions.
+    fn take(&mut self, table: &Table, verb: Verb, most: u64) -> u64 {
+        total(&self.take_where(most, |own, other| other == verb && table.family().contains(&own.name)))
+    }
+
+    /// A row that an update moves to another partition is counted as a delete and an insert.
+    fn take_moved(&mut self, table: &Table, most: u64) -> u64 {
+        let moved = most.min(self.available(table, Verb::Delete)).min(self.available(table, Verb::Insert));
+        self.take(table, Verb::Delete, moved);
+        self.take(table, Verb::Insert, moved)
+    }
+}
+
+fn total(counts: &Counts) -> u64 {
+    counts.rows.values().sum()
+}
+
+/// Planned or cascaded rows of one table, and how many of them the database has counted.
+struct Account<'a> {
+    table: &'a Arc<Table>,
+    verb: Verb,
+    expected: u64,
+    found: u64,
+    is_planned: bool,
+}
+
+/// `hidden` are the tables in which cascades may reach rows that this role cannot see.
+pub fn tally(
+    check: &Check<'_>,
+    reach: &Reach,
+    hidden: &[TableName],
+    touched: &[Touched],
+    written: &[Written],
+    counts: Counts,
+) -> Result<Tally> {
+    require_no_more_than_planned(touched, written)?;
+    let (mut tally, mut rest) = (Tally::default(), Rest(counts));
+    for auxiliary in written.iter().filter(|own| own.is_auxiliary) {
+        rest.take(&auxiliary.table, auxiliary.verb, auxiliary.count);
+    }
+    let accounts = match_up(touched, written, &mut rest);
+    for account in &accounts {
+        tally.rows.add(account.table, account.verb, account.found);
+        if account.table.is_intercepted() {
+            tally.intercepted.insert(account.table.clone());
+        }
+        if !account.is_planned {
+            tally.cascaded.insert(account.table.clone());
+        }
+    }
+    for account in accounts.iter().filter(|own| own.is_planned) {
+        if account.table.is_view {
+            settle_view(check, account, written, &mut rest, &mut tally);
+        } else if account.found < account.expected {
+            settle_shortfall(reach, account, &mut rest, &mut tally);
+        }
+    }
+    settle_rest(check, reach, hidden, rest.0, &mut tally);
+    Ok(tally)
+}
+
+fn own_count(written: &[Written], table: &Table, verb: Verb) -> u64 {
+    written
+        .iter()
+        .filter(|own| !own.is_auxiliary && *own.table == *table && own.verb == verb)
+        .map(|own| own.count)
+        .sum()
+}
+
+fn require_no_more_than_planned(touched: &[Touched], written: &[Written]) -> Result<()> {
+    for Written { table, verb, .. } in written {
+        let own = touched
+            .iter()
+            .filter(|own| own.cascades_from.is_none() && own.rows.table == *table && own.rows.verb == *verb);
+        let (planned, count) = (own.map(|own| own.count).sum::<u64>(), own_count(written, table, *verb));
+        if count > planned {
+            return Err(wrong_plan(format!("its {verb} of {} reached {count} rows in place of {planned}", table.name)));
+        }
+    }
+    Ok(())
+}
+
+/// The rows in which an update that only prepares or completes another would change a cell that is not planned to change.
+/// No count of it is known beforehand, since it depends on the writes before it.
+pub fn strays(statement: &Statement, touched: &[Touched]) -> Option<(Query, Error)> {
+    let Statement::Update { table, target, rows, set } = statement else { return None };
+    let columns = set.iter().map(|(name, _)| name.clone()).collect_vec();
+    let mut rows = rows.clone();
+    for planned in touched.iter().filter(|own| own.cascades_from.is_none() && own.rows.table == *table) {
+        let planned = planned.rows.refreshed();
+        let is_planned = match planned.verb {
+            Verb::Insert => {
+                let key = table.key_within(|name| planned.cells.contains_key(name));
+                let given = |name: &Name| (name.clone(), planned.cells[name].value.clone());
+                key.map_or(Expr::FALSE, |key| table.is_at(*target, &key.columns.iter().map(given).collect()))
+            }
+            Verb::Update => table.is_at(*target, &planned.identity).and(planned.changes_any(&columns)),
+            Verb::Delete => table.is_at(*target, &planned.identity),
+        };
+        rows.require(planned.rows.filtered(is_planned).exists().not());
+    }
+    Some((
+        rows.select(Vec::new()).into(),
+        wrong_plan(format!("it would change {} in other rows", table.place(&columns.join(", ")))),
+    ))
+}
+
+fn wrong_plan(what: String) -> Error {
+    Error::new(Code::Internal, format!("Putback's SQL did not do what it had planned, so it was rolled back: {what}"))
+        .advise("Please report this, with the output of `putback explain`.")
+}
+
+/// The accounts come in the order in which their tables were written.
+fn match_up<'a>(touched: &'a [Touched], written: &[Written], rest: &mut Rest) -> Vec<Account<'a>> {
+    let account = |own: &'a Touched| Account {
+        table: &own.rows.table,
+        verb: own.rows.verb,
+        expected: own.count,
+        found: 0,
+        is_planned: own.cascades_from.is_none(),
+    };
+    let mut accounts = touched.iter().map(account).collect_vec();
+    // A table with heirs could take their rows for its own, so it comes after them.
+    accounts.sort_by_key(|own| own.table.family().count());
+    for own in &mut accounts {
+        own.found = rest.take(own.table, own.verb, own.expected);
+        if own.table.is_remote || own.table.is_virtual {
+            own.found = own.found.max(own_count(written, own.table, own.verb));
+        }
+    }
+    for own in accounts.iter_mut().filter(|own| own.verb == Verb::Update && own.table.family().count() > 1) {
+        own.found += rest.take_moved(own.table, own.expected.saturating_sub(own.found));
+    }
+    accounts.sort_by_key(|own| written.iter().position(|write| write.table == *own.table).unwrap_or(usize::MAX));
+    accounts
+}
+
+fn add_instead(stored: &Counts, tally: &mut Tally) {
+    for ((table, verb), rows) in &stored.rows {
+        tally.rows.add(table, *verb, *rows);
+        tally.note_trigger(table, *verb);
+    }
+}
+
+/// A view has no rows of its own: its triggers store them in the tables behind it.
+fn settle_view(check: &Check<'_>, view: &Account<'_>, written: &[Written], rest: &mut Rest, tally: &mut Tally) {
+    let mut stored = view.found;
+    for table in Reads::behind(view.table, check.catalog) {
+        let own = rest.take_where(view.expected, |own, _| table.family().contains(&own.name));
+        stored += total(&own);
+        add_instead(&own, tally);
+    }
+    if stored == 0 {
+        tally.rows.add(view.table, view.verb, own_count(written, view.table, view.verb).max(view.expected));
+    }
+}
+
+fn settle_shortfall(reach: &Reach, account: &Account<'_>, rest: &mut Rest, tally: &mut Tally) {
+    let Account { table, verb, expected, .. } = *account;
+    let mut missing = expected - account.found;
+    if reach.has_triggers() {
+        // A trigger may mark a row in place of deleting it, or store it in another table.
+        let tests: [&dyn Fn(&Table, Verb) -> bool; 2] = [&|own, _| own.overlaps(table), &|_, other| other == verb];
+        for test in tests {
+            let stored = rest.take_where(missing, test);
+            missing -= total(&stored);
+            add_instead(&stored, tally);
+        }
+    }
+    let goes_anyway =
+        verb == Verb::Update && reach.cascaded.iter().any(|own| own.verb == Verb::Delete && own.table.overlaps(table));
+    let what = format!("the {verb} of {} left out {missing} of its {expected} rows", table.name);
+    if missing == 0 || goes_anyway {
+        return;
+    }
+    tally.object(match table.is_intercepted() || reach.has_triggers() {
+        true => Error::new(Code::NotApplied, format!("{what}: a trigger, rule or row policy stepped in"))
+            .advise("Ask for what the database will store."),
+        false => wrong_plan(what),
+    });
+}
+
+/// Cascades and triggers look alike in the counts, so the catalog tells them apart.
+fn settle_rest(check: &Check<'_>, reach: &Reach, hidden: &[TableName], rest: Counts, tally: &mut Tally) {
+    for ((table, verb), rows) in rest.rows.into_iter().filter(|(_, rows)| *rows > 0) {
+        let cascade = reach.cascaded.iter().find(|own| own.verb == verb && own.table.family().contains(&table.name));
+        match cascade.filter(|own| !reach.has_triggers() || hidden.contains(&own.table.name)) {
+            Some(cascade) => {
+                tally.rows.add(&cascade.table, verb, rows);
+                tally.cascaded.insert(cascade.table.clone());
+                let is_shown =
+                    check.readers.is_mapped(&table) && check.readers.reading(&table).any(|own| own.reads.sees(cascade));
+                if is_shown && check.options.side_effects != SideEffects::Any {
+                    tally.object(unseen_cascade(&cascade.table, verb, rows));
+                }
+            }
+            None if reach.has_triggers() => {
+                tally.triggered.add(&table, verb, rows);
+                tally.note_trigger(&table, verb);
+            }
+            None => tally.object(wrong_plan(format!("an unplanned {verb} reached {rows} rows of {}", table.name))),
+        }
+    }
+    for table in rest.truncated.into_iter().filter(|_| reach.has_triggers()) {
+        tally.note_trigger(&table, Verb::Delete);
+        tally.triggered.truncated.push(table);
+    }
+}
+
+fn unseen_cascade(table: &Table, verb: Verb, rows: u64) -> Error {
+    let rows = format!("{rows} {} of {}", if rows == 1 { "row" } else { "rows" }, table.name);
+    Error::new(
+        Code::SideEffect,
+        format!("a cascade would {verb} {rows}, which is mapped, and whose triples this role cannot check"),
+    )
+    .advise(format!("Use a role that may read them, or --side-effects any, which would {verb} those {rows}."))
+}

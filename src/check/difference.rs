@@ -1,0 +1,214 @@
+//! The exact difference that a write makes to the graph, for `--side-effects none` and for a dry run.
+//!
+//! Only the derivations that a touched row can take part in are compared. They are picked by the same conditions before
+//! the writes and after them, so all others are the same in both states.
+
+use super::picks::{Images, Keyed, Pick, picks_of_changed};
+use super::readers::Reader;
+use super::touched::{self, Touched};
+use super::{Check, Size, Tally, Transaction, first_offender, terms};
+use crate::atom::{self, Atom, Atoms};
+use crate::catalog::Table;
+use crate::error::{Code, Result};
+use crate::mapping::{Layer, Rule};
+use crate::options::{OnConflict, SideEffects};
+use crate::program::Refusal;
+use crate::report::{MOST_LISTED, Preview, TripleChange};
+use crate::sql::{Expr, Rows};
+use crate::term::{Binding, Match, SqlQuad, SqlTerm};
+use crate::unfold::Solutions;
+use indexmap::IndexMap;
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// A triple may have several derivations, so this many are fetched to list [`MOST_LISTED`].
+const MOST_FETCHED: u64 = 10 * MOST_LISTED;
+
+pub struct Observer<'a> {
+    check: &'a Check<'a>,
+    watches: IndexMap<*const Rule, Watch<'a>>,
+    before: Vec<Atom>,
+    size: Size,
+}
+
+/// The derivations of one rule that are compared.
+struct Watch<'a> {
+    reader: &'a Reader,
+    /// `None` stands for all.
+    picks: Option<Vec<Pick>>,
+}
+
+impl<'a> Observer<'a> {
+    pub fn before(check: &'a Check<'a>, touched: &[Touched], db: &mut dyn Transaction) -> Result<Self> {
+        let mut observer =
+            Self { check, watches: IndexMap::new(), before: Vec::new(), size: touched::size_of(touched) };
+        for touched in touched.iter().filter(|_| check.is_observed()) {
+            let mut images = Images::new(touched, observer.size);
+            for reader in observer.readers_of(&touched.rows.table, db)? {
+                let picks = images.picks(reader, db)?;
+                observer.watch(reader, picks);
+            }
+        }
+        observer.look_before(db)?;
+        Ok(observer)
+    }
+
+    /// A dry run shows what the role can see. Under `none` a rule that it cannot read is not assumed to be unchanged.
+    fn readers_of(&self, table: &Table, db: &mut dyn Transaction) -> Result<Vec<&'a Reader>> {
+        let mut readers = Vec::new();
+        for reader in self.check.readers.reading(table) {
+            if self.check.options.side_effects == SideEffects::None || reader.is_readable(table, db)? {
+                readers.push(reader);
+            }
+        }
+        Ok(readers)
+    }
+
+    fn watch(&mut self, reader: &'a Reader, picks: Option<Vec<Pick>>) {
+        let watch = self.watches.entry(Arc::as_ptr(&reader.rule)).or_insert(Watch { reader, picks: Some(Vec::new()) });
+        match (&mut watch.picks, picks) {
+            (Some(earlier), Some(more)) => earlier.extend(more),
+            _ => watch.picks = None,
+        }
+    }
+
+    /// Takes in the rows that triggers have changed, and says whether a rule reads any.
+    pub fn watch_triggered(&mut self, tally: &Tally, db: &mut dyn Transaction) -> Result<bool> {
+        let mut is_read = false;
+        for (table, has_lost_rows) in &tally.changed_by_triggers {
+            if self.check.options.side_effects != SideEffects::None
+                && db.restrictions()?.partly_readable.contains(&table.name)
+            {
+                continue;
+            }
+            let readers = self.readers_of(table, db)?;
+            if readers.is_empty() {
+                continue;
+            }
+            is_read = true;
+            let changed = db.changed_rows(table, *has_lost_rows)?.map(|(columns, rows)| Keyed::listed(&columns, &rows));
+            for reader in readers {
+                self.watch(reader, changed.as_ref().and_then(|changed| picks_of_changed(reader, table, changed)));
+            }
+        }
+        Ok(is_read)
+    }
+
+    pub fn look_before(&mut self, db: &mut dyn Transaction) -> Result<()> {
+        let watched: Solutions =
+            self.watches.values().flat_map(|watch| watch.derivations(true)).map(|atom| atom.block()).collect();
+        if !watched.0.is_empty() {
+            self.before = db.hold_solutions("before", &watched, self.size)?.0.into_iter().map(Atom::of_block).collect();
+        }
+        Ok(())
+    }
+
+    fn lost(&self) -> Vec<Atom> {
+        let is_gone = |quad: &SqlQuad| {
+            let rules = self.check.readers.mapping.rules_for(quad, Layer::Mapped);
+            Expr::all(rules.into_iter().map(|rule| rule.derives(quad, Match::Exact).not()))
+        };
+        self.before.iter().map(|atom| atom.only_if(is_gone(&atom.quad))).collect()
+    }
+
+    fn gained(&self) -> Vec<Atom> {
+        let is_new = |quad: &SqlQuad| {
+            let was_watched = self.before.iter().map(|old| old.gives_as(quad, Match::Exact));
+            let rules = self.check.readers.mapping.rules_for(quad, Layer::Mapped).into_iter();
+            let is_unchanged = rules.map(|rule| match self.watches.get(&Arc::as_ptr(rule)) {
+                Some(watch) => watch.derives_unwatched(quad),
+                None => rule.derives(quad, Match::Exact),
+            });
+            Expr::all(was_watched.chain(is_unchanged).map(Expr::not))
+        };
+        let after = self.watches.values().flat_map(|watch| watch.derivations(false));
+        after.map(|atom| atom.only_if(is_new(&atom.quad))).collect()
+    }
+
+    pub fn compare(&self, asked: &Atoms, preview: &mut Preview, db: &mut dyn Transaction) -> Result<()> {
+        let options = self.check.options;
+        for (is_gained, atoms) in [(false, self.lost()), (true, self.gained())] {
+            let (mut named, mut unnamed) = (Vec::new(), Vec::new());
+            for atom in atoms {
+                let is_named = match is_gained {
+                    true => atom::any_gives(&asked.inserts, &atom.quad),
+                    false if options.on_conflict == OnConflict::Brave => {
+                        atom::any_gives(&asked.deletes, &atom.quad).or(is_displaced(&asked.inserts, &atom.quad))
+                    }
+                    false => atom::any_gives(&asked.deletes, &atom.quad),
+                };
+                unnamed.push(atom.only_if(Expr::all(is_named.disjuncts().iter().cloned().map(Expr::not))).block());
+                named.push(atom.only_if(is_named).block());
+            }
+            let [named, unnamed] = [named, unnamed].map(Solutions::from_iter);
+            if options.side_effects == SideEffects::None {
+                forbid(&unnamed, is_gained, db)?;
+            }
+            if options.dry_run {
+                list(&named, is_gained, "asked", preview, db)?;
+                list(&unnamed, is_gained, "side effect", preview, db)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Watch<'_> {
+    fn derivations(&self, is_before: bool) -> Vec<Atom> {
+        let atom = |pick: Rows| {
+            let block = atom::quad_block(pick.joined(self.reader.body.clone()), &self.reader.rule.quad);
+            Atom::of_block(block.refreshed())
+        };
+        match &self.picks {
+            None => vec![atom(Rows::default())],
+            Some(picks) => {
+                picks.iter().filter(|pick| is_before || !pick.is_gone).map(|pick| atom(pick.rows.clone())).collect()
+            }
+        }
+    }
+
+    /// Whether the rule derives a quad in a way that the writes have left alone.
+    fn derives_unwatched(&self, wanted: &SqlQuad) -> Expr {
+        let Some(picks) = &self.picks else { return Expr::FALSE };
+        let is_unwatched = picks.iter().filter(|pick| !pick.is_gone).map(|pick| {
+            let mut rows = pick.rows.clone();
+            rows.refresh(&mut ());
+            rows.exists().not()
+        });
+        let (mut rows, mut quad) =
+            (self.reader.body.clone().filtered(Expr::all(is_unwatched)), self.reader.rule.quad.clone());
+        rows.refresh(&mut quad);
+        rows.filtered(quad.equals(wanted, Match::Exact)).exists()
+    }
+}
+
+/// Whether an insert gives the subject another value of the property, which `brave` lets take the place of this one.
+fn is_displaced(inserts: &[Atom], quad: &SqlQuad) -> Expr {
+    let without_object = |quad: &SqlQuad| SqlQuad { object: Binding::from(SqlTerm::default_graph()), ..quad.clone() };
+    let gives = |atom: &Atom| Atom { quad: without_object(&atom.quad), ..atom.clone() }.gives(&without_object(quad));
+    Expr::any(inserts.iter().map(gives))
+}
+
+fn forbid(triples: &Solutions, is_gained: bool, db: &mut dyn Transaction) -> Result<()> {
+    let Some((_, triple)) = first_offender(std::slice::from_ref(triples), db)? else { return Ok(()) };
+    Err(Refusal::new(Code::SideEffect)
+        .text(if is_gained { "the change would also add " } else { "the change would also remove " })
+        .triple(0)
+        .advise("Name that triple in the request too, or use --side-effects harmless.")
+        .error(&triple))
+}
+
+fn list(
+    triples: &Solutions,
+    inserted: bool,
+    reason: &str,
+    preview: &mut Preview,
+    db: &mut dyn Transaction,
+) -> Result<()> {
+    let fetched = terms(atom::first(triples, MOST_FETCHED), db)?;
+    let distinct = fetched.iter().map(|quad| quad.iter().flatten().join(" ")).unique().collect_vec();
+    preview.truncated |= distinct.len() as u64 > MOST_LISTED || fetched.len() as u64 == MOST_FETCHED;
+    let change = |triple| TripleChange { triple, inserted, reason: reason.into() };
+    preview.triples.extend(distinct.into_iter().take(MOST_LISTED as usize).map(change));
+    Ok(())
+}

@@ -1,0 +1,149 @@
+//! The one exemption: a write whose row count is enough.
+
+use super::Check;
+use super::readers::Reader;
+use crate::atom::Atom;
+use crate::catalog::{Filler, Name, Table};
+use crate::options::{OnConflict, Verify};
+use crate::program::graph::Need;
+use crate::reach::Reach;
+use crate::sql::{Equalities, Expr, Op, Verb};
+use crate::term::Binding;
+use itertools::Itertools;
+
+/// A rule that could give a triple of the request.
+struct Named<'a> {
+    reader: &'a Reader,
+    is_deleted: bool,
+    is_inserted: bool,
+}
+
+impl Check<'_> {
+    pub fn is_exempt(&self) -> bool {
+        self.options.verify == Verify::Auto && !self.is_observed() && self.is_plain()
+    }
+
+    /// Whether the tables do nothing of their own, and the rules are so plain that the rows alone decide the triples.
+    pub fn is_plain(&self) -> bool {
+        let reach = self.reach();
+        reach.cascaded.is_empty()
+            && !reach.has_triggers()
+            && reach.direct.iter().all(|touch| is_plain_table(&touch.table))
+            && self.has_plain_readers(&reach)
+            && self.names_plain_rules()
+    }
+
+    /// A new row takes no stored value away, so only the readers of rows that change or go matter.
+    fn has_plain_readers(&self, reach: &Reach) -> bool {
+        reach.direct.iter().filter(|touch| touch.verb != Verb::Insert).all(|touch| {
+            self.readers.reading(&touch.table).filter(|reader| reader.reads.sees(touch)).all(reads_plainly)
+        })
+    }
+
+    fn names_plain_rules(&self) -> bool {
+        let mapping = &self.readers.mapping;
+        let deletes = self.asked.deletes.iter().map(|atom| (atom, mapping.rules_for(&atom.quad, atom.layer), true));
+        let inserts = self.asked.inserts.iter().map(|atom| (atom, atom.ways(mapping), false));
+        let mut named: Vec<Named<'_>> = Vec::new();
+        for (atom, rules, is_delete) in deletes.chain(inserts) {
+            if !is_delete && rules.len() > 1 && self.may_take_away(atom) {
+                return false;
+            }
+            for reader in self.readers.of(rules) {
+                if !is_projection(reader) && atom.need != Need::Optional {
+                    return false;
+                }
+                let at = named.iter().position(|own| std::ptr::eq(own.reader, reader)).unwrap_or(named.len());
+                if at == named.len() {
+                    named.push(Named { reader, is_deleted: false, is_inserted: false });
+                }
+                named[at].is_deleted |= is_delete;
+                named[at].is_inserted |= !is_delete;
+            }
+        }
+        named.retain(|own| is_projection(own.reader));
+        named.iter().tuple_combinations().all(|(a, b)| self.are_independent(a, b))
+    }
+
+    /// A triple that one of several rules gives already is not written, so the rest of the request might take it away.
+    fn may_take_away(&self, insert: &Atom) -> bool {
+        insert.need != Need::Optional
+            && (!self.asked.deletes.is_empty() || self.options.on_conflict == OnConflict::Brave)
+    }
+
+    /// Whether what is written for one rule cannot undo what is asked of the other.
+    fn are_independent(&self, a: &Named<'_>, b: &Named<'_>) -> bool {
+        let (one, other) = (&a.reader.scans[0].read, &b.reader.scans[0].read);
+        if !one.table.overlaps(&other.table) {
+            return true;
+        }
+        let updates = self.planned.iter().filter(|own| own.verb == Verb::Update && own.table.overlaps(&one.table));
+        let mut updated = updates.flat_map(|own| own.cells.keys());
+        let is_shared = updated.any(|name| one.columns.contains(name) && other.columns.contains(name));
+        if exclude_each_other(a.reader, b.reader) {
+            // Making one of two opposite conditions false could make the other true.
+            return !(is_shared && a.is_deleted && b.is_deleted);
+        }
+        let comes_back = |deleted: &Named<'_>, inserted: &Named<'_>| {
+            deleted.is_deleted && inserted.is_inserted && !has_own_cell(deleted.reader, inserted.reader)
+        };
+        !is_shared && !comes_back(a, b) && !comes_back(b, a)
+    }
+}
+
+fn is_plain_table(table: &Table) -> bool {
+    !table.is_intercepted() && !table.has_conflict_clause && !table.is_view && table.family().count() == 1
+}
+
+/// Projections and filters of one table, and joins along foreign keys that the database guarantees.
+fn reads_plainly(reader: &Reader) -> bool {
+    let equalities = Equalities::of([&reader.body.filter]);
+    let is_joined_to = |(child, parent): &(&super::readers::Scan, &super::readers::Scan)| {
+        child.read.table.guaranteed_foreign_keys().any(|key| {
+            let is_equal =
+                |(own, theirs)| equalities.hold_between(&child.alias.column(own), &parent.alias.column(theirs));
+            key.parent == parent.read.table.name && key.columns.iter().zip(&key.parent_columns).all(is_equal)
+        })
+    };
+    let links = reader.scans.iter().cartesian_product(&reader.scans).filter(is_joined_to).count();
+    reader.reads.hidden.is_empty()
+        && reader.nested.is_empty()
+        && !reader.body.has_left_join()
+        && links + 1 >= reader.body.from.len()
+}
+
+/// Columns of one table as they are, perhaps where others equal constants.
+fn is_projection(reader: &Reader) -> bool {
+    let quad = &reader.rule.quad;
+    let values = quad.terms().into_iter().flat_map(Binding::values).collect_vec();
+    let is_side = |side: &Expr| side.is_constant() || side.as_column().is_some();
+    let is_made_true = |test: &Expr| match test {
+        Expr::Call(Op::NotNull, tested) => values.iter().any(|shown| shown.core() == tested[0].core()),
+        Expr::Call(Op::Eq, sides) => sides.iter().all(is_side),
+        _ => false,
+    };
+    reader.is_writable
+        && matches!(&reader.scans[..], [only] if !only.read.table.is_intercepted())
+        && reads_plainly(reader)
+        && values.iter().all(|value| value.as_column().is_some())
+        && quad.subject.cases.iter().all(|case| case.term.lexical.is_injective())
+        && reader.body.filter.conjuncts().iter().all(is_made_true)
+}
+
+fn constants(reader: &Reader) -> impl Iterator<Item = (&Name, &Expr)> {
+    reader.body.filter.conjuncts().iter().filter_map(|test| match test.as_constant_test()? {
+        (column, [value]) => Some((column.as_column()?.1, value)),
+        _ => None,
+    })
+}
+
+fn exclude_each_other(a: &Reader, b: &Reader) -> bool {
+    constants(a).any(|(name, own)| constants(b).any(|(theirs, value)| theirs == name && value != own))
+}
+
+/// Whether a rule needs a column that stays NULL in a row which is there for another rule.
+fn has_own_cell(reader: &Reader, other: &Reader) -> bool {
+    let (own, theirs) = (&reader.scans[0].read, &other.scans[0].read);
+    let mut columns = own.table.columns_named(&own.columns);
+    columns.any(|column| column.filler == Filler::None && !theirs.columns.contains(&column.name))
+}

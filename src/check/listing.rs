@@ -1,0 +1,127 @@
+//! The rows that a dry run lists, before the writes and after them.
+
+use super::Transaction;
+use super::touched::Touched;
+use crate::catalog::{Column, Table, Type};
+use crate::error::Result;
+use crate::report::{MOST_LISTED, Preview, RowChange};
+use crate::sql::{Expr, Item, Rows, Verb};
+use indexmap::IndexMap;
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// A row's values by column. `None` is NULL.
+type Cells = IndexMap<String, Option<String>>;
+
+#[derive(Default)]
+pub struct Listing {
+    groups: Vec<Group>,
+    is_truncated: bool,
+}
+
+struct Group {
+    table: Arc<Table>,
+    verb: Verb,
+    /// Each row as it is, and as it is planned to be. Both have the columns of its identity, hidden ones too.
+    rows: Vec<(Cells, Cells)>,
+}
+
+fn cells<'c>(
+    columns: impl IntoIterator<Item = &'c Column>,
+    values: &mut impl Iterator<Item = Option<String>>,
+) -> Cells {
+    let read = |column: &Column, printed| column.ty.read_printed(printed).unwrap_or_else(|misfit| misfit);
+    columns
+        .into_iter()
+        .map(|own| (own.name.to_string(), values.next().flatten().map(|value| read(own, value))))
+        .collect()
+}
+
+impl Listing {
+    pub fn before(touched: &[Touched], db: &mut dyn Transaction) -> Result<Self> {
+        let mut listing = Self::default();
+        for touched in touched {
+            let same_table = listing.groups.iter().filter(|group| group.table.name == touched.rows.table.name);
+            let room = MOST_LISTED - same_table.map(|group| group.rows.len() as u64).sum::<u64>();
+            listing.is_truncated |= touched.count > room;
+            if room > 0 {
+                listing.groups.push(Group::before(touched, room, db)?);
+            }
+        }
+        Ok(listing)
+    }
+
+    pub fn after(self, preview: &mut Preview, db: &mut dyn Transaction) -> Result<()> {
+        preview.truncated |= self.is_truncated;
+        for mut group in self.groups {
+            if group.verb == Verb::Update && group.table.has_steady_identity() {
+                group.read_back(db)?;
+            }
+            let shown = |mut cells: Cells| {
+                cells.retain(|name, _| group.table.columns.iter().any(|column| *column.name == **name));
+                cells
+            };
+            preview.rows.extend(group.rows.into_iter().map(|(before, after)| RowChange {
+                table: group.table.name.to_string(),
+                before: (group.verb != Verb::Insert).then(|| shown(before)),
+                after: (group.verb != Verb::Delete).then(|| shown(after)),
+            }));
+        }
+        Ok(())
+    }
+}
+
+impl Group {
+    fn before(touched: &Touched, most: u64, db: &mut dyn Transaction) -> Result<Self> {
+        let (planned, table) = (&touched.rows, &touched.rows.table);
+        let is_new = planned.verb == Verb::Insert;
+        let (row, rows) = planned.stored();
+        let old = table
+            .columns
+            .iter()
+            .chain(table.identity())
+            .unique_by(|column| &column.name)
+            .filter(|_| !is_new)
+            .collect_vec();
+        let new = table.insertable().filter(|column| planned.cells.contains_key(&column.name)).collect_vec();
+        let before = |column: &Column| if is_new { Expr::Null(column.ty) } else { column.read(row) };
+        let values =
+            old.iter().map(|column| before(column)).chain(new.iter().map(|own| planned.after(&own.name, before(own))));
+        let query = if is_new { planned.rows.clone() } else { rows }.select(values.collect()).into();
+        let both = |values: Vec<Option<String>>| {
+            let mut values = values.into_iter();
+            let before = cells(old.iter().copied(), &mut values);
+            let mut after = before.clone();
+            after.extend(
+                cells(new.iter().copied(), &mut values).into_iter().filter(|(_, value)| !is_new || value.is_some()),
+            );
+            (before, after)
+        };
+        Ok(Self {
+            table: table.clone(),
+            verb: planned.verb,
+            rows: db.first_rows(&query, most)?.into_iter().map(both).collect(),
+        })
+    }
+
+    /// Triggers and computed columns may have made more of a row than was planned.
+    fn read_back(&mut self, db: &mut dyn Transaction) -> Result<()> {
+        let ((list, alias), row) = (Rows::list(self.rows.len()), Item::scan(&self.table));
+        let identity = |column: &Column| {
+            let values = self.rows.iter().map(|(_, after)| Some(after.get(&*column.name)?.as_deref()?.into()));
+            (column.name.clone(), Expr::listed(alias, column.ty, values))
+        };
+        let is_listed = self.table.is_at(row.alias, &self.table.identity().into_iter().map(identity).collect());
+        let place = Expr::listed(alias, Type::Integer, (0..self.rows.len()).map(|at| Some(at.to_string().into())));
+        let values =
+            std::iter::once(place).chain(self.table.columns.iter().map(|column| column.read(row.alias))).collect();
+        for found in db.rows(&list.joined(row).filtered(is_listed).select(values).into())? {
+            let mut values = found.into_iter();
+            let place = values.next().flatten().and_then(|place| place.parse::<usize>().ok());
+            if let Some((_, after)) = place.and_then(|place| self.rows.get_mut(place)) {
+                *after = cells(&self.table.columns, &mut values);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,143 @@
+//! Picking the derivations that some touched rows can take part in, before the writes or after them.
+
+use super::readers::{Reader, Scan};
+use super::touched::{self, Touched};
+use super::{Row, Size, Transaction};
+use crate::catalog::{Column, Filler, Name, Table};
+use crate::error::Result;
+use crate::program::table::{Cell, PlannedRows};
+use crate::sql::{Expr, List, Rows, Values, Verb};
+use indexmap::IndexMap;
+use itertools::Itertools;
+use std::collections::HashMap;
+
+/// A join with a rule's body that picks some of its derivations.
+pub struct Pick {
+    pub rows: Rows,
+    /// Its rows are deleted, so it picks nothing afterwards.
+    pub is_gone: bool,
+}
+
+/// Rows by the values of some columns.
+pub struct Keyed {
+    rows: Rows,
+    values: Values,
+}
+
+impl Keyed {
+    /// Rows that the process holds, as the database printed them.
+    pub fn listed(columns: &[Column], rows: &[Row]) -> Self {
+        let (list, alias) = Rows::list(rows.len());
+        let values = |(at, column): (usize, &Column)| {
+            (column.name.clone(), Expr::listed(alias, column.ty, List::printed(column.ty, rows, at).values.to_vec()))
+        };
+        Self { rows: list, values: columns.iter().enumerate().map(values).collect() }
+    }
+}
+
+/// The values of some touched rows, before the writes and after them.
+pub struct Images<'t> {
+    touched: &'t Touched,
+    size: Size,
+    known: HashMap<Vec<Name>, PlannedRows>,
+}
+
+impl<'t> Images<'t> {
+    pub fn new(touched: &'t Touched, size: Size) -> Self {
+        Self { touched, size, known: HashMap::new() }
+    }
+
+    /// `None` where the rule must be compared whole.
+    pub fn picks(&mut self, reader: &Reader, db: &mut dyn Transaction) -> Result<Option<Vec<Pick>>> {
+        let touch = self.touched.touch();
+        if reader.reads.is_unbounded || reader.reads.hidden.iter().any(|read| read.sees(&touch)) {
+            return Ok(None);
+        }
+        let mut picks = Vec::new();
+        for scan in reader.scans.iter().filter(|scan| scan.read.sees(&touch) && scan.correlation.is_none()) {
+            let Some(identities) = self.identities() else { return Ok(None) };
+            let is_gone = touch.verb == Verb::Delete && !touch.table.is_intercepted();
+            let pick =
+                |own: Keyed| Pick { rows: own.rows.filtered(scan.read.table.is_at(scan.alias, &own.values)), is_gone };
+            picks.extend(identities.into_iter().map(pick));
+        }
+        let optional = reader.scans.iter().filter_map(|scan| Some((&scan.read, scan.correlation.as_ref()?)));
+        let nested = reader.nested.iter().map(|own| (&own.read, &own.correlation));
+        for (_, correlation) in optional.chain(nested).filter(|(read, _)| read.sees(&touch)) {
+            let Some(images) = self.of(correlation.iter().map(|(name, _)| name.clone()).collect(), db)? else {
+                return Ok(None);
+            };
+            for Keyed { rows, values } in images {
+                let is_met =
+                    correlation.iter().filter_map(|(name, outer)| Some(outer.clone().eq(values.get(name)?.clone())));
+                picks.push(Pick { rows: rows.filtered(Expr::all(is_met)), is_gone: false });
+            }
+        }
+        Ok(Some(picks))
+    }
+
+    /// What finds the rows in either state.
+    fn identities(&self) -> Option<Vec<Keyed>> {
+        let own = self.touched.rows.refreshed();
+        let keyed = |values| Keyed { rows: own.rows.clone(), values };
+        if own.verb == Verb::Insert {
+            let given = |name: &Name| Some((name.clone(), own.cells.get(name)?.value.clone()));
+            let addresses = own.addresses.iter().map(|names| names.iter().map(given).collect::<Option<_>>().map(keyed));
+            return addresses.collect::<Option<Vec<_>>>().filter(|all| !all.is_empty());
+        }
+        let after: Values =
+            own.identity.iter().map(|(name, old)| (name.clone(), own.after(name, old.clone()))).collect();
+        let is_found_again =
+            own.table.has_steady_identity() || (own.verb == Verb::Delete && !own.table.is_intercepted());
+        is_found_again.then(|| [own.identity.clone(), after].into_iter().dedup().map(keyed).collect())
+    }
+
+    /// The values of some columns in either state. `None` if the database has a say in them.
+    fn of(&mut self, names: Vec<Name>, db: &mut dyn Transaction) -> Result<Option<Vec<Keyed>>> {
+        let own = &self.touched.rows;
+        let is_foreseen = |name: &Name| {
+            let is_given = |names: &Vec<Name>| names.contains(name);
+            own.table.column(name).is_some_and(|column| match own.verb {
+                Verb::Insert => column.filler == Filler::None || own.addresses.iter().all(is_given),
+                _ => !column.is_computed(),
+            })
+        };
+        if names.is_empty() || own.table.is_intercepted() || !names.iter().all(is_foreseen) {
+            return Ok(None);
+        }
+        if own.verb == Verb::Insert {
+            let own = own.refreshed();
+            let value = |name: Name| (name.clone(), own.after(&name, Expr::Null(own.table.type_of(&name))));
+            return Ok(Some(vec![Keyed { values: names.into_iter().map(value).collect(), rows: own.rows }]));
+        }
+        if !self.known.contains_key(&names) {
+            let (row, rows) = own.stored();
+            let identity: Values =
+                own.table.columns_named(&names).map(|column| (column.name.clone(), column.read(row))).collect();
+            let cells = own.cells.iter().filter(|(name, _)| names.contains(name));
+            let cells: IndexMap<Name, Cell> = cells.map(|(name, cell)| (name.clone(), cell.clone())).collect();
+            self.known.insert(
+                names.clone(),
+                touched::hold(&PlannedRows { rows, identity, cells, ..own.clone() }, self.size, db)?,
+            );
+        }
+        let held = self.known[&names].refreshed();
+        let after: Values =
+            held.identity.iter().map(|(name, old)| (name.clone(), held.after(name, old.clone()))).collect();
+        let keyed = |values| Keyed { rows: held.rows.clone(), values };
+        Ok(Some([held.identity.clone(), after].into_iter().dedup().map(keyed).collect()))
+    }
+}
+
+/// Only the identity of rows that triggers changed is known, which is no help for a subquery or an outer join.
+pub fn picks_of_changed(reader: &Reader, table: &Table, changed: &Keyed) -> Option<Vec<Pick>> {
+    let scans = reader.scans.iter().filter(|scan| scan.read.table.overlaps(table)).collect_vec();
+    let reads = reader.reads.all().filter(|read| read.table.overlaps(table)).count();
+    let is_traced =
+        !reader.reads.is_unbounded && scans.len() == reads && scans.iter().all(|scan| scan.correlation.is_none());
+    let pick = |scan: &&Scan| Pick {
+        rows: changed.rows.clone().filtered(scan.read.table.is_at(scan.alias, &changed.values)),
+        is_gone: false,
+    };
+    is_traced.then(|| scans.iter().map(pick).collect())
+}

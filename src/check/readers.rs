@@ -1,0 +1,163 @@
+//! The mapping's read side, as the check looks at it.
+
+use super::Transaction;
+use crate::catalog::{Catalog, Name, Table, TableName};
+use crate::error::Result;
+use crate::mapping::{Layer, Mapping, Rule};
+use crate::reach::{Read, Reads};
+use crate::sql::{Alias, Equalities, Expr, Op, Rewrite, Rows};
+use crate::term::Binding;
+use indexmap::IndexMap;
+use itertools::Itertools;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+pub struct Readers {
+    pub(super) mapping: Mapping,
+    /// By the address of their rule.
+    all: IndexMap<usize, Reader>,
+    /// The places of those that read a table's rows. `None` stands for any table.
+    by_table: HashMap<Option<TableName>, Vec<usize>>,
+}
+
+/// One rule.
+pub struct Reader {
+    pub rule: Arc<Rule>,
+    /// The rule's rows, with its EXISTS turned into joins.
+    pub body: Rows,
+    pub reads: Reads,
+    /// The tables in the FROM clause of `body`.
+    pub scans: Vec<Scan>,
+    /// The tables in its subqueries.
+    pub nested: Vec<Nested>,
+    pub is_writable: bool,
+}
+
+pub struct Scan {
+    pub alias: Alias,
+    pub read: Read,
+    /// The columns whose values a term shows as they are, or through an inverse.
+    pub shown: Vec<Name>,
+    /// Those, and the columns that a term is computed from.
+    pub inputs: Vec<Name>,
+    pub joined: Vec<Name>,
+    /// A row of it takes part in one derivation at most.
+    pub is_exclusive: bool,
+    /// For a left join, the columns that equal values of the other scans.
+    pub correlation: Option<Vec<(Name, Expr)>>,
+}
+
+pub struct Nested {
+    pub read: Read,
+    /// The columns that equal values of the rows around the subquery.
+    pub correlation: Vec<(Name, Expr)>,
+    /// It stands in a NOT EXISTS, so losing a row of it loses no triple.
+    pub is_negated: bool,
+}
+
+impl Readers {
+    /// `is_writable` only helps to word refusals, and to deny the exemption.
+    pub fn new(mapping: &Mapping, catalog: &Catalog, is_writable: impl Fn(&Arc<Rule>) -> bool) -> Self {
+        let reader = |rule: &Arc<Rule>| (Arc::as_ptr(rule).addr(), Reader::new(rule, catalog, is_writable(rule)));
+        let all: IndexMap<_, _> = mapping.rules.iter().map(reader).collect();
+        let mut by_table: HashMap<_, Vec<_>> = HashMap::new();
+        for (at, reader) in all.values().enumerate().filter(|(_, reader)| reader.rule.layer != Layer::Substitute) {
+            let tables = reader.reads.all().flat_map(|read| read.table.family()).unique().cloned().map(Some);
+            for table in tables.chain(reader.reads.is_unbounded.then_some(None)) {
+                by_table.entry(table).or_default().push(at);
+            }
+        }
+        Self { mapping: mapping.clone(), all, by_table }
+    }
+
+    pub(super) fn of<'a>(&'a self, rules: Vec<&Arc<Rule>>) -> Vec<&'a Reader> {
+        rules.into_iter().filter_map(|rule| self.all.get(&Arc::as_ptr(rule).addr())).collect()
+    }
+
+    /// The rules of the graph that can read rows of a table.
+    pub(super) fn reading<'a>(&'a self, table: &Table) -> impl Iterator<Item = &'a Reader> + use<'a> {
+        let keys = table.family().cloned().map(Some).chain([None]);
+        let places = keys.filter_map(|key| self.by_table.get(&key)).flatten().sorted().dedup();
+        places.map(|at| &self.all[*at]).filter(|reader| reader.rule.layer.is_shown())
+    }
+
+    pub(super) fn is_mapped(&self, table: &Table) -> bool {
+        self.reading(table).any(|reader| reader.reads.all().any(|read| read.table.overlaps(table)))
+    }
+}
+
+impl Reader {
+    fn new(rule: &Arc<Rule>, catalog: &Catalog, is_writable: bool) -> Self {
+        let (body, reads) = (rule.rows.flattened(), Reads::of(rule, catalog));
+        let mut reader = Self { rule: rule.clone(), body, reads, scans: Vec::new(), nested: Vec::new(), is_writable };
+        for (alias, read) in reader.reads.scans.clone() {
+            match reader.body.item(alias) {
+                Some(item) => reader.scans.push(reader.scan(alias, read, item.optional_on.as_ref())),
+                None => reader.nested.push(reader.subquery(alias, read)),
+            }
+        }
+        reader
+    }
+
+    /// Whether this role can evaluate the rule, given that it has written to one of its tables.
+    pub fn is_readable(&self, written: &Table, db: &mut dyn Transaction) -> Result<bool> {
+        for read in self.reads.scans.values().filter(|read| read.table.name != written.name) {
+            if db.restrictions()?.unreadable.contains(&read.table.name) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn scan(&self, alias: Alias, read: Read, optional_on: Option<&Expr>) -> Scan {
+        let own = |columns: Vec<(Alias, Name)>| {
+            columns.into_iter().filter(|(own, _)| *own == alias).map(|(_, name)| name).unique().collect_vec()
+        };
+        let values = self.rule.quad.terms().into_iter().flat_map(Binding::values).collect_vec();
+        let is_shown = |value: &&&Expr| {
+            value.as_column().is_some() || self.rule.inverses.iter().any(|inverse| inverse.shown == ***value)
+        };
+        let equalities = Equalities::of([&self.body.filter].into_iter().chain(optional_on));
+        let joins = equalities.classes().iter().filter(|class| class.iter().filter_map(Expr::as_column).count() > 1);
+        let identity = read.table.identity().iter().map(|column| alias.column(&column.name)).collect_vec();
+        Scan {
+            alias,
+            shown: own(values.iter().filter(is_shown).flat_map(|value| value.columns()).collect()),
+            inputs: own(values.iter().flat_map(|value| value.columns()).collect()),
+            joined: own(joins.flatten().flat_map(Expr::columns).collect()),
+            is_exclusive: self.body.from.len() == 1 || self.body.is_unique_on(&identity),
+            correlation: optional_on.map(|on| self.correlation(alias, &read.table, on)),
+            read,
+        }
+    }
+
+    fn subquery(&self, alias: Alias, read: Read) -> Nested {
+        let brings = |expr: &Expr| match expr {
+            Expr::Exists(select) | Expr::Scalar(select) => select.rows.item(alias).map(|_| select.rows.filter.clone()),
+            _ => None,
+        };
+        let mut filter = None;
+        (self.body.clone(), self.rule.quad.clone()).each_expr(&mut |expr| {
+            expr.walk(&mut |inner| filter = filter.take().or_else(|| brings(inner)));
+        });
+        let negated = self.body.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Not)).flatten();
+        Nested {
+            correlation: filter.map(|filter| self.correlation(alias, &read.table, &filter)).unwrap_or_default(),
+            is_negated: negated.into_iter().any(|test| matches!(test, Expr::Exists(_)) && brings(test).is_some()),
+            read,
+        }
+    }
+
+    fn correlation(&self, alias: Alias, table: &Table, condition: &Expr) -> Vec<(Name, Expr)> {
+        let is_outer = |value: &Expr| {
+            let columns = value.columns();
+            !columns.is_empty() && columns.iter().all(|(own, _)| *own != alias && self.body.item(*own).is_some())
+        };
+        let pair = |own: &Expr, other: &Expr| {
+            let column = table.column(own.as_column()?.1)?;
+            (column.read(alias) == *own && is_outer(other)).then(|| (column.name.clone(), other.clone()))
+        };
+        let equalities = condition.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq));
+        equalities.filter_map(|sides| pair(&sides[0], &sides[1]).or_else(|| pair(&sides[1], &sides[0]))).collect()
+    }
+}

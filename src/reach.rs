@@ -1,0 +1,244 @@
+//! What a write can reach through cascades, triggers and views, and what a rule can see of it. There is no other such closure.
+
+use crate::catalog::{Catalog, Filler, ForeignKey, Name, Reaction, SqlText, Table, Triggers};
+use crate::mapping::Rule;
+use crate::sql::{Alias, Expr, Op, Rewrite, Source, Verb};
+use indexmap::{IndexMap, IndexSet};
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// A kind of write to one table.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Touch {
+    pub table: Arc<Table>,
+    pub verb: Verb,
+    /// The columns that an insert gives or an update sets.
+    pub columns: Vec<Name>,
+}
+
+/// What a foreign key does to the rows that refer to touched ones.
+pub struct Cascade<'a> {
+    pub key: &'a ForeignKey,
+    pub reaction: Reaction,
+    pub touch: Touch,
+}
+
+impl Touch {
+    /// The foreign keys that this write is subject to as their parent, each with its table.
+    pub fn referrers<'a>(&'a self, catalog: &'a Catalog) -> impl Iterator<Item = (&'a Arc<Table>, &'a ForeignKey)> {
+        let is_hit = |key: &ForeignKey| match self.verb {
+            Verb::Insert => false,
+            Verb::Update => key.parent_columns.iter().any(|name| self.columns.contains(name)),
+            Verb::Delete => true,
+        };
+        let parents = catalog.tables.iter().filter(|parent| parent.overlaps(&self.table));
+        let keys = parents.flat_map(|parent| catalog.references_to(parent)).filter(move |(_, key)| is_hit(key));
+        // A partition's rows are reached through its table, where that has the same key.
+        keys.filter(|(child, key)| {
+            let has_key = |table: &Table| table.foreign_keys.iter().any(|own| own.columns == key.columns);
+            !child.is_partition || !catalog.tables.iter().any(|own| own.heirs.contains(&child.name) && has_key(own))
+        })
+    }
+
+    /// The first step of what foreign keys make of this write.
+    pub fn cascades<'a>(&'a self, catalog: &'a Catalog) -> impl Iterator<Item = Cascade<'a>> {
+        self.referrers(catalog).filter_map(|(child, key)| {
+            let reaction = if self.verb == Verb::Delete { key.on_delete } else { key.on_update };
+            let (verb, columns) = match (reaction, self.verb) {
+                (Reaction::Refuse, _) => return None,
+                (Reaction::Cascade, Verb::Delete) => (Verb::Delete, Vec::new()),
+                _ => (Verb::Update, key.columns.clone()),
+            };
+            // A foreign key does not bind its table's heirs.
+            let table =
+                if child.has_heirs { Arc::new(Table { only: true, ..(**child).clone() }) } else { child.clone() };
+            Some(Cascade { key, reaction, touch: Touch { table, verb, columns } })
+        })
+    }
+}
+
+/// Everything that some writes can change.
+#[derive(Debug, Clone, Default)]
+pub struct Reach {
+    pub direct: Vec<Touch>,
+    /// What foreign keys make of those, to any depth.
+    pub cascaded: IndexSet<Touch>,
+    /// The tables that triggers and rules can write, with their cascades.
+    pub triggered: IndexSet<Arc<Table>>,
+    /// Some trigger or rule may write any table.
+    pub is_unbounded: bool,
+}
+
+impl Reach {
+    pub fn of(direct: Vec<Touch>, catalog: &Catalog) -> Self {
+        let mut reach = Self { direct, ..Self::default() };
+        let mut pending = reach.direct.clone();
+        while let Some(touch) = pending.pop() {
+            let next = touch.cascades(catalog).map(|cascade| cascade.touch);
+            pending.extend(next.filter(|next| reach.cascaded.insert(next.clone())));
+        }
+        let mut pending = reach.touches().map(|touch| touch.table.clone()).collect_vec();
+        while let Some(table) = pending.pop() {
+            let mut next = Vec::new();
+            match &table.triggers {
+                Triggers::None => {}
+                Triggers::Known(sql) => next.extend(SqlText::new(sql).tables(catalog).cloned()),
+                Triggers::Unknown => reach.is_unbounded = true,
+            }
+            if reach.triggered.contains(&table) {
+                let reacts = |key: &ForeignKey| (key.on_delete, key.on_update) != (Reaction::Refuse, Reaction::Refuse);
+                next.extend(
+                    catalog.references_to(&table).filter(|(_, key)| reacts(key)).map(|(child, _)| child.clone()),
+                );
+            }
+            pending.extend(next.into_iter().filter(|next| reach.triggered.insert(next.clone())));
+        }
+        reach
+    }
+
+    pub fn touches(&self) -> impl Iterator<Item = &Touch> {
+        self.direct.iter().chain(&self.cascaded)
+    }
+
+    pub fn has_triggers(&self) -> bool {
+        self.is_unbounded || !self.triggered.is_empty()
+    }
+
+    /// The tables that are known to be in reach.
+    pub fn tables(&self) -> Vec<Arc<Table>> {
+        self.touches().map(|touch| &touch.table).chain(&self.triggered).unique().cloned().collect()
+    }
+
+    pub fn can_change(&self, reads: &Reads) -> bool {
+        let is_triggered = |table: &Arc<Table>| reads.has_table(table);
+        self.is_unbounded || self.touches().any(|touch| reads.sees(touch)) || self.triggered.iter().any(is_triggered)
+    }
+}
+
+/// What a rule reads of one table.
+#[derive(Debug, Clone)]
+pub struct Read {
+    pub table: Arc<Table>,
+    pub columns: Vec<Name>,
+    /// A row gives nothing where one of these is NULL.
+    required: Vec<Name>,
+}
+
+impl Read {
+    pub fn sees(&self, touch: &Touch) -> bool {
+        let is_filled = |name: &Name| {
+            touch.columns.contains(name) || touch.table.column(name).is_none_or(|column| column.filler != Filler::None)
+        };
+        let changes = |name: &Name| {
+            touch.columns.contains(name) || touch.table.column(name).is_some_and(|column| column.is_computed())
+        };
+        self.table.overlaps(&touch.table)
+            && match touch.verb {
+                Verb::Insert => touch.table.is_intercepted() || self.required.iter().all(is_filled),
+                Verb::Update => touch.table.is_intercepted() || self.columns.iter().any(changes),
+                Verb::Delete => true,
+            }
+    }
+}
+
+/// All that a rule reads.
+#[derive(Debug, Clone, Default)]
+pub struct Reads {
+    /// The tables in its own FROM clauses.
+    pub scans: IndexMap<Alias, Read>,
+    /// The tables behind views and queries that were not taken apart.
+    pub hidden: Vec<Read>,
+    /// It calls a function that may read any table.
+    pub is_unbounded: bool,
+}
+
+impl Reads {
+    pub fn of(rule: &Rule, catalog: &Catalog) -> Self {
+        let (mut reads, mut columns, mut items) = (Self::default(), Vec::new(), Vec::new());
+        rule.rows.each_item(&mut |item| items.push(item.clone()));
+        rule.quad.clone().each_expr(&mut |expr| expr.each_item(&mut |item| items.push(item.clone())));
+        (rule.rows.clone(), rule.quad.clone()).each_expr(&mut |expr| {
+            columns.extend(expr.columns());
+            reads.is_unbounded |= expr.contains(|inner| calls_reading_function(inner, catalog));
+        });
+        let shown =
+            rule.quad.terms().into_iter().flat_map(|term| term.values()).filter_map(Expr::as_column).collect_vec();
+        for item in items {
+            match &item.source {
+                Source::Table(table) => {
+                    let own = columns.iter().filter(|(alias, _)| *alias == item.alias).map(|(_, name)| name.clone());
+                    let own = own.unique().collect_vec();
+                    let is_required = |name: &&Name| {
+                        let column = item.alias.column(name);
+                        let needs_it = |test: &Expr| test.fails_without(&|tested| *tested == column);
+                        shown.contains(&(item.alias, name)) || rule.rows.filter.conjuncts().iter().any(needs_it)
+                    };
+                    let required = own.iter().filter(is_required).cloned().collect();
+                    reads.scans.insert(item.alias, Read { table: table.clone(), columns: own, required });
+                    if let Some(sql) = &table.definition {
+                        reads.add_hidden(sql, catalog);
+                    }
+                }
+                Source::Opaque { sql, .. } => reads.add_hidden(sql, catalog),
+                _ => {}
+            }
+        }
+        reads
+    }
+
+    /// The tables behind a view, however deep.
+    pub fn behind(view: &Table, catalog: &Catalog) -> Vec<Arc<Table>> {
+        let mut reads = Self::default();
+        if let Some(sql) = &view.definition {
+            reads.add_hidden(sql, catalog);
+        }
+        reads.hidden.into_iter().map(|read| read.table).unique().collect()
+    }
+
+    fn add_hidden(&mut self, sql: &str, catalog: &Catalog) {
+        let text = SqlText::new(sql);
+        self.is_unbounded |= text.calls_any(&catalog.reading_functions);
+        let has_wildcard = text.has_wildcard();
+        for table in text.tables(catalog) {
+            let is_new = self.hidden.iter().all(|read| read.table != *table);
+            let names = table.columns.iter().map(|column| column.name.clone());
+            let columns = names.filter(|name| has_wildcard || text.mentions(name)).collect();
+            self.hidden.push(Read { table: table.clone(), columns, required: Vec::new() });
+            if let (Some(sql), true) = (&table.definition, is_new) {
+                self.add_hidden(sql, catalog);
+            }
+        }
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Read> {
+        self.scans.values().chain(&self.hidden)
+    }
+
+    pub fn sees(&self, touch: &Touch) -> bool {
+        self.is_unbounded || self.all().any(|read| read.sees(touch))
+    }
+
+    pub fn has_table(&self, table: &Table) -> bool {
+        self.is_unbounded || self.all().any(|read| read.table.overlaps(table))
+    }
+}
+
+fn calls_reading_function(expr: &Expr, catalog: &Catalog) -> bool {
+    matches!(expr, Expr::Call(Op::Pattern(sql), _) if SqlText::new(sql).calls_any(&catalog.reading_functions))
+}
+
+/// How many rows really changed in each table. A table's heirs and partitions have their own counts.
+#[derive(Debug, Clone, Default)]
+pub struct Counts {
+    pub rows: IndexMap<(Arc<Table>, Verb), u64>,
+    /// TRUNCATE leaves no count.
+    pub truncated: Vec<Arc<Table>>,
+}
+
+impl Counts {
+    pub fn add(&mut self, table: &Arc<Table>, verb: Verb, rows: u64) {
+        if rows > 0 {
+            *self.rows.entry((table.clone(), verb)).or_default() += rows;
+        }
+    }
+}
