@@ -27,7 +27,7 @@ pub struct Report {
     pub choices: Vec<Choice>,
     /// How many solutions were left out because they clashed.
     pub skipped: u64,
-    /// How many SQL statements were sent, without BEGIN and COMMIT.
+    /// How many SQL statements were sent, without those that begin and end the transaction.
     pub statements: usize,
     /// Triples that the ontology or a constraint added to the request, up to 100 of each kind.
     #[serde(skip_serializing_if = "Vec::is_empty")]

@@ -61,8 +61,8 @@ impl Call<'_> {
         // Another request may have noticed first.
         if Arc::ptr_eq(model, &self.engine.model()) {
             tracing::info!("the database's schema has changed, so it is read again");
-            self.engine
-                .replace_model(Model::read(&self.engine.config, model.files.clone(), &None, &mut session)?.into());
+            let fresh = Model::read(&self.engine.config, model.files.clone(), &None, &mut session);
+            self.engine.replace_model(fresh.map_err(|misfit| outgrown(&misfit, error))?.into());
         }
         Ok(true)
     }
@@ -114,4 +114,14 @@ impl Run<'_> {
 fn torn(error: &Error) -> Error {
     Error::new(Code::Database, format!("COMMIT failed, and some foreign servers may have stored their part: {error}"))
         .advise("Query each shard for its part before sending the update again.")
+}
+
+/// The mapping's error names the server's files, so it goes to the log and not to whoever sent the request.
+fn outgrown(misfit: &Error, error: &Error) -> Error {
+    tracing::error!("the mapping does not fit the changed schema: {misfit}");
+    Error::new(
+        Code::Database,
+        format!("the database's schema has changed, and the mapping no longer fits it ({error})"),
+    )
+    .advise("Bring the mapping up to date. The log says where it does not fit.")
 }

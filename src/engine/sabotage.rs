@@ -104,7 +104,8 @@ rules:
   - { from: person, where: hidden = 0, triples: ':p{id} a :Person ; :name {name} ; :city {city} ; :badge {badge} .' }
   - { from: 'person p, team t', where: t.id = p.team, triples: ':p{p.id} :teamName {t.name} .' }
   - { from: skill, triples: ':p{person} :skill {name} .' }";
-const UPDATES: [&str; 9] = [
+const UPDATES: [&str; 10] = [
+    "INSERT DATA { :p8 a :Person ; :name 'Hal' ; :city 'Graz' }",
     "DELETE { ?p :city 'Oslo' } INSERT { ?p :city 'Bergen' } WHERE { ?p :city 'Oslo' }",
     "DELETE DATA { :p2 :name 'Bo' ; :city 'Oslo' } ; INSERT DATA { :p2 :name 'Bob' ; :city 'Lund' }",
     "DELETE WHERE { :p2 :city ?c }",

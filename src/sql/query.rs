@@ -321,13 +321,15 @@ pub struct Query {
     pub distinct: bool,
     /// The last branch reads [`Source::Recursion`], and runs until it finds nothing new.
     pub is_recursive: bool,
+    /// What readers of the SQL see in place of `c0`, `c1`…, as far as it goes.
+    pub names: Vec<String>,
     is_correlated: bool,
 }
 
 impl Query {
     pub fn union(branches: Vec<Select>) -> Self {
         let is_correlated = branches.iter().any(Select::is_correlated);
-        Self { branches, distinct: false, is_recursive: false, is_correlated }
+        Self { branches, distinct: false, is_recursive: false, names: Vec::new(), is_correlated }
     }
 
     pub fn distinct(self) -> Self {
@@ -336,6 +338,10 @@ impl Query {
 
     pub fn recursive(seed: Select, step: Select) -> Self {
         Self { is_recursive: true, ..Self::union(vec![seed, step]).distinct() }
+    }
+
+    pub fn named(self, names: Vec<String>) -> Self {
+        Self { names, ..self }
     }
 
     pub fn limited(self, limit: u64) -> Self {

@@ -81,23 +81,28 @@ pub struct Temporary {
 impl Temporary {
     /// `number` keeps it apart from others with the same label.
     pub fn new(relation: &Relation, number: usize) -> Self {
-        let plain = |text: &str| {
-            let words = text.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
-            words.collect_vec().join("_").to_ascii_lowercase().chars().take(LONGEST_NAME).collect::<String>()
-        };
-        let mut columns: Vec<String> = Vec::new();
-        for at in 0..relation.types.len() {
-            let name = relation.names.get(at).map(|name| plain(name));
-            columns.push(name.filter(|name| name.contains('_') && !columns.contains(name)).unwrap_or(format!("c{at}")));
-        }
-        Self { name: format!("putback_{number}_{}", plain(&relation.label)), columns }
+        Self { name: format!("putback_{number}_{}", plain(&relation.label)), columns: plain_columns(&relation.names) }
     }
+}
 
-    /// What it calls a relation's column `c0`, `c1`…
-    pub(super) fn column<'a>(&'a self, name: &'a str) -> &'a str {
-        let named = name.strip_prefix('c').and_then(|index| self.columns.get(index.parse::<usize>().ok()?));
-        named.map_or(name, String::as_str)
+fn plain(text: &str) -> String {
+    let mut words = text.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+    words.join("_").to_ascii_lowercase().chars().take(LONGEST_NAME).collect()
+}
+
+/// Different names, each with an underscore, which no hidden column of a database has between letters.
+fn plain_columns(names: &[String]) -> Vec<String> {
+    let mut columns: Vec<String> = Vec::new();
+    for (at, name) in names.iter().map(|name| plain(name)).enumerate() {
+        columns.push(if name.contains('_') && !columns.contains(&name) { name } else { format!("c{at}") });
     }
+    columns
+}
+
+/// What a relation with these columns calls its `c0`, `c1`…
+pub(super) fn renamed<'a>(columns: &'a [String], name: &'a str) -> &'a str {
+    let named = name.strip_prefix('c').and_then(|index| columns.get(index.parse::<usize>().ok()?));
+    named.map_or(name, String::as_str)
 }
 
 pub fn quote(name: &str) -> String {
@@ -117,8 +122,8 @@ pub struct Renderer<'a> {
     is_reusable: bool,
     pub(super) indexes: IndexSet<String>,
     tables: IndexSet<Arc<Table>>,
-    /// The scans of temporary tables.
-    temporaries: HashMap<Alias, &'a Temporary>,
+    /// The column names of the relations that have any.
+    names: HashMap<Alias, Vec<String>>,
     /// The sources that are evaluated once, however often the statement reads them, each with its SQL.
     once: IndexMap<Source, String>,
 }
@@ -135,7 +140,7 @@ impl<'a> Renderer<'a> {
             is_reusable: true,
             indexes: IndexSet::new(),
             tables: IndexSet::new(),
-            temporaries: HashMap::new(),
+            names: HashMap::new(),
             once: IndexMap::new(),
         }
     }
@@ -199,8 +204,8 @@ impl<'a> Renderer<'a> {
             }
             Expr::Verbatim(sql) => sql.to_string(),
             Expr::Column(alias, name) => {
-                let name = self.temporaries.get(alias).map_or(&**name, |table| table.column(name));
-                format!("{}.{}", self.alias(*alias), quote(name))
+                let name = self.names.get(alias).map_or(&**name, |columns| renamed(columns, name)).to_owned();
+                format!("{}.{}", self.alias(*alias), quote(&name))
             }
             Expr::Listed(alias, list) => {
                 let index = self.listed.entry(*alias).or_default().insert_full(list.clone()).0;
@@ -359,7 +364,11 @@ impl<'a> Renderer<'a> {
             let records = columns.filter(|column| matches!(column.storage, Storage::Record(_)));
             self.records.extend(records.map(|column| item.alias.column(&column.name)));
             self.aliases.insert(item.alias);
-            self.temporaries.extend(self.temporary(item).map(|table| (item.alias, table)));
+            let names = match &item.source {
+                Source::Query(query) => plain_columns(&query.names),
+                _ => self.temporary(item).map(|table| table.columns.clone()).unwrap_or_default(),
+            };
+            self.names.insert(item.alias, names);
         }
     }
 
@@ -416,7 +425,7 @@ impl<'a> Renderer<'a> {
             Source::Query(query) => {
                 // The same list may be in use outside, with other columns.
                 let outer = (!query.is_correlated()).then(|| std::mem::take(&mut self.listed));
-                let sql = format!("({})", self.query(query));
+                let sql = format!("({})", self.query_as(query, &plain_columns(&query.names)));
                 self.listed = outer.unwrap_or_else(|| std::mem::take(&mut self.listed));
                 sql
             }

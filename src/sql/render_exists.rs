@@ -1,5 +1,6 @@
 //! EXISTS in the forms that the databases run in less than quadratic time.
 
+use super::render::renamed;
 use super::{Expr, Held, Item, Op, Renderer, Rows, Select, Source, Temporary, quote};
 use itertools::Itertools;
 
@@ -64,7 +65,7 @@ impl<'a> Renderer<'a> {
             let Some(table) = self.temporary(item) else { continue };
             let sides = rows.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq)).flatten();
             let own = sides.filter_map(Expr::as_column).filter(|(alias, _)| *alias == item.alias);
-            let columns = own.map(|(_, name)| table.column(name)).sorted().dedup().collect_vec();
+            let columns = own.map(|(_, name)| renamed(&table.columns, name)).sorted().dedup().collect_vec();
             let index = format!(
                 "CREATE INDEX IF NOT EXISTS temp.{0}_{1} ON {0} ({2})",
                 table.name,

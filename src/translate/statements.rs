@@ -227,7 +227,8 @@ impl Translator<'_> {
             && (changes.rows.has_left_join()
                 || changes.cells.values().any(|cell| cell.value.has_subquery() || cell.changes.has_subquery()))
         {
-            changes = changes.carried(|select, _| select.into_item());
+            changes =
+                changes.carried(|select, relation| crate::sql::Query::from(select).named(relation.names).into_item());
         }
         let fails = changes.problem.clone().not_null();
         let guard = |mut statement| {

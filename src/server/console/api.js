@@ -16,7 +16,7 @@ import { splitTriple } from "./terms.js";
  * @typedef {{ pattern: string, policy: string, alternatives: Alternative[], winner: string }} Choice
  * @typedef {{ rows: RowChange[], triples: TripleChange[], truncated: boolean, sql: string[] }} Preview
  * @typedef {{ status: string, rows: TableChanges[], minted: Record<string, string>, choices: Choice[], skipped: number,
- *   statements: number, implied?: TripleChange[], preview?: Preview }} Report
+ *   statements: number, triggered?: TableChanges[], implied?: TripleChange[], preview?: Preview }} Report
  * @typedef {{ resource: string, level: number, rating: string, compared_with: number,
  *   missing: Record<string, number> }} Suggestion
  * @typedef {{ columns: string[], rows: string[][], isCut: boolean, isGraph?: boolean, truth?: boolean }} Answer

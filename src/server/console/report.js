@@ -14,7 +14,7 @@ export function changedRows(report) {
 
 /** @param {Report} report */
 export function showReport(report) {
-  const { preview, implied = [], skipped } = report;
+  const { preview, implied = [], triggered = [], skipped } = report;
   const rowsOf = (/** @type {string} */ name) => preview?.rows.filter((own) => own.table === name) ?? [];
   const tables = report.rows.map((totals) => tableChanges(totals, rowsOf(totals.table)));
   // The ontology's triples are listed twice, and its own entry says why they are there.
@@ -28,6 +28,11 @@ export function showReport(report) {
     skipped > 0 && el("p", "notice", `Left out because of a clash: ${count(skipped, "solution")}.`),
     preview?.truncated && el("p", "notice", cut),
     tables.length > 0 && part(preview ? "Rows before and after" : "Rows", tables),
+    triggered.length > 0 &&
+      part(
+        "Changed by triggers",
+        triggered.map((totals) => tableChanges(totals, [])),
+      ),
     unasked.length > 0
       ? part("Side effects", triples("Side effects", unasked))
       : preview && tables.length > 0 && part("Side effects", el("p", "dim", "None were found.")),

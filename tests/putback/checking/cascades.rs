@@ -92,7 +92,7 @@ fn a_stored_value_behind_an_opaque_rule_is_protected_and_a_computed_one_follows(
         let store = store(dialect, schema, &rules);
         assert!(store.refused("DELETE DATA { :i1 a :Item ; :on :s1 }", Code::SideEffect).message.contains("keep"));
         store.update("DELETE WHERE { :i1 ?p ?o } ; DELETE WHERE { :i3 ?p ?o }");
-        assert_eq!(store.select("SELECT * { ?s :items ?n }"), ["1 :s1"]);
+        assert_eq!(store.select("SELECT * { ?s :items ?n }"), [":s1 1"]);
     });
 }
 
@@ -105,6 +105,6 @@ fn a_row_that_moves_to_another_partition_is_one_update() {
         + &super::trigger(Dialect::Postgres, "logs", "AFTER INSERT", "new", "INSERT INTO log VALUES (new.id);");
     let store = store(Dialect::Postgres, &schema, &[["event", "", ":e{id} a :Event ; :year {year}"]]);
     let report = store.update("DELETE DATA { :e1 :year 1 } ; INSERT DATA { :e1 :year 2 }");
-    assert_eq!(store.db.rows("SELECT * FROM new"), ["1|2"]);
+    assert_eq!(store.db.rows("SELECT id, year FROM new"), ["1|2"]);
     assert_eq!([counts(&report.rows), counts(&report.triggered)], [["event 0/1/0"], ["log 1/0/0"]]);
 }

@@ -57,5 +57,8 @@ fn the_sql_is_what_applying_would_run_and_names_its_columns() {
     assert!(sql(raise, "dry-run").starts_with("UPDATE \"public\".\"product\" AS t0\nSET \"price\" = "));
     let long_way = sql(raise, "dry-run no-fast-paths");
     assert!(long_way.contains("CREATE TEMP TABLE putback_2_product_changes"), "{long_way}");
-    assert!(long_way.contains("SET \"price\" = t0.\"new_price\"") && !long_way.contains("\"c0\""), "{long_way}");
+    assert!(
+        long_way.contains("SET \"price\" = t0.\"new_price\"") && long_way.contains("t0.\"to_update\" = 1"),
+        "{long_way}"
+    );
 }

@@ -45,6 +45,7 @@ fn an_update_whose_connection_is_cut_starts_again_and_counts_once() {
 fn a_connection_that_breaks_during_the_commit_is_not_tried_again() {
     let fatal = "CREATE SEQUENCE commits;
         CREATE FUNCTION die() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+          IF current_query() <> 'COMMIT' THEN RAISE 'not yet'; END IF;
           PERFORM nextval('commits'), pg_terminate_backend(pg_backend_pid()); RETURN NEW; END $$;
         CREATE CONSTRAINT TRIGGER die AFTER UPDATE ON person INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION die()";
     let db = Db::new(Dialect::Postgres, &format!("{SCHEMA}{fatal}"));

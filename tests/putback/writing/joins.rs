@@ -302,7 +302,7 @@ fn a_class_that_only_tests_joined_rows_destroys_nothing_when_it_is_deleted() {
         ];
         let store = store(dialect, schema, &rules);
         store.refused("DELETE DATA { :t1 a :Open }", Code::SideEffect);
-        store.refused_with("DELETE DATA { :u1 a :Busy }", "side-effects=any", Code::SideEffect);
+        store.refused_with("DELETE DATA { :u1 a :Busy }", "side-effects=any", Code::ReadOnly);
         store.update("DELETE DATA { :t1 :state 'new' }");
         assert_eq!(store.db.rows("SELECT * FROM task"), ["1|1|∅|9"]);
     });
