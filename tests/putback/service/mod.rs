@@ -10,6 +10,7 @@ mod lifecycle;
 mod limits;
 mod observing;
 mod protocol;
+mod released;
 mod remote;
 mod scaling;
 mod w3c;
