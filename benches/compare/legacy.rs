@@ -57,8 +57,35 @@ impl<'a> Arena<'a> {
         self.subject.tidy(table);
     }
 
-    /// Runs both in turn on the same rows, and checks that all end in the same state.
     fn update(&mut self, update: &Update, sparql: &str) {
+        self.update_with(update, sparql, "on-conflict=brave");
+    }
+
+    /// Bulk updates that get the whole check: because it is asked for, and because their table has an audit trigger.
+    fn checked(&mut self, workload: &Workload) {
+        let renamed = |update: &Update, suffix| Update { name: format!("{}, {suffix}", update.name), ..update.clone() };
+        for update in &workload.column {
+            self.update_with(&renamed(update, "checked in full"), &update.sparql(), "verify=full");
+        }
+        let (create, drop) = match self.subject.db.dialect {
+            Dialect::Postgres => (
+                "CREATE FUNCTION audit() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO audit VALUES (old.id); RETURN NULL; END';
+                 CREATE TRIGGER audit AFTER UPDATE ON student FOR EACH ROW EXECUTE FUNCTION audit()",
+                "DROP FUNCTION audit CASCADE",
+            ),
+            Dialect::Sqlite => {
+                ("CREATE TRIGGER audit AFTER UPDATE ON student BEGIN INSERT INTO audit VALUES (old.id); END", "DROP TRIGGER audit")
+            }
+        };
+        self.subject.db.run(&format!("CREATE TABLE audit (id int); {create}"));
+        for update in &workload.column {
+            self.update_with(&renamed(update, "checked under an audit trigger"), &update.sparql(), "");
+        }
+        self.subject.db.run(&format!("{drop}; DROP TABLE audit"));
+    }
+
+    /// Runs both in turn on the same rows, and checks that all end in the same state.
+    fn update_with(&mut self, update: &Update, sparql: &str, parameters: &str) {
         if !update.name.contains(&self.settings.filter) {
             return;
         }
@@ -69,8 +96,7 @@ impl<'a> Arena<'a> {
             .for_each(|table| db.run(&format!("CREATE TABLE IF NOT EXISTS first_{table} AS SELECT * FROM {table}")));
         let (mut times, mut states, mut rival) = ([Vec::new(), Vec::new()], Vec::new(), None);
         for (round, is_putback) in (0..self.settings.rounds).cartesian_product([false, true]) {
-            let work =
-                || if is_putback { self.client.update(sparql, "on-conflict=brave") } else { self.sql.run(&script) };
+            let work = || if is_putback { self.client.update(sparql, parameters) } else { self.sql.run(&script) };
             times[usize::from(is_putback)].push(timed(work));
             states.extend((round == 0).then(|| self.state(&update.tables)));
             if let (0, true, Some(oxigraph)) = (round, is_putback, &mut self.oxigraph) {
@@ -172,6 +198,7 @@ pub fn university(settings: &Settings) -> Vec<(String, f64)> {
         );
         heading(&format!("Legacy schema on {}, scale {}", dialect.name(), settings.scale), &COLUMNS);
         arena.updates(workload.column.iter().chain(&workload.thesis));
+        arena.checked(&workload);
         arena.inserts();
         arena.oxigraph.iter_mut().for_each(|own| _ = own.send("reset", ""));
         workload
