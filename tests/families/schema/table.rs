@@ -1,0 +1,170 @@
+//! A table with its first rows, and the truth about who may change them.
+
+use itertools::Itertools;
+
+use crate::support::Dialect;
+
+/// Stands for the dialect's own way to declare a generated key.
+const GENERATED: &str = "$generated";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Own,
+    Part,
+    Link,
+    Referrer,
+    Reference,
+    /// A reference that is declared with `create: true`.
+    OpenReference,
+    Evidence,
+    /// Written only by triggers and cascades.
+    Unmapped,
+}
+
+/// Whom a request must speak about to change a row.
+#[derive(Clone)]
+pub enum Owner {
+    Nobody,
+    /// Any of these IRIs. If the row is a resource, its own comes first.
+    Shown(Vec<String>),
+    /// The row belongs to this IRI, but no triple shows it.
+    Hidden(String),
+}
+
+impl Owner {
+    pub fn of(iri: impl Into<String>) -> Self {
+        Self::Shown(vec![iri.into()])
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Use {
+    /// A rule shows it or joins on it.
+    Shown,
+    /// A rule tests it, or shows a part of it.
+    Partly,
+    /// A trigger or a declaration writes it.
+    Stamp,
+    Unshown,
+}
+
+pub struct Column {
+    pub name: String,
+    pub definition: String,
+    pub usage: Use,
+    /// The table whose generated key this column holds.
+    pub key_of: Option<&'static str>,
+    /// SQL for the part of the value that is compared, where several spellings are right.
+    pub compared_as: String,
+}
+
+impl Column {
+    pub fn new(name: &str, definition: &str, usage: Use) -> Self {
+        Self { name: name.into(), definition: definition.into(), usage, key_of: None, compared_as: name.into() }
+    }
+
+    pub fn shown(name: &str, definition: &str) -> Self {
+        Self::new(name, definition, Use::Shown)
+    }
+
+    pub fn key_of(self, table: &'static str) -> Self {
+        Self { key_of: Some(table), ..self }
+    }
+
+    pub fn compared_as(self, sql: &str) -> Self {
+        Self { compared_as: sql.into(), ..self }
+    }
+}
+
+pub struct Row {
+    /// An SQL literal for each column.
+    pub values: Vec<String>,
+    pub owner: Owner,
+}
+
+pub struct Table {
+    pub name: &'static str,
+    pub role: Role,
+    pub columns: Vec<Column>,
+    /// The columns of the primary key.
+    pub key: Vec<String>,
+    pub constraints: Vec<String>,
+    pub rows: Vec<Row>,
+}
+
+impl Table {
+    /// A table whose primary key is among the columns that are still to come.
+    pub fn keyed(name: &'static str, role: Role, key: &str) -> Self {
+        let constraints = vec![format!("PRIMARY KEY ({key})")];
+        let key = key.split(", ").map(String::from).collect();
+        Self { name, role, columns: Vec::new(), key, constraints, rows: Vec::new() }
+    }
+
+    /// A table with the generated key `id`, which [`Self::row`] counts from 1.
+    pub fn numbered(name: &'static str, role: Role) -> Self {
+        let columns = vec![Column::new("id", GENERATED, Use::Unshown).key_of(name)];
+        Self { name, role, columns, key: vec!["id".into()], constraints: Vec::new(), rows: Vec::new() }
+    }
+
+    pub fn with(mut self, column: Column) -> Self {
+        self.columns.push(column);
+        self
+    }
+
+    pub fn shown(self, name: &str, definition: &str) -> Self {
+        self.with(Column::shown(name, definition))
+    }
+
+    pub fn constraint(mut self, sql: &str) -> Self {
+        self.constraints.push(sql.into());
+        self
+    }
+
+    /// Adds a row from literals between `", "`, without the generated key.
+    pub fn row(&mut self, owner: Owner, literals: &str) {
+        let mut values = literals.split(", ").map(String::from).collect_vec();
+        if self.columns[0].definition == GENERATED {
+            values.insert(0, (self.rows.len() + 1).to_string());
+        }
+        assert_eq!(values.len(), self.columns.len(), "{literals} in {}", self.name);
+        self.rows.push(Row { values, owner });
+    }
+
+    /// Adds a column to a table that has rows. `value` gets each row's number, from 1.
+    pub fn fill(&mut self, column: Column, value: impl Fn(usize) -> String) {
+        self.columns.push(column);
+        for (at, row) in self.rows.iter_mut().enumerate() {
+            row.values.push(value(at + 1));
+        }
+    }
+
+    /// Adds a column that no rule reads. Its values tell whether a row stayed or was made anew.
+    pub fn add_secret(&mut self) {
+        self.fill(Column::new("secret", "text", Use::Unshown), |number| format!("'secret{number}'"));
+    }
+
+    /// The values of the primary key, among a row's literals or cells.
+    pub fn key_in<'a>(&self, values: &'a [String]) -> Vec<&'a str> {
+        let cells = self.columns.iter().zip(values);
+        cells.filter(|(column, _)| self.key.contains(&column.name)).map(|(_, value)| value.trim_matches('\'')).collect()
+    }
+
+    /// Neither database reuses a generated key, so a new row is never mistaken for an old one.
+    pub fn creation(&self, dialect: Dialect) -> String {
+        let generated = match dialect {
+            Dialect::Postgres => "integer GENERATED BY DEFAULT AS IDENTITY (START WITH 1000) PRIMARY KEY",
+            Dialect::Sqlite => "integer PRIMARY KEY AUTOINCREMENT",
+        };
+        let columns = self.columns.iter().map(|column| format!("{} {}", column.name, column.definition));
+        let body = columns.chain(self.constraints.clone()).join(", ").replace(GENERATED, generated);
+        format!("CREATE TABLE {} ({body});\n", self.name)
+    }
+
+    pub fn filling(&self) -> String {
+        if self.rows.is_empty() {
+            return String::new();
+        }
+        let rows = self.rows.iter().map(|row| format!("({})", row.values.join(", "))).join(", ");
+        format!("INSERT INTO {} VALUES {rows};\n", self.name)
+    }
+}
