@@ -25,10 +25,10 @@ use search::Search;
 
 #[test]
 fn updates_change_only_the_rows_that_they_own() {
-    Search { featured: features::TABLES, others: features::TABLES, schemas: 22, updates: 30 }.run();
+    Search { featured: features::TABLES, others: features::TABLES, schemas: 24, updates: 30 }.run();
 }
 
 #[test]
 fn updates_go_through_expressions_and_declarations() {
-    Search { featured: features::EXPRESSIONS, others: features::TABLES, schemas: 14, updates: 25 }.run();
+    Search { featured: features::EXPRESSIONS, others: features::TABLES, schemas: 16, updates: 25 }.run();
 }

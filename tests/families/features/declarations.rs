@@ -90,3 +90,9 @@ pub fn read_only(schema: &mut Schema) {
     schema.rule(Rule::over("ledger l").says("<ledger/{l.id}> a :Ledger").says("<ledger/{l.id}> :balance {l.balance}"));
     schema.property(Property::new(schema, ":balance").of_rows("ledger", 4).numbered("#", 3).read_only());
 }
+
+/// Too few rows to tell a part from a reference, and no unique key, so only the declaration says which it is.
+pub fn part(schema: &mut Schema) {
+    super::parts::add_address(schema, "integer");
+    schema.declarations.push("address: { role: part }");
+}

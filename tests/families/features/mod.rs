@@ -45,6 +45,7 @@ pub const TABLES: &[Feature] = &[
     feature("polymorphic link", links::polymorphic_link),
     feature("address", parts::address),
     feature("profile", parts::profile),
+    feature("flagged part", parts::flagged_part),
 ];
 
 /// Expressions, other spellings of joins, and `tables:` declarations.
@@ -63,6 +64,8 @@ pub const EXPRESSIONS: &[Feature] = &[
     feature("on-delete", declarations::on_delete),
     feature("create", declarations::create),
     feature("read-only", declarations::read_only),
+    // The same name as its undeclared twin, so that no schema gets both.
+    feature("address", declarations::part),
 ];
 
 /// One of the literals `'stem1'` to `'stem3'` for a row, or NULL for every fourth.

@@ -151,12 +151,17 @@ pub fn history(schema: &mut Schema) {
 
 /// A part that a unique foreign key leads to.
 pub fn address(schema: &mut Schema) {
+    add_address(schema, "integer UNIQUE");
+}
+
+/// `pointer` is the definition of `item.address_id`.
+pub fn add_address(schema: &mut Schema, pointer: &str) {
     let mut table = Table::numbered("address", Role::Part).shown("city", "text NOT NULL");
     for item in &schema.items[..3] {
         table.row(item.owner(), &format!("'c{}'", item.id.div_ceil(2)));
     }
     schema.parent(schema.perhaps_secret(table));
-    let column = schema.pointer("address_id", "integer UNIQUE", "address");
+    let column = schema.pointer("address_id", pointer, "address");
     schema.item.fill(column, |id| if id <= 3 { id.to_string() } else { "NULL".into() });
     schema.rule(schema.item_rule().join("address a").when("a.id = i.address_id").says("$item :city '{a.city}'"));
 
@@ -167,4 +172,25 @@ pub fn address(schema: &mut Schema) {
     schema.removals.push(delete.into());
     let property = Property::new(schema, ":city").rows(insert, delete);
     schema.property(property.replaced_by("UPDATE address SET city = $new WHERE id = $item").single().texts("c", 3));
+}
+
+/// Items 1 and 2 have two sites each, and a flag says which is the home.
+pub fn flagged_part(schema: &mut Schema) {
+    let mut table = Table::numbered("site", Role::Part)
+        .with(schema.item_pointer())
+        .shown("place", "text NOT NULL")
+        .with(Column::new("is_home", "boolean NOT NULL DEFAULT false", Use::Partly));
+    for id in [1, 2] {
+        table.row(Owner::of(schema.iri(id)), &format!("{id}, 'place1', true"));
+        table.row(Owner::of(schema.iri(id)), &format!("{id}, 'place2', false"));
+    }
+    schema.owned_child(table, "true");
+    schema.rule(schema.child_rule("site s", "s.item_id").says("$item :site '{s.place}'"));
+    schema.rule(schema.child_rule("site s", "s.item_id").when("s.is_home").says("$item :home '{s.place}'").following());
+
+    let flag = |value, place| format!("UPDATE site SET is_home = {value} WHERE item_id = $item AND place = {place}");
+    let home = Property::new(schema, ":home").of_items(&[1, 2]).texts("place", 2);
+    schema.property(home.rows(&flag(true, "$new"), &flag(false, "$old")));
+    schema
+        .property(part_values(Property::new(schema, ":site"), "site", "place").of_items(&[3, 4, 5]).texts("place", 3));
 }
