@@ -100,6 +100,7 @@ pub fn evidence(schema: &mut Schema) {
         1 => items.when("EXISTS (SELECT 1 FROM invoice v WHERE v.item_id = i.id AND v.status = 'overdue')"),
         _ => items.when("i.id IN (SELECT item_id FROM invoice WHERE status = 'overdue')"),
     };
-    schema.rule(rule.says("$item a :Debtor"));
+    // No row states this class, so it may go with the item.
+    schema.rule(rule.says("$item a :Debtor").following());
     schema.property(Property::new(schema, "a").value(":Debtor", "").read_only());
 }

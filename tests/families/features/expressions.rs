@@ -181,7 +181,8 @@ pub fn swap(schema: &mut Schema) {
         |places: [usize; 3]| (1..).zip(places).map(|(id, place)| format!("<step/{id}> :place {place}")).collect();
     let moving = |kind, [a, b, c]: [usize; 3]| {
         let sql = format!(
-            "UPDATE step SET place = -place; UPDATE step SET place = CASE id WHEN 1 THEN {a} WHEN 2 THEN {b} ELSE {c} END"
+            "UPDATE step SET place = -place; \
+             UPDATE step SET place = CASE id WHEN 1 THEN {a} WHEN 2 THEN {b} ELSE {c} END"
         );
         Request::ground(kind, places([1, 2, 3]), places([a, b, c]), Expect::Rows(sql))
     };
