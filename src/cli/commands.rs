@@ -5,7 +5,7 @@ use super::{demo, input, output};
 use crate::bootstrap::{self, Selection};
 use crate::config::Config;
 use crate::database::sqlite_path;
-use crate::engine::{Format, Putback, Report};
+use crate::engine::{self, Format, Putback, Report};
 use crate::error::{Error, Result};
 use crate::options::Options;
 use crate::{layout, server, text};
@@ -125,7 +125,7 @@ impl Job {
             let (file, progress) = (source.to_owned(), output::Progress::new("{human_pos} triples read"));
             let bar = progress.bar();
             let loading = putback.call(&self.config.options, move |call| {
-                call.load(&file, graph.as_deref(), &|count| bar.set_position(count))
+                engine::commands::load(call, &file, graph.as_deref(), &|count| bar.set_position(count))
             });
             loading.await.map_err(named)
         })
@@ -178,7 +178,8 @@ impl Job {
     async fn candidates(&self, request: &Request, any: bool, limit: usize) -> Result<()> {
         self.with_request(request, async |putback, text, options| {
             let text = text.to_owned();
-            let found = putback.call(options, move |call| call.candidates(&text, any, limit)).await?;
+            let found =
+                putback.call(options, move |call| engine::commands::candidates(call, &text, any, limit)).await?;
             output::candidates(&found, putback, self.as_json)
         })
         .await

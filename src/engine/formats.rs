@@ -3,7 +3,7 @@
 use crate::error::{Code, Error, Result};
 use crate::program::show;
 use indexmap::IndexMap;
-use oxrdf::{QuadRef, Term, Variable};
+use oxrdf::{Quad, QuadRef, Term, Variable};
 use oxrdfio::{RdfFormat, RdfSerializer};
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 use std::io::{self, BufWriter, Write};
@@ -192,4 +192,12 @@ pub fn abbreviate(text: &str, prefixes: &IndexMap<String, String>) -> String {
             shortened => shortened.unwrap_or_else(|| format!("<{piece}")),
         };
     text.split('<').enumerate().map(piece).collect()
+}
+
+pub fn write_graph(
+    format: RdfFormat,
+    mut quads: impl Iterator<Item = Result<Quad>>,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    self::quads(format, &Default::default(), &mut |emit| quads.try_for_each(|quad| emit(quad?)), sink)
 }

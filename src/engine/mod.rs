@@ -1,242 +1,35 @@
 //! The public handle: load, plan, run in a transaction, retry, report.
+//!
+//! [`commands::update`] tells the story of an update. Each command begins an [`attempt`], has [`interpret`] run a graph
+//! program in it, and that hands each table program to [`execute`].
 
-mod answer;
-mod axioms;
-mod carry;
-mod change;
-mod checked;
+mod attempt;
+mod call;
+pub(crate) mod commands;
+mod count_cache;
 mod execute;
-mod explain;
+mod footprint;
 mod formats;
-mod graphs;
-mod inspect;
-mod load;
-mod meaning;
-mod mint;
+mod handle;
+mod interpret;
+mod kept_plans;
 mod model;
-mod parts;
-mod prepared;
+mod plan_cache;
+mod relations;
 mod remote;
+mod reporting;
 mod retry;
-mod run;
+mod rows;
 #[cfg(test)]
 mod sabotage;
-mod solve;
+#[cfg(test)]
+mod saboteur;
 mod statistics;
-mod suggest;
-mod update;
+mod translation;
+mod view;
 
 pub use crate::report::{Preview, Report, RowChange, Status, TableChanges, TripleChange};
-pub use formats::{Format, Formats, Sink};
-pub use graphs::write_graph;
-pub use inspect::Candidates;
-pub use suggest::Suggestion;
-
-use crate::catalog::{Catalog, Dialect};
-use crate::config::Config;
-use crate::database::{Access, Cancellation, Database, Inspector, Migrations, Session, runtime};
-use crate::error::{Code, Error, Result};
-use crate::options::Options;
-use crate::translate::Survey;
-use model::Model;
-use std::io::Write;
-use std::path::PathBuf;
-use std::sync::atomic::AtomicUsize;
-use std::sync::{Arc, PoisonError, RwLock};
-
-/// A database seen as a graph. Clones share their connections.
-///
-/// Each call runs on Putback's own threads, so any executor can wait for it. Dropping its future cancels it and rolls it back.
-#[derive(Clone)]
-pub struct Putback(Arc<Engine>);
-
-pub(crate) struct Engine {
-    config: Config,
-    database: Arc<Database>,
-    replicas: Vec<Arc<Database>>,
-    next_replica: AtomicUsize,
-    model: RwLock<Arc<Model>>,
-    #[cfg(test)]
-    saboteur: sabotage::Saboteur,
-}
-
-/// One call, on the thread that carries it out.
-pub(crate) struct Call<'a> {
-    engine: &'a Engine,
-    options: &'a Options,
-    pub cancellation: &'a Cancellation,
-}
-
-impl Engine {
-    fn model(&self) -> Arc<Model> {
-        self.model.read().unwrap_or_else(PoisonError::into_inner).clone()
-    }
-
-    fn replace_model(&self, model: Arc<Model>) {
-        *self.model.write().unwrap_or_else(PoisonError::into_inner) = model;
-    }
-}
-
-/// Runs `work` on a thread with a large stack. It is cancelled when its time is up or nobody waits for it any more.
-pub(crate) async fn blocking<T: Send + 'static>(
-    timeout: Option<std::time::Duration>,
-    work: impl FnOnce(&Cancellation) -> Result<T> + Send + 'static,
-) -> Result<T> {
-    struct Guard(Cancellation);
-    impl Drop for Guard {
-        fn drop(&mut self) {
-            self.0.cancel();
-        }
-    }
-    let (guard, span) = (Guard(Cancellation::after(timeout)), tracing::Span::current());
-    let cancellation = guard.0.clone();
-    let outcome = runtime()?.spawn_blocking(move || span.in_scope(|| work(&cancellation))).await;
-    outcome.unwrap_or_else(|panic| {
-        Err(Error::new(Code::Internal, format!("a fault in Putback ended the request, which was rolled back: {panic}")))
-    })
-}
-
-impl Putback {
-    /// Connects, reads the catalog, and checks the mapping and the ontology against it.
-    pub async fn open(config: Config) -> Result<Self> {
-        blocking(None, move |cancellation| {
-            let database = Database::new(&config.db, false)?;
-            let replicas = config.read_db.iter().map(|url| Database::new(url, false)).collect::<Result<_>>()?;
-            let model = RwLock::new(Arc::new(Model::load(&config, &database, cancellation)?));
-            Ok(Self(Arc::new(Engine {
-                config,
-                database,
-                replicas,
-                next_replica: AtomicUsize::new(0),
-                model,
-                #[cfg(test)]
-                saboteur: Default::default(),
-            })))
-        })
-        .await
-    }
-
-    /// Applies the configuration's migrations, or with none, creates Putback's own optional tables.
-    /// Creates a missing SQLite file. Says how many migrations there are.
-    pub async fn migrate(config: &Config) -> Result<usize> {
-        let (database, folder) = (Database::new(&config.db, true)?, config.migrations.clone());
-        blocking(None, move |_| database.migrate(&folder.as_deref().map_or(Migrations::Own, Migrations::Folder))).await
-    }
-
-    /// The options from the configuration, to use as they are or to change.
-    pub fn options(&self) -> Options {
-        self.0.config.options.clone()
-    }
-
-    pub(crate) fn dialect(&self) -> Dialect {
-        self.0.database.dialect()
-    }
-
-    /// The tables of a database, whatever mapping it may have.
-    pub(crate) async fn catalog(db: &str) -> Result<Catalog> {
-        let database = Database::new(db, false)?;
-        blocking(None, move |cancellation| {
-            Ok(Inspector::read_catalog(&mut Session::begin(&database, Access::Read, None, cancellation))?.1)
-        })
-        .await
-    }
-
-    pub(crate) fn abbreviate(&self, text: &str) -> String {
-        formats::abbreviate(text, &self.0.model().mapping.prefixes)
-    }
-
-    pub(crate) async fn call<T: Send + 'static>(
-        &self,
-        options: &Options,
-        work: impl FnOnce(&Call<'_>) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let (engine, options) = (self.0.clone(), options.clone());
-        blocking(options.timeout, move |cancellation| work(&Call { engine: &engine, options: &options, cancellation }))
-            .await
-    }
-
-    /// Applies an update whole, or refuses it and changes nothing.
-    pub async fn update(&self, text: &str, options: &Options) -> Result<Report> {
-        let text = text.to_owned();
-        self.call(options, move |call| call.update(&text, None)).await
-    }
-
-    /// Inserts the quads of an RDF file as one update. Its triples go to `graph`, if that is given.
-    pub async fn load(&self, file: impl Into<PathBuf>, graph: Option<&str>, options: &Options) -> Result<Report> {
-        let (file, graph) = (file.into(), graph.map(str::to_owned));
-        self.call(options, move |call| call.load(&file, graph.as_deref(), &|_| {})).await
-    }
-
-    /// Streams the answer to a query into `output`, and gives that back. A format that does not suit the query's form gives way to JSON or Turtle.
-    pub async fn query<W: Write + Send + 'static>(
-        &self,
-        text: &str,
-        format: Format,
-        mut output: W,
-        options: &Options,
-    ) -> Result<W> {
-        let text = text.to_owned();
-        self.call(options, move |call| {
-            call.query(&text, None, format.into(), &mut formats::Plain(&mut output)).map(|()| output)
-        })
-        .await
-    }
-
-    /// Streams the stored graph, or all that it entails, into `output` as N-Quads.
-    pub async fn dump<W: Write + Send + 'static>(&self, entailed: bool, mut output: W, options: &Options) -> Result<W> {
-        self.call(options, move |call| call.dump(entailed, &mut output).map(|()| output)).await
-    }
-
-    /// The programs and the SQL for an update or a query, as text for people. Nothing is written.
-    pub async fn explain(&self, text: &str, options: &Options) -> Result<String> {
-        let text = text.to_owned();
-        self.call(options, move |call| call.explain(&text)).await
-    }
-
-    /// What can be inserted and deleted, and what is wrong with the data as it stands.
-    pub async fn check(&self, options: &Options) -> Result<Survey> {
-        self.call(options, |call| call.check()).await
-    }
-
-    /// Brings the stored graph to the closed or reduced form that the semantics keeps.
-    pub async fn normalize(&self, options: &Options) -> Result<Report> {
-        self.call(options, |call| call.normalize()).await
-    }
-
-    /// Up to `most` minimal ways to stop some ground triples from all holding together.
-    pub async fn candidates(&self, triples: &str, most: usize, options: &Options) -> Result<Candidates> {
-        let triples = triples.to_owned();
-        self.call(options, move |call| call.candidates(&triples, true, most)).await
-    }
-
-    /// Rates a resource beside those of its classes, and lists the frequent properties that it lacks.
-    pub async fn suggest(&self, resource: &str, options: &Options) -> Result<Suggestion> {
-        let resource = resource.to_owned();
-        self.call(options, move |call| call.suggest(&resource)).await
-    }
-
-    /// Reads the catalog and the files again. If they are invalid, the old ones stay in use.
-    pub async fn reload(&self) -> Result<()> {
-        let engine = self.0.clone();
-        blocking(None, move |cancellation| {
-            Model::load(&engine.config, &engine.database, cancellation).map(|model| engine.replace_model(model.into()))
-        })
-        .await
-    }
-
-    /// Closes the idle connections. Later calls open new ones.
-    pub async fn close(&self) {
-        let engine = self.0.clone();
-        let close = move |_: &Cancellation| {
-            engine.replicas.iter().chain([&engine.database]).for_each(|database| database.close());
-            Ok(())
-        };
-        _ = blocking(None, close).await;
-    }
-}
-
-impl std::fmt::Debug for Putback {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Putback").field(&self.0.config).finish()
-    }
-}
+pub(crate) use call::{Call, blocking};
+pub use commands::{Candidates, Suggestion};
+pub use formats::{Format, Formats, Sink, write_graph};
+pub use handle::Putback;

@@ -1,24 +1,25 @@
 //! Everything that is loaded once: the catalog, the mapping, the files, and the views of them that requests have needed.
 
-use super::statistics::Counts;
+use super::count_cache::CountCache;
+use super::view::View;
 use crate::catalog::{Catalog, Restrictions, SqlText, Table};
-use crate::check::Readers;
 use crate::config::Config;
 use crate::database::{Access, Cancellation, Database, Inspector, Session};
 use crate::error::Result;
-use crate::language::{Footprint, Pattern};
 use crate::layout::{self, Growth};
-use crate::mapping::{File, Layer, Mapping};
+use crate::mapping::{File, Mapping};
 use crate::ontology::constraints::{self, Constraint, Rules};
-use crate::ontology::{self, Axioms, Ontology};
-use crate::options::{Options, Overlay, Semantics};
+use crate::ontology::{self, AXIOM_CLASSES, AXIOM_PREDICATES, Axioms, Ontology};
+use crate::options::Overlay;
 use crate::program::Vocabulary;
 use crate::reach::Reads;
-use crate::semantics::{self, Context};
+use crate::sql::Rendered;
+use crate::term::Binding;
 use crate::translate::{Writer, overlaid};
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
-use oxrdf::{NamedNode, Quad, Term};
+use oxrdf::Quad;
+use oxrdf::vocab::rdf;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -33,7 +34,7 @@ pub struct Model {
     pub files: Arc<Files>,
     /// What a layout had grown by when this was loaded.
     pub growth: Growth,
-    pub counts: Counts,
+    pub counts: CountCache,
     /// The database's views that the mapping may rest on.
     pub mapped_views: Vec<Arc<Table>>,
     /// By role.
@@ -51,25 +52,6 @@ pub struct Files {
     pub constraints: Arc<[Constraint]>,
 }
 
-/// The graph as one request sees it.
-pub struct View {
-    pub writer: Writer,
-    readers: OnceLock<Readers>,
-    /// The tables that its rules name.
-    pub tables: Vec<Arc<Table>>,
-    pub entailed: Mapping,
-    pub ontology: Arc<Ontology>,
-    pub stored_axioms: Vec<Quad>,
-    /// Some rule can give an axiom.
-    pub lists_axioms: bool,
-    pub constraints: Arc<[Constraint]>,
-    pub vocabulary: Vocabulary,
-    pub plans: super::prepared::Plans,
-    has_side_effects: bool,
-    substituted: HashSet<String>,
-    datatypes: HashMap<String, NamedNode>,
-}
-
 impl Model {
     pub fn load(config: &Config, database: &Arc<Database>, cancellation: &Cancellation) -> Result<Self> {
         let mappings = config.mappings.iter().map(|path| File::read(path)).collect::<Result<_>>()?;
@@ -78,7 +60,9 @@ impl Model {
             axioms: Axioms::read(&config.ontologies)?,
             constraints: constraints::read(&config.constraints)?.into(),
         };
-        files.axioms.warning().into_iter().for_each(|warning| tracing::warn!("{warning}"));
+        if let Some(warning) = files.axioms.warning() {
+            tracing::warn!("{warning}");
+        }
         let model =
             Self::read(config, files.into(), &None, &mut Session::begin(database, Access::Read, None, cancellation))?;
         Rules { constraints: &model.files.constraints, ontology: &model.ontology }.check()?;
@@ -88,22 +72,18 @@ impl Model {
 
     /// Reads the database as this transaction, which has this role, sees it.
     pub fn read(config: &Config, files: Arc<Files>, role: &Option<String>, session: &mut Session) -> Result<Self> {
-        let growth = if config.layout.is_some() { super::axioms::growth(session)? } else { Growth::default() };
+        let growth = if config.layout.is_some() { read_growth(session)? } else { Growth::default() };
         let (mut inspector, mut catalog) = Inspector::read_catalog(session)?;
-        let derived = files
-            .mappings
-            .is_empty()
-            .then(|| crate::bootstrap::default_mapping(&catalog, config.options.base.as_deref()))
-            .flatten();
-        let (mut mappings, base) =
-            (files.mappings.iter().cloned().chain(derived).collect::<Vec<_>>(), config.options.base.as_deref());
+        let base = config.options.base.as_deref();
+        let mut mappings = files.mappings.clone();
+        if mappings.is_empty() {
+            mappings.extend(crate::bootstrap::default_mapping(&catalog, base));
+        }
         mappings.extend(config.layout.and_then(|kind| layout::grown_rules(kind, catalog.dialect, &growth)));
         let mut mapping = Mapping::load(&mappings, &mut catalog, &mut inspector, base)?;
-        files
-            .axioms
-            .prefixes
-            .iter()
-            .for_each(|(name, iri)| _ = mapping.prefixes.entry(name.clone()).or_insert(iri.clone()));
+        for (name, iri) in &files.axioms.prefixes {
+            mapping.prefixes.entry(name.clone()).or_insert(iri.clone());
+        }
         tracing::debug!(tables = catalog.tables.len(), rules = mapping.rules.len(), "loaded");
         let ontology = Ontology::new(files.axioms.triples.iter().cloned()).into();
         Ok(Self {
@@ -114,7 +94,7 @@ impl Model {
             ontology,
             files,
             growth,
-            counts: Counts::default(),
+            counts: CountCache::default(),
             views: Mutex::default(),
         })
     }
@@ -158,7 +138,8 @@ impl Model {
         if let Some(view) = self.known_view(key) {
             return Ok(view);
         }
-        let (view, mut views) = (Arc::new(build()?), self.views.lock().unwrap_or_else(PoisonError::into_inner));
+        let view = Arc::new(build()?);
+        let mut views = self.views.lock().unwrap_or_else(PoisonError::into_inner);
         if views.len() >= MOST_VIEWS {
             views.shift_remove_index(1);
         }
@@ -172,7 +153,8 @@ impl Model {
         stored_axioms: Vec<Quad>,
         entails: bool,
     ) -> Result<View> {
-        let (stored, constraints) = (overlaid(&self.mapping, &self.catalog, overlay)?, self.files.constraints.clone());
+        let stored = overlaid(&self.mapping, &self.catalog, overlay)?;
+        let constraints = self.files.constraints.clone();
         let entailed = if entails {
             ontology::entailing(&stored, &ontology, &self.ontology.axioms, !constraints.is_empty())
         } else {
@@ -185,10 +167,12 @@ impl Model {
         let named = writable.rules.iter().flat_map(|rule| [rule.quad.predicate.as_iri(), rule.class()]).flatten();
         let vocabulary = Vocabulary(named.map(str::to_owned).collect());
         let writer = Writer::new(writable, self.catalog.clone(), overlay);
-        let (has_side_effects, lists_axioms) =
-            (!writer.takes_triples_one_by_one(), super::axioms::can_hold_axioms(&stored));
+        let has_side_effects = !writer.takes_triples_one_by_one();
+        let lists_axioms = can_hold_axioms(&stored);
         let mut tables = IndexSet::new();
-        stored.rules.iter().for_each(|rule| rule.rows.each_item(&mut |item| tables.extend(item.table().cloned())));
+        for rule in &stored.rules {
+            rule.rows.each_item(&mut |item| tables.extend(item.table().cloned()));
+        }
         Ok(View {
             readers: OnceLock::new(),
             tables: tables.into_iter().collect(),
@@ -216,81 +200,21 @@ fn views_named_in(mappings: &[File], catalog: &Catalog) -> Vec<Arc<Table>> {
     all.filter(|table| table.is_view).unique().collect()
 }
 
-impl View {
-    pub fn readers(&self) -> &Readers {
-        let writer = &self.writer;
-        self.readers.get_or_init(|| Readers::new(&writer.mapping, &writer.catalog, |rule| writer.can_write(rule)))
-    }
-
-    pub fn context<'a>(&'a self, semantics: Semantics, options: &'a Options) -> Context<'a> {
-        Context {
-            ontology: &self.ontology,
-            semantics,
-            options,
-            has_placeholders: !self.constraints.is_empty(),
-            has_side_effects: self.has_side_effects,
-            substituted: &self.substituted,
-            datatypes: &self.datatypes,
-        }
-    }
+fn can_hold_axioms(mapping: &Mapping) -> bool {
+    let typing = Binding::constant(rdf::TYPE);
+    let predicates = AXIOM_PREDICATES.iter().map(|name| (Binding::constant(*name), None));
+    predicates.chain(AXIOM_CLASSES.iter().map(|name| (typing.clone(), Some(Binding::constant(*name))))).any(
+        |(predicate, class)| {
+            let rules =
+                mapping.candidates(Some(&predicate), class.as_ref()).into_iter().filter(|rule| rule.layer.is_shown());
+            rules.into_iter().any(|rule| {
+                rule.quad.predicate.may_meet(&predicate) && class.iter().all(|class| rule.quad.object.may_meet(class))
+            })
+        },
+    )
 }
 
-/// A view with the semantics of one request.
-pub struct Seen<'a>(pub &'a View, pub Context<'a>);
-
-impl Footprint for Seen<'_> {
-    fn vocabulary(&self) -> &Vocabulary {
-        &self.0.vocabulary
-    }
-
-    fn lists_graphs(&self) -> bool {
-        self.0.writer.mapping.rules.iter().any(|rule| rule.layer == Layer::GraphList)
-    }
-
-    fn interferes(&self, written: &Pattern, is_insert: bool, read: &Pattern) -> bool {
-        let is_rewritten = self.is_axiom(written)
-            || self.is_constrained(written)
-            || (self.1.semantics != Semantics::Plain && self.1.bears_on(written));
-        is_rewritten || self.0.writer.interferes(written, is_insert, &self.0.entailed, read)
-    }
-
-    fn has_default(&self, predicate: &Term) -> bool {
-        self.0.writer.has_default(predicate)
-    }
-
-    fn contested_cell(&self, written: &Pattern) -> Option<String> {
-        self.1.settles_clashes_by_order().then(|| self.0.writer.single_cell(written))?
-    }
-
-    fn may_follow(&self, earlier: (&Pattern, bool), later: (&Pattern, bool)) -> bool {
-        // The axioms of one change come first, and its constraints see all of it at once.
-        let is_replacement = !earlier.1 && later.1;
-        let replaces_axiom = is_replacement && self.is_axiom(earlier.0);
-        let minds_axioms = (self.is_axiom(later.0) && !(earlier.1 && later.1 || replaces_axiom))
-            || (self.is_axiom(earlier.0) && !is_replacement && earlier.1 != later.1);
-        let minds_constraints = self.is_constrained(earlier.0)
-            && self.is_constrained(later.0)
-            && (earlier.1 || later.1)
-            && !(is_replacement && self.0.has_side_effects);
-        !minds_axioms && !minds_constraints && semantics::may_follow(self.1, earlier, later)
-    }
-}
-
-impl Seen<'_> {
-    fn is_axiom(&self, [predicate, class]: &Pattern) -> bool {
-        let is_among = |term: &Option<Term>, names: &[oxrdf::NamedNodeRef<'_>]| {
-            names.iter().any(|name| term.as_ref().is_some_and(|term| term.as_ref() == (*name).into()))
-        };
-        self.1.semantics != Semantics::Plain
-            && self.0.lists_axioms
-            && (is_among(predicate, &ontology::AXIOM_PREDICATES) || is_among(class, &ontology::AXIOM_CLASSES))
-    }
-
-    fn is_constrained(&self, [predicate, class]: &Pattern) -> bool {
-        let name = class
-            .as_ref()
-            .or(predicate.as_ref().filter(|predicate| predicate.as_ref() != oxrdf::vocab::rdf::TYPE.into()));
-        let starts = Rules { constraints: &self.0.constraints, ontology: &self.0.ontology }.starts();
-        starts.iter().any(|start| name.is_none_or(|name| name.as_ref() == start.name().into()))
-    }
+/// The classes and properties that updates have added to a layout.
+pub fn read_growth(session: &mut Session) -> Result<Growth> {
+    Ok(Growth::from_rows(session.fetch_all(&Rendered::plain(layout::READ_GROWTH, []))?))
 }

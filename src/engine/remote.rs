@@ -1,6 +1,7 @@
 //! LOAD and SERVICE, which reach only what the allow-list names, at every step of a redirect.
 
-use super::Call;
+use super::call::Call;
+use super::rows::into_graph;
 use crate::config::Config;
 use crate::database::Cancellation;
 use crate::error::{Code, Error, Result};
@@ -123,7 +124,7 @@ pub fn load(source: &NamedNode, graph: &GraphName, silent: bool, call: &Call<'_>
             Reader::new(body, Origin { name: &url, format, base: Some(&url), code: Code::Syntax })
         }),
     };
-    let place = |quad| client.blame(quad).map(|quad| super::load::into_graph(quad, graph));
+    let place = |quad| client.blame(quad).map(|quad| into_graph(quad, graph));
     let quads = reader.and_then(|reader| reader.with_own_blank_nodes().map(place).collect());
     client.blame(if silent { quads.or(Ok(Vec::new())) } else { quads })
 }

@@ -2,6 +2,7 @@
 
 use super::problem::{Answer, Problem};
 use super::request::{Call, json};
+use crate::engine::commands;
 use axum::extract::Path;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -62,7 +63,7 @@ pub async fn asset(Path(name): Path<String>) -> Response {
 
 /// What can be written. Looking through the data for clashes is left to the command.
 pub async fn check(call: Call) -> Answer {
-    let (abilities, prefixes) = call.service.putback.call(&call.options()?, |own| own.abilities()).await?;
+    let (abilities, prefixes) = call.service.putback.call(&call.options()?, commands::abilities).await?;
     Ok(json(
         &serde_json::json!({ "abilities": abilities, "prefixes": prefixes, "writable": call.caller.write_refusal.is_none() }),
     ))

@@ -4,6 +4,7 @@ use super::problem::{Answer, Problem};
 use super::request::Call;
 use super::stream;
 use super::upload::Upload;
+use crate::engine::commands;
 use crate::error::{Code, Error};
 use crate::program::graph::DEFAULT_GRAPH;
 use axum::http::{HeaderValue, Method, StatusCode, header};
@@ -11,7 +12,8 @@ use oxrdf::NamedNode;
 
 pub async fn read(call: Call) -> Answer {
     let ((graph, _), format) = (target(&call)?, call.formats().graph);
-    let answer = stream::answer(&call, call.options()?, move |own, sink| own.read_graph(&graph, format, sink));
+    let answer =
+        stream::answer(&call, call.options()?, move |own, sink| commands::read_graph(own, &graph, format, sink));
     answer.await.map_err(|Problem(_, error)| not_found(error))
 }
 
@@ -24,7 +26,7 @@ pub async fn write(call: Call) -> Answer {
     let upload = (!drops).then(|| Upload::new(&call)).transpose()?;
     let work = call.run(options, move |own| {
         let quads = upload.map(|upload| upload.quads(&graph, base.as_deref(), own.cancellation)).transpose()?;
-        own.write_graph(&graph, quads, replaces)
+        commands::write_graph(own, &graph, quads, replaces)
     });
     let (report, existed) = work.await.map_err(|error| if drops { not_found(error) } else { error.into() })?;
     let mut response = call.report(&report);

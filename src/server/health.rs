@@ -3,6 +3,7 @@
 use super::State;
 use super::problem::Answer;
 use super::request::json;
+use crate::engine::commands;
 use crate::error::{Code, Error};
 use crate::options::Options;
 use std::time::{Duration, Instant};
@@ -20,7 +21,7 @@ pub async fn health(axum::extract::State(service): State) -> Answer {
     // Those who asked while a probe ran share its outcome.
     if last.is_none_or(|(ended, _)| ended <= asked) {
         let options = Options { timeout: Some(TIMEOUT), ..service.putback.options() };
-        let outcome = service.putback.call(&options, |call| call.ping()).await;
+        let outcome = service.putback.call(&options, commands::ping).await;
         *last = Some((Instant::now(), outcome.is_ok()));
         outcome.unwrap_or_else(|error| tracing::warn!(error = error.message, "unhealthy"));
     }

@@ -3,7 +3,7 @@
 use super::problem::{Answer, Problem};
 use super::request::{self, Call, FORM};
 use super::stream;
-use crate::engine::write_graph;
+use crate::engine::{commands, write_graph};
 use crate::error::Code;
 use crate::options::{Language, Options};
 use crate::rdf::{Origin, Reader};
@@ -24,11 +24,14 @@ pub async fn sparql(mut call: Call) -> Answer {
     match (call.one("query")?.map(str::to_owned), call.one("update")?.map(str::to_owned), call.method == Method::POST) {
         (Some(query), None, _) => {
             let (dataset, formats) = (call.dataset("default-graph-uri", "named-graph-uri")?, call.formats());
-            stream::answer(&call, call.options()?, move |own, sink| own.query(&query, dataset, formats, sink)).await
+            stream::answer(&call, call.options()?, move |own, sink| {
+                commands::query(own, &query, dataset, formats, sink)
+            })
+            .await
         }
         (None, Some(update), true) => {
             let using = call.dataset("using-graph-uri", "using-named-graph-uri")?;
-            Ok(call.report(&call.run(call.write_options()?, move |own| own.update(&update, using)).await?))
+            Ok(call.report(&call.run(call.write_options()?, move |own| commands::update(own, &update, using)).await?))
         }
         (None, None, false) => description(&call).await,
         (None, Some(_), false) => Err(Problem::bad_request("an update cannot be sent by GET").advise("Use POST.")),
@@ -39,14 +42,14 @@ pub async fn sparql(mut call: Call) -> Answer {
 pub async fn rul(mut call: Call) -> Answer {
     let text = posted(&mut call)?;
     let options = Options { language: Language::Rul, ..call.write_options()? };
-    Ok(call.report(&call.run(options, move |own| own.update(&text, None)).await?))
+    Ok(call.report(&call.run(options, move |own| commands::update(own, &text, None)).await?))
 }
 
 pub async fn explain(mut call: Call) -> Answer {
     let text = posted(&mut call)?;
     let language = call.one("lang")?.map(|name| crate::options::word("lang", name)).transpose()?;
     let options = Options { language: language.unwrap_or_default(), ..call.options()? };
-    let text = call.run(options, move |own| own.explain(&text)).await?;
+    let text = call.run(options, move |own| commands::explain(own, &text)).await?;
     Ok(([(header::CONTENT_TYPE, "text/plain; charset=utf-8")], text).into_response())
 }
 

@@ -4,7 +4,7 @@ use super::Settings;
 use super::guard::header;
 use super::problem::{Answer, Problem};
 use crate::catalog::Dialect;
-use crate::engine::Putback;
+use crate::engine::{Putback, commands};
 use crate::error::{Code, Error, Result};
 use crate::options::Options;
 use axum::http::{HeaderMap, StatusCode, header};
@@ -56,7 +56,7 @@ impl Token {
             Some(role) => {
                 let options = Options { role: self.role.clone(), ..putback.options() };
                 // PostgreSQL takes the role `none` for the user who logged in.
-                match putback.call(&options, |call| call.ping()).await {
+                match putback.call(&options, commands::ping).await {
                     Ok(()) if role != "none" => Ok(()),
                     Err(error) if error.transient => Err(error),
                     _ => Err(self

@@ -1,0 +1,105 @@
+//! What all calls share, and one call on the thread that carries it out.
+
+use super::model::Model;
+use crate::config::Config;
+use crate::database::{Access, Cancellation, Database, Session, runtime};
+use crate::error::{Code, Error, Result};
+use crate::language::Prologue;
+use crate::options::Options;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, PoisonError, RwLock};
+
+pub(crate) struct Engine {
+    pub config: Config,
+    pub database: Arc<Database>,
+    replicas: Vec<Arc<Database>>,
+    next_replica: AtomicUsize,
+    model: RwLock<Arc<Model>>,
+    #[cfg(test)]
+    pub saboteur: super::saboteur::Saboteur,
+}
+
+impl Engine {
+    pub fn open(config: Config, cancellation: &Cancellation) -> Result<Self> {
+        let database = Database::new(&config.db, false)?;
+        let replicas = config.read_db.iter().map(|url| Database::new(url, false)).collect::<Result<_>>()?;
+        let model = RwLock::new(Arc::new(Model::load(&config, &database, cancellation)?));
+        Ok(Self {
+            config,
+            database,
+            replicas,
+            next_replica: AtomicUsize::new(0),
+            model,
+            #[cfg(test)]
+            saboteur: Default::default(),
+        })
+    }
+
+    pub fn model(&self) -> Arc<Model> {
+        self.model.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub fn replace_model(&self, model: Arc<Model>) {
+        *self.model.write().unwrap_or_else(PoisonError::into_inner) = model;
+    }
+
+    /// The replicas take turns.
+    fn next_replica(&self) -> Option<&Arc<Database>> {
+        let turn = self.next_replica.fetch_add(1, Ordering::Relaxed);
+        self.replicas.get(turn.checked_rem(self.replicas.len())?)
+    }
+
+    pub fn close(&self) {
+        for database in self.replicas.iter().chain([&self.database]) {
+            database.close();
+        }
+    }
+}
+
+/// One call, on the thread that carries it out.
+pub(crate) struct Call<'a> {
+    pub(super) engine: &'a Engine,
+    pub(super) options: &'a Options,
+    pub cancellation: &'a Cancellation,
+}
+
+impl Call<'_> {
+    pub(super) fn prologue(&self) -> Prologue {
+        Prologue::new(self.options.base.as_deref(), &self.engine.model().mapping.prefixes)
+    }
+
+    /// A session in this call's role. One that only reads goes to a replica, if one answers.
+    pub(super) fn session(&self, access: Access) -> Session {
+        let begin = |database| Session::begin(database, access, self.options.role.as_deref(), self.cancellation);
+        if access == Access::Read
+            && let Some(replica) = self.engine.next_replica()
+        {
+            let mut session = begin(replica);
+            match session.start() {
+                Ok(()) => return session,
+                Err(error) => tracing::warn!("a replica is left out: {error}"),
+            }
+        }
+        begin(&self.engine.database)
+    }
+}
+
+/// Runs `work` on a thread with a large stack. It is cancelled when its time is up or nobody waits for it any more.
+pub(crate) async fn blocking<T: Send + 'static>(
+    timeout: Option<std::time::Duration>,
+    work: impl FnOnce(&Cancellation) -> Result<T> + Send + 'static,
+) -> Result<T> {
+    struct Guard(Cancellation);
+    impl Drop for Guard {
+        fn drop(&mut self) {
+            self.0.cancel();
+        }
+    }
+    let guard = Guard(Cancellation::after(timeout));
+    let span = tracing::Span::current();
+    let cancellation = guard.0.clone();
+    let outcome = runtime()?.spawn_blocking(move || span.in_scope(|| work(&cancellation))).await;
+    outcome.unwrap_or_else(|panic| {
+        Err(Error::new(Code::Internal, format!("a fault in Putback ended the request, which was rolled back: {panic}")))
+    })
+}

@@ -1,0 +1,55 @@
+//! Questions that change nothing: whether the database answers, what can be written, and what is wrong with the data.
+
+use super::reading::read;
+use crate::database::{Access, Session};
+use crate::engine::call::Call;
+use crate::engine::interpret::Solver;
+use crate::error::Result;
+use crate::program::show;
+use crate::semantics;
+use crate::translate::{Ability, Survey};
+use indexmap::IndexMap;
+use itertools::Itertools;
+use oxrdf::Term;
+
+/// `check` lists this many clashes, and this many violations of each constraint.
+const MOST_FINDINGS: usize = 20;
+
+pub fn ping(call: &Call<'_>) -> Result<()> {
+    let role = call.options.role.as_deref();
+    Session::begin(&call.engine.database, Access::Read, role, call.cancellation).script("SELECT 1")
+}
+
+/// What can be written, and the prefixes to show it with.
+pub fn abilities(call: &Call<'_>) -> Result<(Vec<Ability>, IndexMap<String, String>)> {
+    read(call, |solver| Ok((solver.attempt.view.writer.abilities(), call.prologue().prefixes)))
+}
+
+pub fn check(call: &Call<'_>) -> Result<Survey> {
+    read(call, |solver| {
+        let mut findings = Vec::from_iter(solver.attempt.model.files.axioms.warning());
+        findings.extend(clashes(solver)?);
+        findings.extend(violations(solver)?);
+        Ok(Survey { abilities: solver.attempt.view.writer.abilities(), findings })
+    })
+}
+
+fn clashes(solver: &mut Solver<'_, '_>) -> Result<Vec<String>> {
+    let ontology = solver.attempt.view.ontology.clone();
+    let (query, shown) = semantics::existing_clashes(&ontology, None);
+    let finding = |clash: Vec<Option<Term>>| {
+        let triple = |at: usize| clash[at..at + 3].iter().flatten().map(show).join(" ");
+        format!("clash: {} and {}{}", triple(0), triple(9), semantics::explain_clash(&ontology, &clash))
+    };
+    Ok(solver.some(&query, &shown, MOST_FINDINGS)?.into_iter().unique().map(finding).collect())
+}
+
+fn violations(solver: &mut Solver<'_, '_>) -> Result<Vec<String>> {
+    let mut findings = Vec::new();
+    for rule in solver.attempt.view.constraints.clone().iter() {
+        let (query, resource) = semantics::violations(rule);
+        let resources = solver.some(&query, &[resource], MOST_FINDINGS)?.into_iter().flatten().flatten();
+        findings.extend(resources.map(|own| format!("violation: {own} breaks \"{}\"", rule.name)).sorted().dedup());
+    }
+    Ok(findings)
+}

@@ -1,0 +1,30 @@
+//! From a request to its graph program, under the view of one attempt.
+
+use crate::engine::attempt::Attempt;
+use crate::engine::footprint::Seen;
+use crate::engine::interpret::{Solver, mint_operations};
+use crate::error::Result;
+use crate::language::{self, Operation, rul};
+use crate::program::graph::GraphProgram;
+
+/// `text` tells which labels of blank nodes the user chose.
+pub fn sparql(solver: &mut Solver<'_, '_>, mut operations: Vec<Operation>, text: &str) -> Result<GraphProgram> {
+    mint_operations(solver, &mut operations, text)?;
+    Ok(net(solver.attempt, operations))
+}
+
+/// Merges the operations into as few changes as their meaning allows.
+pub fn net(attempt: &Attempt<'_>, operations: Vec<Operation>) -> GraphProgram {
+    let view = &attempt.view;
+    language::lower(operations, &Seen { view, context: view.context(attempt.semantics, attempt.options) })
+}
+
+pub fn rul(attempt: &Attempt<'_>, text: &str) -> Result<GraphProgram> {
+    let schema = rul::Schema {
+        ontology: &attempt.view.ontology,
+        mapping: &attempt.view.entailed,
+        prologue: &attempt.call.prologue(),
+        is_closed: attempt.semantics.keeps_closure(),
+    };
+    rul::compile(text, &schema)
+}

@@ -1,0 +1,24 @@
+//! What a caller can ask for, one file each. A command is a function of a [`Call`](super::Call).
+
+mod candidates;
+mod explain;
+mod graphs;
+mod inspect;
+mod load;
+mod lower;
+mod normalize;
+mod parts;
+mod query;
+mod reading;
+mod suggest;
+mod update;
+
+pub use candidates::{Candidates, candidates};
+pub use explain::explain;
+pub use graphs::{read_graph, write_graph};
+pub use inspect::{abilities, check, ping};
+pub use load::load;
+pub use normalize::normalize;
+pub use query::{dump, query};
+pub use suggest::{Suggestion, suggest};
+pub use update::update;

@@ -1,0 +1,91 @@
+//! An update from its text to its report.
+
+use super::lower;
+use crate::engine::call::Call;
+use crate::engine::execute::Applier;
+use crate::engine::interpret::{Solver, run_program};
+use crate::engine::retry::transact;
+use crate::engine::{kept_plans, remote};
+use crate::error::{Error, Result};
+use crate::language::{Operation, lift};
+use crate::options::Language;
+use crate::report::Report;
+use spargebra::algebra::QueryDataset;
+
+/// `using` is the dataset that the SPARQL Protocol gives beside the request.
+pub fn update(call: &Call<'_>, text: &str, using: Option<QueryDataset>) -> Result<Report> {
+    let text = text.trim_start_matches('\u{FEFF}');
+    let language = call.options.language;
+    let mut request = Request { call, text, using, may_load: may_load(text), ready: None };
+    if language == Language::Sparql {
+        request.read_ahead()?;
+    }
+    transact(call, &mut |attempt| {
+        if language == Language::Sparql && request.using.is_none() && kept_plans::apply(attempt, text)? {
+            return Ok(());
+        }
+        let mut applier = Applier;
+        let mut solver = Solver::new(attempt, &mut applier);
+        let program = match language {
+            Language::Sparql => lower::sparql(&mut solver, request.operations()?, text)?,
+            Language::Rul => lower::rul(solver.attempt, text)?,
+        };
+        run_program(&mut solver, &program)
+    })
+}
+
+fn may_load(text: &str) -> bool {
+    text.as_bytes().windows(4).any(|word| word[0] | 32 == b'l' && word.eq_ignore_ascii_case(b"load"))
+}
+
+/// A SPARQL request, which gives its operations to each attempt that needs them.
+struct Request<'a> {
+    call: &'a Call<'a>,
+    text: &'a str,
+    using: Option<QueryDataset>,
+    may_load: bool,
+    ready: Option<Vec<Operation>>,
+}
+
+impl Request<'_> {
+    /// What may take long to read is read before the transaction.
+    fn read_ahead(&mut self) -> Result<()> {
+        if self.may_load || self.text.len() > lift::LONGEST {
+            self.ready = Some(self.read()?);
+        }
+        Ok(())
+    }
+
+    fn operations(&mut self) -> Result<Vec<Operation>> {
+        // A LOAD is read only once. Anything else is read again if need be, which saves a copy.
+        let ready = if self.may_load { self.ready.clone() } else { self.ready.take() };
+        ready.map_or_else(|| self.read(), Ok)
+    }
+
+    fn read(&self) -> Result<Vec<Operation>> {
+        let mut operations = self.parse()?;
+        let using = self.using.as_ref();
+        for operation in &mut operations {
+            match operation {
+                Operation::Modify(each) if using.is_some() && each.query.dataset.is_some() => {
+                    return Err(Error::syntax("USING or WITH cannot stand beside using-graph-uri"));
+                }
+                Operation::Modify(each) if using.is_some() => each.query.dataset = using.cloned(),
+                Operation::Load { source, graph, silent } => {
+                    *operation = Operation::Insert(remote::load(source, graph, *silent, self.call)?)
+                }
+                _ => {}
+            }
+        }
+        Ok(operations)
+    }
+
+    fn parse(&self) -> Result<Vec<Operation>> {
+        let prologue = self.call.prologue();
+        let is_long = self.text.len() > lift::LONGEST && !self.call.options.no_fast_paths;
+        if is_long && let Some(operations) = prologue.read_plain_data(self.text) {
+            return Ok(operations);
+        }
+        prologue.parse_update(self.text)
+    }
+}

@@ -1,0 +1,48 @@
+//! The executor that sends everything to the database.
+
+use super::carry::{self, Carrier, Packed};
+use super::executor::{Executor, Remark};
+use super::{checked, steps};
+use crate::database::Row;
+use crate::engine::attempt::Attempt;
+use crate::engine::reporting;
+use crate::engine::translation::Translation;
+use crate::error::Result;
+use crate::sql::Query;
+use crate::unfold::Solutions;
+
+pub struct Applier;
+
+impl Executor for Applier {
+    fn execute(&mut self, attempt: &mut Attempt<'_>, translation: Translation) -> Result<()> {
+        #[cfg(test)]
+        let translation =
+            Translation { program: attempt.call.engine.saboteur.apply(translation.program), ..translation };
+        let program = &translation.program;
+        attempt.lessons.written.extend(program.statements().map(|statement| statement.table().clone()));
+        steps::run_all(attempt, &program.preparations)?;
+        let outcome = checked::write(attempt, &translation)?;
+        reporting::add_outcome(&mut attempt.report, outcome);
+        reporting::require_within_limit(&attempt.report, attempt.options)?;
+        steps::run_all(attempt, &program.conclusions)
+    }
+
+    fn hold(&mut self, attempt: &mut Attempt<'_>, packed: Packed) -> Result<Solutions> {
+        carry::hold(attempt, &packed, Carrier::usual(attempt))
+    }
+
+    fn stream(
+        &mut self,
+        attempt: &mut Attempt<'_>,
+        query: &Query,
+        sink: &mut dyn FnMut(Row) -> Result<()>,
+    ) -> Result<()> {
+        attempt.stream(query, sink)
+    }
+
+    fn writes(&self) -> bool {
+        true
+    }
+
+    fn remark(&mut self, _: &Attempt<'_>, _: Remark<'_>) {}
+}

@@ -1,0 +1,128 @@
+//! The carriers of `let`: the process for a few rows, and a temporary table for the rest.
+
+use crate::catalog::Dialect;
+use crate::check::Size;
+use crate::engine::attempt::Attempt;
+use crate::engine::reporting;
+use crate::error::Result;
+use crate::program::Vocabulary;
+use crate::sql::{Held, Item, Query, Relation, Rendered, Rows, Source};
+use crate::unfold::{Packing, Solutions};
+use std::sync::Arc;
+
+/// A relation that was thought small and turns out larger than this goes to a temporary table after all.
+const MOST_IN_PROCESS: u64 = 2000;
+/// With more shapes than this, it is worth a query to learn which of them have rows.
+const MOST_BLIND_SHAPES: usize = 8;
+
+#[derive(Clone, Copy)]
+pub struct Carrier {
+    pub size: Size,
+    /// A dry run shows the statement that makes its table, since applying would run that too.
+    pub is_shown: bool,
+}
+
+impl Carrier {
+    pub fn usual(attempt: &Attempt<'_>) -> Self {
+        Self { size: attempt.relations.expected_size, is_shown: true }
+    }
+}
+
+/// Solutions as one query, with the relation that is to hold its rows.
+pub struct Packed {
+    packing: Packing,
+    pub relation: Arc<Relation>,
+    pub query: Query,
+}
+
+impl Packed {
+    pub fn new(label: &str, solutions: &Solutions, vocabulary: &Vocabulary) -> Self {
+        // In a temporary table a listed class or property would be any text, which every rule could have given.
+        let mut solutions = solutions.clone();
+        for binding in solutions.0.iter_mut().flat_map(|block| block.bindings.values_mut()) {
+            *binding = binding.spelt_out(|iri| vocabulary.0.contains(iri));
+        }
+        let (packing, query) = Packing::new(&solutions);
+        Self { relation: packing.relation(label), packing, query }
+    }
+
+    /// The same solutions, read from the relation once it is carried.
+    pub fn unpack(&self, attempt: &Attempt<'_>) -> Solutions {
+        match attempt.relations.held().get(&self.relation.id) {
+            Some(Held::Process { columns, .. }) => self.packing.in_process(columns),
+            _ => self.packing.in_relation(&self.relation),
+        }
+    }
+}
+
+/// Evaluates a relation now, whatever is written later.
+pub fn carry(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, carrier: Carrier) -> Result<()> {
+    let query = query.clone().with_held(attempt.relations.held());
+    if attempt.relations.avoids_temporaries || !attempt.model.catalog.allows_temporary_tables || query.is_empty() {
+        let rows = attempt.rows(&query)?;
+        attempt.relations.keep_in_process(relation, &rows);
+        return Ok(());
+    }
+    if carrier.size == Size::Few && !attempt.options.no_fast_paths {
+        let rows = attempt.rows(&query.clone().limited(MOST_IN_PROCESS + 1))?;
+        if rows.len() as u64 <= MOST_IN_PROCESS {
+            attempt.relations.keep_in_process(relation, &rows);
+            return Ok(());
+        }
+    }
+    create_table(attempt, relation, &query, carrier)
+}
+
+fn create_table(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, carrier: Carrier) -> Result<()> {
+    let table = attempt.relations.new_temporary(relation);
+    let statement = attempt.relations.renderer().create_temporary(&table, query);
+    let reported = attempt.session.execute(&statement)?;
+    // SQLite does not say how many rows a new table got.
+    let rows = if attempt.session.dialect() == Dialect::Postgres {
+        reported
+    } else {
+        let highest =
+            attempt.session.fetch_all(&Rendered::plain(&format!("SELECT max(rowid) FROM {}", table.name), []))?;
+        highest.concat().into_iter().flatten().find_map(|number| number.parse().ok()).unwrap_or(0)
+    };
+    // All that rests on an empty relation is then neither planned nor sent.
+    if rows == 0 {
+        attempt.relations.keep_in_process(relation, &[]);
+        return Ok(());
+    }
+    if carrier.is_shown {
+        reporting::show_sql(&mut attempt.report, &statement);
+    }
+    let follows_bulk_writes = rows > MOST_IN_PROCESS && attempt.report.changes() > MOST_IN_PROCESS;
+    // PostgreSQL never analyses a temporary table by itself, and would join it blind.
+    if attempt.session.dialect() == Dialect::Postgres {
+        // Nor does it know what this transaction has written in bulk, and would loop over that as if it were nothing.
+        let caution = if follows_bulk_writes { "; SET LOCAL enable_nestloop = off" } else { "" };
+        attempt.session.script(&format!("SET LOCAL default_statistics_target = 5; ANALYZE {}{caution}", table.name))?;
+    }
+    attempt.relations.keep_in_table(relation, table);
+    Ok(())
+}
+
+/// The solutions as they are now, whatever is written later.
+pub fn hold(attempt: &mut Attempt<'_>, packed: &Packed, carrier: Carrier) -> Result<Solutions> {
+    carry(attempt, &packed.relation, &packed.query, carrier)?;
+    let solutions = packed.unpack(attempt);
+    let is_in_table = matches!(attempt.relations.held().get(&packed.relation.id), Some(Held::Table(_)));
+    if is_in_table && solutions.0.len() > MOST_BLIND_SHAPES {
+        return without_empty_blocks(attempt, solutions, &packed.relation);
+    }
+    Ok(solutions)
+}
+
+/// A relation with very many shapes has rows of few, and each shape would cost every later statement a branch.
+fn without_empty_blocks(
+    attempt: &mut Attempt<'_>,
+    solutions: Solutions,
+    relation: &Arc<Relation>,
+) -> Result<Solutions> {
+    let item = Item::new(Source::Named(relation.clone()));
+    let numbers = attempt.rows(&Rows::from(item.clone()).select(vec![item.at(0)]).distinct().into())?.concat();
+    let occupied = solutions.0.into_iter().enumerate().filter(|(at, _)| numbers.contains(&Some(at.to_string())));
+    Ok(occupied.map(|(_, block)| block).collect())
+}

@@ -1,0 +1,174 @@
+//! Running a table program's writes under the check.
+
+use super::carry::{self, Carrier, Packed};
+use super::steps;
+use crate::catalog::{Column, Restrictions, Table};
+use crate::check::{Check, Outcome, Size, Strays, Transaction, Unmet, Written};
+use crate::database::{Counting, Row};
+use crate::engine::attempt::Attempt;
+use crate::engine::translation::Translation;
+use crate::error::Result;
+use crate::program::table::Step;
+use crate::reach::{Counts, Reach};
+use crate::sql::{Query, Relation, Rows, Source, functions};
+use crate::unfold::Solutions;
+use std::sync::Arc;
+
+/// Beyond so many rows that triggers changed, their table is compared whole.
+const MOST_TRIGGERED_ROWS: u64 = 10_000;
+
+/// Calls `work` with the check of a program.
+fn with_check<'a, T>(
+    attempt: &mut Attempt<'a>,
+    translation: &Translation,
+    work: impl FnOnce(&mut Attempt<'a>, &Check<'_>) -> T,
+) -> T {
+    let Translation { program, asked } = translation;
+    let view = attempt.view.clone();
+    let explain = |unmet: Unmet<'_>| match unmet {
+        Unmet::Absent(atom) => view.writer.absent(atom),
+        Unmet::StillThere(rule) => view.writer.still_there(rule),
+    };
+    let check = Check {
+        readers: view.readers(),
+        catalog: &view.writer.catalog,
+        options: attempt.options,
+        asked,
+        planned: &program.planned,
+        is_fused: program.writes.iter().any(|step| matches!(step, Step::Write(write) if write.is_fused)),
+        has_waiting_triggers: attempt.postponed.has_waiting_triggers,
+        size: attempt.relations.expected_size,
+        explain: &explain,
+    };
+    work(attempt, &check)
+}
+
+pub fn is_plain(attempt: &mut Attempt<'_>, translation: &Translation) -> bool {
+    with_check(attempt, translation, |_, check| check.is_plain())
+}
+
+pub fn is_exempt(attempt: &mut Attempt<'_>, translation: &Translation) -> bool {
+    with_check(attempt, translation, |_, check| check.is_exempt())
+}
+
+pub fn write(attempt: &mut Attempt<'_>, translation: &Translation) -> Result<Outcome> {
+    let program = &translation.program;
+    // The exemption rests on the catalog, so it holds only where nothing can have happened that the catalog lacks.
+    let mut is_foreseen = true;
+    for planned in &program.planned {
+        is_foreseen &= attempt.session.sees_definition(&planned.table)?;
+    }
+    with_check(attempt, translation, |attempt, check| {
+        let mut witness = Witness { attempt, writes: &program.writes, is_foreseen, counting: None, shown_sql: 0 };
+        let outcome =
+            if is_foreseen && check.is_exempt() { check.run_exempt(&mut witness)? } else { check.run(&mut witness)? };
+        witness.finish()?;
+        Ok(outcome)
+    })
+}
+
+/// The transaction, as the check uses it.
+struct Witness<'r, 'a> {
+    attempt: &'r mut Attempt<'a>,
+    writes: &'r [Step],
+    is_foreseen: bool,
+    counting: Option<Counting>,
+    /// How many statements the preview had at the mark, if there is one.
+    shown_sql: usize,
+}
+
+impl Witness<'_, '_> {
+    fn run_writes(&mut self, strays: Strays<'_>) -> Result<Vec<Written>> {
+        let mut written = Vec::new();
+        for step in self.writes {
+            if let Step::Write(write) = step
+                && let Some((query, error)) = strays(&write.statement).filter(|_| !write.is_counted)
+                && !self.first_rows(&query, 1)?.is_empty()
+            {
+                return Err(error);
+            }
+            written.extend(steps::run(self.attempt, step)?);
+        }
+        Ok(written)
+    }
+
+    fn finish(self) -> Result<()> {
+        self.counting.map_or(Ok(()), |counting| self.attempt.session.stop_counting(counting))
+    }
+}
+
+impl Transaction for Witness<'_, '_> {
+    fn rows(&mut self, query: &Query) -> Result<Vec<Row>> {
+        self.attempt.rows(query)
+    }
+
+    fn first_rows(&mut self, query: &Query, most: u64) -> Result<Vec<Row>> {
+        let query = query.clone().with_held(self.attempt.relations.held());
+        if query.is_empty() { Ok(Vec::new()) } else { self.attempt.rows(&query.limited(most)) }
+    }
+
+    fn count(&mut self, rows: &Rows) -> Result<u64> {
+        let query = Query::from(rows.clone().select(Vec::new())).with_held(self.attempt.relations.held());
+        let Some(rows) = query.branches.into_iter().next().map(|only| only.rows).filter(|rows| !rows.is_empty()) else {
+            return Ok(0);
+        };
+        match &rows.from[..] {
+            [] if rows.filter.is_true() => Ok(1),
+            [only] if let (Source::List(length), true) = (&only.source, rows.filter.is_true()) => Ok(*length as u64),
+            _ => Ok(self.attempt.number(&rows.select(vec![functions::COUNT_ROWS.of([])]).into())?.unwrap_or(0) as u64),
+        }
+    }
+
+    fn hold(&mut self, relation: &Relation, query: &Query, size: Size) -> Result<()> {
+        carry::carry(self.attempt, relation, query, Carrier { size, is_shown: false })
+    }
+
+    fn hold_solutions(&mut self, label: &str, solutions: &Solutions, size: Size) -> Result<Solutions> {
+        let packed = Packed::new(label, solutions, &self.attempt.view.vocabulary);
+        carry::hold(self.attempt, &packed, Carrier { size, is_shown: false })
+    }
+
+    fn restrictions(&mut self) -> Result<Arc<Restrictions>> {
+        self.attempt.restrictions()
+    }
+
+    fn write(&mut self, reach: &Reach, strays: Strays<'_>) -> Result<(Vec<Written>, Counts)> {
+        if self.is_foreseen && reach.cascaded.is_empty() && !reach.has_triggers() {
+            // Nothing can change but by the statements, so their counts are the database's.
+            let written = self.run_writes(strays)?;
+            let mut counts = Counts::default();
+            for own in &written {
+                counts.add(&own.table, own.verb, own.count);
+            }
+            return Ok((written, counts));
+        }
+        // Knowing what the role may lock lets its next request be foreseen.
+        self.attempt.restrictions()?;
+        self.attempt.session.used.extend(reach.tables());
+        let counting = self.attempt.session.start_counting(&reach.tables())?;
+        let written = self.run_writes(strays)?;
+        let attempt = &mut *self.attempt;
+        if reach.is_unbounded && attempt.model.catalog.tables.iter().any(|table| table.has_deferred_triggers) {
+            attempt.postponed.has_waiting_triggers = !attempt.session.fire_deferred_triggers()?;
+        }
+        Ok((written, attempt.session.counts(self.counting.insert(counting), &attempt.model.catalog)?))
+    }
+
+    fn changed_rows(&mut self, table: &Arc<Table>, has_lost_rows: bool) -> Result<Option<(Vec<Column>, Vec<Row>)>> {
+        let Some(counting) = &self.counting else { return Ok(None) };
+        self.attempt.session.changed_rows(counting, table, has_lost_rows, MOST_TRIGGERED_ROWS)
+    }
+
+    fn mark(&mut self) -> Result<()> {
+        self.shown_sql = self.attempt.report.preview.as_ref().map_or(0, |preview| preview.sql.len());
+        self.attempt.session.script("SAVEPOINT putback_check")
+    }
+
+    fn take_back(&mut self) -> Result<()> {
+        if let Some(preview) = &mut self.attempt.report.preview {
+            preview.sql.truncate(self.shown_sql);
+        }
+        self.counting = None;
+        self.attempt.session.script("ROLLBACK TO putback_check; RELEASE putback_check")
+    }
+}

@@ -1,0 +1,166 @@
+//! The executor that writes down a request's programs and SQL. It evaluates relations only where the fallback needs them.
+
+use super::carry::Packed;
+use super::executor::{Executor, Remark};
+use super::{checked, describe};
+use crate::check::Size;
+use crate::database::Row;
+use crate::engine::attempt::Attempt;
+use crate::engine::formats::abbreviate;
+use crate::engine::relations::Relations;
+use crate::engine::reporting::with_parameters;
+use crate::engine::translation::Translation;
+use crate::error::Result;
+use crate::program::graph::{self, GraphProgram};
+use crate::program::table::Step;
+use crate::sql::{Query, Relation, Rendered};
+use crate::unfold::{Plan, Solutions};
+use itertools::Itertools;
+
+#[derive(Default)]
+pub struct Explainer {
+    graph: Vec<graph::Step>,
+    /// What the ontology and the constraints made of its changes.
+    rewritten: Vec<graph::Step>,
+    fallback: Vec<String>,
+    table: Vec<String>,
+    sql: Vec<String>,
+    /// The temporary tables that have been told of but not made.
+    pending: Vec<Rendered>,
+}
+
+impl Executor for Explainer {
+    fn execute(&mut self, attempt: &mut Attempt<'_>, translation: Translation) -> Result<()> {
+        let program = &translation.program;
+        for step in program.preparations.iter().chain(&program.writes) {
+            self.add_step(&mut attempt.relations, step);
+        }
+        let check = if checked::is_exempt(attempt, &translation) {
+            "check the row count, which is enough for plain rules on plain tables"
+        } else {
+            "check the database's counts, the triples that were asked for, and those of the touched rows"
+        };
+        self.table.push(check.into());
+        for step in &program.conclusions {
+            self.add_step(&mut attempt.relations, step);
+        }
+        Ok(())
+    }
+
+    fn hold(&mut self, attempt: &mut Attempt<'_>, packed: Packed) -> Result<Solutions> {
+        self.add_relation(&mut attempt.relations, &packed.relation, &packed.query);
+        Ok(packed.unpack(attempt))
+    }
+
+    fn stream(
+        &mut self,
+        attempt: &mut Attempt<'_>,
+        query: &Query,
+        sink: &mut dyn FnMut(Row) -> Result<()>,
+    ) -> Result<()> {
+        for statement in self.pending.drain(..) {
+            attempt.session.execute(&statement)?;
+        }
+        attempt.stream(query, sink)
+    }
+
+    fn writes(&self) -> bool {
+        false
+    }
+
+    fn remark(&mut self, attempt: &Attempt<'_>, remark: Remark<'_>) {
+        match remark {
+            Remark::Program(steps) => self.graph.extend_from_slice(steps),
+            Remark::Rewritten(steps) => self.rewritten.extend_from_slice(steps),
+            Remark::Plan(plan) => self.add_plan(&attempt.relations, plan),
+            Remark::Fallback(reason) => self.fallback.push(reason.into()),
+        }
+    }
+}
+
+impl Explainer {
+    pub fn into_text(self, attempt: &Attempt<'_>) -> String {
+        let short = |text: &str| abbreviate(text, &attempt.model.mapping.prefixes);
+        let sql = self.sql_section(&attempt.relations);
+        // Printed as one, so that both call a relation by the same name.
+        let mut program = GraphProgram { steps: self.graph, is_small: false };
+        let own = program.to_string();
+        program.steps.extend(self.rewritten);
+        let whole = program.to_string();
+        let sections = [
+            ("Graph program", short(own.trim_end())),
+            ("Its changes, rewritten", short(whole.get(own.len()..).unwrap_or_default().trim_end())),
+            ("Not pushed down", self.fallback.iter().unique().map(|reason| format!("- {reason}")).join("\n")),
+            ("Table program", short(&self.table.join("\n"))),
+            ("SQL", sql),
+        ];
+        let filled = sections.into_iter().filter(|(_, text)| !text.is_empty());
+        filled.map(|(title, text)| format!("== {title} ==\n{text}\n")).join("\n")
+    }
+
+    fn sql_section(&self, relations: &Relations) -> String {
+        if self.sql.is_empty() {
+            return "None is needed.".into();
+        }
+        let note = if relations.expected_size == Size::Few && relations.has_temporaries() {
+            "-- This request is small, so the process will hold these relations in place of temporary tables.\n"
+        } else {
+            ""
+        };
+        format!("{note}{}", self.sql.join("\n"))
+    }
+
+    fn add_step(&mut self, relations: &mut Relations, step: &Step) {
+        let renderer = relations.renderer();
+        match step {
+            Step::Let(relation, query) => self.add_relation(relations, relation, query),
+            Step::Require { offenders, checks } => self.add(&describe::requirement(checks), &renderer.plain(offenders)),
+            Step::Advance { sequence, highest } => {
+                self.add(&format!("move {sequence} beyond the new keys, last of all"), &renderer.plain(highest))
+            }
+            Step::Tell(output, telling) => {
+                self.add(&format!("report {}", describe::telling(telling)), &renderer.plain(&output.query))
+            }
+            Step::Write(write) => self.add(&describe::write(write), &renderer.write(&write.statement)),
+            Step::Together(all) => self.add("replace keys in one step", &renderer.write_together(all)),
+            Step::Defer => self.table.push("defer constraints".into()),
+            Step::Remember { pattern, alternative, .. } => {
+                self.table.push(format!("remember {alternative} for {pattern}"))
+            }
+        }
+    }
+
+    fn add_relation(&mut self, relations: &mut Relations, relation: &Relation, query: &Query) {
+        let query = query.clone().with_held(relations.held());
+        if query.is_empty() {
+            return relations.keep_in_process(relation, &[]);
+        }
+        let table = relations.new_temporary(relation);
+        let statement = relations.renderer().create_temporary(&table, &query);
+        self.add(&format!("let [{}] = a query, kept as {}", relation.label, table.name), &statement);
+        self.pending.push(statement);
+        relations.keep_in_table(relation, table);
+    }
+
+    fn add_plan(&mut self, relations: &Relations, plan: &Plan) {
+        let outputs = match plan {
+            Plan::Empty => Vec::new(),
+            Plan::Sql(output) => vec![output],
+            Plan::Split(split) => {
+                self.fallback.extend(split.reasons.iter().map(ToString::to_string));
+                split.parts.iter().filter_map(|(_, output)| output.as_ref()).collect()
+            }
+        };
+        for output in outputs {
+            self.add("fetch solutions", &relations.renderer().plain(&output.query));
+        }
+    }
+
+    /// The first line of the step says which statement carries it out.
+    fn add(&mut self, step: &str, statement: &Rendered) {
+        let number = self.sql.len() + 1;
+        self.sql.push(format!("-- {number}\n{}", with_parameters(statement)));
+        let (first_line, rest) = step.split_at(step.find('\n').unwrap_or(step.len()));
+        self.table.push(format!("{first_line}  -- SQL {number}{rest}"));
+    }
+}

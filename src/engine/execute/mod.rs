@@ -1,0 +1,15 @@
+//! Runs a table program. An [`Applier`] sends it to the database, and an [`Explainer`] only writes it down.
+
+mod applier;
+mod carry;
+mod checked;
+mod describe;
+mod executor;
+mod explainer;
+mod steps;
+
+pub use applier::Applier;
+pub use carry::Packed;
+pub use checked::{is_exempt, is_plain};
+pub use executor::{Executor, Remark};
+pub use explainer::Explainer;

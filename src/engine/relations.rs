@@ -1,0 +1,66 @@
+//! The relations that an attempt has evaluated, each with its carrier: the process, or a temporary table.
+
+use crate::catalog::Dialect;
+use crate::check::Size;
+use crate::database::{Row, Session};
+use crate::error::Result;
+use crate::sql::{Alias, Held, List, Relation, Renderer, Temporary};
+use std::collections::HashMap;
+
+pub struct Relations {
+    dialect: Dialect,
+    held: HashMap<Alias, Held>,
+    /// The names of all temporary tables, including those that came out empty.
+    temporaries: Vec<String>,
+    /// What the request's shape suggests of their size.
+    pub expected_size: Size,
+    /// The process holds them all, however large.
+    pub avoids_temporaries: bool,
+}
+
+impl Relations {
+    pub fn new(dialect: Dialect) -> Self {
+        Self {
+            dialect,
+            held: HashMap::new(),
+            temporaries: Vec::new(),
+            expected_size: Size::Many,
+            avoids_temporaries: false,
+        }
+    }
+
+    pub fn held(&self) -> &HashMap<Alias, Held> {
+        &self.held
+    }
+
+    pub fn renderer(&self) -> Renderer<'_> {
+        Renderer::new(self.dialect, &self.held)
+    }
+
+    pub fn has_temporaries(&self) -> bool {
+        !self.temporaries.is_empty()
+    }
+
+    /// Names the table for a relation. Making it is left to the caller.
+    pub fn new_temporary(&mut self, relation: &Relation) -> Temporary {
+        let table = Temporary::new(relation, self.held.len() + 1);
+        self.temporaries.push(table.name.clone());
+        table
+    }
+
+    pub fn keep_in_table(&mut self, relation: &Relation, table: Temporary) {
+        self.held.insert(relation.id, Held::Table(table));
+    }
+
+    pub fn keep_in_process(&mut self, relation: &Relation, rows: &[Row]) {
+        let columns = relation.types.iter().enumerate().map(|(at, ty)| List::printed(*ty, rows, at)).collect();
+        self.held.insert(relation.id, Held::Process { columns, length: rows.len() });
+    }
+
+    /// Frees them all, and drops their tables.
+    pub fn forget(&mut self, session: &mut Session) -> Result<()> {
+        self.held.clear();
+        let drops = self.temporaries.drain(..).map(|name| format!("DROP TABLE {name};")).collect::<String>();
+        if drops.is_empty() { Ok(()) } else { session.script(&drops) }
+    }
+}

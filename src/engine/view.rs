@@ -1,0 +1,57 @@
+//! The graph as one request sees it: the rules under one overlay setting and one state of the axioms.
+
+use super::plan_cache::PlanCache;
+use crate::catalog::Table;
+use crate::check::Readers;
+use crate::mapping::Mapping;
+use crate::ontology::Ontology;
+use crate::ontology::constraints::Constraint;
+use crate::options::{Options, Semantics};
+use crate::program::Vocabulary;
+use crate::semantics::Context;
+use crate::translate::Writer;
+use crate::unfold::{Graphs, Solutions};
+use oxrdf::{NamedNode, Quad, Variable};
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, OnceLock};
+
+pub struct View {
+    pub writer: Writer,
+    pub readers: OnceLock<Readers>,
+    /// The tables that its rules name.
+    pub tables: Vec<Arc<Table>>,
+    pub entailed: Mapping,
+    pub ontology: Arc<Ontology>,
+    pub stored_axioms: Vec<Quad>,
+    /// Some rule can give an axiom.
+    pub lists_axioms: bool,
+    pub constraints: Arc<[Constraint]>,
+    pub vocabulary: Vocabulary,
+    pub plans: PlanCache,
+    pub has_side_effects: bool,
+    pub substituted: HashSet<String>,
+    pub datatypes: HashMap<String, NamedNode>,
+}
+
+impl View {
+    pub fn readers(&self) -> &Readers {
+        let writer = &self.writer;
+        self.readers.get_or_init(|| Readers::new(&writer.mapping, &writer.catalog, |rule| writer.can_write(rule)))
+    }
+
+    pub fn graphs<'a>(&'a self, lets: &'a HashMap<u64, (Vec<Variable>, Solutions)>, options: &Options) -> Graphs<'a> {
+        Graphs { stored: &self.writer.mapping, entailed: &self.entailed, lets, pushes_down: !options.no_push_down }
+    }
+
+    pub fn context<'a>(&'a self, semantics: Semantics, options: &'a Options) -> Context<'a> {
+        Context {
+            ontology: &self.ontology,
+            semantics,
+            options,
+            has_placeholders: !self.constraints.is_empty(),
+            has_side_effects: self.has_side_effects,
+            substituted: &self.substituted,
+            datatypes: &self.datatypes,
+        }
+    }
+}
