@@ -1,6 +1,6 @@
 //! Which database to open and how to see it.
 
-use crate::database::sqlite_path;
+use crate::dialect::database_file;
 use crate::error::{Error, Result};
 use crate::options::Options;
 use crate::text;
@@ -130,8 +130,8 @@ impl Config {
                 .unwrap_or_else(|| folder.join(value.replace('\\', "/")))
         };
         let database = || {
-            let scheme = if value.starts_with("sqlite:") { "sqlite:" } else { "" };
-            sqlite_path(value).map_or(value.to_owned(), |file| format!("{scheme}{}", folder.join(file).display()))
+            database_file(value)
+                .map_or(value.to_owned(), |file| format!("{}{}", file.scheme, folder.join(file.path).display()))
         };
         match key {
             "db" => self.db = database(),

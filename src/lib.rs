@@ -33,6 +33,7 @@ mod check;
 mod cli;
 mod config;
 mod database;
+mod dialect;
 mod engine;
 mod error;
 mod language;

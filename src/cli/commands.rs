@@ -4,7 +4,7 @@ use super::arguments::{Cli, Command, Request};
 use super::{demo, input, output};
 use crate::bootstrap::{self, Selection};
 use crate::config::Config;
-use crate::database::sqlite_path;
+use crate::dialect::database_file;
 use crate::engine::{self, Format, Putback, Report};
 use crate::error::{Error, Result};
 use crate::options::Options;
@@ -216,9 +216,8 @@ fn next_step(command: &str, folder: &Path, needs_db: bool) -> String {
 /// The database as a file may name it: by a whole path, or by a URL that holds no password.
 fn shareable(db: &str) -> Option<String> {
     let user = db.split_once("://").and_then(|(_, rest)| rest.rsplit_once('@')).map_or("", |(user, _)| user);
-    let scheme = if db.starts_with("sqlite:") { "sqlite:" } else { "" };
-    match sqlite_path(db) {
-        Some(path) => Some(format!("{scheme}{}", std::path::absolute(path).ok()?.display())),
+    match database_file(db) {
+        Some(file) => Some(format!("{}{}", file.scheme, std::path::absolute(file.path).ok()?.display())),
         None => (!db.contains("password=") && !user.contains(':')).then(|| db.into()),
     }
 }

@@ -1,19 +1,20 @@
 //! A connection with the runtime that drives it. The thread that waits polls the socket itself, which saves a switch of
 //! threads on every round trip.
 
-use super::{Cancellation, Connection, Database};
+use super::cancel::Cancellation;
+use super::connection::Connection;
+use super::failure::{Diagnose, failure, lost};
 use crate::error::Result;
 use crate::sql::Alias;
-use sqlx::Connection as _;
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Instant;
 use tokio::runtime::{Builder, Runtime};
 
-pub(super) struct Link {
-    pub connection: Connection,
+pub struct Link {
+    pub connection: Box<dyn Connection>,
     pub driver: Driver,
-    /// Putback's settings hold for the whole connection.
+    /// Putback's settings hold for the whole connection, so a statement may commit by itself.
     pub is_tuned: bool,
     pub last_used: Instant,
     /// For each kept statement, the server's time when its tables were last found unchanged.
@@ -21,22 +22,42 @@ pub(super) struct Link {
 }
 
 #[derive(Clone)]
-pub(super) struct Driver(Arc<Background>);
+pub struct Driver {
+    runtime: Arc<Background>,
+    diagnose: Diagnose,
+}
 
 /// A runtime that may be dropped within another.
 struct Background(Option<Runtime>);
 
 impl Drop for Background {
     fn drop(&mut self) {
-        self.0.take().into_iter().for_each(Runtime::shutdown_background);
+        if let Some(runtime) = self.0.take() {
+            runtime.shutdown_background();
+        }
     }
 }
 
 impl Driver {
+    pub fn new(diagnose: Diagnose) -> Result<Self> {
+        let runtime = Builder::new_current_thread().enable_all().build()?;
+        Ok(Self { runtime: Arc::new(Background(Some(runtime))), diagnose })
+    }
+
+    /// As [`Self::wait`], for work that the database may fail.
+    pub fn finish<T>(&self, cancellation: &Cancellation, work: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
+        self.word(self.wait(cancellation, work)?)
+    }
+
+    /// Puts the database's error in Putback's terms.
+    pub fn word<T>(&self, outcome: sqlx::Result<T>) -> Result<T> {
+        outcome.map_err(|error| failure(&error, self.diagnose))
+    }
+
     /// Blocks this thread until `work` is done or the request must end.
     pub fn wait<T>(&self, cancellation: &Cancellation, work: impl Future<Output = T>) -> Result<T> {
         cancellation.check()?;
-        self.0.0.as_ref().ok_or_else(super::session::lost)?.block_on(async {
+        self.runtime.0.as_ref().ok_or_else(lost)?.block_on(async {
             tokio::select! {
                 biased;
                 done = work => Ok(done),
@@ -47,17 +68,12 @@ impl Driver {
 }
 
 impl Link {
-    pub fn open(database: &Database, cancellation: &Cancellation) -> Result<Self> {
-        let driver = Driver(Background(Some(Builder::new_current_thread().enable_all().build()?)).into());
-        let connection = driver.wait(cancellation, database.connect())??;
-        Ok(Self { connection, driver, is_tuned: false, last_used: Instant::now(), verified: HashMap::new() })
+    pub fn new(connection: Box<dyn Connection>, driver: Driver) -> Self {
+        Self { connection, driver, is_tuned: false, last_used: Instant::now(), verified: HashMap::new() }
     }
 
     /// A connection that fails to say goodbye is gone all the same.
     pub fn close(self) {
-        _ = match self.connection {
-            Connection::Postgres(connection) => self.driver.wait(&Cancellation::default(), connection.close()),
-            Connection::Sqlite(connection, _) => self.driver.wait(&Cancellation::default(), connection.close()),
-        };
+        _ = self.driver.wait(&Cancellation::default(), self.connection.close());
     }
 }

@@ -1,104 +1,122 @@
-//! Statements within one transaction on one connection.
+//! One transaction on one connection: how it begins, its statements, and how it ends.
 
-use super::link::{Driver, Link};
-use super::values::{self, Row};
-use super::{Access, Cancellation, Connection, Database};
+use super::cancel::Cancellation;
+use super::channel::Channel;
+use super::connection::Row;
+use super::link::Link;
+use super::pool::Database;
+use super::target::{Access, Begin};
 use crate::catalog::{Dialect, Table};
 use crate::error::{Code, Error, Result};
-use crate::sql::Rendered;
-use futures_util::stream::{BoxStream, StreamExt};
+use crate::sql::{Alias, Rendered};
 use indexmap::IndexSet;
-use sqlx::{AssertSqlSafe, Row as _};
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+/// How long to wait for a statement that commits by itself.
+const LONE_PATIENCE: Duration = Duration::from_secs(5);
+/// A connection that answered this recently is trusted with a statement that cannot be sent twice.
+const WARM_FOR: Duration = Duration::from_millis(50);
+/// A connection forgets when its kept statements were verified once it knows of so many.
+const MOST_VERIFIED: usize = 1024;
 
 /// Dropping a session rolls it back.
 pub struct Session {
-    pub(super) database: Arc<Database>,
-    /// `None` before BEGIN, and once it is no longer known what the connection is doing.
-    pub(super) link: Option<Link>,
-    /// The access and the role of the BEGIN that has yet to be sent.
-    pub(super) awaited: Option<(Access, Option<String>)>,
-    pub(super) cancellation: Cancellation,
+    database: Arc<Database>,
+    channel: Channel,
+    /// The BEGIN that has yet to be sent.
+    awaited: Option<Begin>,
     /// It has committed, or may have.
     pub is_over: bool,
-    /// The SQL statements sent since the transaction began.
-    pub statements: usize,
-    /// The tables that those statements named.
+    /// The tables that its statements named.
     pub used: IndexSet<Arc<Table>>,
     /// The tables that are locked, or are to be, before the transaction takes its snapshot.
-    pub(super) locked: Vec<Arc<Table>>,
+    pub locked: Vec<Arc<Table>>,
     /// The server's time for this transaction, once it has looked at stamps.
-    pub(super) stamped_at: Option<String>,
-}
-
-/// A statement's rows, one at a time, or how many it changed.
-enum Outcome {
-    Row(Row),
-    Changed(u64),
+    pub stamped_at: Option<String>,
 }
 
 impl Session {
+    /// BEGIN is sent with the first statement. With a `role`, the database's grants and row policies for that role apply.
+    pub fn begin(database: &Arc<Database>, access: Access, role: Option<&str>, cancellation: &Cancellation) -> Self {
+        Self {
+            database: database.clone(),
+            channel: Channel { link: None, cancellation: cancellation.clone(), statements: 0 },
+            awaited: Some(Begin { access, role: role.map(str::to_owned) }),
+            is_over: false,
+            used: IndexSet::new(),
+            locked: Vec::new(),
+            stamped_at: None,
+        }
+    }
+
     pub fn dialect(&self) -> Dialect {
         self.database.dialect()
     }
 
-    /// The connection, with what waits on it.
-    pub(super) fn connection(&mut self) -> Result<(&mut Connection, Driver, Cancellation)> {
-        let cancellation = self.cancellation.clone();
-        self.link().map(|link| (&mut link.connection, link.driver.clone(), cancellation))
+    /// How many SQL statements were sent since the transaction began.
+    pub fn statements(&self) -> usize {
+        self.channel.statements
     }
 
-    /// The one value of a query on PostgreSQL, asked in the one way that any pooler passes on.
-    pub(super) fn script_value(&mut self, sql: &'static str) -> Result<String> {
-        let (Connection::Postgres(connection), driver, cancellation) = self.connection()? else { return Err(lost()) };
-        Ok(driver.wait(&cancellation, sqlx::raw_sql(sql).fetch_one(connection))??.try_get_unchecked(0)?)
+    /// Leaves what `work` sends out of that count.
+    pub fn uncounted<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let statements = self.channel.statements;
+        let outcome = work(self);
+        self.channel.statements = statements;
+        outcome
+    }
+
+    /// Has BEGIN lock these tables against changes of their definition. A snapshot that was taken without the lock could
+    /// miss a trigger which is created a moment later, and still fires. It is too late for that once BEGIN has been sent.
+    pub fn expect_writes(&mut self, tables: Vec<Arc<Table>>) {
+        if self.awaited.is_some() {
+            self.locked = tables;
+            self.locked.retain(|table| !table.row_id.is_empty());
+        }
+    }
+
+    /// Sends BEGIN, unless that has been done.
+    pub fn start(&mut self) -> Result<()> {
+        let Some(begin) = self.awaited.take() else { return Ok(()) };
+        let target = &self.database.target;
+        loop {
+            let idle = self.database.take_idle();
+            // An idle connection may have outlived its server.
+            let may_be_dead = idle.is_some() && target.is_server();
+            self.channel.link = Some(idle.map_or_else(|| self.database.connect(&self.channel.cancellation), Ok)?);
+            let outcome = target.begin(&mut self.channel, &begin, &mut self.locked);
+            self.channel.statements = 0;
+            match outcome {
+                Err(error) if may_be_dead && matches!(error.code, Code::Database | Code::Limit) => {
+                    self.channel.link = None
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// The channel, within the transaction.
+    pub fn channel(&mut self) -> Result<&mut Channel> {
+        self.start()?;
+        Ok(&mut self.channel)
     }
 
     /// Runs SQL of Putback's own that has no parameters.
     pub fn script(&mut self, sql: &str) -> Result<()> {
-        tracing::debug!(sql, "statement");
-        self.drive(&mut |_| Ok(()), |connection| {
-            let script = sqlx::raw_sql(AssertSqlSafe(sql));
-            match connection {
-                Connection::Postgres(connection) => once(script.execute(connection), |_| Outcome::Changed(0)),
-                Connection::Sqlite(connection, _) => once(script.execute(connection), |_| Outcome::Changed(0)),
-            }
-        })
-        .map(drop)
+        self.channel()?.script(sql)
     }
 
     /// Runs a statement and says how many rows it changed.
     pub fn execute(&mut self, statement: &Rendered) -> Result<u64> {
         self.prepare_for(statement)?;
-        let persistent = self.may_keep(statement);
-        self.drive(&mut |_| Ok(()), |connection| match connection {
-            Connection::Postgres(connection) => {
-                once(values::postgres_query(statement, persistent).execute(connection), |done| {
-                    Outcome::Changed(done.rows_affected())
-                })
-            }
-            Connection::Sqlite(connection, _) => {
-                once(values::sqlite_query(statement).execute(connection), |done| Outcome::Changed(done.rows_affected()))
-            }
-        })
+        self.channel()?.execute(statement)
     }
 
     /// Streams the rows of a query into `sink`.
     pub fn fetch(&mut self, statement: &Rendered, sink: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
         self.prepare_for(statement)?;
-        let persistent = self.may_keep(statement);
-        self.drive(sink, |connection| match connection {
-            Connection::Postgres(connection) => {
-                let rows = values::postgres_query(statement, persistent).fetch(connection);
-                rows.map(|row| values::postgres_row(&row?).map(Outcome::Row)).boxed()
-            }
-            Connection::Sqlite(connection, _) => values::sqlite_query(statement)
-                .fetch(connection)
-                .map(|row| values::sqlite_row(&row?).map(Outcome::Row))
-                .boxed(),
-        })
-        .map(drop)
+        self.channel()?.fetch(statement, sink)
     }
 
     pub fn fetch_all(&mut self, statement: &Rendered) -> Result<Vec<Row>> {
@@ -112,65 +130,88 @@ impl Session {
 
     fn prepare_for(&mut self, statement: &Rendered) -> Result<()> {
         self.used.extend(statement.tables.iter().cloned());
-        statement.indexes.iter().try_for_each(|index| self.script(index))?;
-        tracing::debug!(sql = statement.sql, "statement");
-        Ok(())
+        statement.indexes.iter().try_for_each(|index| self.script(index))
     }
 
-    fn may_keep(&self, statement: &Rendered) -> bool {
-        statement.is_reusable && self.database.server.get().is_some_and(|server| server.is_direct)
-    }
-
-    /// A statement that is abandoned half-way takes its connection with it, which is what stops it and rolls it back.
-    fn drive(
-        &mut self,
-        sink: &mut dyn FnMut(Row) -> Result<()>,
-        start: impl for<'c> FnOnce(&'c mut Connection) -> BoxStream<'c, sqlx::Result<Outcome>>,
-    ) -> Result<u64> {
-        let (connection, driver, cancellation) = self.connection()?;
-        let (mut batches, mut changed) = (start(connection).ready_chunks(256), 0);
-        let mut pump = || -> Result<sqlx::Result<u64>> {
-            while let Some(batch) = driver.wait(&cancellation, batches.next())? {
-                for outcome in batch {
-                    match outcome {
-                        Ok(Outcome::Row(row)) => sink(row)?,
-                        Ok(Outcome::Changed(rows)) => changed += rows,
-                        Err(error) => return Ok(Err(error)),
-                    }
-                }
+    /// Notes that this transaction ran a kept statement, and then found its tables unchanged.
+    pub fn vouch_for(&mut self, statement: Alias) {
+        if let (Some(link), Some(time)) = (&mut self.channel.link, self.stamped_at.clone()) {
+            if link.verified.len() >= MOST_VERIFIED {
+                link.verified.clear();
             }
-            Ok(Ok(changed))
-        };
-        let outcome = pump();
-        drop(batches);
-        self.statements += 1;
-        if !matches!(outcome, Ok(Ok(_) | Err(sqlx::Error::Database(_)))) {
-            self.abandon();
+            link.verified.insert(statement, time);
         }
-        Ok(outcome??)
     }
 
-    fn abandon(&mut self) {
-        // Waiting for SQLite's close means that its locks are gone when the caller hears of the failure.
-        if let Some(link) = self.link.take()
-            && let Connection::Sqlite(_, interrupt) = &link.connection
+    /// Runs a kept statement that commits by itself, in one round trip in place of four, or gives `None` if that is not safe.
+    /// `render` is given the time when its tables were last found unchanged.
+    pub fn execute_alone(&mut self, statement: Alias, render: impl FnOnce(&str) -> Rendered) -> Option<Result<u64>> {
+        let has_time = self.channel.cancellation.time_left().is_none_or(|left| left > LONE_PATIENCE);
+        if !matches!(self.awaited, Some(Begin { access: Access::Write, role: None }))
+            || !has_time
+            || self.channel.cancellation.check().is_err()
         {
-            interrupt.store(true, Ordering::Relaxed);
-            link.close();
+            return None;
+        }
+        let is_warm = |link: &mut Link| link.is_tuned && link.last_used.elapsed() < WARM_FOR;
+        let link = self.database.take_idle_if(|link| is_warm(link) && link.verified.contains_key(&statement))?;
+        let rendered = render(&link.verified[&statement]);
+        self.awaited = None;
+        self.channel.link = Some(link);
+        self.channel.cancellation = Cancellation::after(Some(LONE_PATIENCE));
+        let outcome = self.execute(&rendered);
+        if let (Err(_), Some(link)) = (&outcome, &mut self.channel.link) {
+            link.verified.remove(&statement);
+        }
+        Some(self.conclude(outcome))
+    }
+
+    pub fn commit(mut self) -> Result<()> {
+        self.channel.cancellation.check()?;
+        // A transaction that never began, or a statement that committed by itself, needs no more.
+        if self.awaited.is_some() || self.is_over {
+            return Ok(());
+        }
+        // From here on the outcome must be heard, whatever the caller does.
+        self.channel.cancellation = Cancellation::default();
+        let outcome = self.script("COMMIT");
+        self.conclude(outcome)
+    }
+
+    /// After a statement that may have committed.
+    fn conclude<T>(&mut self, outcome: Result<T>) -> Result<T> {
+        match outcome {
+            Ok(value) => {
+                self.is_over = true;
+                self.channel.cancellation = Cancellation::default();
+                self.release();
+                Ok(value)
+            }
+            // A server that is going down, or a pooler that has lost it, sends an error too, whatever became of the commit.
+            Err(error) if !self.database.target.is_server() || self.script("SELECT 1").is_ok() => Err(error),
+            Err(error) => {
+                self.is_over = true;
+                Err(Error::new(
+                    Code::Database,
+                    format!("the connection broke during COMMIT, so all of the update or none is stored: {error}"),
+                )
+                .advise("Query for one of its triples before sending it again."))
+            }
+        }
+    }
+
+    fn release(&mut self) {
+        if let Some(link) = self.channel.link.take() {
+            self.database.keep(link);
         }
     }
 }
 
-fn once<'c, T>(
-    work: impl Future<Output = sqlx::Result<T>> + Send + 'c,
-    outcome: fn(T) -> Outcome,
-) -> BoxStream<'c, sqlx::Result<Outcome>>
-where
-    T: 'c,
-{
-    futures_util::stream::once(async move { work.await.map(outcome) }).boxed()
-}
-
-pub(super) fn lost() -> Error {
-    Error { transient: true, ..Error::new(Code::Database, "the connection to the database was lost") }
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.channel.cancellation = Cancellation::default();
+        if self.channel.link.is_some() && !std::thread::panicking() && self.script("ROLLBACK").is_ok() {
+            self.release();
+        }
+    }
 }

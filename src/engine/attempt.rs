@@ -7,6 +7,7 @@ use super::rows::Terms;
 use super::view::View;
 use crate::catalog::{Name, Restrictions, Table};
 use crate::database::{Row, Session};
+use crate::dialect::Control;
 use crate::error::{Code, Error, Result};
 use crate::ontology::Ontology;
 use crate::options::{Options, Semantics};
@@ -76,6 +77,10 @@ impl<'a> Attempt<'a> {
         })
     }
 
+    pub fn control(&self) -> &'static dyn Control {
+        self.session.dialect().control()
+    }
+
     /// Under `plain` an axiom is a triple like any other, except that a layout's tables must follow it.
     pub fn minds_axioms(&self) -> bool {
         self.semantics != Semantics::Plain || self.call.engine.config.layout.is_some()
@@ -103,7 +108,10 @@ impl<'a> Attempt<'a> {
     pub fn require_same_schema(&mut self) -> Result<()> {
         let used = std::mem::take(&mut self.session.used);
         self.lessons.used.extend(used.iter().cloned());
-        if used.is_empty() || self.session.is_over || self.session.are_unchanged(&self.model.with_related(used))? {
+        if used.is_empty()
+            || self.session.is_over
+            || self.control().are_unchanged(&mut self.session, &self.model.with_related(used))?
+        {
             return Ok(());
         }
         Err(Error::new(Code::Database, "the database's schema changed during the request"))

@@ -3,6 +3,7 @@
 use super::model::Model;
 use crate::config::Config;
 use crate::database::{Access, Cancellation, Database, Session, runtime};
+use crate::dialect;
 use crate::error::{Code, Error, Result};
 use crate::language::Prologue;
 use crate::options::Options;
@@ -21,8 +22,8 @@ pub(crate) struct Engine {
 
 impl Engine {
     pub fn open(config: Config, cancellation: &Cancellation) -> Result<Self> {
-        let database = Database::new(&config.db, false)?;
-        let replicas = config.read_db.iter().map(|url| Database::new(url, false)).collect::<Result<_>>()?;
+        let database = dialect::open(&config.db, false)?;
+        let replicas = config.read_db.iter().map(|url| dialect::open(url, false)).collect::<Result<_>>()?;
         let model = RwLock::new(Arc::new(Model::load(&config, &database, cancellation)?));
         Ok(Self {
             config,

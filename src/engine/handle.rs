@@ -6,7 +6,8 @@ use super::formats::{self, Format};
 use super::model::Model;
 use crate::catalog::{Catalog, Dialect};
 use crate::config::Config;
-use crate::database::{Access, Cancellation, Database, Inspector, Migrations, Session};
+use crate::database::{Access, Cancellation, Migrations, Session, migrate};
+use crate::dialect::{self, Inspector};
 use crate::error::Result;
 use crate::options::Options;
 use crate::report::Report;
@@ -30,9 +31,10 @@ impl Putback {
     /// Applies the configuration's migrations, or with none, creates Putback's own optional tables.
     /// Creates a missing SQLite file. Says how many migrations there are.
     pub async fn migrate(config: &Config) -> Result<usize> {
-        let database = Database::new(&config.db, true)?;
+        let database = dialect::open(&config.db, true)?;
         let folder = config.migrations.clone();
-        blocking(None, move |_| database.migrate(&folder.as_deref().map_or(Migrations::Own, Migrations::Folder))).await
+        let own = Migrations::Own(database.dialect().backend().own_migrations());
+        blocking(None, move |_| migrate(&database, &folder.as_deref().map_or(own, Migrations::Folder))).await
     }
 
     /// The options from the configuration, to use as they are or to change.
@@ -46,7 +48,7 @@ impl Putback {
 
     /// The tables of a database, whatever mapping it may have.
     pub(crate) async fn catalog(db: &str) -> Result<Catalog> {
-        let database = Database::new(db, false)?;
+        let database = dialect::open(db, false)?;
         blocking(None, move |cancellation| {
             Ok(Inspector::read_catalog(&mut Session::begin(&database, Access::Read, None, cancellation))?.1)
         })

@@ -6,8 +6,7 @@ use super::execute::{self, Applier};
 use super::interpret::Solver;
 use super::plan_cache::{KeptPlan, stand_in};
 use super::{reporting, translation};
-use crate::catalog::{Dialect, Table, Type};
-use crate::database::unchanged_since;
+use crate::catalog::{Table, Type};
 use crate::error::Result;
 use crate::language::lift::{self, Constant, Shape};
 use crate::language::{Operation, prologue_length};
@@ -42,7 +41,7 @@ pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
         Some(outcome) => outcome,
         None => {
             attempt.expect_writes(vec![table.clone()]);
-            if !attempt.session.sees_definition(table)? {
+            if !attempt.control().sees_definition(&mut attempt.session, table)? {
                 return Ok(false);
             }
             attempt.postponed.kept = Some(plan.id);
@@ -61,8 +60,8 @@ fn make_plan(attempt: &mut Attempt<'_>, shape: &Shape) -> Option<KeptPlan> {
     let [Step::Write(write)] = &fused.program.writes[..] else { return None };
     let mut statement = write.statement.clone();
     let time = Expr::text(stand_in(shape.constants.len()));
-    if attempt.session.dialect() == Dialect::Postgres {
-        statement.rows_mut().require(unchanged_since(time, attempt.model.mapped_views.iter()));
+    if let Some(guard) = attempt.control().unchanged_since(time, &attempt.model.mapped_views) {
+        statement.rows_mut().require(guard);
     }
     let rendered = attempt.relations.renderer().write(&statement);
     // Where a lifted IRI does not line up with a template, SQL would build the text for every row.

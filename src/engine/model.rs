@@ -2,12 +2,13 @@
 
 use super::count_cache::CountCache;
 use super::view::View;
-use crate::catalog::{Catalog, Restrictions, SqlText, Table};
+use crate::catalog::{Catalog, Column, Restrictions, SqlText, Table};
 use crate::config::Config;
-use crate::database::{Access, Cancellation, Database, Inspector, Session};
+use crate::database::{Access, Cancellation, Database, Session};
+use crate::dialect::Inspector;
 use crate::error::Result;
 use crate::layout::{self, Growth};
-use crate::mapping::{File, Mapping};
+use crate::mapping::{Describe, File, Mapping};
 use crate::ontology::constraints::{self, Constraint, Rules};
 use crate::ontology::{self, AXIOM_CLASSES, AXIOM_PREDICATES, Axioms, Ontology};
 use crate::options::Overlay;
@@ -73,14 +74,14 @@ impl Model {
     /// Reads the database as this transaction, which has this role, sees it.
     pub fn read(config: &Config, files: Arc<Files>, role: &Option<String>, session: &mut Session) -> Result<Self> {
         let growth = if config.layout.is_some() { read_growth(session)? } else { Growth::default() };
-        let (mut inspector, mut catalog) = Inspector::read_catalog(session)?;
+        let (inspector, mut catalog) = Inspector::read_catalog(session)?;
         let base = config.options.base.as_deref();
         let mut mappings = files.mappings.clone();
         if mappings.is_empty() {
             mappings.extend(crate::bootstrap::default_mapping(&catalog, base));
         }
         mappings.extend(config.layout.and_then(|kind| layout::grown_rules(kind, catalog.dialect, &growth)));
-        let mut mapping = Mapping::load(&mappings, &mut catalog, &mut inspector, base)?;
+        let mut mapping = Mapping::load(&mappings, &mut catalog, &mut LiveColumns(inspector), base)?;
         for (name, iri) in &files.axioms.prefixes {
             mapping.prefixes.entry(name.clone()).or_insert(iri.clone());
         }
@@ -88,7 +89,11 @@ impl Model {
         let ontology = Ontology::new(files.axioms.triples.iter().cloned()).into();
         Ok(Self {
             mapped_views: views_named_in(&mappings, &catalog),
-            restrictions: HashMap::from([(role.clone(), session.restrictions(&catalog)?.into())]).into(),
+            restrictions: HashMap::from([(
+                role.clone(),
+                catalog.dialect.control().restrictions(session, &catalog)?.into(),
+            )])
+            .into(),
             catalog: catalog.into(),
             mapping,
             ontology,
@@ -108,7 +113,7 @@ impl Model {
         if let Some(known) = self.known_restrictions(role) {
             return Ok(known);
         }
-        let found = Arc::new(session.restrictions(&self.catalog)?);
+        let found = Arc::new(self.catalog.dialect.control().restrictions(session, &self.catalog)?);
         self.restrictions.lock().unwrap_or_else(PoisonError::into_inner).insert(role.clone(), found.clone());
         Ok(found)
     }
@@ -198,6 +203,15 @@ fn views_named_in(mappings: &[File], catalog: &Catalog) -> Vec<Arc<Table>> {
         catalog.tables.iter().filter(|table| table.is_view && texts.iter().any(|text| text.mentions(&table.name.name)));
     let all = named.flat_map(|view| Reads::behind(view, catalog).into_iter().chain([view.clone()]));
     all.filter(|table| table.is_view).unique().collect()
+}
+
+/// Tells the mapping's loader what the database says of its queries.
+struct LiveColumns<'a>(Inspector<'a>);
+
+impl Describe for LiveColumns<'_> {
+    fn columns(&mut self, sql: &str) -> Result<Vec<Column>> {
+        self.0.columns(sql)
+    }
 }
 
 fn can_hold_axioms(mapping: &Mapping) -> bool {

@@ -34,7 +34,7 @@ impl Relations {
     }
 
     pub fn renderer(&self) -> Renderer<'_> {
-        Renderer::new(self.dialect, &self.held)
+        Renderer::new(self.dialect.syntax(), &self.held)
     }
 
     pub fn has_temporaries(&self) -> bool {

@@ -4,7 +4,6 @@ use super::attempt::{Attempt, Lessons};
 use super::call::Call;
 use super::interpret::choose_view;
 use super::model::Model;
-use crate::catalog::Dialect;
 use crate::database::{Access, Session};
 use crate::error::{Code, Error, Result};
 use crate::options::Overlay;
@@ -64,7 +63,7 @@ fn catches_up(call: &Call<'_>, model: &Arc<Model>, lessons: &Lessons, error: &Er
     let mut session = Session::begin(&call.engine.database, Access::Read, None, call.cancellation);
     let mapped = model.plain_view(Overlay::Off)?.tables.clone();
     let tables = model.with_related(mapped.into_iter().chain(lessons.used.iter().cloned()).collect());
-    if session.are_unchanged(&tables).unwrap_or(true) {
+    if session.dialect().control().are_unchanged(&mut session, &tables).unwrap_or(true) {
         return Ok(false);
     }
     // Another request may have noticed first.
@@ -79,7 +78,7 @@ fn catches_up(call: &Call<'_>, model: &Arc<Model>, lessons: &Lessons, error: &Er
 fn try_once(call: &Call<'_>, work: Work<'_>, lessons: &mut Lessons, locks: bool) -> Result<Report> {
     let mut session = call.session(Access::Write);
     if locks {
-        session.lock(lessons.written.iter().cloned().collect())?;
+        session.dialect().control().lock(&mut session, lessons.written.iter().cloned().collect())?;
     }
     let mut attempt = Attempt::new(call, session)?;
     attempt.expect_writes(attempt.view.tables.clone());
@@ -97,24 +96,25 @@ fn try_once(call: &Call<'_>, work: Work<'_>, lessons: &mut Lessons, locks: bool)
 
 /// Commits, unless it is a dry run.
 fn finish(attempt: Attempt<'_>) -> Result<Report> {
+    let control = attempt.control();
     let Attempt { options, mut session, mut relations, report, postponed, lessons, .. } = attempt;
     // A sequence is not rolled back, so all that could still fail is tried before one moves.
     if options.dry_run || !postponed.advances.is_empty() {
-        session.check_constraints()?;
+        control.check_constraints(&mut session)?;
     }
     if options.dry_run {
-        return Ok(Report { status: Status::DryRun, statements: session.statements, ..report });
+        return Ok(Report { status: Status::DryRun, statements: session.statements(), ..report });
     }
     if let Some(statement) = postponed.kept {
         session.vouch_for(statement);
     }
-    if session.dialect() == Dialect::Sqlite {
+    if !session.dialect().capabilities().drops_temporaries_at_commit {
         relations.forget(&mut session)?;
     }
     for (sequence, key) in &postponed.advances {
-        session.advance(sequence, *key)?;
+        control.advance(&mut session, sequence, *key)?;
     }
-    let report = Report { statements: session.statements, ..report };
+    let report = Report { statements: session.statements(), ..report };
     let is_remote = lessons.written.iter().any(|table| table.is_remote);
     session.commit().map_err(|error| if is_remote { torn(&error) } else { error })?;
     tracing::info!(target: "putback::audit", rows = serde_json::to_string(&report.rows).unwrap_or_default(), role = options.role, "applied");

@@ -2,7 +2,6 @@
 
 use super::attempt::Attempt;
 use super::count_cache::Question;
-use crate::catalog::Dialect;
 use crate::error::{Error, Result};
 use crate::options::Policy;
 use crate::sql::{Query, Rendered};
@@ -45,7 +44,7 @@ pub fn remember(attempt: &mut Attempt<'_>, pattern: &str, alternative: &str, use
     if last_choice(attempt, pattern)?.as_deref() == Some(alternative) {
         return Ok(());
     }
-    let [first, second] = [1, 2].map(|number| placeholder(attempt, number));
+    let [first, second] = [1, 2].map(|number| attempt.session.dialect().syntax().placeholder(number));
     let sql = format!(
         "INSERT INTO {LOG} (pattern, number, alternative) SELECT {first}, coalesce(max(number), 0) + 1, {second} FROM {LOG} WHERE pattern = {first}"
     );
@@ -54,13 +53,9 @@ pub fn remember(attempt: &mut Attempt<'_>, pattern: &str, alternative: &str, use
 
 fn last_choice(attempt: &mut Attempt<'_>, pattern: &str) -> Result<Option<String>> {
     has_log(attempt)?;
-    let first = placeholder(attempt, 1);
+    let first = attempt.session.dialect().syntax().placeholder(1);
     let sql = format!("SELECT alternative FROM {LOG} WHERE pattern = {first} ORDER BY number DESC LIMIT 1");
     Ok(attempt.session.fetch_all(&Rendered::plain(&sql, [pattern]))?.concat().pop().flatten())
-}
-
-fn placeholder(attempt: &Attempt<'_>, number: usize) -> String {
-    if attempt.session.dialect() == Dialect::Sqlite { format!("?{number}") } else { format!("${number}") }
 }
 
 fn has_log(attempt: &Attempt<'_>) -> Result<bool> {

@@ -79,7 +79,8 @@ fn missing_places(blueprint: &Blueprint, ontology: &Ontology) -> Vec<Place> {
 }
 
 fn make_room(place: &Place, dialect: Dialect) -> Vec<Rendered> {
-    let (sort, iri) = (place.shape().id_column(), if dialect == Dialect::Postgres { "$1" } else { "?1" });
+    let sort = place.shape().id_column();
+    let iri = dialect.syntax().placeholder(1);
     let insert = |table: &str, values: String| {
         Rendered::plain(&format!("INSERT INTO {table} VALUES ({values}) ON CONFLICT DO NOTHING"), [&place.iri])
     };

@@ -3,7 +3,6 @@
 use super::Kind;
 use super::blueprint::{Blueprint, Place};
 use super::tables::literal;
-use crate::catalog::Dialect;
 use crate::ontology::{Concept, Form, Ontology};
 use crate::sql::quote;
 use itertools::Itertools;
@@ -30,11 +29,11 @@ pub fn form(is_class: bool) -> Form {
 
 impl Blueprint {
     pub fn has_inheritance(&self) -> bool {
-        (self.kind, self.dialect) == (Kind::SchemaSpecific, Dialect::Postgres)
+        self.kind == Kind::SchemaSpecific && self.dialect.capabilities().has_inheritance
     }
 
     pub fn has_views(&self) -> bool {
-        (self.kind, self.dialect) == (Kind::SchemaSpecific, Dialect::Sqlite)
+        self.kind == Kind::SchemaSpecific && !self.has_inheritance()
     }
 }
 

@@ -60,13 +60,8 @@ pub fn remove(old: &Blueprint) -> String {
     script(chain!(guard, views, drop_tables(chain!(own, tables::SCHEMA_TABLE_NAMES.map(String::from)), old.dialect)))
 }
 
-/// PostgreSQL drops parents and heirs together without CASCADE, which would take other people's views too.
 fn drop_tables(tables: impl IntoIterator<Item = String>, dialect: Dialect) -> Vec<String> {
-    let mut names = tables.into_iter().map(|table| quote(&table));
-    match dialect {
-        Dialect::Postgres => vec![format!("DROP TABLE {}", names.join(",\n  "))],
-        Dialect::Sqlite => names.map(|name| format!("DROP TABLE {name}")).collect(),
-    }
+    dialect.ddl().drop_tables(&tables.into_iter().map(|table| quote(&table)).collect_vec())
 }
 
 pub fn change(old: &Blueprint, new: &Blueprint) -> String {

@@ -9,9 +9,6 @@ use crate::text::local_name;
 use itertools::Itertools;
 use oxrdf::vocab::xsd;
 
-/// SQLite keeps a decimal as a double, which holds so many digits.
-const MOST_SQLITE_DIGITS: usize = 15;
-
 /// Fails the migration, with this reason as the name of a constraint, if there are such rows.
 pub fn require_none(reason: &str, rows: &str) -> Vec<String> {
     vec![
@@ -24,10 +21,10 @@ pub fn require_none(reason: &str, rows: &str) -> Vec<String> {
 /// Removes a place with its rows.
 pub fn vacate(place: &Place, dialect: Dialect) -> Vec<String> {
     let drop = format!("DROP TABLE {}", quote(&place.table));
-    match (place.id, dialect) {
-        (Some(_), _) => vec![format!("DELETE FROM {}", place.rows(dialect))],
-        (None, Dialect::Postgres) => vec![hierarchy::disinherit_all(&place.table), drop],
-        (None, Dialect::Sqlite) => vec![hierarchy::drop_view(&hierarchy::view_name(place)), drop],
+    match place.id {
+        Some(_) => vec![format!("DELETE FROM {}", place.rows(dialect))],
+        None if dialect.capabilities().has_inheritance => vec![hierarchy::disinherit_all(&place.table), drop],
+        None => vec![hierarchy::drop_view(&hierarchy::view_name(place)), drop],
     }
 }
 
@@ -64,15 +61,9 @@ fn as_terms(content: &Content, dialect: Dialect) -> String {
 }
 
 fn lexical_form(ty: Type, dialect: Dialect) -> &'static str {
-    match (ty, dialect) {
-        (Type::Boolean, _) => "CASE WHEN value THEN 'true' ELSE 'false' END",
-        (Type::Double, Dialect::Postgres) => "replace(CAST(value AS text), 'Infinity', 'INF')",
-        (Type::Double, Dialect::Sqlite) => "replace(CAST(value AS text), 'Inf', 'INF')",
-        // No decimal has an exponent.
-        (Type::Decimal, Dialect::Sqlite) => {
-            "CASE WHEN value LIKE '%e%' THEN rtrim(rtrim(printf('%.350f', value), '0'), '.') ELSE CAST(value AS text) END"
-        }
-        _ => "CAST(value AS text)",
+    match ty {
+        Type::Boolean => "CASE WHEN value THEN 'true' ELSE 'false' END",
+        _ => dialect.ddl().lexical_form(ty).unwrap_or("CAST(value AS text)"),
     }
 }
 
@@ -91,31 +82,21 @@ fn fits(content: &Content, dialect: Dialect) -> Option<String> {
     })
 }
 
-/// SQLite casts any text to some number, and PostgreSQL drops the zone of a date.
+/// A cast that succeeds may still change a value.
 fn survives_cast(ty: Type, dialect: Dialect) -> Option<String> {
-    let digits = "replace(trim(value, '+-0.'), '.', '')";
-    Some(match (ty, dialect) {
-        (Type::Boolean, _) => "value IN ('true', 'false', '1', '0')".into(),
-        (Type::Integer, _) | (Type::Date, Dialect::Postgres) => {
-            format!("CAST(CAST(value AS {}) AS text) = value", ty.name())
-        }
-        (Type::Date, Dialect::Sqlite) => "date(value) IS value".into(),
-        (Type::Decimal, Dialect::Sqlite) => format!(
-            "value GLOB '*[0-9]*' AND value NOT GLOB '*[^0-9.+-]*' \
-             AND (length({digits}) <= {MOST_SQLITE_DIGITS} OR CAST(CAST(value AS numeric) AS text) = value)"
-        ),
-        (Type::Double, Dialect::Sqlite) => "value GLOB '*[0-9]*' AND value NOT GLOB '*[^0-9.eE+-]*'".into(),
-        _ => return None,
-    })
+    match ty {
+        Type::Boolean => Some("value IN ('true', 'false', '1', '0')".into()),
+        Type::Integer => Some(format!("CAST(CAST(value AS {}) AS text) = value", ty.name())),
+        _ => dialect.ddl().survives_cast(ty),
+    }
 }
 
 /// What fills a column of a place from the table of terms.
 fn from_term(column: &str, place: &Place, dialect: Dialect) -> String {
-    match (column, place.content.value_type(), dialect) {
-        ("class" | "property", ..) => place.id.unwrap_or_default().to_string(),
-        ("value", Type::Boolean, _) => "value IN ('true', '1')".into(),
-        ("value", Type::Text, _) | ("value", Type::Date, Dialect::Sqlite) => column.into(),
-        ("value", ty, _) => format!("CAST(value AS {})", ty.name()),
+    match (column, place.content.value_type()) {
+        ("class" | "property", _) => place.id.unwrap_or_default().to_string(),
+        ("value", Type::Boolean) => "value IN ('true', '1')".into(),
+        ("value", ty) if !dialect.ddl().stores_as_text(ty) => format!("CAST(value AS {})", ty.name()),
         _ => column.into(),
     }
 }

@@ -31,7 +31,7 @@ impl Place {
 
     /// Its table without those that inherit from it, as what follows FROM.
     pub fn own_table(&self, dialect: Dialect) -> String {
-        let only = if dialect == Dialect::Postgres && self.id.is_none() { "ONLY " } else { "" };
+        let only = if dialect.capabilities().has_inheritance && self.id.is_none() { "ONLY " } else { "" };
         format!("{only}{}", quote(&self.table))
     }
 
@@ -57,9 +57,9 @@ impl Shape<'_> {
         }
     }
 
-    /// A B-tree entry of PostgreSQL holds some 2,700 bytes, so a text that may be longer is indexed by its hash.
+    /// A text that may be too long for an index entry is indexed by its hash.
     pub fn is_hashed(&self, dialect: Dialect) -> bool {
-        dialect == Dialect::Postgres
+        dialect.ddl().long_text_index().is_some()
             && matches!(self.content, Content::Literals(_) | Content::Anything)
             && self.content.value_type() == Type::Text
     }
@@ -80,7 +80,7 @@ impl Shape<'_> {
             .then(|| format!("CONSTRAINT {} PRIMARY KEY ({})", part("key"), columns.join(", ")));
         let body =
             columns.iter().map(|column| format!("{column} {} NOT NULL", self.type_of(column))).chain(key).join(", ");
-        let storage = if dialect == Dialect::Sqlite { " WITHOUT ROWID" } else { "" };
+        let storage = dialect.ddl().key_table_options();
         let indexes = self.indexes(dialect).into_iter().map(|(suffix, on)| {
             let unique = if suffix == "key" { "UNIQUE " } else { "" };
             format!("CREATE {unique}INDEX{condition} {} ON {name} {on}", part(suffix))
@@ -101,11 +101,13 @@ impl Shape<'_> {
         match (self.content.is_class(), self.is_shared) {
             (true, false) => Vec::new(),
             (true, true) => vec![("back", "(resource)".into())],
-            _ if self.is_hashed(dialect) => {
-                let key =
-                    self.columns().into_iter().map(|own| if own == "value" { "md5(value)" } else { own }).join(", ");
+            _ if self.is_hashed(dialect)
+                && let Some(index) = dialect.ddl().long_text_index() =>
+            {
+                let hashed = format!("{}(value)", index.hash);
+                let key = self.columns().into_iter().map(|own| if own == "value" { &hashed } else { own }).join(", ");
                 let by_property = self.is_shared.then(|| ("of", "(property)".into()));
-                [("key", format!("({key})")), ("back", "USING spgist (value)".into())]
+                [("key", format!("({key})")), ("back", format!("USING {} (value)", index.method))]
                     .into_iter()
                     .chain(by_property)
                     .collect()
@@ -137,21 +139,10 @@ pub fn quad_tables(dialect: Dialect) -> Vec<String> {
         .map(|name| format!("  {name} text NOT NULL"))
         .join(",\n");
     let comment = "-- A term is its lexical form and its kind: 'iri', 'blank', a datatype IRI, '@language', or 'default' for the default graph.";
-    let own = match dialect {
-        Dialect::Postgres => vec![
-            format!("{comment}\nCREATE TABLE quad (\n{columns}\n)"),
-            format!(
-                "-- A B-tree entry holds some 2,700 bytes, so a literal is indexed by its hash.\nCREATE UNIQUE INDEX quad__key ON quad ({})",
-                QUAD_KEY.replacen("object,", "md5(object),", 1)
-            ),
-            "CREATE INDEX quad__predicate ON quad (predicate)".into(),
-            "CREATE INDEX quad__object ON quad USING spgist (object)".into(),
-        ],
-        Dialect::Sqlite => vec![
-            format!("{comment}\nCREATE TABLE quad (\n{columns},\n  PRIMARY KEY ({QUAD_KEY})\n) WITHOUT ROWID"),
-            "CREATE INDEX quad__predicate ON quad (predicate, object)".into(),
-        ],
-    };
+    let mut own = dialect.ddl().quad_table(&columns, QUAD_KEY);
+    if let Some(table) = own.first_mut() {
+        *table = format!("{comment}\n{table}");
+    }
     let graphs = [
         "CREATE INDEX quad__graph ON quad (graph_kind, graph)",
         "-- The named graphs that exist even while they are empty.\nCREATE TABLE graph (name text PRIMARY KEY NOT NULL)",

@@ -3,7 +3,7 @@
 use super::analyse::{Analyser, Scope, unsupported};
 use super::names;
 use super::view::Field;
-use crate::catalog::{Column, Dialect, Limit, Storage, Type};
+use crate::catalog::{Column, Limit, Storage, Type};
 use crate::error::Result;
 use crate::sql::{Expr, Op};
 use itertools::Itertools;
@@ -131,10 +131,11 @@ impl Analyser<'_> {
         if let Some(field) = self.column_of(sql, scope) {
             return Ok(field);
         }
-        let column = match self.number_type(sql, scope).filter(|_| self.catalog.dialect == Dialect::Sqlite) {
-            Some(ty) => Column { declared: ty.name().into(), storage: Storage::Loose, ..Column::new("", ty) },
-            None => Column::new("", Type::Text),
-        };
+        let column =
+            match self.number_type(sql, scope).filter(|_| !self.catalog.dialect.capabilities().types_arithmetic) {
+                Some(ty) => Column { declared: ty.name().into(), storage: Storage::Loose, ..Column::new("", ty) },
+                None => Column::new("", Type::Text),
+            };
         Ok(Field { column, stored: self.value(sql, scope)? })
     }
 

@@ -43,7 +43,7 @@ fn first_part(text: &str) -> Option<(Ident, &str)> {
 
 /// The name that an identifier stands for.
 pub fn fold(dialect: Dialect, ident: &Ident) -> String {
-    if dialect == Dialect::Postgres && ident.quote_style.is_none() {
+    if dialect.capabilities().folds_bare_names && ident.quote_style.is_none() {
         ident.value.to_ascii_lowercase()
     } else {
         ident.value.clone()
@@ -51,14 +51,15 @@ pub fn fold(dialect: Dialect, ident: &Ident) -> String {
 }
 
 pub fn matches(dialect: Dialect, ident: &Ident, name: &str) -> bool {
-    ident.value.eq_ignore_ascii_case(name) && (dialect == Dialect::Sqlite || fold(dialect, ident) == name)
+    ident.value.eq_ignore_ascii_case(name)
+        && (dialect.capabilities().ignores_case_of_names || fold(dialect, ident) == name)
 }
 
 /// A name as a mapping must write it.
 pub fn spell(dialect: Dialect, name: &str) -> String {
     let is_plain = |letter: char| letter.is_ascii_lowercase() || letter.is_ascii_digit() || letter == '_';
-    let is_bare =
-        name.chars().all(|letter| is_plain(letter) || dialect == Dialect::Sqlite && letter.is_ascii_uppercase());
+    let keeps_case = !dialect.capabilities().folds_bare_names;
+    let is_bare = name.chars().all(|letter| is_plain(letter) || keeps_case && letter.is_ascii_uppercase());
     if is_bare { name.into() } else { quote(name) }
 }
 

@@ -7,7 +7,6 @@ use crate::error::{Error, Result};
 use crate::sql::{Expr, Item, Op, Rewrite, Rows, Source};
 use itertools::Itertools;
 use sqlparser::ast;
-use sqlparser::dialect::{PostgreSqlDialect, SQLiteDialect};
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Token, Tokenizer};
 use std::sync::Arc;
@@ -116,7 +115,7 @@ impl Loader<'_> {
     }
 
     fn describe(&mut self, sql: &str, analysed: Result<Vec<Branch>>) -> Result<(Vec<Branch>, Option<Arc<str>>)> {
-        let strict = with_strict_names(sql).filter(|_| self.catalog.dialect == Dialect::Sqlite && analysed.is_err());
+        let strict = self.catalog.dialect.backend().with_strict_names(sql).filter(|_| analysed.is_err());
         let columns = strict
             .map_or(Ok(()), |strict| self.database.columns(&strict).map(drop))
             .and_then(|()| self.database.columns(sql))
@@ -140,20 +139,6 @@ impl Loader<'_> {
     }
 }
 
-/// SQLite takes an unknown name in double quotes for a string, but not one in backticks.
-fn with_strict_names(sql: &str) -> Option<String> {
-    let tokens = Tokenizer::new(grammar(Dialect::Sqlite), sql).with_unescape(false).tokenize().ok()?;
-    let spelt = |token: &Token| match token {
-        Token::Word(word) if word.quote_style == Some('"') => {
-            format!("`{}`", word.value.replace("\"\"", "\"").replace('`', "``"))
-        }
-        Token::SingleQuotedString(text) => format!("'{text}'"),
-        Token::HexStringLiteral(_) => "0".into(),
-        other => other.to_string(),
-    };
-    sql.contains('"').then(|| tokens.iter().map(spelt).collect())
-}
-
 /// Whether the catalog alone shows a query to be valid, and tells its types.
 fn is_plain(branch: &Branch) -> bool {
     let is_foreign = |expr: &Expr| matches!(expr, Expr::Verbatim(_) | Expr::Call(Op::Infix(_) | Op::Pattern(_), _));
@@ -163,20 +148,15 @@ fn is_plain(branch: &Branch) -> bool {
         && !conditions.any(|condition| condition.contains(is_foreign))
 }
 
-fn grammar(dialect: Dialect) -> &'static dyn sqlparser::dialect::Dialect {
-    match dialect {
-        Dialect::Postgres => &PostgreSqlDialect {},
-        Dialect::Sqlite => &SQLiteDialect {},
-    }
-}
-
 fn parse<T>(dialect: Dialect, sql: &str, rule: impl FnOnce(&mut Parser<'_>) -> Result<T, ParserError>) -> Result<T> {
     let unreadable = |error: &dyn std::fmt::Display| Error::mapping(format!("Putback cannot parse its SQL ({error})"));
-    let tokens = Tokenizer::new(grammar(dialect), sql).tokenize_with_location().map_err(|error| unreadable(&error))?;
+    let tokens = Tokenizer::new(dialect.backend().grammar(), sql)
+        .tokenize_with_location()
+        .map_err(|error| unreadable(&error))?;
     if tokens.len() > MOST_TOKENS {
         return Err(unreadable(&"it is too long"));
     }
-    let mut parser = Parser::new(grammar(dialect)).with_tokens_with_locations(tokens);
+    let mut parser = Parser::new(dialect.backend().grammar()).with_tokens_with_locations(tokens);
     let parsed = rule(&mut parser).map_err(|error| unreadable(&error))?;
     match parser.next_token().token {
         Token::EOF | Token::SemiColon => Ok(parsed),
@@ -199,7 +179,7 @@ pub fn parse_expression(dialect: Dialect, sql: &str) -> Result<ast::Expr> {
 
 /// Cuts off a closing semicolon and what follows it, so that the query can stand within another.
 fn without_ending(dialect: Dialect, sql: &str) -> Result<&str> {
-    let Ok(tokens) = Tokenizer::new(grammar(dialect), sql).tokenize_with_location() else {
+    let Ok(tokens) = Tokenizer::new(dialect.backend().grammar(), sql).tokenize_with_location() else {
         return Ok(sql.trim_end().trim_end_matches(';'));
     };
     let mut ending = tokens.iter().skip_while(|token| token.token != Token::SemiColon);

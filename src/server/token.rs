@@ -3,7 +3,6 @@
 use super::Settings;
 use super::guard::header;
 use super::problem::{Answer, Problem};
-use crate::catalog::Dialect;
 use crate::engine::{Putback, commands};
 use crate::error::{Code, Error, Result};
 use crate::options::Options;
@@ -50,7 +49,7 @@ impl Token {
         match self.role.as_deref() {
             _ if self.secret.is_empty() => Err(self.invalid("is empty")),
             None => Ok(()),
-            Some(_) if putback.dialect() != Dialect::Postgres => {
+            Some(_) if !putback.dialect().capabilities().has_roles => {
                 Err(self.invalid("names a role after its @, and only PostgreSQL has roles"))
             }
             Some(role) => {

@@ -1,14 +1,24 @@
-//! Every function that the two dialects spell differently. Those named `putback_*` are registered on SQLite connections.
+//! The SQL functions that plans are built from.
+//!
+//! To add one that all databases spell alike, add a static with [`Function::same`]. Otherwise add a variant to [`Varying`] and
+//! a static with `Function::varying`; the compiler then asks for its SQL in each `dialect/*/functions.rs`.
 
+use super::varying::Varying;
 use super::{Expr, Op};
 use crate::catalog::Type;
 use crate::catalog::decimal::{self, Operator};
 
-/// SQL for each dialect, with `{0}`, `{1}`… for the arguments.
+/// A function's SQL, with `{0}`, `{1}`… for the arguments.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Spelling {
+    Same(&'static str),
+    /// Each dialect has its own.
+    Varying(Varying),
+}
+
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Function {
-    pub postgres: &'static str,
-    pub sqlite: &'static str,
+    pub spelling: Spelling,
     /// NULL only where an argument is.
     pub is_total: bool,
     /// Different first arguments give different results.
@@ -18,12 +28,16 @@ pub struct Function {
 }
 
 impl Function {
-    const fn new(postgres: &'static str, sqlite: &'static str) -> Self {
-        Self { postgres, sqlite, is_total: false, is_injective: false, is_null_with_first: false }
+    const fn spelt(spelling: Spelling) -> Self {
+        Self { spelling, is_total: false, is_injective: false, is_null_with_first: false }
     }
 
-    const fn same(sql: &'static str) -> Self {
-        Self::new(sql, sql)
+    pub const fn same(sql: &'static str) -> Self {
+        Self::spelt(Spelling::Same(sql))
+    }
+
+    const fn varying(function: Varying) -> Self {
+        Self::spelt(Spelling::Varying(function))
     }
 
     const fn total(self) -> Self {
@@ -46,22 +60,18 @@ impl Function {
 // Reading and writing columns.
 pub static AS_TEXT: Function = Function::same("CAST({0} AS text)").lossless();
 /// Unlike a cast, this adds no netmask to an `inet`.
-pub static PRINTED: Function =
-    Function::new("CASE WHEN {0} IS NOT NULL THEN concat({0}) END", "CAST({0} AS text)").lossless();
-pub static BYTEWISE: Function = Function::new(r#"({0} COLLATE "C")"#, "({0} COLLATE BINARY)").lossless();
-pub static CONVERTED_TEXT: Function = Function::new("{0}", "(CAST({0} AS text) COLLATE BINARY)").lossless();
+pub static PRINTED: Function = Function::varying(Varying::Printed).lossless();
+pub static BYTEWISE: Function = Function::varying(Varying::Bytewise).lossless();
+pub static CONVERTED_TEXT: Function = Function::varying(Varying::ConvertedText).lossless();
 pub static CAST_AS: Function = Function { is_null_with_first: true, ..Function::same("CAST({0} AS {1})") };
 pub static STORAGE_CLASS: Function = Function::same("typeof({0})").total();
-pub static READ_DECIMAL: Function = Function::new("{0}", "putback_decimal({0})").injective();
-static IS_DECIMAL: Function =
-    Function::same("CASE WHEN {0} BETWEEN -1e300 AND 1e300 THEN 1 ELSE putback_decimal({0}) IS NOT NULL END");
-pub static READ_TIME: Function = Function::new("{0}", "putback_read_time({0}, {1}, {2})").injective();
-pub static SPELL_TIME: Function = Function::new("{0}", "putback_spell_time({0}, {1})");
-pub static WIDEN: Function = Function::new("CAST(CAST({0} AS text) AS float8)", "{0}").lossless();
+pub static READ_DECIMAL: Function = Function::varying(Varying::ReadDecimal).injective();
+pub static READ_TIME: Function = Function::varying(Varying::ReadTime).injective();
+pub static SPELL_TIME: Function = Function::varying(Varying::SpellTime);
+pub static WIDEN: Function = Function::varying(Varying::Widen).lossless();
 pub static NEXT_VALUE: Function = Function::same("nextval(CAST({0} AS regclass))");
 pub static LAST_ROW_ID: Function = Function::same("(SELECT seq FROM sqlite_sequence WHERE name = {0})");
-pub static FRESH_LABEL: Function =
-    Function::new("replace(CAST(gen_random_uuid() AS text), '-', '')", "lower(hex(randomblob(16)))");
+pub static FRESH_LABEL: Function = Function::varying(Varying::FreshLabel);
 
 /// Hides a bound value from the planner, whose plan must then suit any.
 pub static LIFTED: Function = Function::same("{0}").total();
@@ -69,36 +79,28 @@ pub static LIFTED: Function = Function::same("{0}").total();
 // Comparisons.
 pub static LESS: Function = Function::same("({0} < {1})");
 pub static AT_MOST: Function = Function::same("({0} <= {1})");
-pub static WHOLE_BETWEEN: Function =
-    Function::new("({0} BETWEEN {1} AND {2})", "({0} BETWEEN {1} AND {2} AND {0} = round({0}))");
-pub static DECIMAL_LESS: Function = Function::new("({0} < {1})", "(putback_compare({0}, {1}) < 0)");
-pub static DECIMAL_AT_MOST: Function = Function::new("({0} <= {1})", "(putback_compare({0}, {1}) <= 0)");
-pub static IS_NUMBER: Function = Function::new("({0} <> 'NaN')", "({0} IS NOT NULL)");
-pub static GREATEST: Function = Function::new("greatest({0}, {1})", "max({0}, {1})");
-static DECIMAL_KEY: Function = Function::new("{0}", "CAST({0} AS numeric)");
-static INSTANT_KEY: Function = Function::new("{0}", "rtrim({0}, 'Z')");
-static FROM_INSTANT_KEY: Function = Function::new("{0}", "({0} || 'Z')");
-static POSTGRES_CAST: Function = Function::new("CAST({0} AS {1})", "{0}").lossless();
-static GUARD: Function = Function::new(
-    "CASE WHEN 1 / CASE WHEN {1} THEN 0 ELSE 1 END = 1 THEN {0} END",
-    "CASE WHEN {1} THEN putback_fail() ELSE {0} END",
-);
+pub static WHOLE_BETWEEN: Function = Function::varying(Varying::WholeBetween);
+pub static DECIMAL_LESS: Function = Function::varying(Varying::DecimalLess);
+pub static DECIMAL_AT_MOST: Function = Function::varying(Varying::DecimalAtMost);
+pub static IS_NUMBER: Function = Function::varying(Varying::IsNumber);
+pub static GREATEST: Function = Function::varying(Varying::Greatest);
+static DECIMAL_KEY: Function = Function::varying(Varying::DecimalKey);
+static INSTANT_KEY: Function = Function::varying(Varying::InstantKey);
+static FROM_INSTANT_KEY: Function = Function::varying(Varying::FromInstantKey);
+static EXPLICIT_CAST: Function = Function::varying(Varying::ExplicitCast).lossless();
+static GUARD: Function = Function::varying(Varying::Guard);
 
 // Numbers. On SQLite an exact number is an integer, a double of at most 15 digits, or else text.
-pub static ADD: Function = Function::new("(CAST({0} AS numeric) + {1})", "putback_add({0}, {1})").total();
-pub static SUBTRACT: Function = Function::new("(CAST({0} AS numeric) - {1})", "putback_subtract({0}, {1})").total();
-pub static MULTIPLY: Function =
-    Function::new("trunc(CAST({0} AS numeric) * {1}, 18)", "putback_multiply({0}, {1})").total();
-static DIVIDE: Function = Function::new("(div({0} * 1e18, NULLIF({1}, 0)) * 1e-18)", "putback_divide({0}, {1})");
+pub static ADD: Function = Function::varying(Varying::Add).total();
+pub static SUBTRACT: Function = Function::varying(Varying::Subtract).total();
+pub static MULTIPLY: Function = Function::varying(Varying::Multiply).total();
+pub static DIVIDE: Function = Function::varying(Varying::Divide);
 pub static PLUS: Function = Function::same("({0} + {1})").total();
 static MINUS: Function = Function::same("({0} - {1})").total();
 pub static TIMES: Function = Function::same("({0} * {1})").total();
 static OVER: Function = Function::same("({0} / {1})").total();
-pub static FLOOR: Function = Function::new("floor(CAST({0} AS numeric))", "putback_floor({0})").total();
-static DOUBLE_TO_DECIMAL: Function = Function::new(
-    "CASE WHEN {0} - {0} = 0 THEN CAST(CAST({0} AS text) AS numeric) END",
-    "putback_decimal(putback_lexical({0}))",
-);
+pub static FLOOR: Function = Function::varying(Varying::Floor).total();
+static DOUBLE_TO_DECIMAL: Function = Function::varying(Varying::DoubleToDecimal);
 pub static HAS_SCALE: Function = Function::same("(round({0}, CAST({1} AS integer)) = {0})");
 pub static SURVIVES_BINARY: Function = Function::same("(typeof({0}) <> 'text')");
 pub static SURVIVES_AFFINITY: Function =
@@ -106,51 +108,40 @@ pub static SURVIVES_AFFINITY: Function =
 
 // Text.
 pub static LENGTH: Function = Function::same("length({0})").total();
-pub static CONTAINS: Function = Function::new("(strpos({0}, {1}) > 0)", "(instr({0}, {1}) > 0)");
-pub static STARTS_WITH: Function = Function::new("starts_with({0}, {1})", "(substr({0}, 1, length({1})) = {1})");
-pub static ENDS_WITH: Function =
-    Function::new("(right({0}, length({1})) = {1})", "(substr({0}, length({0}) - length({1}) + 1) = {1})");
+pub static CONTAINS: Function = Function::varying(Varying::Contains);
+pub static STARTS_WITH: Function = Function::varying(Varying::StartsWith);
+pub static ENDS_WITH: Function = Function::varying(Varying::EndsWith);
 pub static SUBSTRING: Function = Function::same("substr({0}, CAST({1} AS integer), CAST({2} AS integer))").total();
-pub static HAS_SCHEME: Function = Function::new("({0} ~ '^[A-Za-z][A-Za-z0-9+.-]*:')", "putback_has_scheme({0})");
-pub static LOWER_ASCII: Function = Function::new(r#"lower({0} COLLATE "C")"#, "lower({0})").total();
-pub static PERCENT_ENCODE: Function = Function::new(
-    r#"CASE WHEN {0} ~ '^[A-Za-z0-9._~-]*$' THEN {0} WHEN {0} IS NOT NULL THEN (SELECT string_agg(CASE WHEN c ~ '[A-Za-z0-9._~-]' OR ascii(c) BETWEEN 160 AND 55295 OR ascii(c) BETWEEN 63744 AND 64975 OR ascii(c) BETWEEN 65008 AND 65519 OR (ascii(c) BETWEEN 65536 AND 983037 AND ascii(c) % 65536 < 65534) THEN c ELSE regexp_replace(upper(encode(convert_to(c, 'UTF8'), 'hex')), '..', '%\&', 'g') END, '' ORDER BY n) FROM unnest(string_to_array({0}, NULL)) WITH ORDINALITY AS letters (c, n)) END"#,
-    "putback_encode({0})",
-)
-.lossless();
+pub static HAS_SCHEME: Function = Function::varying(Varying::HasScheme);
+pub static LOWER_ASCII: Function = Function::varying(Varying::LowerAscii).total();
+pub static PERCENT_ENCODE: Function = Function::varying(Varying::PercentEncode).lossless();
 pub static DATE_FIELD: Function =
     Function::same("CAST(substr({0}, CAST({1} AS integer), CAST({2} AS integer)) AS bigint)").total();
 
 // Canonical lexical forms.
-static BOOLEAN_TEXT: Function =
-    Function::new("CAST({0} AS text)", "CASE {0} WHEN 1 THEN 'true' WHEN 0 THEN 'false' END").lossless();
-static DECIMAL_TEXT: Function = Function::new("CAST(trim_scale({0}) AS text)", "putback_decimal_text({0})").lossless();
-static DOUBLE_TEXT: Function = Function::new(
-    r"CASE WHEN {0} - {0} = 0 THEN regexp_replace(regexp_replace(ltrim(to_char(CAST(CAST({0} AS text) AS numeric), '9.9999999999999999EEEE')), '0*e\+?(-?)0?', 'E\1'), '\.E', '.0E') ELSE replace(CAST({0} AS text), 'Infinity', 'INF') END",
-    "putback_lexical({0})",
-)
-.lossless();
-static PADDED_TEXT: Function = Function::new("textin(bpcharout({0}))", "{0}").lossless();
-static TIMESTAMP_TEXT: Function = Function::new("replace(CAST({0} AS text), ' ', 'T')", "{0}").lossless();
-static INSTANT_TEXT: Function =
-    Function::new("(replace(CAST({0} AT TIME ZONE 'UTC' AS text), ' ', 'T') || 'Z')", "{0}").lossless();
-static BINARY_TEXT: Function = Function::new("upper(encode({0}, 'hex'))", "hex({0})").lossless();
+static BOOLEAN_TEXT: Function = Function::varying(Varying::BooleanText).lossless();
+static DECIMAL_TEXT: Function = Function::varying(Varying::DecimalText).lossless();
+static DOUBLE_TEXT: Function = Function::varying(Varying::DoubleText).lossless();
+static PADDED_TEXT: Function = Function::varying(Varying::PaddedText).lossless();
+static TIMESTAMP_TEXT: Function = Function::varying(Varying::TimestampText).lossless();
+static INSTANT_TEXT: Function = Function::varying(Varying::InstantText).lossless();
+static BINARY_TEXT: Function = Function::varying(Varying::BinaryText).lossless();
 
 // Aggregates.
 pub static COUNT_ROWS: Function = Function::same("count(*)").total();
 pub static COUNT: Function = Function::same("count({0})");
 pub static COUNT_DISTINCT: Function = Function::same("count(DISTINCT {0})");
 pub static SUM: Function = Function::same("sum({0})");
-pub static EXACT_SUM: Function = Function::new("sum({0})", "putback_sum({0})");
+pub static EXACT_SUM: Function = Function::varying(Varying::ExactSum);
 pub static JOIN_TEXT: Function = Function::same("string_agg({0}, {1})");
 static MIN: Function = Function::same("min({0})");
 static MAX: Function = Function::same("max({0})");
-static BOOLEAN_MIN: Function = Function::new("bool_and({0})", "min({0})");
-static BOOLEAN_MAX: Function = Function::new("bool_or({0})", "max({0})");
+static BOOLEAN_MIN: Function = Function::varying(Varying::BooleanMin);
+static BOOLEAN_MAX: Function = Function::varying(Varying::BooleanMax);
 static UUID_MIN: Function = Function::same("CAST(min(CAST({0} AS text)) AS uuid)");
 static UUID_MAX: Function = Function::same("CAST(max(CAST({0} AS text)) AS uuid)");
-static BINARY_MIN: Function = Function::new("decode(min(encode({0}, 'hex')), 'hex')", "min({0})");
-static BINARY_MAX: Function = Function::new("decode(max(encode({0}, 'hex')), 'hex')", "max({0})");
+static BINARY_MIN: Function = Function::varying(Varying::BinaryMin);
+static BINARY_MAX: Function = Function::varying(Varying::BinaryMax);
 
 pub fn min(value: Expr, ty: Type) -> Expr {
     match ty {
@@ -186,7 +177,7 @@ pub fn extreme(value: Expr, ty: Type, is_greatest: bool) -> Expr {
 pub fn exactly_typed(value: Expr, ty: Type) -> Expr {
     match ty {
         Type::Text => BYTEWISE.of([AS_TEXT.of([value])]),
-        _ => POSTGRES_CAST.of([value, Expr::Verbatim(ty.name().into())]),
+        _ => EXPLICIT_CAST.of([value, Expr::Verbatim(ty.name().into())]),
     }
 }
 
@@ -251,29 +242,6 @@ pub fn exact_arithmetic(operator: Operator, a: Expr, b: Expr, result: Type) -> E
         Operator::Divide => &DIVIDE,
     }
     .of([a, b])
-}
-
-/// The same call with less of [`READ_DECIMAL`], which costs SQLite as much as the rest of a simple update.
-pub fn without_decimal_calls(op: &Op, arguments: &[Expr]) -> Option<Expr> {
-    let stored = |value: &Expr| Some(value.arguments(&Op::Function(&READ_DECIMAL))?[0].clone());
-    let reads_it_anyway = [&ADD, &SUBTRACT, &MULTIPLY, &DIVIDE, &DECIMAL_LESS, &DECIMAL_AT_MOST, &EXACT_SUM];
-    let is_step_from = |sum: &Expr, start: &Expr| {
-        let terms = [&ADD, &SUBTRACT].into_iter().find_map(|function| sum.arguments(&Op::Function(function)));
-        matches!(terms, Some([own, Expr::Value(_, step)]) if own == start && &**step != "0")
-    };
-    match op {
-        Op::Eq => is_step_from(&arguments[1], &arguments[0]).then_some(Expr::FALSE),
-        Op::NotNull => Some(IS_DECIMAL.of([stored(&arguments[0])?])),
-        Op::Function(function)
-            if reads_it_anyway.contains(function) && arguments.iter().any(|own| stored(own).is_some()) =>
-        {
-            Some(Expr::Call(
-                op.clone(),
-                arguments.iter().map(|own| stored(own).unwrap_or_else(|| own.clone())).collect(),
-            ))
-        }
-        _ => None,
-    }
 }
 
 pub fn float_arithmetic(operator: Operator, a: Expr, b: Expr) -> Expr {

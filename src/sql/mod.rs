@@ -1,21 +1,27 @@
-//! The SQL tree, its key-aware simplifier, and its rendering in two dialects.
+//! The SQL tree, its key-aware simplifier, and its rendering in a dialect's [`Syntax`].
 
 mod column;
 mod expr;
 pub mod functions;
+mod held;
 mod keys;
 mod list;
 mod query;
 mod render;
-mod render_exists;
-mod render_statement;
+mod rendered;
 mod rewrite;
 mod simplify;
+mod syntax;
+mod varying;
 
 pub use column::Values;
 pub use expr::{Alias, Expr, Op};
+pub use held::{Held, Temporary};
 pub use keys::Equalities;
 pub use list::List;
 pub use query::{Item, Projection, Query, Relation, Rows, Select, Source, Statement, Verb, column_name};
-pub use render::{Held, Parameter, Rendered, Renderer, Temporary, quote};
+pub use render::Renderer;
+pub use rendered::{Parameter, Rendered, quote};
 pub use rewrite::Rewrite;
+pub use syntax::{Features, Syntax};
+pub use varying::Varying;

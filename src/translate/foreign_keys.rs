@@ -3,7 +3,7 @@
 use super::Translator;
 use super::row::RowChanges;
 use crate::atom;
-use crate::catalog::{Dialect, ForeignKey, Table};
+use crate::catalog::{ForeignKey, Table};
 use crate::error::Code;
 use crate::program::Refusal;
 use crate::program::table::Check;
@@ -58,7 +58,7 @@ impl Translator<'_> {
     }
 
     pub(super) fn diagnoses(&self, changes: &RowChanges) -> Vec<Check> {
-        if self.writer.catalog.dialect != Dialect::Sqlite {
+        if self.writer.catalog.dialect.capabilities().names_broken_foreign_keys {
             return Vec::new();
         }
         let still_referred_to = self.references(changes).map(|(child, key, _, parents)| {

@@ -2,7 +2,6 @@
 
 use super::lower;
 use super::parts::{self, PART, Sorted};
-use crate::catalog::Dialect;
 use crate::engine::attempt::Attempt;
 use crate::engine::call::Call;
 use crate::engine::execute::Applier;
@@ -74,10 +73,7 @@ fn insert_file<'q>(
         return insert(attempt, all.collect::<Result<_>>()?, &salt);
     }
     if view.writer.takes_triples_one_by_one() {
-        // PostgreSQL has no statistics on what the earlier parts wrote. It takes that for one row, and would loop over a copy.
-        if attempt.session.dialect() == Dialect::Postgres {
-            attempt.session.script("SET LOCAL enable_material = off")?;
-        }
+        attempt.control().expect_load_in_parts(&mut attempt.session)?;
         return parts::in_order(all, &mut |part| insert_part(attempt, part, &salt));
     }
     let Some(sorted) = Sorted::new(all, &view.writer)? else {
@@ -89,7 +85,7 @@ fn insert_file<'q>(
 
 fn insert_part(attempt: &mut Attempt<'_>, quads: Vec<Quad>, salt: &str) -> Result<()> {
     // The locks on the temporary tables of all parts would add up.
-    attempt.relations.avoids_temporaries = attempt.session.dialect() == Dialect::Postgres;
+    attempt.relations.avoids_temporaries = attempt.session.dialect().capabilities().locks_temporaries;
     insert(attempt, quads, salt)?;
     attempt.relations.forget(&mut attempt.session)
 }

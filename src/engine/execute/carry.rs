@@ -1,12 +1,11 @@
 //! The carriers of `let`: the process for a few rows, and a temporary table for the rest.
 
-use crate::catalog::Dialect;
 use crate::check::Size;
 use crate::engine::attempt::Attempt;
 use crate::engine::reporting;
 use crate::error::Result;
 use crate::program::Vocabulary;
-use crate::sql::{Held, Item, Query, Relation, Rendered, Rows, Source};
+use crate::sql::{Held, Item, Query, Relation, Rows, Source};
 use crate::unfold::{Packing, Solutions};
 use std::sync::Arc;
 
@@ -77,14 +76,7 @@ fn create_table(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, c
     let table = attempt.relations.new_temporary(relation);
     let statement = attempt.relations.renderer().create_temporary(&table, query);
     let reported = attempt.session.execute(&statement)?;
-    // SQLite does not say how many rows a new table got.
-    let rows = if attempt.session.dialect() == Dialect::Postgres {
-        reported
-    } else {
-        let highest =
-            attempt.session.fetch_all(&Rendered::plain(&format!("SELECT max(rowid) FROM {}", table.name), []))?;
-        highest.concat().into_iter().flatten().find_map(|number| number.parse().ok()).unwrap_or(0)
-    };
+    let rows = attempt.control().length_of_temporary(&mut attempt.session, &table.name, reported)?;
     // All that rests on an empty relation is then neither planned nor sent.
     if rows == 0 {
         attempt.relations.keep_in_process(relation, &[]);
@@ -94,12 +86,7 @@ fn create_table(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, c
         reporting::show_sql(&mut attempt.report, &statement);
     }
     let follows_bulk_writes = rows > MOST_IN_PROCESS && attempt.report.changes() > MOST_IN_PROCESS;
-    // PostgreSQL never analyses a temporary table by itself, and would join it blind.
-    if attempt.session.dialect() == Dialect::Postgres {
-        // Nor does it know what this transaction has written in bulk, and would loop over that as if it were nothing.
-        let caution = if follows_bulk_writes { "; SET LOCAL enable_nestloop = off" } else { "" };
-        attempt.session.script(&format!("SET LOCAL default_statistics_target = 5; ANALYZE {}{caution}", table.name))?;
-    }
+    attempt.control().analyse_temporary(&mut attempt.session, &table.name, follows_bulk_writes)?;
     attempt.relations.keep_in_table(relation, table);
     Ok(())
 }

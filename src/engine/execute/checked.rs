@@ -4,7 +4,8 @@ use super::carry::{self, Carrier, Packed};
 use super::steps;
 use crate::catalog::{Column, Restrictions, Table};
 use crate::check::{Check, Outcome, Size, Strays, Transaction, Unmet, Written};
-use crate::database::{Counting, Row};
+use crate::database::Row;
+use crate::dialect::Counting;
 use crate::engine::attempt::Attempt;
 use crate::engine::translation::Translation;
 use crate::error::Result;
@@ -56,7 +57,7 @@ pub fn write(attempt: &mut Attempt<'_>, translation: &Translation) -> Result<Out
     // The exemption rests on the catalog, so it holds only where nothing can have happened that the catalog lacks.
     let mut is_foreseen = true;
     for planned in &program.planned {
-        is_foreseen &= attempt.session.sees_definition(&planned.table)?;
+        is_foreseen &= attempt.control().sees_definition(&mut attempt.session, &planned.table)?;
     }
     with_check(attempt, translation, |attempt, check| {
         let mut witness = Witness { attempt, writes: &program.writes, is_foreseen, counting: None, shown_sql: 0 };
@@ -72,7 +73,7 @@ struct Witness<'r, 'a> {
     attempt: &'r mut Attempt<'a>,
     writes: &'r [Step],
     is_foreseen: bool,
-    counting: Option<Counting>,
+    counting: Option<Box<dyn Counting>>,
     /// How many statements the preview had at the mark, if there is one.
     shown_sql: usize,
 }
@@ -93,7 +94,7 @@ impl Witness<'_, '_> {
     }
 
     fn finish(self) -> Result<()> {
-        self.counting.map_or(Ok(()), |counting| self.attempt.session.stop_counting(counting))
+        self.counting.map_or(Ok(()), |counting| counting.stop(&mut self.attempt.session))
     }
 }
 
@@ -145,18 +146,23 @@ impl Transaction for Witness<'_, '_> {
         // Knowing what the role may lock lets its next request be foreseen.
         self.attempt.restrictions()?;
         self.attempt.session.used.extend(reach.tables());
-        let counting = self.attempt.session.start_counting(&reach.tables())?;
+        let counting = self.attempt.control().start_counting(&mut self.attempt.session, &reach.tables())?;
         let written = self.run_writes(strays)?;
         let attempt = &mut *self.attempt;
         if reach.is_unbounded && attempt.model.catalog.tables.iter().any(|table| table.has_deferred_triggers) {
-            attempt.postponed.has_waiting_triggers = !attempt.session.fire_deferred_triggers()?;
+            attempt.postponed.has_waiting_triggers = !attempt.control().fire_deferred_triggers(&mut attempt.session)?;
         }
-        Ok((written, attempt.session.counts(self.counting.insert(counting), &attempt.model.catalog)?))
+        let changes = self.counting.insert(counting).changes(&mut attempt.session, &attempt.model.catalog)?;
+        let mut counts = Counts { truncated: changes.truncated, ..Counts::default() };
+        for (table, verb, rows) in changes.rows {
+            counts.add(&table, verb, rows);
+        }
+        Ok((written, counts))
     }
 
     fn changed_rows(&mut self, table: &Arc<Table>, has_lost_rows: bool) -> Result<Option<(Vec<Column>, Vec<Row>)>> {
         let Some(counting) = &self.counting else { return Ok(None) };
-        self.attempt.session.changed_rows(counting, table, has_lost_rows, MOST_TRIGGERED_ROWS)
+        counting.changed_rows(&mut self.attempt.session, table, has_lost_rows, MOST_TRIGGERED_ROWS)
     }
 
     fn mark(&mut self) -> Result<()> {

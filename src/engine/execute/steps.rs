@@ -1,7 +1,7 @@
 //! Sending the steps of a table program to the database, and wording what goes wrong.
 
 use super::carry::{Carrier, carry};
-use crate::catalog::{Dialect, Name, Type};
+use crate::catalog::{Name, Type};
 use crate::check::Written;
 use crate::engine::attempt::Attempt;
 use crate::engine::reporting::{show_sql, tell};
@@ -27,7 +27,7 @@ pub fn run(attempt: &mut Attempt<'_>, step: &Step) -> Result<Vec<Written>> {
         Step::Together(statements) => return write_together(attempt, statements),
         Step::Let(relation, query) => carry(attempt, relation, query, Carrier::usual(attempt))?,
         Step::Require { offenders, checks } => require(attempt, offenders, checks)?,
-        Step::Defer => attempt.session.defer_constraints()?,
+        Step::Defer => attempt.control().defer_constraints(&mut attempt.session)?,
         Step::Advance { sequence, highest } => postpone_advance(attempt, sequence, highest)?,
         Step::Tell(output, telling) => {
             let rows = attempt.terms(output)?;
@@ -108,13 +108,13 @@ fn write_together(attempt: &mut Attempt<'_>, statements: &[Statement]) -> Result
         keep_on_shard(attempt, statement)?;
     }
     let mut counts = Vec::new();
-    if attempt.session.dialect() == Dialect::Postgres {
+    if attempt.session.dialect().capabilities().writes_together {
         let rendered = attempt.relations.renderer().write_together(statements);
         let row = attempt.session.fetch_all(&rendered)?.concat();
         counts.extend(row.into_iter().filter_map(|count| count?.parse::<u64>().ok()));
         show_sql(&mut attempt.report, &rendered);
     } else {
-        attempt.session.defer_constraints()?;
+        attempt.control().defer_constraints(&mut attempt.session)?;
         for statement in statements {
             let rendered = attempt.relations.renderer().write(statement);
             counts.push(attempt.session.execute(&rendered)?);

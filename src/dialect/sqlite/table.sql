@@ -1,4 +1,4 @@
--- The table or view named ?1, as one JSON object in the form of postgres_tables.sql.
+-- The table or view named ?1, as one JSON object in the form of ../postgres/tables.sql.
 SELECT json_object(
   'name', t.name,
   'kind', CASE WHEN t.type = 'view' THEN 'v' WHEN t.wr THEN 'w' ELSE 'r' END,

@@ -1,11 +1,14 @@
 //! PostgreSQL's catalog and types.
 
-use super::Session;
-use super::inspect::{ColumnFacts, TableFacts, facts};
+use super::connection::PostgresConnection;
 use crate::catalog::{Catalog, Column, Dialect, Filler, Limit, Storage, Type};
+use crate::database::Session;
+use crate::dialect::backend::{Describer, uncached};
+use crate::dialect::facts::{ColumnFacts, TableFacts, facts};
 use crate::error::Result;
 use crate::sql::Rendered;
 use serde::Deserialize;
+use sqlx::{Column as _, Connection as _, Executor, Statement};
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
@@ -37,7 +40,7 @@ struct ServerFacts {
 
 pub fn read(session: &mut Session) -> Result<(Catalog, Types)> {
     let server: ServerFacts =
-        facts(session, &Rendered::plain(include_str!("postgres_server.sql"), []))?.pop().unwrap_or_default();
+        facts(session, &Rendered::plain(include_str!("server.sql"), []))?.pop().unwrap_or_default();
     let table = |mut table: TableFacts| {
         let columns =
             std::mem::take(&mut table.columns).into_iter().map(|facts| column(facts, &server.types)).collect();
@@ -50,10 +53,7 @@ pub fn read(session: &mut Session) -> Result<(Catalog, Types)> {
     };
     let catalog = Catalog {
         dialect: Dialect::Postgres,
-        tables: facts(session, &Rendered::plain(include_str!("postgres_tables.sql"), []))?
-            .into_iter()
-            .map(table)
-            .collect(),
+        tables: facts(session, &Rendered::plain(include_str!("tables.sql"), []))?.into_iter().map(table).collect(),
         search_path: server.search_path.into_iter().map(Into::into).collect(),
         multi_row_functions: server.multi_row_functions,
         volatile_functions: server.volatile_functions,
@@ -63,8 +63,26 @@ pub fn read(session: &mut Session) -> Result<(Catalog, Types)> {
     Ok((catalog, server.types))
 }
 
+pub struct PostgresDescriber(pub Types);
+
+impl Describer for PostgresDescriber {
+    fn columns(&self, session: &mut Session, sql: &str) -> Result<Vec<Column>> {
+        let native = session.channel()?.native::<PostgresConnection>()?;
+        let raw = &mut native.connection.raw;
+        let statement = native.driver.finish(native.cancellation, raw.prepare(uncached(sql)))?;
+        native.driver.finish(native.cancellation, raw.clear_cached_statements())?;
+        let mut columns = Vec::new();
+        for column in statement.columns() {
+            let type_id = column.type_info().oid().map_or(0, |oid| oid.0);
+            let origin = column.relation_id().map(|oid| oid.0).zip(column.relation_attribute_no());
+            columns.push(described(session, &self.0, column.name(), type_id, origin)?);
+        }
+        Ok(columns)
+    }
+}
+
 /// A column of a query. Only the table that it comes from knows the length of a `char(n)`.
-pub fn described(
+fn described(
     session: &mut Session,
     types: &Types,
     name: &str,

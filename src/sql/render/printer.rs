@@ -1,118 +1,22 @@
-//! Expressions and queries as SQL text. Values become parameters and names are quoted; nothing else is spliced.
+//! Expressions and queries as SQL text. They nest in each other, so they are printed in one place.
 
-use super::functions::{self, BYTEWISE, CONVERTED_TEXT, WHOLE_BETWEEN};
-use super::{Alias, Expr, Item, List, Op, Query, Relation, Rows, Select, Source};
-use crate::catalog::{Dialect, Storage, Table, Type};
+use super::forms::{Membership, as_ranges, by_cases};
+use super::text::{LONGEST_CHAIN, chain, clause, fill};
+use crate::catalog::{Storage, Table, Type};
+use crate::sql::functions::{self, BYTEWISE, CONVERTED_TEXT, Spelling};
+use crate::sql::held::{Held, Temporary, plain_columns, renamed};
+use crate::sql::{
+    Alias, Expr, Item, List, Op, Parameter, Query, Relation, Rendered, Rows, Select, Source, Syntax, quote,
+};
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-/// SQLite allows 500 terms in a union and an expression depth of 1,000, so longer chains are nested.
-const LONGEST_CHAIN: usize = 100;
-/// PostgreSQL cuts names at 63 bytes.
-const LONGEST_NAME: usize = 40;
-
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub enum Parameter {
-    Value(Type, Arc<str>),
-    /// PostgreSQL: one column of a list, as an array.
-    Array(List),
-    /// SQLite: all columns of a list, as JSON.
-    Table(Vec<List>),
-}
-
-#[derive(Debug, Clone, Default)]
-pub struct Rendered {
-    pub sql: String,
-    pub parameters: Vec<Parameter>,
-    /// Whether one plan suits every run, so that the statement is worth keeping prepared.
-    pub is_reusable: bool,
-    /// Statements that make the indexes on temporary tables which it needs.
-    pub indexes: Vec<String>,
-    /// The tables that it names.
-    pub tables: Vec<Arc<Table>>,
-}
-
-impl Rendered {
-    /// The same statement for people, with each of its main clauses on a line.
-    pub fn in_lines(&self) -> Self {
-        const CLAUSES: [&str; 6] = [" SET ", " SELECT ", " FROM ", " USING ", " WHERE ", " UNION "];
-        let (mut sql, mut depth, mut quote) = (String::new(), 0, None);
-        for (at, letter) in self.sql.char_indices() {
-            match (quote, letter) {
-                (None, '"' | '\'') => quote = Some(letter),
-                (None, '(') => depth += 1,
-                (None, ')') => depth -= 1,
-                (Some(open), _) if open == letter => quote = None,
-                _ => {}
-            }
-            let starts_clause =
-                quote.is_none() && depth == 0 && CLAUSES.iter().any(|word| self.sql[at..].starts_with(word));
-            sql.push(if starts_clause { '\n' } else { letter });
-        }
-        Self { sql, ..self.clone() }
-    }
-
-    /// SQL of Putback's own, with text parameters.
-    pub fn plain<const N: usize>(sql: &str, parameters: [&str; N]) -> Self {
-        Self {
-            sql: sql.into(),
-            parameters: parameters.map(|value| Parameter::Value(Type::Text, value.into())).into(),
-            ..Self::default()
-        }
-    }
-}
-
-/// The carrier of a named relation.
-#[derive(Debug, Clone)]
-pub enum Held {
-    Table(Temporary),
-    Process { length: usize, columns: Vec<List> },
-}
-
-/// A temporary table. Its names need no quotes.
-#[derive(Debug, Clone)]
-pub struct Temporary {
-    pub name: String,
-    pub columns: Vec<String>,
-}
-
-impl Temporary {
-    /// `number` keeps it apart from others with the same label.
-    pub fn new(relation: &Relation, number: usize) -> Self {
-        Self { name: format!("putback_{number}_{}", plain(&relation.label)), columns: plain_columns(&relation.names) }
-    }
-}
-
-fn plain(text: &str) -> String {
-    let mut words = text.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
-    words.join("_").to_ascii_lowercase().chars().take(LONGEST_NAME).collect()
-}
-
-/// Different names, each with an underscore, which no hidden column of a database has between letters.
-fn plain_columns(names: &[String]) -> Vec<String> {
-    let mut columns: Vec<String> = Vec::new();
-    for (at, name) in names.iter().map(|name| plain(name)).enumerate() {
-        columns.push(if name.contains('_') && !columns.contains(&name) { name } else { format!("c{at}") });
-    }
-    columns
-}
-
-/// What a relation with these columns calls its `c0`, `c1`…
-pub(super) fn renamed<'a>(columns: &'a [String], name: &'a str) -> &'a str {
-    let named = name.strip_prefix('c').and_then(|index| columns.get(index.parse::<usize>().ok()?));
-    named.map_or(name, String::as_str)
-}
-
-pub fn quote(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
-}
-
-/// Renders one statement.
-pub struct Renderer<'a> {
-    pub(super) dialect: Dialect,
-    pub(super) held: &'a HashMap<Alias, Held>,
+/// Prints the parts of one statement, and collects its parameters.
+pub struct Printer<'a> {
+    pub(super) syntax: &'static dyn Syntax,
+    held: &'a HashMap<Alias, Held>,
     parameters: IndexSet<Parameter>,
     aliases: IndexSet<Alias>,
     /// The columns of each list that have been used so far.
@@ -120,7 +24,7 @@ pub struct Renderer<'a> {
     /// The columns of a row type, for which IS NULL would look at the fields.
     records: Vec<Expr>,
     is_reusable: bool,
-    pub(super) indexes: IndexSet<String>,
+    indexes: IndexSet<String>,
     tables: IndexSet<Arc<Table>>,
     /// The column names of the relations that have any.
     names: HashMap<Alias, Vec<String>>,
@@ -128,10 +32,10 @@ pub struct Renderer<'a> {
     once: IndexMap<Source, String>,
 }
 
-impl<'a> Renderer<'a> {
-    pub fn new(dialect: Dialect, held: &'a HashMap<Alias, Held>) -> Self {
+impl<'a> Printer<'a> {
+    pub fn new(syntax: &'static dyn Syntax, held: &'a HashMap<Alias, Held>) -> Self {
         Self {
-            dialect,
+            syntax,
             held,
             parameters: IndexSet::new(),
             aliases: IndexSet::new(),
@@ -165,42 +69,23 @@ impl<'a> Renderer<'a> {
         }
     }
 
-    pub(super) fn is_postgres(&self) -> bool {
-        self.dialect == Dialect::Postgres
-    }
-
     pub(super) fn alias(&mut self, alias: Alias) -> String {
         format!("t{}", self.aliases.insert_full(alias).0)
     }
 
     fn parameter(&mut self, parameter: Parameter) -> String {
         let number = self.parameters.insert_full(parameter).0 + 1;
-        format!("{}{number}", if self.is_postgres() { '$' } else { '?' })
-    }
-
-    fn type_name(&self, ty: Type) -> &'static str {
-        if ty.is_float() && !self.is_postgres() { "real" } else { ty.name() }
-    }
-
-    /// PostgreSQL gets every value as text, because sqlx's statement cache ignores the types of parameters.
-    fn typed(&self, text: String, ty: Type) -> String {
-        match ty {
-            Type::Text => text,
-            Type::Binary => format!("decode({text}, 'hex')"),
-            _ => format!("CAST({text} AS {})", self.type_name(ty)),
-        }
+        self.syntax.placeholder(number)
     }
 
     pub(super) fn expr(&mut self, expr: &Expr) -> String {
         match expr {
-            Expr::Bool(value) if self.is_postgres() => value.to_string(),
-            Expr::Bool(value) => u8::from(*value).to_string(),
+            Expr::Bool(value) => self.syntax.boolean(*value).into(),
             Expr::Int(number) => number.to_string(),
-            Expr::Null(ty) if self.is_postgres() => format!("CAST(NULL AS {})", self.type_name(*ty)),
-            Expr::Null(_) => "NULL".into(),
+            Expr::Null(ty) => self.syntax.null(*ty),
             Expr::Value(ty, value) => {
                 let parameter = self.parameter(Parameter::Value(*ty, value.clone()));
-                if self.is_postgres() { self.typed(parameter, *ty) } else { parameter }
+                self.syntax.typed(parameter, *ty)
             }
             Expr::Verbatim(sql) => sql.to_string(),
             Expr::Column(alias, name) => {
@@ -222,7 +107,7 @@ impl<'a> Renderer<'a> {
     }
 
     fn call(&mut self, op: &Op, arguments: &[Expr]) -> String {
-        if let Some(shortcut) = functions::without_decimal_calls(op, arguments).filter(|_| !self.is_postgres()) {
+        if let Some(shortcut) = self.syntax.shortcut(op, arguments) {
             return self.expr(&shortcut);
         }
         if let (Op::Not, [Expr::Call(Op::NotNull, inner)]) = (op, arguments)
@@ -238,20 +123,19 @@ impl<'a> Renderer<'a> {
         }
         let sql = self.exprs(arguments);
         match op {
-            Op::And if self.is_postgres() => chain(self.with_cast_guards(arguments, sql), " AND "),
+            Op::And if self.syntax.features().casts_may_fail => chain(self.with_cast_guards(arguments, sql), " AND "),
             Op::And => chain(sql, " AND "),
             Op::Or => chain(sql, " OR "),
             Op::Concat => chain(sql, " || "),
             Op::Infix(operator) => format!("({})", sql.join(&format!(" {operator} "))),
             Op::Not if matches!(arguments, [Expr::Exists(_)]) => format!("(NOT {})", sql[0]),
-            Op::Not if self.is_postgres() => format!("({} IS NOT TRUE)", sql[0]),
-            Op::Not => format!("(NOT coalesce({}, 0))", sql[0]),
+            Op::Not => self.syntax.is_not_true(&sql[0]),
             Op::NotNull if self.may_be_record(&arguments[0]) => format!("({} IS DISTINCT FROM NULL)", sql[0]),
             Op::NotNull => format!("({} IS NOT NULL)", sql[0]),
             Op::Eq => self.equality(arguments, &sql),
             Op::In => format!("({} IN ({}))", sql[0], sql[1..].join(", ")),
             Op::Coalesce => format!("coalesce({})", sql.join(", ")),
-            Op::Cast(ty) => format!("CAST({} AS {})", sql[0], self.type_name(*ty)),
+            Op::Cast(ty) => format!("CAST({} AS {})", sql[0], self.syntax.type_name(*ty)),
             Op::Case => {
                 let arms =
                     sql.iter().tuples().map(|(condition, result)| format!("WHEN {condition} THEN {result}")).join(" ");
@@ -261,7 +145,10 @@ impl<'a> Renderer<'a> {
                 let (partition, order) = sql.split_at(*partition);
                 format!("{function}() OVER ({}{})", clause("PARTITION BY ", partition), clause(" ORDER BY ", order))
             }
-            Op::Function(function) => fill(if self.is_postgres() { function.postgres } else { function.sqlite }, &sql),
+            Op::Function(function) => match function.spelling {
+                Spelling::Same(pattern) => fill(pattern, &sql),
+                Spelling::Varying(own) => fill(self.syntax.function(own), &sql),
+            },
             Op::Pattern(pattern) => fill(pattern, &sql),
         }
     }
@@ -383,9 +270,12 @@ impl<'a> Renderer<'a> {
     /// Comes after everything that reads `items`, because a list brings only the columns that were used.
     pub(super) fn from(&mut self, keyword: &str, items: &[Item]) -> String {
         let conditions = items.iter().map(|item| item.optional_on.as_ref().map(|on| self.expr(on))).collect_vec();
-        // A comma binds looser than JOIN in PostgreSQL, and CROSS JOIN fixes the join order in SQLite.
-        let inner_join =
-            if self.is_postgres() && conditions.iter().any(Option::is_some) { " CROSS JOIN " } else { ", " };
+        // CROSS JOIN is said only where it is needed, since it fixes the join order in SQLite.
+        let inner_join = if self.syntax.features().comma_binds_loosely && conditions.iter().any(Option::is_some) {
+            " CROSS JOIN "
+        } else {
+            ", "
+        };
         let mut sql = String::new();
         for (item, on) in items.iter().zip(conditions) {
             let relation = format!("{} AS {}", self.source(item), self.alias(item.alias));
@@ -444,21 +334,7 @@ impl<'a> Renderer<'a> {
         let name = self.table(table);
         match table.row_id.last().filter(|_| table.estimated_rows > rows) {
             None => format!("(SELECT * FROM {name} LIMIT {rows})"),
-            Some(_) if self.is_postgres() => {
-                let share = 100.0 * rows as f64 / table.estimated_rows as f64;
-                format!("(SELECT * FROM {name} TABLESAMPLE SYSTEM ({share:.9}) REPEATABLE (0) LIMIT {})", rows * 10)
-            }
-            Some(row_id) => {
-                // A step with a fraction does not fall into step with a pattern in the rows.
-                let (row_id, step) = (quote(&row_id.name), table.estimated_rows as f64 / rows as f64);
-                let place = format!(
-                    "(SELECT min({row_id}) FROM {name}) + CAST((n + n * n % 97 / 97.0) * {step:.3} AS integer)"
-                );
-                let places = format!(
-                    "WITH RECURSIVE numbers (n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM numbers LIMIT {rows}) SELECT {place} FROM numbers"
-                );
-                format!("(SELECT * FROM {name} WHERE {row_id} IN ({places}))")
-            }
+            Some(row_id) => self.syntax.sample(table, &name, &quote(&row_id.name), rows),
         }
     }
 
@@ -476,70 +352,77 @@ impl<'a> Renderer<'a> {
         if columns.is_empty() {
             columns.push(List { ty: Type::Text, values: vec![None; length].into() });
         }
-        if self.is_postgres() {
-            let arrays = columns.iter().map(|list| self.parameter(Parameter::Array(list.clone()))).join(", ");
-            let typed = columns
-                .iter()
-                .enumerate()
-                .map(|(index, list)| format!("{} AS c{index}", self.typed(format!("l.c{index}"), list.ty)));
-            let names = (0..columns.len()).map(|index| format!("c{index}")).join(", ");
-            return format!("(SELECT {} FROM unnest({arrays}) AS l ({names}))", typed.collect_vec().join(", "));
-        }
-        let typed = columns.iter().enumerate().map(|(index, list)| match list.ty {
-            Type::Binary => format!("unhex(value ->> {index}) AS c{index}"),
-            Type::Real | Type::Double => format!("putback_double(value ->> {index}) AS c{index}"),
-            Type::Decimal => format!("putback_decimal(value ->> {index}) AS c{index}"),
-            _ => format!("value ->> {index} AS c{index}"),
-        });
-        let typed = typed.collect_vec().join(", ");
-        // The OFFSET keeps SQLite from flattening the list, which it could then not index.
-        format!("(SELECT {typed} FROM json_each({}) LIMIT -1 OFFSET 0)", self.parameter(Parameter::Table(columns)))
+        let syntax = self.syntax;
+        syntax.list(columns, &mut |parameter| self.parameter(parameter))
     }
-}
 
-/// An IN over whole numbers with long runs of consecutive ones, as range tests. Only a column of whole numbers is given those.
-fn as_ranges(tested: &Expr, options: &[Expr]) -> Option<Expr> {
-    let numbers: Vec<i64> = options
-        .iter()
-        .map(|option| if let Expr::Value(Type::Integer, number) = option { number.parse().ok() } else { None })
-        .collect::<Option<_>>()?;
-    let runs = numbers
-        .into_iter()
-        .sorted()
-        .map(|number| (number, number))
-        .coalesce(|a, b| if a.1.checked_add(1) == Some(b.0) { Ok((a.0, b.1)) } else { Err((a, b)) });
-    let (long, short): (Vec<_>, Vec<_>) = runs.partition(|(first, last)| last - first >= 2);
-    let number = |number: i64| Expr::value(Type::Integer, number.to_string());
-    let ranges = long.iter().map(|(first, last)| WHOLE_BETWEEN.of([tested.clone(), number(*first), number(*last)]));
-    (!long.is_empty()).then(|| {
-        Expr::any(
-            ranges.chain([tested.clone().among(short.into_iter().flat_map(|(first, last)| first..=last).map(number))]),
-        )
-    })
-}
-
-fn clause(keyword: &str, parts: &[String]) -> String {
-    if parts.is_empty() { String::new() } else { format!("{keyword}{}", parts.join(", ")) }
-}
-
-fn chain(mut parts: Vec<String>, operator: &str) -> String {
-    while parts.len() > LONGEST_CHAIN {
-        parts = parts.chunks(LONGEST_CHAIN).map(|chunk| format!("({})", chunk.join(operator))).collect();
+    fn temporary(&self, item: &Item) -> Option<&'a Temporary> {
+        let Source::Named(relation) = &item.source else { return None };
+        if let Held::Table(table) = self.held.get(&relation.id)? { Some(table) } else { None }
     }
-    format!("({})", parts.join(operator))
-}
 
-/// Puts arguments in the place of `{0}`, `{1}`…
-fn fill(pattern: &str, arguments: &[String]) -> String {
-    let mut pieces = pattern.split('{');
-    let mut sql = pieces.next().unwrap_or_default().to_owned();
-    for piece in pieces {
-        let filled =
-            piece.split_once('}').and_then(|(index, rest)| Some((arguments.get(index.parse::<usize>().ok()?)?, rest)));
-        match filled {
-            Some((argument, rest)) => sql.extend([argument, rest]),
-            None => sql.extend(["{", piece]),
+    /// A conjunct of a WHERE clause, where an EXISTS may become a join, whatever it tests.
+    fn conjunct(&mut self, test: &Expr) -> String {
+        match (test, test.arguments(&Op::Not)) {
+            _ if !self.syntax.features().hashes_subqueries => self.expr(test),
+            (Expr::Exists(select), _) => self.plain_exists(select),
+            (_, Some([Expr::Exists(select)])) => format!("(NOT {})", self.plain_exists(select)),
+            _ => self.expr(test),
         }
     }
-    sql
+
+    fn exists(&mut self, select: &Select) -> String {
+        let hashes = self.syntax.features().hashes_subqueries;
+        let from = &select.rows.from;
+        let is_table = |item: &Item| item.table().is_some();
+        let is_served_by_indexes = from.iter().all(is_table) || hashes && from.iter().any(is_table);
+        if !is_served_by_indexes && let Some(membership) = Membership::of(select) {
+            return self.membership(membership);
+        }
+        if !hashes {
+            return self.plain_exists(select);
+        }
+        if from.iter().all(|item| self.temporary(item).is_some())
+            && let Some(cases) = by_cases(select)
+        {
+            return self.expr(&cases);
+        }
+        // A subquery can be hashed only if nothing but equalities reads the rows around it.
+        let is_inner = |test: &Expr| select.rows.from.iter().any(|item| test.reads(item.alias));
+        let (inner, outer): (Vec<_>, Vec<_>) = select.rows.filter.conjuncts().iter().cloned().partition(is_inner);
+        if outer.is_empty() {
+            return self.plain_exists(select);
+        }
+        let rest = Select { rows: Rows { from: select.rows.from.clone(), filter: Expr::all(inner) }, ..select.clone() };
+        format!("({} IS TRUE AND {})", self.expr(&Expr::all(outer)), self.plain_exists(&rest))
+    }
+
+    fn plain_exists(&mut self, select: &Select) -> String {
+        self.index_temporaries(&select.rows);
+        format!("EXISTS ({})", self.select(select))
+    }
+
+    fn index_temporaries(&mut self, rows: &Rows) {
+        for item in &rows.from {
+            let Some(table) = self.temporary(item) else { continue };
+            let sides = rows.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq)).flatten();
+            let own = sides.filter_map(Expr::as_column).filter(|(alias, _)| *alias == item.alias);
+            let columns = own.map(|(_, name)| renamed(&table.columns, name)).sorted().dedup().collect_vec();
+            if !columns.is_empty() {
+                self.indexes.extend(self.syntax.index_on_temporary(&table.name, &columns));
+            }
+        }
+    }
+
+    fn membership(&mut self, membership: Membership<'_>) -> String {
+        let Membership { outer, probes, members, mut inner } = membership;
+        let mut conditions = self.exprs(outer);
+        // With a hash, all members would be gone through to tell false from unknown.
+        if self.syntax.features().hashes_subqueries {
+            conditions.extend(probes.iter().map(|probe| self.expr(&(*probe).clone().not_null())));
+            inner.require(Expr::all(members.iter().cloned().map(Expr::not_null)));
+        }
+        conditions.push(format!("({}) IN ({})", self.exprs(probes).join(", "), self.select(&inner.select(members))));
+        self.syntax.is_true(&conditions.join(" AND "))
+    }
 }

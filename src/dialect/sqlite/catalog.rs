@@ -1,10 +1,13 @@
 //! SQLite's catalog. A column is typed by its declared type, and a stored value shows how it spells dates.
 
-use super::Session;
-use super::inspect::{ColumnFacts, TableFacts, facts};
+use super::connection::SqliteConnection;
 use crate::catalog::{Catalog, Column, Dialect, Filler, Limit, Storage, Table, Type, temporal};
+use crate::database::Session;
+use crate::dialect::backend::{Describer, uncached};
+use crate::dialect::facts::{ColumnFacts, TableFacts, facts};
 use crate::error::Result;
 use crate::sql::{Rendered, quote};
+use sqlx::{AssertSqlSafe, Column as _, Executor, SqlSafeStr, Statement};
 use std::sync::Arc;
 
 const LIST: &str = "SELECT json_quote(name) FROM pragma_table_list \
@@ -17,7 +20,7 @@ const SAMPLED_ROWS: usize = 1000;
 pub fn read(session: &mut Session) -> Result<Catalog> {
     let mut tables: Vec<TableFacts> = Vec::new();
     for name in facts::<String>(session, &Rendered::plain(LIST, []))? {
-        match facts(session, &Rendered::plain(include_str!("sqlite_table.sql"), [&*name])) {
+        match facts(session, &Rendered::plain(include_str!("table.sql"), [&*name])) {
             Ok(found) => tables.extend(found),
             Err(error) if error.transient => return Err(error),
             // A broken view or a virtual table whose module is missing matters only to a mapping that names it.
@@ -105,8 +108,21 @@ fn table(session: &mut Session, mut table: TableFacts) -> Result<Table> {
     Ok(table)
 }
 
+pub struct SqliteDescriber;
+
+impl Describer for SqliteDescriber {
+    fn columns(&self, session: &mut Session, sql: &str) -> Result<Vec<Column>> {
+        let native = session.channel()?.native::<SqliteConnection>()?;
+        let raw = &mut native.connection.raw;
+        // SQLite renames columns that share a name within a subquery, so the names come from the query itself.
+        let statement = native.driver.finish(native.cancellation, raw.prepare(AssertSqlSafe(sql).into_sql_str()))?;
+        native.driver.finish(native.cancellation, raw.prepare(uncached(sql)))?;
+        described(session, sql, statement.columns().iter().map(|column| column.name()))
+    }
+}
+
 /// The columns of a query. A temporary view shows their declared types, which sqlx does not.
-pub fn described<'a>(session: &mut Session, sql: &str, names: impl Iterator<Item = &'a str>) -> Result<Vec<Column>> {
+fn described<'a>(session: &mut Session, sql: &str, names: impl Iterator<Item = &'a str>) -> Result<Vec<Column>> {
     session.script(&format!("CREATE TEMP VIEW putback_described AS SELECT * FROM ({sql}\n)"))?;
     let listing =
         "SELECT json_object('declared', type) FROM pragma_table_xinfo('putback_described', 'temp') ORDER BY cid";

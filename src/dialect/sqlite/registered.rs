@@ -1,6 +1,6 @@
 //! The functions that give SQLite exact decimals, typed dates and IRI encoding. They live on the connection, not in the file.
 
-use super::values::Stored;
+use super::stored::Stored;
 use crate::catalog::decimal::{self, Operator};
 use crate::catalog::{Type, temporal};
 use crate::text::{has_scheme, percent_encode};

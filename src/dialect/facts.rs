@@ -1,14 +1,11 @@
-//! Reading the catalog, and asking what columns a query has. Both dialects answer in one JSON form.
+//! The JSON form in which each dialect's queries describe its tables.
 
-use super::{Connection, Session, postgres_catalog, sqlite_catalog};
-use crate::catalog::{Catalog, Column, Dialect, ForeignKey, Key, Reaction, SqlText, Table, TableName, Triggers};
+use crate::catalog::{Column, ForeignKey, Key, Reaction, SqlText, Table, TableName, Triggers};
+use crate::database::Session;
 use crate::error::{Code, Error, Result};
-use crate::mapping::Describe;
 use crate::sql::Rendered;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use sqlx::{AssertSqlSafe, Column as _, Executor, SqlSafeStr, Statement};
-use std::sync::Arc;
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
@@ -142,63 +139,4 @@ pub fn facts<T: DeserializeOwned>(session: &mut Session, statement: &Rendered) -
                 .map_err(|error| Error::new(Code::Database, format!("the catalog is unreadable: {error}")))
         })
         .collect()
-}
-
-/// Looks at the structure of a database.
-pub struct Inspector<'a> {
-    session: &'a mut Session,
-    types: postgres_catalog::Types,
-}
-
-impl<'a> Inspector<'a> {
-    pub fn read_catalog(session: &'a mut Session) -> Result<(Self, Catalog)> {
-        let (mut catalog, types) = match session.dialect() {
-            Dialect::Postgres => postgres_catalog::read(session)?,
-            Dialect::Sqlite => (sqlite_catalog::read(session)?, Default::default()),
-        };
-        let stamps = session.stamps(&catalog.tables)?;
-        for (table, stamp) in catalog.tables.iter_mut().zip(stamps) {
-            Arc::make_mut(table).stamp = stamp;
-        }
-        catalog.mark_unsteady_views();
-        Ok((Self { session, types }, catalog))
-    }
-
-    fn prepare(&mut self, sql: &str) -> Result<Vec<Column>> {
-        // A statement that sqlx has cached would be described as it was then.
-        let unique =
-            AssertSqlSafe(format!("SELECT * FROM ({sql}\n) AS described /* {:?} */", crate::sql::Alias::fresh()))
-                .into_sql_str();
-        let (connection, driver, cancellation) = self.session.connection()?;
-        match connection {
-            Connection::Postgres(connection) => {
-                let statement = driver.wait(&cancellation, connection.prepare(unique))??;
-                driver.wait(&cancellation, sqlx::Connection::clear_cached_statements(connection))??;
-                let described = statement.columns().iter().map(|column| {
-                    let type_id = column.type_info().oid().map_or(0, |oid| oid.0);
-                    (column.name(), type_id, column.relation_id().map(|oid| oid.0).zip(column.relation_attribute_no()))
-                });
-                described
-                    .map(|(name, type_id, origin)| {
-                        postgres_catalog::described(self.session, &self.types, name, type_id, origin)
-                    })
-                    .collect()
-            }
-            Connection::Sqlite(connection, _) => {
-                // SQLite renames columns that share a name within a subquery, so the names come from the query itself.
-                let statement = driver.wait(&cancellation, connection.prepare(AssertSqlSafe(sql).into_sql_str()))??;
-                driver.wait(&cancellation, connection.prepare(unique))??;
-                sqlite_catalog::described(self.session, sql, statement.columns().iter().map(|column| column.name()))
-            }
-        }
-    }
-}
-
-impl Describe for Inspector<'_> {
-    fn columns(&mut self, sql: &str) -> Result<Vec<Column>> {
-        self.prepare(sql).map_err(|error| match error.transient {
-            true => error,
-            false => Error::mapping(error.message.replacen("the database failed", "the database rejects the SQL", 1)),
-        })
-    }
 }

@@ -1,0 +1,46 @@
+//! What a dialect must provide.
+
+use super::capabilities::Capabilities;
+use super::control::Control;
+use super::ddl::Ddl;
+use crate::catalog::{Catalog, Column};
+use crate::database::{OwnMigration, Session, Target};
+use crate::error::Result;
+use crate::sql::{Alias, Syntax};
+use sqlx::{AssertSqlSafe, SqlSafeStr, SqlStr};
+
+pub trait Backend {
+    fn capabilities(&self) -> &'static Capabilities;
+    fn syntax(&self) -> &'static dyn Syntax;
+    fn control(&self) -> &'static dyn Control;
+    fn ddl(&self) -> &'static dyn Ddl;
+
+    /// The database that a URL names, or `None` if the URL is not for this dialect. With `create`, a missing file is made.
+    fn target(&self, url: &str, create: bool) -> Option<sqlx::Result<Box<dyn Target>>>;
+    /// The file that a URL names, if this dialect keeps its databases in files.
+    fn file<'u>(&self, url: &'u str) -> Option<DatabaseFile<'u>>;
+    fn own_migrations(&self) -> &'static [OwnMigration];
+    /// The tables, still without their stamps, and what describes queries over them.
+    fn read_catalog(&self, session: &mut Session) -> Result<(Catalog, Box<dyn Describer>)>;
+
+    /// The grammar of a mapping's SQL.
+    fn grammar(&self) -> &'static dyn sqlparser::dialect::Dialect;
+    /// A mapping's SQL in a form that fails on an unknown name, where the database would let the SQL itself pass.
+    fn with_strict_names(&self, sql: &str) -> Option<String>;
+}
+
+pub struct DatabaseFile<'u> {
+    /// What to put before a path to make a URL of the same form. It may be empty.
+    pub scheme: &'static str,
+    pub path: &'u str,
+}
+
+pub trait Describer {
+    /// The columns of a query, which is not run.
+    fn columns(&self, session: &mut Session, sql: &str) -> Result<Vec<Column>>;
+}
+
+/// A query as a subquery, in a text that is new each time: a statement that sqlx has cached would be described as it was then.
+pub fn uncached(sql: &str) -> SqlStr {
+    AssertSqlSafe(format!("SELECT * FROM ({sql}\n) AS described /* {:?} */", Alias::fresh())).into_sql_str()
+}

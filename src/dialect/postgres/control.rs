@@ -1,0 +1,162 @@
+//! PostgreSQL's locks, deferred constraints, sequences, planner settings and stamps.
+
+use super::counting::PostgresCounting;
+use crate::catalog::{Catalog, Restrictions, Table};
+use crate::database::Session;
+use crate::dialect::control::Control;
+use crate::dialect::counting::Counting;
+use crate::error::{Code, Error, Result};
+use crate::sql::{Expr, Op, Rendered, quote};
+use itertools::Itertools;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+/// The application's writes queue up behind a lock that is waited for, so a long transaction must not be waited out.
+const LONGEST_WAIT_FOR_LOCK: &str = "2s";
+
+/// Descending sequences, and keys beyond a sequence's range, cannot collide by its next value.
+const IS_BEHIND: &str = "SELECT 'yes' FROM pg_sequence WHERE seqrelid = CAST($1 AS regclass) AND seqincrement > 0 AND CAST($2 AS bigint) BETWEEN seqmin AND seqmax \
+    AND CASE WHEN has_sequence_privilege(seqrelid, 'SELECT, USAGE') THEN CAST($2 AS bigint) > pg_sequence_last_value(seqrelid) END IS NOT FALSE";
+
+const RESTRICTIONS: &str = "SELECT CAST(oid AS text), CAST(has_table_privilege(oid, 'SELECT') AS text), \
+    CAST(has_any_column_privilege(oid, 'SELECT') AS text), CAST(has_table_privilege(oid, 'INSERT, UPDATE, DELETE') AS text), \
+    CAST(has_schema_privilege(relnamespace, 'USAGE') AS text) FROM pg_class WHERE relkind IN ('r', 'p', 'v', 'm', 'f')";
+
+pub struct PostgresControl;
+
+impl Control for PostgresControl {
+    fn lock(&self, session: &mut Session, mut tables: Vec<Arc<Table>>) -> Result<()> {
+        tables.retain(|table| !table.row_id.is_empty());
+        if tables.is_empty() {
+            return Ok(());
+        }
+        // Two transactions that held the weaker lock would wait for each other.
+        session.expect_writes(Vec::new());
+        let names = names_of(&tables);
+        let outcome = session.script(&format!(
+            "SAVEPOINT putback_lock; SET LOCAL lock_timeout = '{LONGEST_WAIT_FOR_LOCK}'; \
+             LOCK TABLE {names} IN SHARE ROW EXCLUSIVE MODE; SET LOCAL lock_timeout TO DEFAULT; RELEASE putback_lock"
+        ));
+        match outcome {
+            // Locking needs more than the right to insert. Without that right, or in good time, the attempt goes on unlocked.
+            Err(error) if error.code == Code::Forbidden || error.transient => {
+                session.script("ROLLBACK TO putback_lock")
+            }
+            outcome => outcome.map(|()| session.locked = tables),
+        }
+    }
+
+    fn sees_definition(&self, session: &mut Session, table: &Table) -> Result<bool> {
+        session.start()?;
+        Ok(session.locked.iter().any(|own| own.name == table.name))
+    }
+
+    fn restrictions(&self, session: &mut Session, catalog: &Catalog) -> Result<Restrictions> {
+        let mut restrictions = Restrictions::default();
+        let tables: HashMap<_, _> = catalog.tables.iter().map(|table| (table.id.to_string(), table)).collect();
+        for row in session.fetch_all(&Rendered::plain(RESTRICTIONS, []))? {
+            let Some((id, reads_all, reads_some, locks, sees)) = row.into_iter().flatten().collect_tuple() else {
+                continue;
+            };
+            let Some(table) = tables.get(&id) else { continue };
+            for (granted, denied) in [
+                (reads_all, &mut restrictions.partly_readable),
+                (reads_some, &mut restrictions.unreadable),
+                (locks, &mut restrictions.unlockable),
+            ] {
+                if granted != "true" || sees != "true" {
+                    denied.insert(table.name.clone());
+                }
+            }
+        }
+        Ok(restrictions)
+    }
+
+    fn defer_constraints(&self, session: &mut Session) -> Result<()> {
+        session.script("SET CONSTRAINTS ALL DEFERRED")
+    }
+
+    fn check_constraints(&self, session: &mut Session) -> Result<()> {
+        session.script("SET CONSTRAINTS ALL IMMEDIATE")
+    }
+
+    fn fire_deferred_triggers(&self, session: &mut Session) -> Result<bool> {
+        let script = "SAVEPOINT putback_deferred; SET CONSTRAINTS ALL IMMEDIATE; SET CONSTRAINTS ALL DEFERRED; RELEASE putback_deferred";
+        match session.script(script) {
+            Err(error) if error.code.is_refusal() && error.code != Code::Limit => {
+                session.script("ROLLBACK TO putback_deferred; RELEASE putback_deferred").map(|()| false)
+            }
+            outcome => outcome.map(|()| true),
+        }
+    }
+
+    fn advance(&self, session: &mut Session, sequence: &str, key: i64) -> Result<()> {
+        let key = key.to_string();
+        if session.fetch_all(&Rendered::plain(IS_BEHIND, [sequence, &key]))?.is_empty() {
+            return Ok(());
+        }
+        let sql = format!(
+            "SELECT CAST(setval(CAST($1 AS regclass), CAST($2 AS bigint)) AS text) FROM {sequence} WHERE CAST($2 AS bigint) - CAST(is_called AS integer) >= last_value"
+        );
+        session.fetch_all(&Rendered::plain(&sql, [sequence, &key])).map(drop).map_err(|error| match error.code {
+            Code::Forbidden => Error::new(
+                Code::Forbidden,
+                format!("the key {key} is beyond the sequence {sequence}, which this user may not move"),
+            )
+            .advise(
+                "Use a blank node, so that the database picks the key, or grant SELECT and UPDATE on the sequence.",
+            ),
+            _ => error,
+        })
+    }
+
+    fn start_counting(&self, session: &mut Session, _: &[Arc<Table>]) -> Result<Box<dyn Counting>> {
+        Ok(Box::new(PostgresCounting::start(session)?))
+    }
+
+    fn length_of_temporary(&self, _: &mut Session, _: &str, reported: u64) -> Result<u64> {
+        Ok(reported)
+    }
+
+    /// PostgreSQL never analyses a temporary table by itself, and would join it blind.
+    fn analyse_temporary(&self, session: &mut Session, name: &str, follows_bulk_writes: bool) -> Result<()> {
+        // Nor does it know what this transaction has written in bulk, and would loop over that as if it were nothing.
+        let caution = if follows_bulk_writes { "; SET LOCAL enable_nestloop = off" } else { "" };
+        session.script(&format!("SET LOCAL default_statistics_target = 5; ANALYZE {name}{caution}"))
+    }
+
+    /// PostgreSQL has no statistics on what the earlier parts wrote. It takes that for one row, and would loop over a copy.
+    fn expect_load_in_parts(&self, session: &mut Session) -> Result<()> {
+        session.script("SET LOCAL enable_material = off")
+    }
+
+    fn stamps(&self, session: &mut Session, tables: &[Arc<Table>]) -> Result<Vec<String>> {
+        let ids = format!("{{{}}}", tables.iter().map(|table| table.id).join(","));
+        let query = Rendered { is_reusable: true, ..Rendered::plain(include_str!("stamps.sql"), [&*ids]) };
+        let mut stamps = HashMap::new();
+        for row in session.fetch_all(&query)? {
+            if let Some((id, stamp, time)) = row.into_iter().flatten().collect_tuple() {
+                stamps.insert(id, stamp);
+                session.stamped_at = Some(time);
+            }
+        }
+        // A table that was dropped has no stamp.
+        Ok(tables.iter().map(|table| stamps.get(&table.id.to_string()).cloned().unwrap_or_default()).collect())
+    }
+
+    /// The server reads the literal `'now'` when it analyses a prepared statement. It analyses it anew after any change to
+    /// a relation that it names, once it holds the statement's locks. So this costs no look at the catalog, and leaves no gap.
+    fn unchanged_since(&self, time: Expr, views: &[Arc<Table>]) -> Option<Expr> {
+        let views = views.iter().map(|view| format!(" AND CAST('{}' AS regclass) IS NOT NULL", view.id)).join("");
+        let test = format!(
+            "(1 / CASE WHEN CAST('now' AS timestamptz) <= CAST({{0}} AS timestamptz){views} THEN 1 ELSE 0 END = 1)"
+        );
+        Some(Expr::Call(Op::Pattern(test.into()), [time].into()))
+    }
+}
+
+pub fn names_of(tables: &[Arc<Table>]) -> String {
+    let name =
+        |table: &Arc<Table>| table.name.schema.iter().chain([&table.name.name]).map(|name| quote(name)).join(".");
+    tables.iter().map(name).sorted().dedup().join(", ")
+}

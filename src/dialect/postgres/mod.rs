@@ -1,0 +1,90 @@
+//! PostgreSQL.
+
+mod catalog;
+mod connection;
+mod control;
+mod counting;
+mod ddl;
+mod errors;
+mod functions;
+mod syntax;
+mod target;
+
+use super::backend::{Backend, DatabaseFile, Describer};
+use super::capabilities::Capabilities;
+use super::control::Control;
+use super::ddl::Ddl;
+use crate::catalog::Catalog;
+use crate::database::{OwnMigration, Session, Target};
+use crate::error::Result;
+use crate::sql::Syntax;
+
+const CAPABILITIES: Capabilities = Capabilities {
+    has_roles: true,
+    has_inheritance: true,
+    names_broken_foreign_keys: true,
+    folds_bare_names: true,
+    ignores_case_of_names: false,
+    types_arithmetic: true,
+    writes_together: true,
+    drops_temporaries_at_commit: true,
+    locks_temporaries: true,
+};
+
+const MIGRATIONS: [OwnMigration; 2] = [
+    OwnMigration { version: 1, name: "overlay", sql: include_str!("../../../migrations/postgres/0001_overlay.up.sql") },
+    OwnMigration {
+        version: 2,
+        name: "resolution log",
+        sql: include_str!("../../../migrations/postgres/0002_resolution_log.up.sql"),
+    },
+];
+
+pub struct Postgres;
+
+impl Backend for Postgres {
+    fn capabilities(&self) -> &'static Capabilities {
+        &CAPABILITIES
+    }
+
+    fn syntax(&self) -> &'static dyn Syntax {
+        &syntax::PostgresSyntax
+    }
+
+    fn control(&self) -> &'static dyn Control {
+        &control::PostgresControl
+    }
+
+    fn ddl(&self) -> &'static dyn Ddl {
+        &ddl::PostgresDdl
+    }
+
+    fn target(&self, url: &str, _create: bool) -> Option<sqlx::Result<Box<dyn Target>>> {
+        let (scheme, _) = url.split_once("://")?;
+        if !matches!(&*scheme.to_ascii_lowercase(), "postgres" | "postgresql") {
+            return None;
+        }
+        Some(target::parse(url))
+    }
+
+    fn file<'u>(&self, _: &'u str) -> Option<DatabaseFile<'u>> {
+        None
+    }
+
+    fn own_migrations(&self) -> &'static [OwnMigration] {
+        &MIGRATIONS
+    }
+
+    fn read_catalog(&self, session: &mut Session) -> Result<(Catalog, Box<dyn Describer>)> {
+        let (catalog, types) = catalog::read(session)?;
+        Ok((catalog, Box::new(catalog::PostgresDescriber(types))))
+    }
+
+    fn grammar(&self) -> &'static dyn sqlparser::dialect::Dialect {
+        &sqlparser::dialect::PostgreSqlDialect {}
+    }
+
+    fn with_strict_names(&self, _: &str) -> Option<String> {
+        None
+    }
+}

@@ -1,0 +1,57 @@
+//! From a dialect's name, or a URL, to its implementation.
+
+use super::backend::{Backend, DatabaseFile};
+use super::capabilities::Capabilities;
+use super::control::Control;
+use super::ddl::Ddl;
+use super::postgres::Postgres;
+use super::sqlite::Sqlite;
+use crate::catalog::Dialect;
+use crate::database::Database;
+use crate::error::{Error, Result};
+use crate::sql::Syntax;
+use clap::ValueEnum;
+use std::sync::Arc;
+
+impl Dialect {
+    pub fn backend(self) -> &'static dyn Backend {
+        match self {
+            Self::Postgres => &Postgres,
+            Self::Sqlite => &Sqlite,
+        }
+    }
+
+    pub fn capabilities(self) -> &'static Capabilities {
+        self.backend().capabilities()
+    }
+
+    pub fn syntax(self) -> &'static dyn Syntax {
+        self.backend().syntax()
+    }
+
+    pub fn control(self) -> &'static dyn Control {
+        self.backend().control()
+    }
+
+    pub fn ddl(self) -> &'static dyn Ddl {
+        self.backend().ddl()
+    }
+}
+
+fn backends() -> impl Iterator<Item = &'static dyn Backend> {
+    Dialect::value_variants().iter().map(|dialect| dialect.backend())
+}
+
+/// Connects lazily. With `create`, a missing file is made.
+pub fn open(url: &str, create: bool) -> Result<Arc<Database>> {
+    match backends().find_map(|backend| backend.target(url, create)) {
+        Some(Ok(target)) => Ok(Database::new(target)),
+        Some(Err(error)) => Err(Error::mapping(format!("the database URL is invalid: {error}"))),
+        None => Err(Error::mapping("the database must be postgres://…, sqlite:PATH or a path")),
+    }
+}
+
+/// The file that a URL names, or `None` for a server.
+pub fn database_file(url: &str) -> Option<DatabaseFile<'_>> {
+    backends().find_map(|backend| backend.file(url))
+}

@@ -1,0 +1,93 @@
+//! SQLite.
+
+mod catalog;
+mod connection;
+mod control;
+mod counting;
+mod ddl;
+mod errors;
+mod functions;
+mod names;
+mod registered;
+mod stored;
+mod syntax;
+mod target;
+
+use super::backend::{Backend, DatabaseFile, Describer};
+use super::capabilities::Capabilities;
+use super::control::Control;
+use super::ddl::Ddl;
+use crate::catalog::Catalog;
+use crate::database::{OwnMigration, Session, Target};
+use crate::error::Result;
+use crate::sql::Syntax;
+
+const CAPABILITIES: Capabilities = Capabilities {
+    has_roles: false,
+    has_inheritance: false,
+    names_broken_foreign_keys: false,
+    folds_bare_names: false,
+    ignores_case_of_names: true,
+    types_arithmetic: false,
+    writes_together: false,
+    drops_temporaries_at_commit: false,
+    locks_temporaries: false,
+};
+
+const MIGRATIONS: [OwnMigration; 2] = [
+    OwnMigration { version: 1, name: "overlay", sql: include_str!("../../../migrations/sqlite/0001_overlay.up.sql") },
+    OwnMigration {
+        version: 2,
+        name: "resolution log",
+        sql: include_str!("../../../migrations/sqlite/0002_resolution_log.up.sql"),
+    },
+];
+
+pub struct Sqlite;
+
+impl Backend for Sqlite {
+    fn capabilities(&self) -> &'static Capabilities {
+        &CAPABILITIES
+    }
+
+    fn syntax(&self) -> &'static dyn Syntax {
+        &syntax::SqliteSyntax
+    }
+
+    fn control(&self) -> &'static dyn Control {
+        &control::SqliteControl
+    }
+
+    fn ddl(&self) -> &'static dyn Ddl {
+        &ddl::SqliteDdl
+    }
+
+    fn target(&self, url: &str, create: bool) -> Option<sqlx::Result<Box<dyn Target>>> {
+        let is_ours = url.split_once("://").is_none_or(|(scheme, _)| scheme.eq_ignore_ascii_case("sqlite"));
+        if !is_ours || url.contains("password=") {
+            return None;
+        }
+        Some(target::parse(url, create))
+    }
+
+    fn file<'u>(&self, url: &'u str) -> Option<DatabaseFile<'u>> {
+        let scheme = if url.starts_with("sqlite:") { "sqlite:" } else { "" };
+        Some(DatabaseFile { scheme, path: target::path(url)? })
+    }
+
+    fn own_migrations(&self) -> &'static [OwnMigration] {
+        &MIGRATIONS
+    }
+
+    fn read_catalog(&self, session: &mut Session) -> Result<(Catalog, Box<dyn Describer>)> {
+        Ok((catalog::read(session)?, Box::new(catalog::SqliteDescriber)))
+    }
+
+    fn grammar(&self) -> &'static dyn sqlparser::dialect::Dialect {
+        &sqlparser::dialect::SQLiteDialect {}
+    }
+
+    fn with_strict_names(&self, sql: &str) -> Option<String> {
+        names::strict(sql)
+    }
+}

@@ -1,0 +1,48 @@
+//! Where a named relation is held, and the plain names of temporary tables and their columns.
+
+use super::{List, Relation};
+use itertools::Itertools;
+
+/// PostgreSQL cuts names at 63 bytes.
+const LONGEST_NAME: usize = 40;
+
+/// The carrier of a named relation.
+#[derive(Debug, Clone)]
+pub enum Held {
+    Table(Temporary),
+    Process { length: usize, columns: Vec<List> },
+}
+
+/// A temporary table. Its names need no quotes.
+#[derive(Debug, Clone)]
+pub struct Temporary {
+    pub name: String,
+    pub columns: Vec<String>,
+}
+
+impl Temporary {
+    /// `number` keeps it apart from others with the same label.
+    pub fn new(relation: &Relation, number: usize) -> Self {
+        Self { name: format!("putback_{number}_{}", plain(&relation.label)), columns: plain_columns(&relation.names) }
+    }
+}
+
+fn plain(text: &str) -> String {
+    let mut words = text.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+    words.join("_").to_ascii_lowercase().chars().take(LONGEST_NAME).collect()
+}
+
+/// Different names, each with an underscore, which no hidden column of a database has between letters.
+pub(super) fn plain_columns(names: &[String]) -> Vec<String> {
+    let mut columns: Vec<String> = Vec::new();
+    for (at, name) in names.iter().map(|name| plain(name)).enumerate() {
+        columns.push(if name.contains('_') && !columns.contains(&name) { name } else { format!("c{at}") });
+    }
+    columns
+}
+
+/// What a relation with these columns calls its `c0`, `c1`…
+pub(super) fn renamed<'a>(columns: &'a [String], name: &'a str) -> &'a str {
+    let named = name.strip_prefix('c').and_then(|index| columns.get(index.parse::<usize>().ok()?));
+    named.map_or(name, String::as_str)
+}

@@ -1,0 +1,84 @@
+//! Other forms of a test that mean the same, and that the databases run in less than quadratic time.
+
+use crate::catalog::Type;
+use crate::sql::functions::WHOLE_BETWEEN;
+use crate::sql::{Expr, Op, Rows, Select};
+use itertools::Itertools;
+
+const MOST_CASES: usize = 64;
+
+/// An EXISTS as `outer AND (probes) IN (SELECT members FROM inner)`.
+///
+/// A correlated EXISTS may run once per row, which is quadratic over a relation that has no index.
+/// The right side of an uncorrelated IN is indexed or hashed once.
+pub struct Membership<'e> {
+    pub outer: Vec<&'e Expr>,
+    pub probes: Vec<&'e Expr>,
+    pub members: Vec<Expr>,
+    pub inner: Rows,
+}
+
+impl<'e> Membership<'e> {
+    /// `None` unless equalities, and nothing else, tie the subquery to the rows around it.
+    pub fn of(select: &'e Select) -> Option<Self> {
+        let from = &select.rows.from;
+        let is_inner = |expr: &Expr| from.iter().any(|item| expr.reads(item.alias));
+        let stands_alone =
+            |expr: &Expr| !Rows { from: from.clone(), filter: Expr::TRUE }.select(vec![expr.clone()]).is_correlated();
+        let mut inner = Rows { from: from.clone(), filter: Expr::TRUE };
+        let mut outer = Vec::new();
+        let mut probes = Vec::new();
+        let mut members = Vec::new();
+        for conjunct in select.rows.filter.conjuncts() {
+            match conjunct.arguments(&Op::Eq) {
+                _ if !is_inner(conjunct) => outer.push(conjunct),
+                _ if stands_alone(conjunct) => inner.require(conjunct.clone()),
+                Some([a, b]) => {
+                    let (probe, member) = if is_inner(a) { (b, a) } else { (a, b) };
+                    if is_inner(probe) || !stands_alone(member) {
+                        return None;
+                    }
+                    probes.push(probe);
+                    members.push(member.clone());
+                }
+                _ => return None,
+            }
+        }
+        if probes.is_empty() { None } else { Some(Self { outer, probes, members, inner }) }
+    }
+}
+
+/// One EXISTS for each pair of shapes that could meet in a relation, so that each can be hashed.
+pub fn by_cases(select: &Select) -> Option<Expr> {
+    let [item] = &select.rows.from[..] else { return None };
+    let tests = select.rows.filter.conjuncts();
+    let is_mixed = |test: &&Expr| {
+        test.disjuncts().len() > 1
+            && test.reads(item.alias)
+            && test.columns().iter().any(|(alias, _)| *alias != item.alias)
+    };
+    let mixed = tests.iter().filter(is_mixed).exactly_one().ok().filter(|test| test.disjuncts().len() <= MOST_CASES)?;
+    let rest = Rows::from(item.clone()).filtered(Expr::all(tests.iter().filter(|test| *test != mixed).cloned()));
+    Some(Expr::any(mixed.disjuncts().iter().map(|case| rest.clone().filtered(case.clone()).exists())))
+}
+
+/// An IN over whole numbers with long runs of consecutive ones, as range tests. Only a column of whole numbers is given those.
+pub fn as_ranges(tested: &Expr, options: &[Expr]) -> Option<Expr> {
+    let numbers: Vec<i64> = options
+        .iter()
+        .map(|option| if let Expr::Value(Type::Integer, number) = option { number.parse().ok() } else { None })
+        .collect::<Option<_>>()?;
+    let runs = numbers
+        .into_iter()
+        .sorted()
+        .map(|number| (number, number))
+        .coalesce(|a, b| if a.1.checked_add(1) == Some(b.0) { Ok((a.0, b.1)) } else { Err((a, b)) });
+    let (long, short): (Vec<_>, Vec<_>) = runs.partition(|(first, last)| last - first >= 2);
+    let number = |number: i64| Expr::value(Type::Integer, number.to_string());
+    let ranges = long.iter().map(|(first, last)| WHOLE_BETWEEN.of([tested.clone(), number(*first), number(*last)]));
+    (!long.is_empty()).then(|| {
+        Expr::any(
+            ranges.chain([tested.clone().among(short.into_iter().flat_map(|(first, last)| first..=last).map(number))]),
+        )
+    })
+}

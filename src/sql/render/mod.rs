@@ -1,0 +1,8 @@
+//! The SQL tree as text. Values become parameters and names are quoted; nothing else is spliced.
+
+mod forms;
+mod printer;
+mod statement;
+mod text;
+
+pub use statement::Renderer;
