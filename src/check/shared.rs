@@ -1,0 +1,94 @@
+//! What all parts of the check share: the change in question, and the transaction that it is asked of.
+
+use super::asked::Unmet;
+use super::counts::Written;
+use super::readers::Readers;
+use crate::atom::{self, Atoms};
+use crate::catalog::{Catalog, Column, Restrictions, Table};
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::program::Refusal;
+use crate::program::table::PlannedRows;
+use crate::reach::{Counts, Reach, Touch};
+use crate::sql::{Expr, Query, Relation, Rows, Statement};
+use crate::term::Output;
+use crate::unfold::Solutions;
+use oxrdf::Term;
+use std::sync::Arc;
+
+/// Values as the database prints them.
+pub type Row = Vec<Option<String>>;
+pub type Terms = Vec<Option<Term>>;
+
+/// How many rows a relation is expected to have, which decides where it is held.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Size {
+    Few,
+    Many,
+}
+
+pub type Strays<'a> = &'a dyn Fn(&Statement) -> Option<(Query, Error)>;
+
+/// What the check needs of the transaction.
+pub trait Transaction {
+    fn rows(&mut self, query: &Query) -> Result<Vec<Row>>;
+    fn first_rows(&mut self, query: &Query, most: u64) -> Result<Vec<Row>>;
+    fn count(&mut self, rows: &Rows) -> Result<u64>;
+    /// Evaluates a relation now, whatever is written later.
+    fn hold(&mut self, relation: &Relation, query: &Query, size: Size) -> Result<()>;
+    fn hold_solutions(&mut self, label: &str, solutions: &Solutions, size: Size) -> Result<Solutions>;
+    fn restrictions(&mut self) -> Result<Arc<Restrictions>>;
+    /// Runs the planned writes, and then the triggers that would wait for the commit.
+    /// Right before a statement that only prepares or completes another, `strays` gives a query that must have no rows.
+    fn write(&mut self, reach: &Reach, strays: Strays<'_>) -> Result<(Vec<Written>, Counts)>;
+    /// The rows of a table that those writes changed, by some columns that tell them apart, if the database can tell.
+    fn changed_rows(&mut self, table: &Arc<Table>, has_lost_rows: bool) -> Result<Option<(Vec<Column>, Vec<Row>)>>;
+    /// Marks the state that [`Self::take_back`] returns to.
+    fn mark(&mut self) -> Result<()>;
+    fn take_back(&mut self) -> Result<()>;
+}
+
+/// One change, and the rows that are meant to carry it out.
+pub struct Check<'a> {
+    pub readers: &'a Readers,
+    pub catalog: &'a Catalog,
+    pub options: &'a Options,
+    pub asked: &'a Atoms,
+    pub planned: &'a [PlannedRows],
+    /// No relation holds the planned rows: the one statement that writes them finds them too.
+    pub is_fused: bool,
+    /// Deferred triggers of an earlier change have yet to fire.
+    pub has_waiting_triggers: bool,
+    /// What the request's shape suggests of its size.
+    pub size: Size,
+    /// Words the refusal where a triple did not come or go, and nothing in the database stepped in.
+    pub explain: &'a dyn Fn(Unmet<'_>) -> Refusal,
+}
+
+pub fn touch_of(planned: &PlannedRows) -> Touch {
+    Touch { table: planned.table.clone(), verb: planned.verb, columns: planned.cells.keys().cloned().collect() }
+}
+
+pub fn terms(output: Option<Output>, db: &mut dyn Transaction) -> Result<Vec<Terms>> {
+    let Some(output) = output else { return Ok(Vec::new()) };
+    db.rows(&output.query)?.into_iter().map(|row| output.decode(row)).collect()
+}
+
+pub fn numbers(rows: Vec<Row>) -> Vec<usize> {
+    rows.into_iter().flatten().flatten().filter_map(|number| number.parse().ok()).collect()
+}
+
+/// The place of a group that has a solution, with that solution. It takes one statement to learn that none has.
+pub fn first_offender(groups: &[Solutions], db: &mut dyn Transaction) -> Result<Option<(usize, Terms)>> {
+    let mut branches = Vec::new();
+    for (at, group) in groups.iter().enumerate() {
+        branches.extend(group.0.iter().map(|block| block.rows.clone().select(vec![Expr::index(at)])));
+    }
+    let offenders = Query::union(branches);
+    if offenders.is_empty() {
+        return Ok(None);
+    }
+    let Some(at) = numbers(db.first_rows(&offenders, 1)?).pop() else { return Ok(None) };
+    let witness = terms(groups.get(at).and_then(|group| atom::first(group, 1)), db)?.pop();
+    Ok(Some((at, witness.unwrap_or_default())))
+}
