@@ -3,8 +3,6 @@
 pub struct Capabilities {
     /// A request can run under the grants and row policies of a role.
     pub has_roles: bool,
-    /// A table can inherit from another, with `INHERIT` and `ONLY`.
-    pub has_inheritance: bool,
     /// The error for a broken foreign key says which key it is.
     pub names_broken_foreign_keys: bool,
     /// A name without quotes stands for its lower-case form.

@@ -7,6 +7,8 @@ pub trait Ddl {
     fn key_table_options(&self) -> &'static str;
     /// How to index a text of any length, where an ordinary index cannot.
     fn long_text_index(&self) -> Option<LongTextIndex>;
+    /// `None` where one table cannot inherit from another.
+    fn inheritance(&self) -> Option<&'static dyn Inheritance>;
     /// The table `quad`, with its key and its indexes on predicate and object.
     fn quad_table(&self, columns: &str, key: &str) -> Vec<String>;
     /// The names are quoted.
@@ -18,6 +20,17 @@ pub trait Ddl {
     fn survives_cast(&self, ty: Type) -> Option<String>;
     /// Whether values of a type are stored as their lexical forms.
     fn stores_as_text(&self, ty: Type) -> bool;
+}
+
+/// The statements that change which table inherits from which. The names are not quoted.
+pub trait Inheritance {
+    fn inherit(&self, child: &str, parent: &str) -> String;
+    /// Does nothing if the edge is there, or would close a cycle.
+    fn inherit_if_needed(&self, child: &str, parent: &str) -> String;
+    /// Does nothing if the edge is gone.
+    fn disinherit(&self, child: &str, parent: &str) -> String;
+    /// Frees a table from its heirs, so that it can be dropped.
+    fn disinherit_all(&self, table: &str) -> String;
 }
 
 pub struct LongTextIndex {

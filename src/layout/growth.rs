@@ -93,14 +93,16 @@ fn make_room(place: &Place, dialect: Dialect) -> Vec<Rendered> {
 }
 
 fn follow_inheritance(blueprint: &Blueprint, catalog: &Catalog, ontology: &Ontology) -> Vec<String> {
+    let Some(syntax) = blueprint.dialect.ddl().inheritance() else { return Vec::new() };
     let places = blueprint.places.iter().filter(|_| blueprint.has_inheritance());
     let existing: BTreeSet<_> = places
         .filter_map(|place| catalog.own_table(&place.table))
         .flat_map(|table| table.parents.iter().map(|parent| (table.name.name.to_string(), parent.to_string())))
         .collect();
     let wanted = hierarchy::inheritance(blueprint, ontology);
-    let stale = existing.difference(&wanted).map(hierarchy::disinherit);
-    stale.chain(wanted.difference(&existing).map(hierarchy::inherit)).collect()
+    let stale = existing.difference(&wanted).map(|(child, parent)| syntax.disinherit(child, parent));
+    let missing = wanted.difference(&existing).map(|(child, parent)| syntax.inherit_if_needed(child, parent));
+    stale.chain(missing).collect()
 }
 
 /// Only the views whose definitions differ are made anew.

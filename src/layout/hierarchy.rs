@@ -2,7 +2,6 @@
 
 use super::Kind;
 use super::blueprint::{Blueprint, Place};
-use super::tables::literal;
 use crate::ontology::{Concept, Form, Ontology};
 use crate::sql::quote;
 use itertools::Itertools;
@@ -29,7 +28,7 @@ pub fn form(is_class: bool) -> Form {
 
 impl Blueprint {
     pub fn has_inheritance(&self) -> bool {
-        self.kind == Kind::SchemaSpecific && self.dialect.capabilities().has_inheritance
+        self.kind == Kind::SchemaSpecific && self.dialect.ddl().inheritance().is_some()
     }
 
     pub fn has_views(&self) -> bool {
@@ -47,28 +46,6 @@ pub fn inheritance(blueprint: &Blueprint, ontology: &Ontology) -> BTreeSet<(Stri
     };
     let of = |is_class| edges(ontology, is_class).into_iter().filter_map(move |edge| tables(edge, is_class));
     if blueprint.has_inheritance() { of(true).chain(of(false)).collect() } else { BTreeSet::new() }
-}
-
-/// An update may have added the edge since the last migration, or closed a cycle with it. Either raises `duplicate_table`.
-pub fn inherit((child, parent): &(String, String)) -> String {
-    let alter = format!("ALTER TABLE {} INHERIT {}", quote(child), quote(parent));
-    format!("DO $$ BEGIN {alter}; EXCEPTION WHEN duplicate_table THEN NULL; END $$")
-}
-
-/// An update may have removed the edge since the last migration, which raises `undefined_table`.
-pub fn disinherit((child, parent): &(String, String)) -> String {
-    let alter = format!("ALTER TABLE {} NO INHERIT {}", quote(child), quote(parent));
-    format!("DO $$ BEGIN {alter}; EXCEPTION WHEN undefined_table THEN NULL; END $$")
-}
-
-/// Frees a table from its heirs, so that it can be dropped.
-pub fn disinherit_all(table: &str) -> String {
-    let own = literal(&quote(table));
-    format!(
-        "DO $$ DECLARE heir regclass; BEGIN \
-         FOR heir IN SELECT inhrelid FROM pg_inherits WHERE inhparent = to_regclass({own}) \
-         LOOP EXECUTE format('ALTER TABLE %s NO INHERIT %s', heir, {own}); END LOOP; END $$"
-    )
 }
 
 pub fn view_name(place: &Place) -> String {

@@ -30,13 +30,12 @@ pub fn create(new: &Blueprint) -> String {
         }
         Kind::SchemaSpecific | Kind::NoIsa => new.places.iter().flat_map(|own| own.shape().create(dialect)).collect(),
     };
-    let inherit =
-        |(child, parent): (String, String)| format!("ALTER TABLE {} INHERIT {}", quote(&child), quote(&parent));
+    let inherit = |(child, parent): (String, String)| Some(dialect.ddl().inheritance()?.inherit(&child, &parent));
     script(chain!(
         tables::SCHEMA_TABLES.map(String::from),
         seed(new.axioms.iter()),
         tables,
-        hierarchy::inheritance(new, &ontology).into_iter().map(inherit),
+        hierarchy::inheritance(new, &ontology).into_iter().filter_map(inherit),
         hierarchy::views(new, &ontology).into_values(),
         labels::refresh(new, &ontology),
     ))
@@ -75,19 +74,20 @@ pub fn change(old: &Blueprint, new: &Blueprint) -> String {
         Some(earlier) => relocate(earlier, place, new.dialect),
         None => adopt(place, new.kind, new.dialect),
     };
+    let syntax = new.dialect.ddl().inheritance();
     let is_rebuilt = |table: &String| changed.iter().any(|place| place.table == *table);
     let is_missing = |edge: &&(String, String)| !old_edges.contains(edge) || is_rebuilt(&edge.0) || is_rebuilt(&edge.1);
     script(chain!(
         change_axioms(old, new),
         old_views.keys().chain(views.keys()).unique().map(|name| hierarchy::drop_view(name)),
-        old_edges.difference(&edges).map(hierarchy::disinherit),
+        old_edges.difference(&edges).filter_map(|(child, parent)| Some(syntax?.disinherit(child, parent))),
         gone.flat_map(|place| retire(
             place,
             after.contains_key(&(&*place.iri, !place.content.is_class())),
             new.dialect
         )),
         changed.iter().flat_map(rebuild),
-        edges.iter().filter(is_missing).map(hierarchy::inherit),
+        edges.iter().filter(is_missing).filter_map(|(child, parent)| Some(syntax?.inherit_if_needed(child, parent))),
         views.values().cloned(),
         labels::refresh(new, &ontology),
     ))

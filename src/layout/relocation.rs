@@ -21,10 +21,10 @@ pub fn require_none(reason: &str, rows: &str) -> Vec<String> {
 /// Removes a place with its rows.
 pub fn vacate(place: &Place, dialect: Dialect) -> Vec<String> {
     let drop = format!("DROP TABLE {}", quote(&place.table));
-    match place.id {
-        Some(_) => vec![format!("DELETE FROM {}", place.rows(dialect))],
-        None if dialect.capabilities().has_inheritance => vec![hierarchy::disinherit_all(&place.table), drop],
-        None => vec![hierarchy::drop_view(&hierarchy::view_name(place)), drop],
+    match (place.id, dialect.ddl().inheritance()) {
+        (Some(_), _) => vec![format!("DELETE FROM {}", place.rows(dialect))],
+        (None, Some(syntax)) => vec![syntax.disinherit_all(&place.table), drop],
+        (None, None) => vec![hierarchy::drop_view(&hierarchy::view_name(place)), drop],
     }
 }
 

@@ -31,7 +31,7 @@ impl Place {
 
     /// Its table without those that inherit from it, as what follows FROM.
     pub fn own_table(&self, dialect: Dialect) -> String {
-        let only = if dialect.capabilities().has_inheritance && self.id.is_none() { "ONLY " } else { "" };
+        let only = if dialect.ddl().inheritance().is_some() && self.id.is_none() { "ONLY " } else { "" };
         format!("{only}{}", quote(&self.table))
     }
 

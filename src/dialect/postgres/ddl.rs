@@ -1,7 +1,8 @@
 //! The layouts' tables on PostgreSQL.
 
 use crate::catalog::Type;
-use crate::dialect::ddl::{Ddl, LongTextIndex};
+use crate::dialect::ddl::{Ddl, Inheritance, LongTextIndex};
+use crate::sql::quote;
 
 pub struct PostgresDdl;
 
@@ -13,6 +14,10 @@ impl Ddl for PostgresDdl {
     /// A B-tree entry holds some 2,700 bytes, so a text that may be longer is indexed by its hash.
     fn long_text_index(&self) -> Option<LongTextIndex> {
         Some(LongTextIndex { hash: "md5", method: "spgist" })
+    }
+
+    fn inheritance(&self) -> Option<&'static dyn Inheritance> {
+        Some(&PostgresInheritance)
     }
 
     fn quad_table(&self, columns: &str, key: &str) -> Vec<String> {
@@ -43,5 +48,34 @@ impl Ddl for PostgresDdl {
 
     fn stores_as_text(&self, ty: Type) -> bool {
         ty == Type::Text
+    }
+}
+
+struct PostgresInheritance;
+
+impl Inheritance for PostgresInheritance {
+    fn inherit(&self, child: &str, parent: &str) -> String {
+        format!("ALTER TABLE {} INHERIT {}", quote(child), quote(parent))
+    }
+
+    /// An update may have added the edge since the last migration, or closed a cycle with it. Either raises `duplicate_table`.
+    fn inherit_if_needed(&self, child: &str, parent: &str) -> String {
+        let alter = self.inherit(child, parent);
+        format!("DO $$ BEGIN {alter}; EXCEPTION WHEN duplicate_table THEN NULL; END $$")
+    }
+
+    /// An update may have removed the edge since the last migration, which raises `undefined_table`.
+    fn disinherit(&self, child: &str, parent: &str) -> String {
+        let alter = format!("ALTER TABLE {} NO INHERIT {}", quote(child), quote(parent));
+        format!("DO $$ BEGIN {alter}; EXCEPTION WHEN undefined_table THEN NULL; END $$")
+    }
+
+    fn disinherit_all(&self, table: &str) -> String {
+        let own = format!("'{}'", quote(table).replace('\'', "''"));
+        format!(
+            "DO $$ DECLARE heir regclass; BEGIN \
+             FOR heir IN SELECT inhrelid FROM pg_inherits WHERE inhparent = to_regclass({own}) \
+             LOOP EXECUTE format('ALTER TABLE %s NO INHERIT %s', heir, {own}); END LOOP; END $$"
+        )
     }
 }

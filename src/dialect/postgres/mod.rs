@@ -21,7 +21,6 @@ use crate::sql::Syntax;
 
 const CAPABILITIES: Capabilities = Capabilities {
     has_roles: true,
-    has_inheritance: true,
     names_broken_foreign_keys: true,
     folds_bare_names: true,
     ignores_case_of_names: false,

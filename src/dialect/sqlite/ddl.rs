@@ -1,7 +1,7 @@
 //! The layouts' tables on SQLite.
 
 use crate::catalog::Type;
-use crate::dialect::ddl::{Ddl, LongTextIndex};
+use crate::dialect::ddl::{Ddl, Inheritance, LongTextIndex};
 
 /// A decimal is kept as a double, which holds so many digits.
 const MOST_DIGITS: usize = 15;
@@ -14,6 +14,10 @@ impl Ddl for SqliteDdl {
     }
 
     fn long_text_index(&self) -> Option<LongTextIndex> {
+        None
+    }
+
+    fn inheritance(&self) -> Option<&'static dyn Inheritance> {
         None
     }
 

@@ -24,7 +24,6 @@ use crate::sql::Syntax;
 
 const CAPABILITIES: Capabilities = Capabilities {
     has_roles: false,
-    has_inheritance: false,
     names_broken_foreign_keys: false,
     folds_bare_names: false,
     ignores_case_of_names: true,
