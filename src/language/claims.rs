@@ -1,6 +1,6 @@
 //! The cells that netted inserts fill, where the options settle a second value by the order of the operations.
 
-use super::netting::Footprint;
+use super::footprint::Footprint;
 use foldhash::HashMap;
 use foldhash::quality::RandomState;
 use oxrdf::Quad;

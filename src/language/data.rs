@@ -1,7 +1,7 @@
 //! Reads long INSERT DATA and DELETE DATA requests several times as fast as spargebra, if they use only plain terms.
 //! At anything else, an error included, it gives up and leaves the request to spargebra.
 
-use super::{Operation, Prologue};
+use super::{Operation, Prologue, prologue_length};
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{GraphName, Literal, NamedNode, Quad, Term};
 
@@ -12,8 +12,14 @@ struct Reader<'a> {
     recent: Option<(&'a str, &'a str)>,
 }
 
+/// The operations of a request that is nothing but plain data.
+pub fn read_plain_data(text: &str, prologue: &Prologue) -> Option<Vec<Operation>> {
+    let (declarations, rest) = text.split_at(prologue_length(text));
+    operations(rest, &prologue.extended(declarations)?)
+}
+
 /// `text` is what follows the declarations, which `prologue` has.
-pub fn operations(text: &str, prologue: &Prologue) -> Option<Vec<Operation>> {
+fn operations(text: &str, prologue: &Prologue) -> Option<Vec<Operation>> {
     let (mut reader, mut operations) = (Reader { rest: text, prologue, recent: None }, Vec::new());
     while !reader.rest.trim_ascii_start().is_empty() {
         let operation = match (reader.word(), reader.word()) {

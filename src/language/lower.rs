@@ -1,6 +1,7 @@
 //! The operations of SPARQL Update as a graph program.
 
-use super::netting::{Erasure, Footprint, Run};
+use super::footprint::Footprint;
+use super::netting::{Erasure, Run};
 use crate::error::Code;
 use crate::mapping::GRAPH_LIST;
 use crate::program::Refusal;

@@ -2,6 +2,7 @@
 
 mod claims;
 mod data;
+mod footprint;
 pub mod lift;
 mod lower;
 mod netting;
@@ -9,7 +10,8 @@ pub mod rul;
 mod screen;
 mod sparql;
 
+pub use data::read_plain_data;
+pub use footprint::{Footprint, Pattern};
 pub use lower::{Operation, lower};
-pub use netting::{Footprint, Pattern};
 pub use screen::{is_query, prologue_length};
 pub use sparql::{Form, Prologue, Question};

@@ -1,11 +1,12 @@
 //! Consecutive operations become one change while no later one reads what an earlier one writes.
 
 use super::claims::Claims;
+use super::footprint::{Footprint, Pattern};
 use crate::catalog::Type;
 use crate::mapping::GRAPH_LIST;
 use crate::program::algebra::{self, Node, constant_of, fresh_variable};
 use crate::program::graph::{self, Change, DEFAULT_GRAPH, Definition, Foreach, Relation, Step};
-use crate::program::{Ground, Refusal, Vocabulary};
+use crate::program::{Ground, Refusal};
 use crate::term::datatype;
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
@@ -15,24 +16,6 @@ use spargebra::algebra::{Expression, GraphPattern, PropertyPathExpression};
 use spargebra::term::{QuadPattern, TermPattern};
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
-
-/// What netting needs to know of the mapping and the ontology.
-pub trait Footprint {
-    fn vocabulary(&self) -> &Vocabulary;
-    /// Whether empty graphs are kept.
-    fn lists_graphs(&self) -> bool;
-    /// Whether writing triples like `written` can change which triples are like `read`.
-    fn interferes(&self, written: &Pattern, is_insert: bool, read: &Pattern) -> bool;
-    /// Whether a new row has a triple of this predicate without being given one.
-    fn has_default(&self, predicate: &Term) -> bool;
-    /// A name for the column that holds one such value for each subject, if the options settle a clash there by order.
-    fn contested_cell(&self, written: &Pattern) -> Option<String>;
-    /// Whether the semantics lets the later of two such writes be netted with the earlier.
-    fn may_follow(&self, earlier: (&Pattern, bool), later: (&Pattern, bool)) -> bool;
-}
-
-/// A predicate and, under `rdf:type`, a class. `None` stands for any.
-pub type Pattern = [Option<Term>; 2];
 
 /// Deletes every quad that has these terms. The default graph is [`DEFAULT_GRAPH`], and `None` there means any named one.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]

@@ -88,13 +88,14 @@ impl Prologue {
         })
     }
 
-    /// The operations of a request that is nothing but plain data.
-    pub fn read_plain_data(&self, text: &str) -> Option<Vec<Operation>> {
-        let (declarations, rest) = text.split_at(super::prologue_length(text));
+    /// This prologue with the declarations that a request starts with, if they are valid.
+    pub(super) fn extended(&self, declarations: &str) -> Option<Self> {
         let mut prologue = self.clone();
         self.parse_update(declarations).ok()?;
-        screen(declarations).ok()?.segments.iter().for_each(|segment| prologue.declare(segment));
-        super::data::operations(rest, &prologue)
+        for segment in &screen(declarations).ok()?.segments {
+            prologue.declare(segment);
+        }
+        Some(prologue)
     }
 
     pub fn parse_update(&self, text: &str) -> Result<Vec<Operation>> {

@@ -1,7 +1,7 @@
 //! Where each class and property of a layout is kept.
 
-use super::tables::SCHEMA_TABLE_NAMES;
-use super::{Kind, hierarchy};
+use super::Kind;
+use super::edges::{edges, form};
 use crate::catalog::{Dialect, Type};
 use crate::ontology::{Ontology, is_datatype};
 use crate::term::datatype::value_type;
@@ -12,6 +12,8 @@ use oxrdf::vocab::{rdf, rdfs};
 use oxrdf::{NamedNode, Triple};
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
+
+pub const SCHEMA_TABLE_NAMES: [&str; 2] = ["schema_axiom", "schema_term"];
 
 pub const FORMAT: u32 = 1;
 /// Leaves room within PostgreSQL's 63 bytes for a number and for the suffix of an index.
@@ -178,9 +180,8 @@ fn content(ranges: &[&NamedNode]) -> Content {
 
 /// Depth first from the roots, so that a class and those below it stand together.
 fn in_preorder<'a>(ontology: &'a Ontology, names: &'a IndexSet<NamedNode>, is_class: bool) -> IndexSet<&'a NamedNode> {
-    let children =
-        hierarchy::edges(ontology, is_class).into_iter().map(|(child, parent)| (parent, child)).into_group_map();
-    let has_parent = |name| ontology.above(name, hierarchy::form(is_class)).next().is_some();
+    let children = edges(ontology, is_class).into_iter().map(|(child, parent)| (parent, child)).into_group_map();
+    let has_parent = |name| ontology.above(name, form(is_class)).next().is_some();
     let mut pending = names.iter().sorted_by_key(|name| (has_parent(name), *name)).rev().collect_vec();
     let mut order = IndexSet::new();
     while let Some(name) = pending.pop() {

@@ -2,7 +2,8 @@
 
 use super::Kind;
 use super::blueprint::{Blueprint, Place};
-use crate::ontology::{Concept, Form, Ontology};
+use super::edges::{edges, form};
+use crate::ontology::Ontology;
 use crate::sql::quote;
 use itertools::Itertools;
 use oxrdf::NamedNode;
@@ -10,21 +11,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// SQLite takes 500 terms in one union.
 const MOST_TERMS: usize = 400;
-
-/// The stated edges from a class or property to one above it.
-pub fn edges(ontology: &Ontology, is_class: bool) -> Vec<(&NamedNode, &NamedNode)> {
-    let edges = ontology.edges().filter_map(|(lower, upper, _)| match (lower, upper, is_class) {
-        (Concept::Class(a), Concept::Class(b), true) | (Concept::Subject(a), Concept::Subject(b), false) if a != b => {
-            Some((a, b))
-        }
-        _ => None,
-    });
-    edges.unique().collect()
-}
-
-pub fn form(is_class: bool) -> Form {
-    if is_class { Form::Class } else { Form::Property }
-}
 
 impl Blueprint {
     pub fn has_inheritance(&self) -> bool {

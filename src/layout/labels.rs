@@ -1,7 +1,7 @@
 //! The hybrid layout's tables of classes and of properties, whose ids carry interval labels.
 
 use super::blueprint::{Blueprint, Place};
-use super::hierarchy::{edges, form};
+use super::edges::{edges, form};
 use super::tables::{insert_all, literal};
 use crate::ontology::Ontology;
 use itertools::Itertools;

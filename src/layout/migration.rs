@@ -1,6 +1,6 @@
 //! The SQL that makes a layout, removes it, or takes it from one ontology to another with its data.
 
-use super::blueprint::{Blueprint, Content, Place};
+use super::blueprint::{Blueprint, Content, Place, SCHEMA_TABLE_NAMES};
 use super::relocation::{relocate, require_none, vacate};
 use super::tables::{self, Shape, insert_all, literal};
 use super::{Kind, hierarchy, labels};
@@ -56,7 +56,7 @@ pub fn remove(old: &Blueprint) -> String {
     };
     let views =
         old.places.iter().filter(|_| old.has_views()).map(|own| hierarchy::drop_view(&hierarchy::view_name(own)));
-    script(chain!(guard, views, drop_tables(chain!(own, tables::SCHEMA_TABLE_NAMES.map(String::from)), old.dialect)))
+    script(chain!(guard, views, drop_tables(chain!(own, SCHEMA_TABLE_NAMES.map(String::from)), old.dialect)))
 }
 
 fn drop_tables(tables: impl IntoIterator<Item = String>, dialect: Dialect) -> Vec<String> {

@@ -1,8 +1,10 @@
 //! Generators of table layouts. Each writes migrations and an ordinary mapping, so the engine treats it as any other database.
 
 mod blueprint;
+mod edges;
 mod growth;
 mod hierarchy;
+mod kind;
 mod labels;
 mod migration;
 mod relocation;
@@ -10,30 +12,17 @@ mod rules;
 mod tables;
 
 pub use growth::{Growth, READ_GROWTH, follow, grown_rules};
+pub use kind::Kind;
 
 use crate::catalog::Dialect;
 use crate::error::{Code, Error, Result};
 use crate::ontology::{Axioms, Ontology};
 use crate::options::name_of;
 use blueprint::Blueprint;
-use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 /// What the next run compares the ontology with.
 const STATE: &str = "layout.json";
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Kind {
-    /// A table for each class and property, joined by inheritance
-    SchemaSpecific,
-    /// The same tables with no inheritance
-    NoIsa,
-    /// One table of instances, and one for each type of value
-    Hybrid,
-    /// One table for any RDF dataset
-    Quads,
-}
 
 /// Writes a layout into `folder`, or adds a migration to the one that is there. Gives the files that it wrote.
 pub fn generate(kind: Kind, dialect: Dialect, ontologies: &[PathBuf], folder: &Path) -> Result<Vec<PathBuf>> {

@@ -125,8 +125,6 @@ pub fn shared_contents() -> Vec<Content> {
     [Content::Instances, Content::Resources, Content::Anything].into_iter().chain(typed).collect()
 }
 
-pub const SCHEMA_TABLE_NAMES: [&str; 2] = ["schema_axiom", "schema_term"];
-
 pub const SCHEMA_TABLES: [&str; 2] = [
     "CREATE TABLE schema_axiom (subject text NOT NULL, predicate text NOT NULL, object text NOT NULL, CONSTRAINT schema_axiom__key PRIMARY KEY (predicate, subject, object))",
     "-- The classes and properties that updates have added.\nCREATE TABLE schema_term (iri text NOT NULL, kind text NOT NULL, CONSTRAINT schema_term__key PRIMARY KEY (iri, kind))",

@@ -1,6 +1,6 @@
 //! Reading the body of a request within the limits, or getting rid of it.
 
-use super::guard::header;
+use super::headers::header;
 use super::problem::{Answer, Problem};
 use crate::error::Code;
 use axum::body::{Body, BodyDataStream, Bytes, HttpBody};

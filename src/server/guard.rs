@@ -1,8 +1,10 @@
 //! What every request passes first: who is asking and from where, and whether there is room.
 
+use super::headers::header;
 use super::problem::{Answer, Problem};
+use super::service::{Service, State};
 use super::token::Token;
-use super::{Service, State, body, log};
+use super::{body, log};
 use crate::error::{Code, Error};
 use axum::extract::Request;
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
@@ -20,17 +22,6 @@ pub struct Caller {
     pub write_refusal: Option<&'static str>,
     /// Its place among the admitted requests and among the running ones.
     pub slot: Arc<[OwnedSemaphorePermit; 2]>,
-}
-
-pub fn header(headers: &HeaderMap, name: header::HeaderName) -> Option<&str> {
-    headers.get(name).map(|value| value.to_str().unwrap_or("?"))
-}
-
-/// An origin as a browser would send it.
-pub fn origin(text: &str) -> Result<String, &'static str> {
-    let origin = text.trim().trim_end_matches('/').to_ascii_lowercase();
-    let is_origin = origin == "*" || origin.split_once("://").is_some_and(|(_, host)| !host.contains(['/', '*']));
-    is_origin.then_some(origin).ok_or("an origin is SCHEME://HOST or SCHEME://HOST:PORT, or * for reading")
 }
 
 pub async fn guard(axum::extract::State(service): State, request: Request, next: Next) -> Response {

@@ -1,6 +1,6 @@
 //! The log line and the metrics of one request.
 
-use super::Service;
+use super::service::Service;
 use crate::error::{Code, Error};
 use axum::extract::Request;
 use axum::http::{HeaderMap, Method};

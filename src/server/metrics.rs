@@ -1,10 +1,7 @@
 //! `/metrics`, in Prometheus's text format.
 
-use super::State;
 use crate::engine::{Report, Status};
 use crate::error::Code;
-use axum::http::header;
-use axum::response::{IntoResponse, Response};
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -37,6 +34,11 @@ pub fn route(path: &str) -> &'static str {
 }
 
 impl Metrics {
+    /// `running` is how many requests run now.
+    pub fn text(&self, running: usize) -> String {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).text(running)
+    }
+
     pub fn record(&self, route: &'static str, status: u16, code: Option<Code>, took: Duration) {
         let mut series = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         *series.requests.entry((route, status)).or_default() += 1;
@@ -59,12 +61,6 @@ impl Metrics {
                 .for_each(|(sum, count)| *sum += count);
         }
     }
-}
-
-pub async fn metrics(axum::extract::State(service): State) -> Response {
-    let (slots, free) = (usize::from(service.settings.max_requests), service.running.available_permits());
-    let text = service.metrics.0.lock().unwrap_or_else(PoisonError::into_inner).text(slots - free);
-    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response()
 }
 
 impl Series {

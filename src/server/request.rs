@@ -1,8 +1,9 @@
 //! The parts of a request that the handlers share: its parameters, its body, its options and what it accepts.
 
-use super::Service;
-use super::guard::{Caller, header};
+use super::guard::Caller;
+use super::headers::header;
 use super::problem::{Answer, Problem};
+use super::service::Service;
 use crate::engine::{Formats, Report};
 use crate::error::{Code, Error};
 use crate::options::{Options, Overlay, Verify};

@@ -1,7 +1,7 @@
 //! The tokens that the operator gave, and which of them a request shows.
 
 use super::Settings;
-use super::guard::header;
+use super::headers::header;
 use super::problem::{Answer, Problem};
 use crate::engine::{Putback, commands};
 use crate::error::{Code, Error, Result};

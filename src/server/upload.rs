@@ -1,6 +1,6 @@
 //! The RDF in the body of a request to the store.
 
-use super::guard::header;
+use super::headers::header;
 use super::problem::{Answer, Problem};
 use super::request::Call;
 use crate::database::Cancellation;

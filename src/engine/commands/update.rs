@@ -7,7 +7,7 @@ use crate::engine::interpret::{Solver, run_program};
 use crate::engine::retry::transact;
 use crate::engine::{kept_plans, remote};
 use crate::error::{Error, Result};
-use crate::language::{Operation, lift};
+use crate::language::{Operation, lift, read_plain_data};
 use crate::options::Language;
 use crate::report::Report;
 use spargebra::algebra::QueryDataset;
@@ -83,7 +83,7 @@ impl Request<'_> {
     fn parse(&self) -> Result<Vec<Operation>> {
         let prologue = self.call.prologue();
         let is_long = self.text.len() > lift::LONGEST && !self.call.options.no_fast_paths;
-        if is_long && let Some(operations) = prologue.read_plain_data(self.text) {
+        if is_long && let Some(operations) = read_plain_data(self.text, &prologue) {
             return Ok(operations);
         }
         prologue.parse_update(self.text)

@@ -1,8 +1,8 @@
 //! The four operations on the instances of properties.
 
 use super::fact::Fact;
-use super::hierarchy::Side;
 use super::lower::Lowering;
+use super::sorts::Side;
 use crate::ontology::is_datatype;
 use crate::program::algebra::{self, not};
 use crate::program::graph::Need;

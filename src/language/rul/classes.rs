@@ -1,8 +1,8 @@
 //! Putting a resource into a class, taking it out, and moving it to another.
 
 use super::fact::Fact;
-use super::hierarchy::Side;
 use super::lower::Lowering;
+use super::sorts::Side;
 use crate::program::algebra::{self, not, same_term};
 use crate::program::graph::Need;
 use itertools::Itertools;

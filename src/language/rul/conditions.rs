@@ -1,8 +1,8 @@
 //! WHERE as SPARQL's algebra.
 
-use super::hierarchy::Sort;
 use super::names::Names;
 use super::paths;
+use super::sorts::Sort;
 use super::syntax::{Comparison, Condition, Kind, Operand, Select, Source, Word};
 use crate::error::{Code, Result};
 use crate::program::algebra::{self, fresh_variable, not};

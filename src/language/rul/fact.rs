@@ -1,6 +1,6 @@
 //! What RUL speaks of: `C(r)` and `p(a, b)`, whose parts may be variables.
 
-use super::hierarchy::{Side, Sort};
+use super::sorts::{Side, Sort};
 use crate::program::algebra::{self, fresh_variable};
 use crate::program::graph::{self, DEFAULT_GRAPH};
 use crate::term::datatype::is_numeric;

@@ -2,6 +2,7 @@
 
 use super::Schema;
 use super::fact::Fact;
+use super::sorts::{Side, Sort};
 use crate::mapping::Rule;
 use crate::ontology::{AXIOM_CLASSES, AXIOM_PREDICATES, Form, Ontology};
 use crate::program::algebra::{self, fresh_variable, not};
@@ -13,33 +14,6 @@ use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{GroundTerm, TermPattern};
 
 const THING: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("http://www.w3.org/2002/07/owl#Thing");
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Sort {
-    Class,
-    Property,
-}
-
-impl Sort {
-    pub fn noun(self) -> &'static str {
-        if self == Self::Class { "class" } else { "property" }
-    }
-}
-
-/// An end of an arc.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Side {
-    Subject,
-    Object,
-}
-
-impl Side {
-    pub const BOTH: [Self; 2] = [Self::Subject, Self::Object];
-
-    fn form(self) -> Form {
-        if self == Self::Subject { Form::Domain } else { Form::Range }
-    }
-}
 
 /// Gives the names that go with a name.
 pub trait Related: Fn(&NamedNode) -> Vec<NamedNode> {}

@@ -2,8 +2,9 @@
 
 use super::conditions;
 use super::fact::Fact;
-use super::hierarchy::{Hierarchies, Hierarchy, Related, Sort};
+use super::hierarchy::{Hierarchies, Hierarchy, Related};
 use super::names::Names;
+use super::sorts::Sort;
 use super::syntax::{Atom, Slot, Statement, Verb, Word};
 use crate::error::{Code, Result};
 use crate::program::Refusal;

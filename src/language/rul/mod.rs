@@ -13,23 +13,15 @@ mod names;
 mod parse;
 mod paths;
 mod rename;
+mod schema;
+mod sorts;
 mod syntax;
 mod tokens;
 
-use super::Prologue;
-use crate::error::Result;
-use crate::mapping::Mapping;
-use crate::ontology::Ontology;
-use crate::program::graph::GraphProgram;
+pub use schema::Schema;
 
-/// What RUL's names and preconditions refer to.
-pub struct Schema<'a> {
-    pub ontology: &'a Ontology,
-    pub mapping: &'a Mapping,
-    pub prologue: &'a Prologue,
-    /// The store holds all that it entails, so what was only implied must be removed along with its cause.
-    pub is_closed: bool,
-}
+use crate::error::Result;
+use crate::program::graph::GraphProgram;
 
 pub fn compile(text: &str, schema: &Schema<'_>) -> Result<GraphProgram> {
     let mut program = GraphProgram { steps: Vec::new(), is_small: true };

@@ -1,7 +1,8 @@
 //! What the words of a statement stand for.
 
 use super::super::{Operation, Prologue};
-use super::hierarchy::{Hierarchies, Sort};
+use super::hierarchy::Hierarchies;
+use super::sorts::Sort;
 use super::syntax::{Kind, Word};
 use super::tokens;
 use crate::error::{Code, Error, Result};

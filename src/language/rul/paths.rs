@@ -1,8 +1,8 @@
 //! FROM, which is RQL's path expressions, as SPARQL's algebra.
 
 use super::fact::{Fact, anything};
-use super::hierarchy::Sort;
 use super::names::Names;
+use super::sorts::Sort;
 use super::syntax::{Node, Step, Word};
 use crate::error::Result;
 use crate::program::algebra::{self, not};

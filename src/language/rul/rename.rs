@@ -1,8 +1,8 @@
 //! `REPLACE C(r <- s)`, by which one resource takes over the classes and the arcs of another.
 
 use super::fact::{Fact, anything};
-use super::hierarchy::Side;
 use super::lower::{Lowering, bind_all};
+use super::sorts::Side;
 use crate::program::algebra::{self, fresh_variable, not, same_term};
 use crate::program::graph::{Definition, Need, Relation, Step};
 use itertools::Itertools;

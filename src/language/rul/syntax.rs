@@ -1,6 +1,6 @@
 //! RUL as it is written. Names are resolved later, since their namespaces are declared last.
 
-use super::hierarchy::Sort;
+use super::sorts::Sort;
 use std::fmt;
 
 /// A piece of the text, with the byte at which it starts.

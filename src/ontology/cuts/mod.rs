@@ -93,15 +93,6 @@ impl Derivations {
         reached
     }
 
-    /// A cut with the fewest facts, or `None` if the search for it is too large.
-    pub fn smallest_cut(&self) -> Option<Cut> {
-        match &self.goals[..] {
-            // A flow counts edges, which is the same only while no two share a fact.
-            [goal] if self.graph.edge_weights().all_unique() => Some(self.cut_by_flow(goal)),
-            _ => self.minimal_cuts(Stop::All, 1).cuts.pop(),
-        }
-    }
-
     fn cut_by_flow(&self, goal: &Goal) -> Cut {
         let unbounded = self.graph.edge_count() as u64 + 1;
         let capacities = self.graph.map(|_, ()| (), |_, fact| if self.fixed.contains(fact) { unbounded } else { 1 });

@@ -4,6 +4,7 @@
 //! is the first of it to be cut, so no cut comes up twice. Derivations that share no fact each need one more, which is the bound.
 
 use super::{Cut, Derivations, Goal};
+use itertools::Itertools;
 use petgraph::visit::EdgeRef;
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap, VecDeque};
@@ -48,6 +49,15 @@ struct Search<'a> {
 }
 
 impl Derivations {
+    /// A cut with the fewest facts, or `None` if the search for it is too large.
+    pub fn smallest_cut(&self) -> Option<Cut> {
+        match &self.goals[..] {
+            // A flow counts edges, which is the same only while no two share a fact.
+            [goal] if self.graph.edge_weights().all_unique() => Some(self.cut_by_flow(goal)),
+            _ => self.minimal_cuts(Stop::All, 1).cuts.pop(),
+        }
+    }
+
     pub fn minimal_cuts(&self, stop: Stop, most: usize) -> Found {
         let mut search = Search { derivations: self, pending: BTreeMap::new(), steps: 0 };
         for goals in self.goals.chunks(if stop == Stop::Any { 1 } else { self.goals.len().max(1) }) {
