@@ -4,8 +4,8 @@ use super::arguments::{Cli, Command, Request};
 use super::{demo, input, output};
 use crate::bootstrap::{self, Selection};
 use crate::config::Config;
-use crate::database::sqlite_path;
-use crate::engine::{Format, Putback, Report};
+use crate::dialect::database_file;
+use crate::engine::{self, Format, Putback, Report};
 use crate::error::{Error, Result};
 use crate::options::Options;
 use crate::{layout, server, text};
@@ -125,7 +125,7 @@ impl Job {
             let (file, progress) = (source.to_owned(), output::Progress::new("{human_pos} triples read"));
             let bar = progress.bar();
             let loading = putback.call(&self.config.options, move |call| {
-                call.load(&file, graph.as_deref(), &|count| bar.set_position(count))
+                engine::commands::load(call, &file, graph.as_deref(), &|count| bar.set_position(count))
             });
             loading.await.map_err(named)
         })
@@ -178,7 +178,8 @@ impl Job {
     async fn candidates(&self, request: &Request, any: bool, limit: usize) -> Result<()> {
         self.with_request(request, async |putback, text, options| {
             let text = text.to_owned();
-            let found = putback.call(options, move |call| call.candidates(&text, any, limit)).await?;
+            let found =
+                putback.call(options, move |call| engine::commands::candidates(call, &text, any, limit)).await?;
             output::candidates(&found, putback, self.as_json)
         })
         .await
@@ -215,9 +216,8 @@ fn next_step(command: &str, folder: &Path, needs_db: bool) -> String {
 /// The database as a file may name it: by a whole path, or by a URL that holds no password.
 fn shareable(db: &str) -> Option<String> {
     let user = db.split_once("://").and_then(|(_, rest)| rest.rsplit_once('@')).map_or("", |(user, _)| user);
-    let scheme = if db.starts_with("sqlite:") { "sqlite:" } else { "" };
-    match sqlite_path(db) {
-        Some(path) => Some(format!("{scheme}{}", std::path::absolute(path).ok()?.display())),
+    match database_file(db) {
+        Some(file) => Some(format!("{}{}", file.scheme, std::path::absolute(file.path).ok()?.display())),
         None => (!db.contains("password=") && !user.contains(':')).then(|| db.into()),
     }
 }

@@ -1,10 +1,9 @@
 //! The tokens that the operator gave, and which of them a request shows.
 
 use super::Settings;
-use super::guard::header;
+use super::headers::header;
 use super::problem::{Answer, Problem};
-use crate::catalog::Dialect;
-use crate::engine::Putback;
+use crate::engine::{Putback, commands};
 use crate::error::{Code, Error, Result};
 use crate::options::Options;
 use axum::http::{HeaderMap, StatusCode, header};
@@ -50,13 +49,13 @@ impl Token {
         match self.role.as_deref() {
             _ if self.secret.is_empty() => Err(self.invalid("is empty")),
             None => Ok(()),
-            Some(_) if putback.dialect() != Dialect::Postgres => {
+            Some(_) if !putback.dialect().capabilities().has_roles => {
                 Err(self.invalid("names a role after its @, and only PostgreSQL has roles"))
             }
             Some(role) => {
                 let options = Options { role: self.role.clone(), ..putback.options() };
                 // PostgreSQL takes the role `none` for the user who logged in.
-                match putback.call(&options, |call| call.ping()).await {
+                match putback.call(&options, commands::ping).await {
                     Ok(()) if role != "none" => Ok(()),
                     Err(error) if error.transient => Err(error),
                     _ => Err(self

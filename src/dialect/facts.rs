@@ -1,0 +1,142 @@
+//! The JSON form in which each dialect's queries describe its tables.
+
+use crate::catalog::{Column, ForeignKey, Key, Reaction, SqlText, Table, TableName, Triggers};
+use crate::database::Session;
+use crate::error::{Code, Error, Result};
+use crate::sql::Rendered;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+pub struct TableFacts {
+    pub schema: Option<String>,
+    pub name: String,
+    pub id: u32,
+    /// As `pg_class.relkind`, and `w` for SQLite's `WITHOUT ROWID`.
+    pub kind: char,
+    pub is_virtual: bool,
+    pub readable: bool,
+    pub estimated_rows: u64,
+    pub hides_rows: bool,
+    pub is_remote: bool,
+    pub shard_keys: Vec<String>,
+    pub has_heirs: bool,
+    pub heirs: Vec<(String, String)>,
+    pub parents: Vec<String>,
+    pub is_partition: bool,
+    pub has_triggers: bool,
+    pub has_deferred_triggers: bool,
+    pub trigger_sql: Option<String>,
+    pub definition: Option<String>,
+    pub columns: Vec<ColumnFacts>,
+    pub keys: Vec<KeyFacts>,
+    pub has_key_index: bool,
+    pub foreign_keys: Vec<ForeignKeyFacts>,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+pub struct ColumnFacts {
+    pub name: String,
+    pub declared: String,
+    pub type_id: u32,
+    pub modifier: i64,
+    pub required: bool,
+    pub computed: bool,
+    pub collated: bool,
+    pub default: Option<String>,
+    pub sequence: Option<String>,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+pub struct KeyFacts {
+    pub primary: bool,
+    deferrable: bool,
+    pub columns: Vec<String>,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+pub struct ForeignKeyFacts {
+    schema: Option<String>,
+    pub parent: String,
+    on_delete: char,
+    on_update: char,
+    validated: bool,
+    pub columns: Vec<String>,
+    pub parent_columns: Vec<String>,
+}
+
+impl TableFacts {
+    pub fn into_table(self, columns: Vec<Column>, row_id: Vec<Column>) -> Table {
+        let names = |names: Vec<String>| names.into_iter().map(Into::into).collect();
+        let reaction = |letter| match letter {
+            'c' => Reaction::Cascade,
+            'n' | 'd' => Reaction::Reset,
+            _ => Reaction::Refuse,
+        };
+        let foreign_key = |key: ForeignKeyFacts| ForeignKey {
+            columns: names(key.columns),
+            parent: TableName { schema: key.schema.map(Into::into), name: key.parent.into() },
+            parent_columns: names(key.parent_columns),
+            on_delete: reaction(key.on_delete),
+            on_update: reaction(key.on_update),
+            validated: key.validated,
+        };
+        let is_view = matches!(self.kind, 'v' | 'm');
+        let triggers = match self.trigger_sql {
+            Some(sql) => Triggers::Known(sql),
+            None if self.has_triggers => Triggers::Unknown,
+            None => Triggers::None,
+        };
+        Table {
+            id: self.id,
+            stamp: String::new(),
+            name: TableName { schema: self.schema.map(Into::into), name: self.name.into() },
+            columns,
+            keys: self
+                .keys
+                .into_iter()
+                .map(|key| Key { columns: names(key.columns), primary: key.primary, deferrable: key.deferrable })
+                .collect(),
+            foreign_keys: self.foreign_keys.into_iter().map(foreign_key).collect(),
+            row_id,
+            has_conflict_clause: !is_view
+                && self.definition.as_ref().is_some_and(|sql| SqlText::new(sql).mentions("on conflict")),
+            definition: self.definition.filter(|_| is_view),
+            is_view,
+            is_virtual: self.is_virtual,
+            is_unsteady: false,
+            is_partition: self.is_partition,
+            writable: !is_view || triggers != Triggers::None,
+            readable: self.readable,
+            estimated_rows: self.estimated_rows,
+            triggers,
+            has_deferred_triggers: self.has_deferred_triggers,
+            hides_rows: self.hides_rows,
+            is_remote: self.is_remote,
+            shard_keys: names(self.shard_keys),
+            has_heirs: self.has_heirs,
+            heirs: self
+                .heirs
+                .into_iter()
+                .map(|(schema, name)| TableName { schema: Some(schema.into()), name: name.into() })
+                .collect(),
+            parents: names(self.parents),
+            only: false,
+        }
+    }
+}
+
+/// The JSON objects that a query returns, one in each row.
+pub fn facts<T: DeserializeOwned>(session: &mut Session, statement: &Rendered) -> Result<Vec<T>> {
+    let texts = session.fetch_all(statement)?.into_iter().filter_map(|mut row| row.pop().flatten());
+    texts
+        .map(|text| {
+            serde_json::from_str(&text)
+                .map_err(|error| Error::new(Code::Database, format!("the catalog is unreadable: {error}")))
+        })
+        .collect()
+}

@@ -1,0 +1,215 @@
+//! SQLite's catalog. A column is typed by its declared type, and a stored value shows how it spells dates.
+
+use super::connection::SqliteConnection;
+use crate::catalog::{Catalog, Column, Dialect, Filler, Limit, Storage, Table, Type, temporal};
+use crate::database::Session;
+use crate::dialect::backend::{Describer, uncached};
+use crate::dialect::facts::{ColumnFacts, TableFacts, facts};
+use crate::error::Result;
+use crate::sql::{Rendered, quote};
+use sqlx::{AssertSqlSafe, Column as _, Executor, SqlSafeStr, Statement};
+use std::sync::Arc;
+
+const LIST: &str = "SELECT json_quote(name) FROM pragma_table_list \
+    WHERE schema = 'main' AND type <> 'shadow' AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\' ORDER BY name";
+const MULTI_ROW: &str =
+    "SELECT DISTINCT json_quote(name) FROM pragma_function_list WHERE type <> 's' OR name LIKE 'random%'";
+/// A sample is looked for among this many rows.
+const SAMPLED_ROWS: usize = 1000;
+
+pub fn read(session: &mut Session) -> Result<Catalog> {
+    let mut tables: Vec<TableFacts> = Vec::new();
+    for name in facts::<String>(session, &Rendered::plain(LIST, []))? {
+        match facts(session, &Rendered::plain(include_str!("table.sql"), [&*name])) {
+            Ok(found) => tables.extend(found),
+            Err(error) if error.transient => return Err(error),
+            // A broken view or a virtual table whose module is missing matters only to a mapping that names it.
+            Err(error) => tracing::warn!(table = name, "skipped: {error}"),
+        }
+    }
+    resolve_foreign_keys(&mut tables);
+    Ok(Catalog {
+        dialect: Dialect::Sqlite,
+        tables: tables.into_iter().map(|facts| table(session, facts).map(Arc::new)).collect::<Result<_>>()?,
+        search_path: Vec::new(),
+        multi_row_functions: facts(session, &Rendered::plain(MULTI_ROW, []))?.into_iter().collect(),
+        volatile_functions: ["random".into(), "randomblob".into()].into(),
+        reading_functions: Default::default(),
+        allows_temporary_tables: true,
+    })
+}
+
+/// A foreign key is listed as it was typed: in any case, and perhaps without the parent's columns.
+fn resolve_foreign_keys(tables: &mut [TableFacts]) {
+    for child in 0..tables.len() {
+        let mut keys = std::mem::take(&mut tables[child].foreign_keys);
+        keys.retain_mut(|key| {
+            let Some(parent) = tables.iter().find(|table| table.name.eq_ignore_ascii_case(&key.parent)) else {
+                return false;
+            };
+            let spelt = |name: &String| {
+                parent.columns.iter().map(|column| &column.name).find(|own| own.eq_ignore_ascii_case(name)).cloned()
+            };
+            key.parent = parent.name.clone();
+            key.parent_columns = match parent.keys.first().filter(|own| own.primary && key.parent_columns.is_empty()) {
+                Some(primary) => primary.columns.clone(),
+                None => key.parent_columns.iter().filter_map(spelt).collect(),
+            };
+            key.columns.len() == key.parent_columns.len()
+        });
+        tables[child].foreign_keys = keys;
+    }
+}
+
+fn table(session: &mut Session, mut table: TableFacts) -> Result<Table> {
+    let definition = table.definition.clone().unwrap_or_default().to_ascii_uppercase();
+    let primary = table.keys.first().filter(|key| key.primary).map(|key| key.columns.clone()).unwrap_or_default();
+    let mut columns = Vec::new();
+    for mut facts in std::mem::take(&mut table.columns) {
+        let is_row_id = table.kind == 'r' && !table.has_key_index && primary == [facts.name.as_str()];
+        facts.collated = table.kind == 'v' || definition.contains("COLLATE");
+        // Sampling a view would run it.
+        let mut column = column(session, facts, (table.kind != 'v').then(|| quote(&table.name)).as_deref())?;
+        if is_row_id {
+            let filler = Filler::RowId { autoincrement: definition.contains("AUTOINCREMENT") };
+            column = Column { storage: Storage::Native, filler, ..column.required() };
+        }
+        // A key has no binary noise to hide, and is read as it is so that its index serves.
+        let mut keys =
+            table.keys.iter().map(|key| &key.columns).chain(table.foreign_keys.iter().map(|key| &key.columns));
+        if column.ty == Type::Decimal && keys.any(|columns| columns.iter().any(|name| **name == *column.name)) {
+            column.storage = Storage::Native;
+        }
+        columns.push(column);
+    }
+    let is_free = |name: &&str| columns.iter().all(|column| !column.name.eq_ignore_ascii_case(name));
+    let row_id = ["rowid", "_rowid_", "oid"].into_iter().find(is_free).filter(|_| table.kind == 'r');
+    if let Some(row_id) = row_id {
+        let sql = format!(
+            "SELECT max(0, coalesce((SELECT max({row_id}) FROM {0}) - (SELECT min({row_id}) FROM {0}) + 1, 0))",
+            quote(&table.name)
+        );
+        table.estimated_rows =
+            facts(session, &Rendered::plain(&sql, [])).ok().and_then(|mut span| span.pop()).unwrap_or(0);
+    }
+    table.readable = true;
+    let is_named = columns.iter().any(|column| matches!(column.filler, Filler::RowId { .. }));
+    let hidden = row_id.map(|name| Column {
+        filler: Filler::RowId { autoincrement: false },
+        ..Column::new(name, Type::Integer).required()
+    });
+    let mut table = table.into_table(columns, hidden.into_iter().collect());
+    // A mapping may name rows by it, as it would by any other key.
+    table.keys.extend(
+        row_id
+            .filter(|_| !is_named)
+            .map(|name| crate::catalog::Key { columns: vec![name.into()], ..Default::default() }),
+    );
+    Ok(table)
+}
+
+pub struct SqliteDescriber;
+
+impl Describer for SqliteDescriber {
+    fn columns(&self, session: &mut Session, sql: &str) -> Result<Vec<Column>> {
+        let native = session.channel()?.native::<SqliteConnection>()?;
+        let raw = &mut native.connection.raw;
+        // SQLite renames columns that share a name within a subquery, so the names come from the query itself.
+        let statement = native.driver.finish(native.cancellation, raw.prepare(AssertSqlSafe(sql).into_sql_str()))?;
+        native.driver.finish(native.cancellation, raw.prepare(uncached(sql)))?;
+        described(session, sql, statement.columns().iter().map(|column| column.name()))
+    }
+}
+
+/// The columns of a query. A temporary view shows their declared types, which sqlx does not.
+fn described<'a>(session: &mut Session, sql: &str, names: impl Iterator<Item = &'a str>) -> Result<Vec<Column>> {
+    session.script(&format!("CREATE TEMP VIEW putback_described AS SELECT * FROM ({sql}\n)"))?;
+    let listing =
+        "SELECT json_object('declared', type) FROM pragma_table_xinfo('putback_described', 'temp') ORDER BY cid";
+    let columns: Result<Vec<ColumnFacts>> = facts(session, &Rendered::plain(listing, []));
+    session.script("DROP VIEW putback_described")?;
+    let named =
+        columns?.into_iter().zip(names).map(|(facts, name)| ColumnFacts { name: name.into(), collated: true, ..facts });
+    named.map(|facts| column(session, facts, None)).collect()
+}
+
+fn column(session: &mut Session, facts: ColumnFacts, table: Option<&str>) -> Result<Column> {
+    let mut sample = |expression: &str| -> Result<Option<String>> {
+        let Some(table) = table else { return Ok(None) };
+        let sql = format!(
+            "SELECT {expression} FROM (SELECT {} AS v FROM {table} LIMIT {SAMPLED_ROWS}) WHERE v <> '' LIMIT 1",
+            quote(&facts.name)
+        );
+        Ok(session.fetch_all(&Rendered::plain(&sql, []))?.pop().and_then(|mut row| row.pop()?))
+    };
+    // In a view, BLOB is also what SQLite calls a column whose values have no one type.
+    let (ty, storage) = match declared_type(&facts.declared).filter(|ty| table.is_some() || *ty != Type::Binary) {
+        Some(Type::Text) if !has_text_affinity(&facts.declared) => (Type::Text, Storage::Converted),
+        Some(Type::Text) => (Type::Text, if facts.collated { Storage::Collated } else { Storage::Native }),
+        Some(ty) if ty.is_temporal() => {
+            let is_readable = |text: &String| {
+                text.parse::<f64>().is_ok() || temporal::is_zoned(text) || temporal::read(ty, text).is_some()
+            };
+            let sample = sample("v")?.filter(is_readable).unwrap_or_default();
+            let ty = if ty == Type::Timestamp && temporal::is_zoned(&sample) { Type::TimestampTz } else { ty };
+            (ty, Storage::Spelled(sample.into()))
+        }
+        Some(ty) => (ty, Storage::Loose),
+        None => match sample("typeof(v)")?.as_deref() {
+            Some("integer") => (Type::Integer, Storage::Untyped),
+            Some("real") => (Type::Double, Storage::Untyped),
+            _ => (Type::Text, Storage::Untyped),
+        },
+    };
+    let filler = match facts.default {
+        _ if facts.computed => Filler::Computed,
+        Some(default) if !default.eq_ignore_ascii_case("null") => Filler::Default(format!("({default})").into()),
+        _ => Filler::None,
+    };
+    let limit = match storage {
+        Storage::Converted => Limit::NoNumerals,
+        _ if ty.is_exact_number() => Limit::BinaryDigits,
+        _ => Limit::None,
+    };
+    Ok(Column {
+        name: facts.name.into(),
+        ty,
+        declared: facts.declared,
+        storage,
+        limit,
+        nullable: !facts.required,
+        filler,
+    })
+}
+
+fn has_text_affinity(declared: &str) -> bool {
+    ["CHAR", "CLOB", "TEXT"].iter().any(|sign| declared.to_ascii_uppercase().contains(sign))
+}
+
+/// SQLite's own rules of affinity, refined by the names that it leaves to NUMERIC.
+fn declared_type(declared: &str) -> Option<Type> {
+    const SIGNS: [(&str, Type); 18] = [
+        ("INT", Type::Integer),
+        ("CHAR", Type::Text),
+        ("CLOB", Type::Text),
+        ("TEXT", Type::Text),
+        ("BLOB", Type::Binary),
+        ("BINARY", Type::Binary),
+        ("BYTEA", Type::Binary),
+        ("REAL", Type::Double),
+        ("FLOA", Type::Double),
+        ("DOUB", Type::Double),
+        ("BOOL", Type::Boolean),
+        ("TIMESTAMPTZ", Type::TimestampTz),
+        ("TIMESTAMP WITH TIME", Type::TimestampTz),
+        ("TIMESTAMP", Type::Timestamp),
+        ("DATETIME", Type::Timestamp),
+        ("DATE", Type::Date),
+        ("TIME", Type::Time),
+        ("SERIAL", Type::Integer),
+    ];
+    let declared = declared.to_ascii_uppercase();
+    let is_decimal = ["DEC", "NUM", "MONEY"].iter().any(|sign| declared.contains(sign));
+    let known = SIGNS.iter().find(|(sign, _)| declared.contains(sign)).map(|(_, ty)| *ty);
+    known.or(is_decimal.then_some(Type::Decimal)).or((!matches!(&*declared, "" | "ANY")).then_some(Type::Text))
+}

@@ -1,0 +1,428 @@
+//! Expressions and queries as SQL text. They nest in each other, so they are printed in one place.
+
+use super::forms::{Membership, as_ranges, by_cases};
+use super::text::{LONGEST_CHAIN, chain, clause, fill};
+use crate::catalog::{Storage, Table, Type};
+use crate::sql::functions::{self, BYTEWISE, CONVERTED_TEXT, Spelling};
+use crate::sql::held::{Held, Temporary, plain_columns, renamed};
+use crate::sql::{
+    Alias, Expr, Item, List, Op, Parameter, Query, Relation, Rendered, Rows, Select, Source, Syntax, quote,
+};
+use indexmap::{IndexMap, IndexSet};
+use itertools::Itertools;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+/// Prints the parts of one statement, and collects its parameters.
+pub struct Printer<'a> {
+    pub(super) syntax: &'static dyn Syntax,
+    held: &'a HashMap<Alias, Held>,
+    parameters: IndexSet<Parameter>,
+    aliases: IndexSet<Alias>,
+    /// The columns of each list that have been used so far.
+    listed: HashMap<Alias, IndexSet<List>>,
+    /// The columns of a row type, for which IS NULL would look at the fields.
+    records: Vec<Expr>,
+    is_reusable: bool,
+    indexes: IndexSet<String>,
+    tables: IndexSet<Arc<Table>>,
+    /// The column names of the relations that have any.
+    names: HashMap<Alias, Vec<String>>,
+    /// The sources that are evaluated once, however often the statement reads them, each with its SQL.
+    once: IndexMap<Source, String>,
+}
+
+impl<'a> Printer<'a> {
+    pub fn new(syntax: &'static dyn Syntax, held: &'a HashMap<Alias, Held>) -> Self {
+        Self {
+            syntax,
+            held,
+            parameters: IndexSet::new(),
+            aliases: IndexSet::new(),
+            listed: HashMap::new(),
+            records: Vec::new(),
+            is_reusable: true,
+            indexes: IndexSet::new(),
+            tables: IndexSet::new(),
+            names: HashMap::new(),
+            once: IndexMap::new(),
+        }
+    }
+
+    /// Puts before a statement the WITH clause for its unsteady sources, and for more `definitions`.
+    pub(super) fn with_clause(&mut self, definitions: Vec<String>, sql: String) -> String {
+        let once = std::mem::take(&mut self.once).into_values().enumerate();
+        let once = once.map(|(at, sql)| format!("putback_once{at} AS MATERIALIZED (SELECT * FROM {sql} AS once)"));
+        match once.chain(definitions).join(", ") {
+            none if none.is_empty() => sql,
+            definitions => format!("WITH {definitions} {sql}"),
+        }
+    }
+
+    pub(super) fn finish(mut self, sql: String) -> Rendered {
+        Rendered {
+            sql: self.with_clause(Vec::new(), sql),
+            tables: self.tables.into_iter().collect(),
+            parameters: self.parameters.into_iter().collect(),
+            is_reusable: self.is_reusable,
+            indexes: self.indexes.into_iter().collect(),
+        }
+    }
+
+    pub(super) fn alias(&mut self, alias: Alias) -> String {
+        format!("t{}", self.aliases.insert_full(alias).0)
+    }
+
+    fn parameter(&mut self, parameter: Parameter) -> String {
+        let number = self.parameters.insert_full(parameter).0 + 1;
+        self.syntax.placeholder(number)
+    }
+
+    pub(super) fn expr(&mut self, expr: &Expr) -> String {
+        match expr {
+            Expr::Bool(value) => self.syntax.boolean(*value).into(),
+            Expr::Int(number) => number.to_string(),
+            Expr::Null(ty) => self.syntax.null(*ty),
+            Expr::Value(ty, value) => {
+                let parameter = self.parameter(Parameter::Value(*ty, value.clone()));
+                self.syntax.typed(parameter, *ty)
+            }
+            Expr::Verbatim(sql) => sql.to_string(),
+            Expr::Column(alias, name) => {
+                let name = self.names.get(alias).map_or(&**name, |columns| renamed(columns, name)).to_owned();
+                format!("{}.{}", self.alias(*alias), quote(&name))
+            }
+            Expr::Listed(alias, list) => {
+                let index = self.listed.entry(*alias).or_default().insert_full(list.clone()).0;
+                format!("{}.c{index}", self.alias(*alias))
+            }
+            Expr::Call(op, arguments) => self.call(op, arguments),
+            Expr::Exists(select) => self.exists(select),
+            Expr::Scalar(select) => format!("({})", self.select(select)),
+        }
+    }
+
+    pub(super) fn exprs<'e>(&mut self, exprs: impl IntoIterator<Item = &'e Expr>) -> Vec<String> {
+        exprs.into_iter().map(|expr| self.expr(expr)).collect()
+    }
+
+    fn call(&mut self, op: &Op, arguments: &[Expr]) -> String {
+        if let Some(shortcut) = self.syntax.shortcut(op, arguments) {
+            return self.expr(&shortcut);
+        }
+        if let (Op::Not, [Expr::Call(Op::NotNull, inner)]) = (op, arguments)
+            && inner[0].arguments(&Op::Function(&functions::READ_DECIMAL)).is_none()
+        {
+            let test = if self.may_be_record(&inner[0]) { "IS NOT DISTINCT FROM NULL" } else { "IS NULL" };
+            return format!("({} {test})", self.expr(&inner[0]));
+        }
+        if let Some(range) =
+            arguments.split_first().filter(|_| *op == Op::In).and_then(|(tested, options)| as_ranges(tested, options))
+        {
+            return self.expr(&range);
+        }
+        let sql = self.exprs(arguments);
+        match op {
+            Op::And if self.syntax.features().casts_may_fail => chain(self.with_cast_guards(arguments, sql), " AND "),
+            Op::And => chain(sql, " AND "),
+            Op::Or => chain(sql, " OR "),
+            Op::Concat => chain(sql, " || "),
+            Op::Infix(operator) => format!("({})", sql.join(&format!(" {operator} "))),
+            Op::Not if matches!(arguments, [Expr::Exists(_)]) => format!("(NOT {})", sql[0]),
+            Op::Not => self.syntax.is_not_true(&sql[0]),
+            Op::NotNull if self.may_be_record(&arguments[0]) => format!("({} IS DISTINCT FROM NULL)", sql[0]),
+            Op::NotNull => format!("({} IS NOT NULL)", sql[0]),
+            Op::Eq => self.equality(arguments, &sql),
+            Op::In => format!("({} IN ({}))", sql[0], sql[1..].join(", ")),
+            Op::Coalesce => format!("coalesce({})", sql.join(", ")),
+            Op::Cast(ty) => format!("CAST({} AS {})", sql[0], self.syntax.type_name(*ty)),
+            Op::Case => {
+                let arms =
+                    sql.iter().tuples().map(|(condition, result)| format!("WHEN {condition} THEN {result}")).join(" ");
+                format!("CASE {arms} ELSE {} END", sql[sql.len() - 1])
+            }
+            Op::Window(function, partition) => {
+                let (partition, order) = sql.split_at(*partition);
+                format!("{function}() OVER ({}{})", clause("PARTITION BY ", partition), clause(" ORDER BY ", order))
+            }
+            Op::Function(function) => match function.spelling {
+                Spelling::Same(pattern) => fill(pattern, &sql),
+                Spelling::Varying(own) => fill(self.syntax.function(own), &sql),
+            },
+            Op::Pattern(pattern) => fill(pattern, &sql),
+        }
+    }
+
+    /// `key = 'n' AND CAST(value …)` goes on to the cast where the key is NULL, and the cast may fail there.
+    fn with_cast_guards(&mut self, conjuncts: &[Expr], mut sql: Vec<String>) -> Vec<String> {
+        let is_cast = |expr: &Expr| matches!(expr, Expr::Call(Op::Pattern(pattern), _) if pattern.starts_with("CAST("));
+        let last_cast = conjuncts.iter().rposition(|test| test.contains(is_cast)).unwrap_or(0);
+        for (test, sql) in conjuncts[..last_cast].iter().zip(&mut sql) {
+            if let Some((tested, _)) = test.as_constant_test() {
+                *sql = format!("{sql} AND ({} IS NOT NULL)", self.expr(tested));
+            }
+        }
+        sql
+    }
+
+    fn may_be_record(&self, value: &Expr) -> bool {
+        !self.records.is_empty() && value.contains(|inner| self.records.contains(inner))
+    }
+
+    /// An index follows its column's collation and affinity, so an exact comparison is preceded by the one it can serve.
+    fn equality(&mut self, sides: &[Expr], sql: &[String]) -> String {
+        let exact = format!("({} = {})", sql[0], sql[1]);
+        let collated = sides.iter().map(|side| match side {
+            Expr::Call(Op::Function(function), inner) if [&BYTEWISE, &CONVERTED_TEXT].contains(function) => &inner[0],
+            _ => side,
+        });
+        match collated.clone().eq(sides) {
+            true => exact,
+            false => format!("({} AND {exact})", self.exprs(collated).join(" = ")),
+        }
+    }
+
+    pub(super) fn query(&mut self, query: &Query) -> String {
+        self.query_as(query, &[])
+    }
+
+    /// The columns are called by `names`, as far as those go.
+    pub(super) fn query_as(&mut self, query: &Query, names: &[String]) -> String {
+        let mut select = |select: &Select| self.select_as(select, names, |sql| sql);
+        if let [only] = &query.branches[..] {
+            return select(&Select { distinct: only.distinct || query.distinct, ..only.clone() });
+        }
+        let union = if query.distinct { " UNION " } else { " UNION ALL " };
+        let mut branches = query.branches.iter().map(select).collect_vec();
+        while branches.len() > LONGEST_CHAIN {
+            branches = branches
+                .chunks(LONGEST_CHAIN)
+                .map(|chunk| format!("SELECT * FROM ({}) AS u", chunk.join(union)))
+                .collect();
+        }
+        match query.is_recursive {
+            true => {
+                format!("WITH RECURSIVE putback_reached AS ({}) SELECT * FROM putback_reached", branches.join(union))
+            }
+            false => branches.join(union),
+        }
+    }
+
+    pub(super) fn select(&mut self, select: &Select) -> String {
+        self.select_as(select, &[], |sql| sql)
+    }
+
+    /// Renders a select with each column passed through `convert`.
+    pub(super) fn select_as(
+        &mut self,
+        select: &Select,
+        names: &[String],
+        convert: impl Fn(String) -> String,
+    ) -> String {
+        self.declare(&select.rows);
+        let columns = self.exprs(&select.columns).into_iter().enumerate().map(|(index, sql)| match names.get(index) {
+            Some(name) => format!("{} AS {}", convert(sql), quote(name)),
+            None => format!("{} AS c{index}", convert(sql)),
+        });
+        let columns = if select.columns.is_empty() { "1 AS c0".into() } else { columns.collect_vec().join(", ") };
+        let filter = self.filter(&select.rows.filter);
+        let groups = self.exprs(select.group_by.iter().flatten());
+        let order = select.order_by.iter().filter(|(key, _)| !key.is_constant());
+        let direction = |descends| if descends { "DESC NULLS LAST" } else { "NULLS FIRST" };
+        let order = order.map(|(key, descends)| format!("{} {}", self.expr(key), direction(*descends))).collect_vec();
+        let from = self.from(" FROM ", &select.rows.from);
+        let distinct = if select.distinct { "DISTINCT " } else { "" };
+        let slice = match (select.limit.map(|limit| limit.min(i64::MAX as u64)), select.offset.min(i64::MAX as u64)) {
+            (None, 0) => String::new(),
+            (Some(limit), 0) => format!(" LIMIT {limit}"),
+            (limit, offset) => format!(" LIMIT {} OFFSET {offset}", limit.unwrap_or(i64::MAX as u64)),
+        };
+        format!(
+            "SELECT {distinct}{columns}{from}{filter}{}{}{slice}",
+            clause(" GROUP BY ", &groups),
+            clause(" ORDER BY ", &order)
+        )
+    }
+
+    /// Numbers the relations in the order they are listed.
+    pub(super) fn declare(&mut self, rows: &Rows) {
+        for item in &rows.from {
+            let columns = item.table().into_iter().flat_map(|table| &table.columns);
+            let records = columns.filter(|column| matches!(column.storage, Storage::Record(_)));
+            self.records.extend(records.map(|column| item.alias.column(&column.name)));
+            self.aliases.insert(item.alias);
+            let names = match &item.source {
+                Source::Query(query) => plain_columns(&query.names),
+                _ => self.temporary(item).map(|table| table.columns.clone()).unwrap_or_default(),
+            };
+            self.names.insert(item.alias, names);
+        }
+    }
+
+    pub(super) fn filter(&mut self, filter: &Expr) -> String {
+        match filter.conjuncts().iter().map(|test| self.conjunct(test)).collect_vec() {
+            none if none.is_empty() => String::new(),
+            many if many.len() > LONGEST_CHAIN => format!(" WHERE {}", chain(many, " AND ")),
+            conjuncts => format!(" WHERE {}", conjuncts.join(" AND ")),
+        }
+    }
+
+    /// Comes after everything that reads `items`, because a list brings only the columns that were used.
+    pub(super) fn from(&mut self, keyword: &str, items: &[Item]) -> String {
+        let conditions = items.iter().map(|item| item.optional_on.as_ref().map(|on| self.expr(on))).collect_vec();
+        // CROSS JOIN is said only where it is needed, since it fixes the join order in SQLite.
+        let inner_join = if self.syntax.features().comma_binds_loosely && conditions.iter().any(Option::is_some) {
+            " CROSS JOIN "
+        } else {
+            ", "
+        };
+        let mut sql = String::new();
+        for (item, on) in items.iter().zip(conditions) {
+            let relation = format!("{} AS {}", self.source(item), self.alias(item.alias));
+            sql += &match (on, sql.is_empty()) {
+                (Some(on), true) => format!("{keyword}(SELECT 1) AS one LEFT JOIN {relation} ON {on}"),
+                (Some(on), false) => format!(" LEFT JOIN {relation} ON {on}"),
+                (None, true) => format!("{keyword}{relation}"),
+                (None, false) => format!("{inner_join}{relation}"),
+            };
+        }
+        sql
+    }
+
+    pub(super) fn table(&mut self, table: &Arc<Table>) -> String {
+        self.tables.insert(table.clone());
+        let schema = table.name.schema.iter().map(|schema| quote(schema) + ".").join("");
+        format!("{}{schema}{}", if table.only { "ONLY " } else { "" }, quote(&table.name.name))
+    }
+
+    /// A join is multiplied out over unions, so one subquery may stand in many branches. They must all see the same rows.
+    fn source(&mut self, item: &Item) -> String {
+        if !item.source.is_unsteady() {
+            return self.evaluation(item);
+        }
+        if !self.once.contains_key(&item.source) {
+            let sql = self.evaluation(item);
+            self.once.insert(item.source.clone(), sql);
+        }
+        format!("putback_once{}", self.once.get_index_of(&item.source).unwrap_or(0))
+    }
+
+    fn evaluation(&mut self, item: &Item) -> String {
+        match &item.source {
+            Source::Table(table) => self.table(table),
+            // The line break ends a trailing comment.
+            Source::Opaque { sql, .. } => format!("({sql}\n)"),
+            Source::Query(query) => {
+                // The same list may be in use outside, with other columns.
+                let outer = (!query.is_correlated()).then(|| std::mem::take(&mut self.listed));
+                let sql = format!("({})", self.query_as(query, &plain_columns(&query.names)));
+                self.listed = outer.unwrap_or_else(|| std::mem::take(&mut self.listed));
+                sql
+            }
+            Source::Sample(table, rows) => self.sample(table, *rows),
+            Source::Recursion => "putback_reached".into(),
+            Source::Named(relation) => self.named(relation),
+            Source::List(length) => {
+                let columns = self.listed.remove(&item.alias).unwrap_or_default();
+                self.list(*length, columns.into_iter().collect())
+            }
+        }
+    }
+
+    /// About so many rows from all over a table, without reading the rest.
+    fn sample(&mut self, table: &Arc<Table>, rows: u64) -> String {
+        let name = self.table(table);
+        match table.row_id.last().filter(|_| table.estimated_rows > rows) {
+            None => format!("(SELECT * FROM {name} LIMIT {rows})"),
+            Some(row_id) => self.syntax.sample(table, &name, &quote(&row_id.name), rows),
+        }
+    }
+
+    fn named(&mut self, relation: &Relation) -> String {
+        self.is_reusable = false;
+        match self.held.get(&relation.id) {
+            Some(Held::Process { length, columns }) => self.list(*length, columns.clone()),
+            Some(Held::Table(table)) => table.name.clone(),
+            None => quote(&relation.label),
+        }
+    }
+
+    fn list(&mut self, length: usize, mut columns: Vec<List>) -> String {
+        self.is_reusable = false;
+        if columns.is_empty() {
+            columns.push(List { ty: Type::Text, values: vec![None; length].into() });
+        }
+        let syntax = self.syntax;
+        syntax.list(columns, &mut |parameter| self.parameter(parameter))
+    }
+
+    fn temporary(&self, item: &Item) -> Option<&'a Temporary> {
+        let Source::Named(relation) = &item.source else { return None };
+        if let Held::Table(table) = self.held.get(&relation.id)? { Some(table) } else { None }
+    }
+
+    /// A conjunct of a WHERE clause, where an EXISTS may become a join, whatever it tests.
+    fn conjunct(&mut self, test: &Expr) -> String {
+        match (test, test.arguments(&Op::Not)) {
+            _ if !self.syntax.features().hashes_subqueries => self.expr(test),
+            (Expr::Exists(select), _) => self.plain_exists(select),
+            (_, Some([Expr::Exists(select)])) => format!("(NOT {})", self.plain_exists(select)),
+            _ => self.expr(test),
+        }
+    }
+
+    fn exists(&mut self, select: &Select) -> String {
+        let hashes = self.syntax.features().hashes_subqueries;
+        let from = &select.rows.from;
+        let is_table = |item: &Item| item.table().is_some();
+        let is_served_by_indexes = from.iter().all(is_table) || hashes && from.iter().any(is_table);
+        if !is_served_by_indexes && let Some(membership) = Membership::of(select) {
+            return self.membership(membership);
+        }
+        if !hashes {
+            return self.plain_exists(select);
+        }
+        if from.iter().all(|item| self.temporary(item).is_some())
+            && let Some(cases) = by_cases(select)
+        {
+            return self.expr(&cases);
+        }
+        // A subquery can be hashed only if nothing but equalities reads the rows around it.
+        let is_inner = |test: &Expr| select.rows.from.iter().any(|item| test.reads(item.alias));
+        let (inner, outer): (Vec<_>, Vec<_>) = select.rows.filter.conjuncts().iter().cloned().partition(is_inner);
+        if outer.is_empty() {
+            return self.plain_exists(select);
+        }
+        let rest = Select { rows: Rows { from: select.rows.from.clone(), filter: Expr::all(inner) }, ..select.clone() };
+        format!("({} IS TRUE AND {})", self.expr(&Expr::all(outer)), self.plain_exists(&rest))
+    }
+
+    fn plain_exists(&mut self, select: &Select) -> String {
+        self.index_temporaries(&select.rows);
+        format!("EXISTS ({})", self.select(select))
+    }
+
+    fn index_temporaries(&mut self, rows: &Rows) {
+        for item in &rows.from {
+            let Some(table) = self.temporary(item) else { continue };
+            let sides = rows.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq)).flatten();
+            let own = sides.filter_map(Expr::as_column).filter(|(alias, _)| *alias == item.alias);
+            let columns = own.map(|(_, name)| renamed(&table.columns, name)).sorted().dedup().collect_vec();
+            if !columns.is_empty() {
+                self.indexes.extend(self.syntax.index_on_temporary(&table.name, &columns));
+            }
+        }
+    }
+
+    fn membership(&mut self, membership: Membership<'_>) -> String {
+        let Membership { outer, probes, members, mut inner } = membership;
+        let mut conditions = self.exprs(outer);
+        // With a hash, all members would be gone through to tell false from unknown.
+        if self.syntax.features().hashes_subqueries {
+            conditions.extend(probes.iter().map(|probe| self.expr(&(*probe).clone().not_null())));
+            inner.require(Expr::all(members.iter().cloned().map(Expr::not_null)));
+        }
+        conditions.push(format!("({}) IN ({})", self.exprs(probes).join(", "), self.select(&inner.select(members))));
+        self.syntax.is_true(&conditions.join(" AND "))
+    }
+}
