@@ -25,13 +25,16 @@ pub struct Atom {
     pub quad: SqlQuad,
     pub layer: Layer,
     pub need: Need,
+    /// The properties by whose values alone its subjects are picked.
+    pub picked_by: Vec<Binding>,
 }
 
 impl Atom {
     /// The quads of a block that [`block`] made.
     pub fn of_block(block: Block) -> Self {
         let quad = quad_of(&block);
-        Self { quad, solutions: block.rows, solution: 0, when: Expr::TRUE, layer: Layer::Mapped, need: Need::Asked }
+        let (layer, need) = (Layer::Mapped, Need::Asked);
+        Self { quad, solutions: block.rows, solution: 0, when: Expr::TRUE, layer, need, picked_by: Vec::new() }
     }
 
     /// The rules through which its quads could come to hold. The overlay's is the last.
@@ -114,7 +117,7 @@ impl Atoms {
             self.solutions += 1;
             for (is_insert, template) in all {
                 self.solutions += usize::from(each.is_ground);
-                let atom = instantiate(template, block, self.solutions, each.need).filter(|atom| !atom.is_empty());
+                let atom = instantiate(template, block, self.solutions, each).filter(|atom| !atom.is_empty());
                 if is_insert { &mut self.inserts } else { &mut self.deletes }.extend(atom);
             }
         }
@@ -130,7 +133,7 @@ impl Atoms {
 }
 
 /// A template gives no quad where a variable is unbound or a term is out of place.
-fn instantiate(template: &QuadPattern, block: &Block, solution: usize, need: Need) -> Option<Atom> {
+fn instantiate(template: &QuadPattern, block: &Block, solution: usize, each: &Foreach) -> Option<Atom> {
     let [subject, predicate, object, graph] = bindings(template, block);
     let is_resource = |term: &crate::term::SqlTerm| term.is_literal().not();
     let terms = [
@@ -143,7 +146,8 @@ fn instantiate(template: &QuadPattern, block: &Block, solution: usize, need: Nee
     let mut quad = SqlQuad::from(terms.map(Binding::assume_bound));
     block.rows.clone().filtered(when.clone()).fold_all(&mut quad);
     let layer = if quad.graph.as_iri() == Some(GRAPH_LIST.as_str()) { Layer::GraphList } else { Layer::Mapped };
-    (!when.is_false()).then(|| Atom { solutions: block.rows.clone(), solution, when, quad, layer, need })
+    let (need, picked_by) = (each.need, each.picks_by.iter().map(Binding::constant).collect());
+    (!when.is_false()).then(|| Atom { solutions: block.rows.clone(), solution, when, quad, layer, need, picked_by })
 }
 
 pub fn bindings(template: &QuadPattern, block: &Block) -> [Binding; 4] {

@@ -62,7 +62,7 @@ pub use error::{Code, Error, Result};
 pub use options::{Cut, Language, OnConflict, Options, Overlay, Policy, SelfConflict, Semantics, SideEffects, Verify};
 pub use program::table::{Alternative, Choice};
 pub use report::{Preview, Report, RowChange, Status, TableChanges, TripleChange};
-pub use translate::{Ability, Survey};
+pub use translate::{Ability, Survey, TableRole};
 
 /// Has `cargo test` compile the manual's sample.
 #[cfg(doctest)]

@@ -171,6 +171,16 @@ pub fn nearest<T: AsRef<str>>(wanted: &str, candidates: impl IntoIterator<Item =
     candidates.into_iter().min_by_key(|name| strsim::osa_distance(&wanted, &name.as_ref().to_lowercase()))
 }
 
+/// The three candidates spelt most like `wanted`.
+pub fn nearest_few<'a>(wanted: &str, candidates: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
+    let start = |text: &str| text.to_lowercase().chars().take(100).collect::<String>();
+    let mut candidates: Vec<_> = candidates.into_iter().collect();
+    candidates.sort_by_cached_key(|name| (strsim::osa_distance(&start(wanted), &start(name)), *name));
+    candidates.dedup();
+    candidates.truncate(3);
+    candidates
+}
+
 /// A hint that names the candidate spelt most like `wanted`.
 pub fn suggest<T: AsRef<str>>(wanted: &str, candidates: impl IntoIterator<Item = T>) -> Option<String> {
     nearest(wanted, candidates).map(|name| format!("Did you mean {}?", name.as_ref()))

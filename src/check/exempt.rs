@@ -28,9 +28,22 @@ impl Check<'_> {
         let reach = self.reach();
         reach.cascaded.is_empty()
             && !reach.has_triggers()
-            && reach.direct.iter().all(|touch| is_plain_table(&touch.table))
+            && reach.direct.iter().all(|touch| is_plain_table(&touch.table) && !self.is_stamped(&touch.table))
             && self.has_plain_readers(&reach)
             && self.names_plain_rules()
+    }
+
+    /// Whether a rule reads a column that the mapping has stamped, or the rows are only marked as deleted.
+    fn is_stamped(&self, table: &Table) -> bool {
+        let Some(declared) = self.readers.mapping.declarations.of(table) else { return false };
+        let tests_stamp = |reader: &Reader| {
+            let mut tested = reader
+                .scans
+                .iter()
+                .flat_map(|scan| scan.read.columns.iter().filter(|name| !scan.inputs.contains(name)));
+            tested.any(|name| declared.on_update.has(name))
+        };
+        !declared.on_delete.is_empty() || self.readers.reading(table).any(tests_stamp)
     }
 
     /// A new row takes no stored value away, so only the readers of rows that change or go matter.

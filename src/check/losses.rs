@@ -168,8 +168,12 @@ impl Judge<'_> {
     }
 
     fn takes_a_value(&self, suspect: &Suspect<'_>, scan: &Scan, touched: &PlannedRows, lost: &SqlQuad) -> Expr {
-        let is_kept =
-            |name: &Name| scan.alias.column(name).not_null().and(self.is_released(touched, name, Some(lost)).not());
+        let is_kept = |name: &Name| {
+            scan.alias
+                .column(name)
+                .not_null()
+                .and(self.is_released(touched, name, Some(lost).filter(|_| !scan.is_exclusive)).not())
+        };
         if suspect.touched.cascades_from.is_some() {
             return Expr::TRUE;
         }
@@ -191,7 +195,7 @@ impl Judge<'_> {
     }
 
     /// Whether a deleted triple shows a cell of a touched row, or joins by it. A row that several subjects share is
-    /// released only for the subject whose triple is deleted.
+    /// released only for the subject whose triple is deleted, unless that is the row's own.
     fn is_released(&self, touched: &PlannedRows, name: &Name, lost: Option<&SqlQuad>) -> Expr {
         let mut ways = Vec::new();
         for reader in self.check.readers.reading(&touched.table) {

@@ -205,8 +205,11 @@ pub fn survey(survey: &Survey, putback: &Putback, as_json: bool) -> Result<()> {
             ability.notes.iter().for_each(|note| notes.entry(note).or_default().push(name(ability)));
         }
         let notes = notes.iter().map(|(note, names)| printable(&format!("  {}: {note}\n", names.join(", ")))).join("");
+        let roles = abilities.iter().flat_map(|ability| &ability.roles).unique_by(|own| (&own.table, &own.role));
+        let roles =
+            roles.map(|own| printable(&format!("  table {} is {}: {}\n", own.table, own.role, own.reason))).join("");
         print(&format!(
-            "{}\n{}{notes}\n",
+            "{}\n{}{roles}{notes}\n",
             paint(BOLD, subject),
             table(&std::iter::once(head).chain(rows).collect_vec())
         ))?;

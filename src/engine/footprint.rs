@@ -8,6 +8,7 @@ use crate::ontology::constraints::Rules;
 use crate::options::Semantics;
 use crate::program::Vocabulary;
 use crate::semantics::{self, Context};
+use crate::translate::roles;
 use oxrdf::Term;
 
 /// A view with the semantics of one request.
@@ -22,22 +23,22 @@ impl Footprint for Seen<'_> {
     }
 
     fn lists_graphs(&self) -> bool {
-        self.view.writer.mapping.rules.iter().any(|rule| rule.layer == Layer::GraphList)
+        self.view.writer.mapping().rules.iter().any(|rule| rule.layer == Layer::GraphList)
     }
 
     fn interferes(&self, written: &Pattern, is_insert: bool, read: &Pattern) -> bool {
         let is_rewritten = self.is_axiom(written)
             || self.is_constrained(written)
             || (self.context.semantics != Semantics::Plain && self.context.bears_on(written));
-        is_rewritten || self.view.writer.interferes(written, is_insert, &self.view.entailed, read)
+        is_rewritten || roles::interferes(&self.view.writer.plans, written, is_insert, &self.view.entailed, read)
     }
 
     fn has_default(&self, predicate: &Term) -> bool {
-        self.view.writer.has_default(predicate)
+        roles::has_default(&self.view.writer.plans, predicate)
     }
 
     fn contested_cell(&self, written: &Pattern) -> Option<String> {
-        self.context.settles_clashes_by_order().then(|| self.view.writer.single_cell(written))?
+        self.context.settles_clashes_by_order().then(|| roles::single_cell(&self.view.writer.plans, written))?
     }
 
     fn may_follow(&self, earlier: (&Pattern, bool), later: (&Pattern, bool)) -> bool {

@@ -16,6 +16,7 @@ use crate::program::Vocabulary;
 use crate::reach::Reads;
 use crate::sql::Rendered;
 use crate::term::Binding;
+use crate::translate::roles;
 use crate::translate::{Writer, overlaid};
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
@@ -171,8 +172,8 @@ impl Model {
         let writable = stored.with_rules(stored.rules.iter().cloned().chain(substitutes).collect());
         let named = writable.rules.iter().flat_map(|rule| [rule.quad.predicate.as_iri(), rule.class()]).flatten();
         let vocabulary = Vocabulary(named.map(str::to_owned).collect());
-        let writer = Writer::new(writable, self.catalog.clone(), overlay);
-        let has_side_effects = !writer.takes_triples_one_by_one();
+        let writer = Writer::new(&writable, &self.catalog, overlay);
+        let has_side_effects = !roles::takes_triples_one_by_one(&writer.plans);
         let lists_axioms = can_hold_axioms(&stored);
         let mut tables = IndexSet::new();
         for rule in &stored.rules {

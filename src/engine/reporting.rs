@@ -53,6 +53,16 @@ pub fn tell(report: &mut Report, telling: &Telling, rows: &[Terms]) {
     }
 }
 
+/// The same choice, made again, only adds to its counts.
+pub fn add_choice(report: &mut Report, choice: &Choice) {
+    match report.choices.iter_mut().find(|own| own.pattern == choice.pattern && own.winner == choice.winner) {
+        Some(known) => {
+            known.alternatives.iter_mut().zip(&choice.alternatives).for_each(|(own, new)| own.triples += new.triples)
+        }
+        None => report.choices.push(choice.clone()),
+    }
+}
+
 fn counted(mut choice: Choice, counts: &[Terms]) -> Choice {
     for row in counts {
         if let [place, triples, ..] = &row[..]

@@ -4,15 +4,8 @@ use super::attempt::Attempt;
 use super::statistics::LiveStatistics;
 use crate::atom::Atoms;
 use crate::program::graph::Foreach;
-use crate::program::table::TableProgram;
-use crate::translate::{Failure, Translator};
+use crate::translate::{self, Failure, Translation};
 use crate::unfold::Solutions;
-
-/// A table program, with the triples that the check holds it to.
-pub struct Translation {
-    pub program: TableProgram,
-    pub asked: Atoms,
-}
 
 /// One statement with its checks folded in, if the change is that simple. `sources` has the solutions of each loop.
 pub fn fused(
@@ -20,21 +13,14 @@ pub fn fused(
     loops: &[Foreach],
     sources: &[Solutions],
 ) -> Result<Option<Translation>, Failure> {
-    let view = attempt.view.clone();
-    let options = attempt.options;
-    let asked = atoms(attempt, loops, sources);
-    let program = Translator::new(&view.writer, options, &mut LiveStatistics(attempt), asked.clone()).fused()?;
-    Ok(program.map(|program| Translation { program, asked }))
+    let (view, options) = (attempt.view.clone(), attempt.options);
+    translate::fused(&view.writer, atoms(attempt, loops, sources), options, &mut LiveStatistics(attempt))
 }
 
 /// Relations, checks and writes, for any change.
 pub fn general(attempt: &mut Attempt<'_>, loops: &[Foreach], sources: &[Solutions]) -> Result<Translation, Failure> {
-    let view = attempt.view.clone();
-    let options = attempt.options;
-    let asked = atoms(attempt, loops, sources);
-    let (program, left) =
-        Translator::new(&view.writer, options, &mut LiveStatistics(attempt), asked.clone()).program()?;
-    Ok(Translation { program, asked: left.unwrap_or(asked) })
+    let (view, options) = (attempt.view.clone(), attempt.options);
+    translate::general(&view.writer, atoms(attempt, loops, sources), options, &mut LiveStatistics(attempt))
 }
 
 fn atoms(attempt: &Attempt<'_>, loops: &[Foreach], sources: &[Solutions]) -> Atoms {
@@ -42,5 +28,5 @@ fn atoms(attempt: &Attempt<'_>, loops: &[Foreach], sources: &[Solutions]) -> Ato
     for (each, solutions) in loops.iter().zip(sources) {
         atoms.add(each, solutions);
     }
-    atoms.split_by_rules(&attempt.view.writer.mapping)
+    atoms.split_by_rules(attempt.view.writer.mapping())
 }

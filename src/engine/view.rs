@@ -36,11 +36,12 @@ pub struct View {
 impl View {
     pub fn readers(&self) -> &Readers {
         let writer = &self.writer;
-        self.readers.get_or_init(|| Readers::new(&writer.mapping, &writer.catalog, |rule| writer.can_write(rule)))
+        self.readers
+            .get_or_init(|| Readers::new(writer.mapping(), &writer.plans.catalog, |rule| writer.can_write(rule)))
     }
 
     pub fn graphs<'a>(&'a self, lets: &'a HashMap<u64, (Vec<Variable>, Solutions)>, options: &Options) -> Graphs<'a> {
-        Graphs { stored: &self.writer.mapping, entailed: &self.entailed, lets, pushes_down: !options.no_push_down }
+        Graphs { stored: self.writer.mapping(), entailed: &self.entailed, lets, pushes_down: !options.no_push_down }
     }
 
     pub fn context<'a>(&'a self, semantics: Semantics, options: &'a Options) -> Context<'a> {

@@ -1,7 +1,9 @@
 //! The operations of SPARQL Update as a graph program.
 
+use super::copying::Copy;
 use super::footprint::Footprint;
 use super::netting::{Erasure, Run};
+use super::picking::picks_by;
 use crate::error::Code;
 use crate::mapping::GRAPH_LIST;
 use crate::program::Refusal;
@@ -61,9 +63,10 @@ pub fn lower(operations: Vec<Operation>, footprint: &dyn Footprint) -> GraphProg
         match operation {
             Operation::Insert(quads) => run.insert(quads),
             Operation::Delete(quads) => run.delete(quads),
-            Operation::Modify(each) => match Erasure::of(&each) {
-                Some(erasure) => run.erase(erasure),
-                None => run.modify(*each, with_new_nodes),
+            Operation::Modify(each) => match (Erasure::of(&each), Copy::of(&each)) {
+                (Some(erasure), _) => run.erase(erasure),
+                (_, Some(copy)) => run.apart(copy.steps(*each)),
+                _ => run.modify(Foreach { picks_by: picks_by(&each), ..*each }, with_new_nodes),
             },
             Operation::Create { graph, silent } => create(&mut run, graph, silent),
             Operation::Clear { graph, silent, drops } => clear(&mut run, graph, silent, drops),

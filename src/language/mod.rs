@@ -1,11 +1,13 @@
 //! SPARQL and RUL text to graph programs.
 
 mod claims;
+mod copying;
 mod data;
 mod footprint;
 pub mod lift;
 mod lower;
 mod netting;
+mod picking;
 pub mod rul;
 mod screen;
 mod sparql;

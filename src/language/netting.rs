@@ -127,6 +127,12 @@ impl<'a> Run<'a> {
         self.steps
     }
 
+    /// Steps that are netted with nothing.
+    pub fn apart(&mut self, steps: Vec<Step>) {
+        self.flush();
+        self.steps.extend(steps);
+    }
+
     /// A check on a graph. It goes ahead of a change that only copies that graph to another, so that MOVE is one change.
     pub fn require_none(&mut self, name: &NamedNode, pattern: GraphPattern, refusal: Refusal) {
         let is_elsewhere =

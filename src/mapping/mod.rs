@@ -1,6 +1,7 @@
 //! One model for every kind of mapping: flat rules, each a relational body and a quad over its columns.
 
 mod analyse;
+mod declarations;
 mod expression;
 mod inverse;
 mod names;
@@ -12,6 +13,7 @@ mod target;
 mod term_map;
 mod view;
 
+pub use declarations::{Declaration, Declarations, DeclaredRole};
 pub use inverse::Inverse;
 pub use names::spell;
 pub use rule::{GRAPH_LIST, Layer, Rule};
@@ -58,7 +60,7 @@ impl File {
             extension if extension == "obda" || has_line("[MappingDeclaration]") => {
                 Box::new(obda::Document::parse(self)?)
             }
-            extension if matches!(extension, "yaml" | "yml") || has_line("rules:") => {
+            extension if matches!(extension, "yaml" | "yml") || has_line("rules:") || has_line("tables:") => {
                 Box::new(nested::Document::parse(self)?)
             }
             _ => Box::new(r2rml::Document::parse(self)?),
@@ -75,6 +77,10 @@ trait Format {
     fn place_of_keys(&self, _table: &str) -> Option<String> {
         None
     }
+    /// What it declares under `tables:`, each with its file and line.
+    fn tables(&self) -> Vec<(&str, &declarations::Entry, String)> {
+        Vec::new()
+    }
     fn rules(&self, loader: &mut Loader<'_>) -> Result<Vec<Rule>>;
 }
 
@@ -89,6 +95,7 @@ struct Loader<'a> {
 pub struct Mapping {
     pub rules: Vec<Arc<Rule>>,
     pub prefixes: IndexMap<String, String>,
+    pub declarations: Arc<Declarations>,
     /// The rules for each fixed predicate and, under `rdf:type`, each fixed class. `None` stands for any.
     index: HashMap<Option<String>, HashMap<Option<String>, Vec<usize>>>,
 }
@@ -108,6 +115,10 @@ impl Mapping {
                 declare_key(catalog, &table, &columns).map_err(|error| error.at(place()))?;
             }
         }
+        let mut declarations = Declarations::default();
+        for (table, entry, place) in documents.iter().flat_map(|document| document.tables()) {
+            declarations.add(catalog, table, entry).map_err(|error| error.at(place))?;
+        }
         let mut loader = Loader { catalog, database, base };
         let rules: Vec<_> = documents
             .iter()
@@ -117,6 +128,7 @@ impl Mapping {
             .try_collect()?;
         Ok(Self {
             prefixes: documents.iter().rev().flat_map(|document| document.prefixes()).collect(),
+            declarations: declarations.into(),
             ..Self::default()
         }
         .with_rules(rules))
@@ -129,7 +141,7 @@ impl Mapping {
             let (predicate, class) = (rule.quad.predicate.as_iri().map(str::to_owned), rule.class().map(str::to_owned));
             index.entry(predicate).or_default().entry(class).or_default().push(at);
         }
-        Self { rules, prefixes: self.prefixes.clone(), index }
+        Self { rules, prefixes: self.prefixes.clone(), declarations: self.declarations.clone(), index }
     }
 
     /// In mapping order, the rules that these two do not rule out at a glance.

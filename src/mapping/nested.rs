@@ -21,6 +21,7 @@ struct Content {
     prefixes: IndexMap<String, String>,
     /// For each table, the columns of a key. A semicolon starts another key.
     keys: IndexMap<String, Several>,
+    tables: IndexMap<String, super::declarations::Entry>,
     rules: Vec<Node>,
 }
 
@@ -365,6 +366,11 @@ impl Format for Document {
 
     fn place_of_keys(&self, table: &str) -> Option<String> {
         Some(self.yaml.place(&[key("keys"), key(table)]))
+    }
+
+    fn tables(&self) -> Vec<(&str, &super::declarations::Entry, String)> {
+        let place = |table: &str| self.yaml.place(&[key("tables"), key(table)]);
+        self.content.tables.iter().map(|(table, entry)| (&table[..], entry, place(table))).collect()
     }
 
     fn rules(&self, loader: &mut Loader<'_>) -> Result<Vec<Rule>> {

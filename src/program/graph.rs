@@ -31,7 +31,7 @@ pub enum Step {
         refusal: Refusal,
     },
     Change(Change),
-    /// Each solution gives a resource, another, and a class. Where a row makes the first one of that class, it takes the second's key.
+    /// Each solution gives a resource, another, and perhaps a class. Where a row makes the first one of that class, it takes the second's key.
     Move(Query, [Variable; 3]),
     /// Adds the number of solutions to the report's `skipped`.
     Skipped(Query),
@@ -107,6 +107,8 @@ pub struct Foreach {
     /// The query is data, so each triple counts as a solution of its own.
     pub is_ground: bool,
     pub need: Need,
+    /// The properties by whose values alone the query picks its subjects. Empty if it does anything else.
+    pub picks_by: Vec<NamedNode>,
 }
 
 impl Foreach {

@@ -18,6 +18,8 @@ pub struct TableProgram {
     pub conclusions: Vec<Step>,
     /// The rows that the writes are meant to change.
     pub planned: Vec<PlannedRows>,
+    /// What was settled for the change as a whole, for the report.
+    pub choices: Vec<Choice>,
 }
 
 impl TableProgram {
@@ -88,7 +90,7 @@ pub enum Step {
         offenders: Query,
         checks: Vec<Check>,
     },
-    Write(Write),
+    Write(Box<Write>),
     /// Writes whose foreign keys hold only once all have run.
     Together(Vec<Statement>),
     /// Foreign and unique keys are checked at the end.
@@ -144,6 +146,12 @@ pub struct Write {
     pub is_fused: bool,
     /// Explanations for a broken foreign key, which SQLite does not name.
     pub diagnoses: Vec<Check>,
+}
+
+impl From<Write> for Step {
+    fn from(write: Write) -> Self {
+        Self::Write(Box::new(write))
+    }
 }
 
 #[derive(Debug, Clone)]

@@ -73,6 +73,14 @@ impl Column {
         }
     }
 
+    /// What to store for some SQL that a mapping gives, which the database has no column to take its type from.
+    pub fn assign(&self, sql: Expr) -> Expr {
+        match &self.storage {
+            Storage::Foreign(_) | Storage::Record(_) => self.store(sql),
+            _ => sql,
+        }
+    }
+
     /// A value as it will read once stored: `jsonb`, say, has a spelling of its own.
     pub fn normalise(&self, value: Expr) -> Expr {
         match (&self.storage, &self.limit) {

@@ -1,165 +1,99 @@
-//! Graph program to table program.
+//! Graph program to table program, in four stages.
 //!
-//! Each template over some rows is an [`Atom`]. The rules that can give its quad turn it into [`Demand`]s on rows, and all
-//! demands on one table are folded into one relation of row changes, which is checked and then written.
+//! 1. [`roles`]: when the mapping loads, each table of each rule gets a role, and each rule a plan to insert and to delete.
+//! 2. [`demands`]: the triples of a change, through those plans, ask things of rows.
+//! 3. [`rows`]: all demands on a row come to one change, or to a reason to refuse.
+//! 4. [`writes`]: the changes become statements, in an order that the constraints allow.
 
-mod choose;
-mod demand;
-mod denormalised;
-mod diagnose;
-mod foreign_keys;
-mod gather;
-mod insert;
-mod interfere;
-mod invert;
-mod joined;
-mod lookup;
-mod mint;
-mod order;
-mod overlay;
-mod policy;
-mod problems;
-mod records;
-mod rekey;
-mod removal;
-mod remove;
-mod roles;
-mod row;
-mod settle;
-mod shape;
-mod sparing;
-mod statements;
-mod survey;
-mod tier;
-mod unmet;
+mod clashes;
+mod demands;
+pub mod explain;
+mod failure;
+mod questions;
+mod request;
+pub mod roles;
+mod rows;
+mod statistics;
+mod steps;
 mod writer;
+mod writes;
 
-pub use mint::{Generator, Minted};
-pub use overlay::overlaid;
-pub use policy::{SAMPLED_SUBJECTS, Statistics};
-pub use survey::{Ability, Survey};
+pub use demands::{Generator, Mint, Minted, mint, overlaid};
+pub use explain::{Ability, Survey, TableRole};
+pub use failure::Failure;
+pub use statistics::{SAMPLED_SUBJECTS, Statistics};
 pub use writer::Writer;
 
 use crate::atom::Atoms;
-use crate::catalog::Table;
-use crate::error::Error;
 use crate::options::Options;
-use crate::program::table::{Check, Step, TableProgram};
-use crate::sql::{Alias, Expr, Item, Query, Relation, Source};
-use crate::unfold::{Packing, Solutions};
-use demand::Demand;
-use indexmap::IndexMap;
-use std::sync::Arc;
+use crate::program::table::TableProgram;
+use crate::unfold::Solutions;
+use failure::Translated;
+use itertools::Itertools;
+use oxrdf::Variable;
+use request::Request;
+use steps::Steps;
 
-/// Why a change has no table program.
-pub enum Failure {
-    Refused(Error),
-    /// A term is built in a way that only the process can take apart, so its values must be fetched first.
-    NeedsValues,
+/// A table program, with the triples that the check holds it to.
+pub struct Translation {
+    pub program: TableProgram,
+    pub asked: Atoms,
 }
 
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self::Refused(error)
-    }
+/// Relations, checks and writes, for any change.
+pub fn general(
+    writer: &Writer,
+    asked: Atoms,
+    options: &Options,
+    statistics: &mut dyn Statistics,
+) -> Translated<Translation> {
+    let (mut request, choices) = writer.request(asked.clone(), options, statistics)?;
+    let mut steps = Steps::default();
+    let has_set_aside = clashes::set_aside(&mut request, &mut steps, statistics)?;
+    let demands = demands::of_request(&request, &mut steps, statistics)?;
+    let changes = rows::changes(&request, &demands, &mut steps);
+    let writes = writes::in_order(&request, &changes);
+    let planned = changes.iter().flat_map(writes::planned).collect();
+    let program = TableProgram { preparations: steps.before, writes, conclusions: steps.after, planned, choices };
+    Ok(Translation { program, asked: if has_set_aside { request.atoms } else { asked } })
 }
 
-type Translated<T> = Result<T, Failure>;
-
-/// The demands on one table. In all of them, the row in question has the alias `target`.
-struct Demands {
-    target: Alias,
-    all: Vec<Demand>,
+/// The change as one statement that reads its solutions once and fails on any doubt, if it can be one.
+pub fn fused(
+    writer: &Writer,
+    asked: Atoms,
+    options: &Options,
+    statistics: &mut dyn Statistics,
+) -> Translated<Option<Translation>> {
+    if options.no_fast_paths || clashes::are_set_aside(&asked, options) {
+        return Ok(None);
+    }
+    let (request, choices) = writer.request(asked.clone(), options, statistics)?;
+    let request = Request { fuses: true, ..request };
+    let mut steps = Steps::default();
+    let demands = demands::of_request(&request, &mut steps, statistics)?;
+    let program = match demands.tables().at_most_one() {
+        Ok(None) if steps.is_empty() => Some(TableProgram::default()),
+        Ok(Some(only)) if steps.is_empty() => writes::fused(&request, rows::judge(&request, only).changes),
+        _ => None,
+    };
+    Ok(program.map(|program| Translation { program: TableProgram { choices, ..program }, asked }))
 }
 
-pub struct Translator<'a> {
-    writer: &'a Writer,
-    options: &'a Options,
-    statistics: &'a mut dyn Statistics,
-    atoms: Atoms,
-    /// Checks are to be folded into one write.
-    fuses: bool,
-    demands: IndexMap<Arc<Table>, Demands>,
-    /// Demands on joined rows, which wait until it is known whether the request leaves their joins alone.
-    joined: Vec<joined::Joined>,
-    /// What comes before the writes, and what comes after them.
-    before: Vec<Step>,
-    after: Vec<Step>,
-}
-
-impl<'a> Translator<'a> {
-    pub fn new(writer: &'a Writer, options: &'a Options, statistics: &'a mut dyn Statistics, atoms: Atoms) -> Self {
-        let atoms = overlay::layered(writer, atoms);
-        Self {
-            writer,
-            options,
-            statistics,
-            atoms,
-            fuses: false,
-            demands: IndexMap::new(),
-            joined: Vec::new(),
-            before: Vec::new(),
-            after: Vec::new(),
-        }
-    }
-
-    /// The change as one statement that reads its solutions once and fails on any doubt, if it can be one.
-    pub fn fused(mut self) -> Translated<Option<TableProgram>> {
-        if self.options.no_fast_paths || self.sets_solutions_aside() {
-            return Ok(None);
-        }
-        self.fuses = true;
-        self.gather_demands()?;
-        if !self.before.is_empty() || !self.after.is_empty() || self.demands.len() > 1 {
-            return Ok(None);
-        }
-        Ok(match self.demands.first() {
-            None => Some(TableProgram::default()),
-            Some((table, demands)) => self.fused_program(table, demands),
-        })
-    }
-
-    /// With the atoms that are left, where clashing solutions are set aside.
-    pub fn program(mut self) -> Translated<(TableProgram, Option<Atoms>)> {
-        self.set_clashing_solutions_aside()?;
-        self.gather_demands()?;
-        let changes = self.row_changes();
-        let writes = self.writes(&changes);
-        let planned = changes.iter().flat_map(|own| self.planned(own)).collect();
-        let left = self.sets_solutions_aside().then_some(self.atoms);
-        Ok((TableProgram { preparations: self.before, writes, conclusions: self.after, planned }, left))
-    }
-
-    /// A derivation that the rest of the request breaks needs nothing more, so the doubtful ones come last.
-    fn gather_demands(&mut self) -> Translated<()> {
-        let doubtful = self.remove();
-        self.insert()?;
-        self.remove_unbroken(doubtful);
-        Ok(())
-    }
-
-    fn define(&mut self, relation: Relation, query: Query) -> Arc<Relation> {
-        let relation = Arc::new(relation);
-        self.before.push(Step::Let(relation.clone(), query));
-        relation
-    }
-
-    /// The solutions as they are before the writes.
-    fn keep(&mut self, label: &str, solutions: Solutions) -> Solutions {
-        if solutions.0.iter().all(|block| !block.rows.reads_tables()) {
-            return solutions;
-        }
-        let (packing, query) = Packing::new(&solutions);
-        packing.in_relation(&self.define(Relation::new(label, packing.types.clone()), query))
-    }
-}
-
-fn scan(relation: &Arc<Relation>) -> Item {
-    Item::new(Source::Named(relation.clone()))
-}
-
-/// A step that refuses the request if there is an offender, whose terms fill the refusal.
-fn require(offenders: Solutions, check: impl FnOnce(Solutions) -> Check) -> Option<Step> {
-    let branches: Vec<_> = offenders.0.iter().map(|block| block.rows.clone().select(vec![Expr::Int(0)])).collect();
-    (!branches.is_empty()).then(|| Step::Require { offenders: Query::union(branches), checks: vec![check(offenders)] })
+/// Each solution gives a resource, another, and perhaps a class. What is not renamed here is left to move triple by triple.
+pub fn renames(writer: &Writer, moves: &Solutions, variables: &[Variable; 3], options: &Options) -> Vec<Translation> {
+    let translate = |entity| {
+        let mut steps = Steps::default();
+        let (demands, asked) = demands::rename(&writer.plans, &entity, moves, variables, &mut steps)?;
+        let request = Request { plans: writer.plans.clone(), options, atoms: Atoms::default(), fuses: false };
+        let changes = rows::changes(&request, &demands, &mut steps);
+        let program = TableProgram {
+            preparations: steps.before,
+            writes: writes::together(&changes),
+            planned: changes.iter().flat_map(writes::planned).collect(),
+            ..TableProgram::default()
+        };
+        Some(Translation { program, asked })
+    };
+    demands::entities(&writer.plans).into_iter().filter_map(translate).collect()
 }

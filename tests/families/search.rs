@@ -15,7 +15,7 @@ use crate::snapshot::{Graph, Snapshot};
 use crate::support::{Db, Dialect, EX, Store};
 
 /// Each request runs under one of these, which must not change its outcome.
-const SETTINGS: &[&str] = &["", "", "no-fast-paths"];
+const SETTINGS: &[&str] = &["", "", "no-fast-paths", "verify=full"];
 
 pub struct Search {
     /// The schemas take these in turn, so that a short run meets them all.

@@ -7,6 +7,7 @@ use crate::engine::interpret::Solver;
 use crate::error::Result;
 use crate::program::show;
 use crate::semantics;
+use crate::translate::explain;
 use crate::translate::{Ability, Survey};
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -22,7 +23,7 @@ pub fn ping(call: &Call<'_>) -> Result<()> {
 
 /// What can be written, and the prefixes to show it with.
 pub fn abilities(call: &Call<'_>) -> Result<(Vec<Ability>, IndexMap<String, String>)> {
-    read(call, |solver| Ok((solver.attempt.view.writer.abilities(), call.prologue().prefixes)))
+    read(call, |solver| Ok((explain::abilities(&solver.attempt.view.writer.plans), call.prologue().prefixes)))
 }
 
 pub fn check(call: &Call<'_>) -> Result<Survey> {
@@ -30,7 +31,7 @@ pub fn check(call: &Call<'_>) -> Result<Survey> {
         let mut findings = Vec::from_iter(solver.attempt.model.files.axioms.warning());
         findings.extend(clashes(solver)?);
         findings.extend(violations(solver)?);
-        Ok(Survey { abilities: solver.attempt.view.writer.abilities(), findings })
+        Ok(Survey { abilities: explain::abilities(&solver.attempt.view.writer.plans), findings })
     })
 }
 

@@ -13,6 +13,7 @@ use crate::language::Operation;
 use crate::options::{OnConflict, SelfConflict};
 use crate::rdf::{self, Reader};
 use crate::report::Report;
+use crate::translate::roles;
 use oxrdf::{GraphName, NamedNode, Quad};
 use std::cell::Cell;
 use std::path::Path;
@@ -72,7 +73,7 @@ fn insert_file<'q>(
     if !goes_in_parts {
         return insert(attempt, all.collect::<Result<_>>()?, &salt);
     }
-    if view.writer.takes_triples_one_by_one() {
+    if roles::takes_triples_one_by_one(&view.writer.plans) {
         attempt.control().expect_load_in_parts(&mut attempt.session)?;
         return parts::in_order(all, &mut |part| insert_part(attempt, part, &salt));
     }

@@ -4,6 +4,7 @@ use crate::engine::interpret::sql_quad;
 use crate::error::{Error, Result};
 use crate::text::stem;
 use crate::translate::Writer;
+use crate::translate::roles;
 use oxrdf::{Quad, Term};
 use oxrdfio::{RdfFormat, RdfParser};
 use std::collections::{BTreeMap, HashMap};
@@ -88,8 +89,8 @@ impl Sorted {
             }
             let (place, mark) = *places.entry(kind).or_insert_with(|| {
                 let example = sql_quad(&quad);
-                let mark = if writer.is_held_by_object(&example) { BY_OBJECT } else { "" };
-                (writer.load_order(&example).min(MOST_OPEN_FILES), mark)
+                let mark = if roles::is_held_by_object(&writer.plans, &example) { BY_OBJECT } else { "" };
+                (roles::load_order(&writer.plans, &example).min(MOST_OPEN_FILES), mark)
             });
             let pile = piles.remove(&place).map_or_else(Pile::new, Ok)?;
             piles.entry(place).or_insert(pile).push(format_args!("{mark}{quad} ."))?;

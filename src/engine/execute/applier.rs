@@ -6,9 +6,9 @@ use super::{checked, steps};
 use crate::database::Row;
 use crate::engine::attempt::Attempt;
 use crate::engine::reporting;
-use crate::engine::translation::Translation;
 use crate::error::Result;
 use crate::sql::Query;
+use crate::translate::Translation;
 use crate::unfold::Solutions;
 
 pub struct Applier;
@@ -22,6 +22,7 @@ impl Executor for Applier {
         attempt.lessons.written.extend(program.statements().map(|statement| statement.table().clone()));
         steps::run_all(attempt, &program.preparations)?;
         let outcome = checked::write(attempt, &translation)?;
+        program.choices.iter().for_each(|choice| reporting::add_choice(&mut attempt.report, choice));
         reporting::add_outcome(&mut attempt.report, outcome);
         reporting::require_within_limit(&attempt.report, attempt.options)?;
         steps::run_all(attempt, &program.conclusions)

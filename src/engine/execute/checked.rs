@@ -7,11 +7,12 @@ use crate::check::{Check, Outcome, Size, Strays, Transaction, Unmet, Written};
 use crate::database::Row;
 use crate::dialect::Counting;
 use crate::engine::attempt::Attempt;
-use crate::engine::translation::Translation;
 use crate::error::Result;
 use crate::program::table::Step;
 use crate::reach::{Counts, Reach};
 use crate::sql::{Query, Relation, Rows, Source, functions};
+use crate::translate::Translation;
+use crate::translate::explain;
 use crate::unfold::Solutions;
 use std::sync::Arc;
 
@@ -27,12 +28,12 @@ fn with_check<'a, T>(
     let Translation { program, asked } = translation;
     let view = attempt.view.clone();
     let explain = |unmet: Unmet<'_>| match unmet {
-        Unmet::Absent(atom) => view.writer.absent(atom),
-        Unmet::StillThere(rule) => view.writer.still_there(rule),
+        Unmet::Absent(atom) => explain::absent(&view.writer.plans, atom),
+        Unmet::StillThere(rule) => explain::still_there(&view.writer.plans, rule),
     };
     let check = Check {
         readers: view.readers(),
-        catalog: &view.writer.catalog,
+        catalog: &view.writer.plans.catalog,
         options: attempt.options,
         asked,
         planned: &program.planned,

@@ -3,10 +3,10 @@
 use super::carry::Packed;
 use crate::database::Row;
 use crate::engine::attempt::Attempt;
-use crate::engine::translation::Translation;
 use crate::error::Result;
 use crate::program::graph::Step;
 use crate::sql::Query;
+use crate::translate::Translation;
 use crate::unfold::{Plan, Solutions};
 
 pub trait Executor {

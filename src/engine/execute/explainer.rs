@@ -9,11 +9,11 @@ use crate::engine::attempt::Attempt;
 use crate::engine::formats::abbreviate;
 use crate::engine::relations::Relations;
 use crate::engine::reporting::with_parameters;
-use crate::engine::translation::Translation;
 use crate::error::Result;
 use crate::program::graph::{self, GraphProgram};
 use crate::program::table::Step;
 use crate::sql::{Query, Relation, Rendered};
+use crate::translate::Translation;
 use crate::unfold::{Plan, Solutions};
 use itertools::Itertools;
 

@@ -10,6 +10,7 @@ use crate::engine::statistics::remember;
 use crate::error::{Code, Error, Result};
 use crate::program::table::{Check, Step, Wording, Write};
 use crate::sql::{Expr, Query, Rows, Statement, functions};
+use crate::translate::explain;
 use itertools::Itertools;
 use oxrdf::Term;
 
@@ -74,7 +75,7 @@ fn word(attempt: &Attempt<'_>, check: &Check, witness: &[Option<Term>]) -> Error
     let mut error = check.refusal.error(witness);
     match (&check.wording, witness) {
         (Wording::Unplaced, [Some(subject), Some(predicate), Some(object), graph, ..]) => {
-            return attempt.view.writer.unplaced([subject, predicate, object], graph.as_ref());
+            return explain::unplaced(&attempt.view.writer.plans, [subject, predicate, object], graph.as_ref());
         }
         (Wording::Lacking(needs), _) => {
             let lacking = needs.iter().zip(witness.iter().skip(4)).filter(|(_, lacks)| lacks.is_some());

@@ -3,7 +3,7 @@
 use super::solver::Solver;
 use crate::engine::attempt::Attempt;
 use crate::engine::execute::{self, Remark};
-use crate::engine::translation::{self, Translation};
+use crate::engine::translation;
 use crate::error::{Code, Error, Result};
 use crate::options::{OnConflict, Options, SelfConflict};
 use crate::program::algebra;
@@ -11,6 +11,7 @@ use crate::program::graph::{self, Change};
 use crate::sql::{Expr, Rewrite, Source};
 use crate::term::Binding;
 use crate::translate::Failure;
+use crate::translate::Translation;
 use crate::unfold::{Block, Solutions};
 use itertools::Itertools;
 
@@ -46,7 +47,7 @@ fn expect_change(attempt: &mut Attempt<'_>, change: &Change) {
     for template in change.loops.iter().flat_map(|each| each.delete.iter().chain(&each.insert)) {
         let [_, predicate, object, _] = graph::terms(template).map(|term| algebra::constant_of(&term));
         let [predicate, object] = [predicate, object].map(|term| term.as_ref().map(Binding::constant));
-        for rule in attempt.view.writer.mapping.candidates(predicate.as_ref(), object.as_ref()) {
+        for rule in attempt.view.writer.mapping().candidates(predicate.as_ref(), object.as_ref()) {
             rule.rows.each_item(&mut |item| tables.extend(item.table().cloned()));
         }
     }

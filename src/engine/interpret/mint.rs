@@ -1,13 +1,18 @@
 //! New resources for the blank nodes of a template, with keys that the database generates.
 
 use super::solver::Solver;
+use crate::atom;
 use crate::catalog::{Filler, Type};
+use crate::engine::reporting;
+use crate::engine::statistics::{LiveStatistics, remember};
 use crate::error::{Code, Error, Result};
 use crate::program::graph::{Query, Relation};
 use crate::rdf::relabelled;
 use crate::sql::{self, Expr, Rewrite, Rows, functions};
+use crate::term::SqlQuad;
 use crate::term::{Binding, Output, SqlTerm};
-use crate::translate::{Generator, Minted};
+use crate::translate::{self, Generator, Mint, Minted};
+use crate::unfold::graph_binding;
 use crate::unfold::{Block, Solutions};
 use itertools::Itertools;
 use oxrdf::{BlankNode, NamedOrBlankNode, Term, Variable};
@@ -30,9 +35,8 @@ pub fn with_new_resources(
     for variable in new {
         block.bindings.insert(variable.clone(), Binding::constant(&relabelled(&BlankNode::default(), "")));
     }
-    let attempt = &solver.attempt;
-    let mint = |variable| attempt.view.writer.mint_variable(variable, templates, &block, attempt.options);
-    let mints = new.iter().map(mint).collect::<Result<Vec<_>>>()?;
+    let quads = templates.iter().map(|template| quad_over(template, &block)).collect_vec();
+    let mints: Vec<_> = new.iter().map(|variable| mint(solver, &block.binding(variable), &quads)).try_collect()?;
     for (at, (variable, minted)) in new.iter().zip(&mints).enumerate() {
         let term = match minted {
             Minted::Blank => Minted::fresh_blank_node(&format!("n{at}x")),
@@ -133,4 +137,25 @@ fn report_minted(solver: &mut Solver<'_, '_>, held: &Solutions, variable: &Varia
         }
     }
     Ok(())
+}
+
+fn quad_over(template: &QuadPattern, block: &Block) -> SqlQuad {
+    let [subject, predicate, object, graph] = atom::bindings(template, block);
+    SqlQuad { subject, predicate, object, graph: graph_binding(&graph) }
+}
+
+/// What a new node turns out to be. A choice of its table is reported, and logged if the user made it.
+pub fn mint(solver: &mut Solver<'_, '_>, node: &Binding, quads: &[SqlQuad]) -> Result<Minted> {
+    let (writes, attempt) = (solver.executor.writes(), &mut *solver.attempt);
+    let (view, options) = (attempt.view.clone(), attempt.options);
+    let Mint { minted, choice } =
+        translate::mint(&view.writer.plans, node, quads, options, &mut LiveStatistics(attempt))?;
+    if let Some(choice) = choice {
+        let is_first = attempt.report.choices.iter().all(|own| own.pattern != choice.pattern);
+        if is_first && choice.policy == "choose" && !options.dry_run && writes {
+            remember(attempt, &choice.pattern, &choice.winner, &Rows::default().select(Vec::new()).into())?;
+        }
+        reporting::add_choice(&mut attempt.report, &choice);
+    }
+    Ok(minted)
 }

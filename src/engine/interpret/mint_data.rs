@@ -94,7 +94,7 @@ fn terms_for(
     let mut rows = IndexMap::<_, (Generator, Vec<_>)>::new();
     for NewNode { node, places, .. } in nodes {
         let about = places.iter().map(|at| sql_quad(quads[*at])).collect_vec();
-        match solver.attempt.view.writer.mint(&Binding::constant(node), &about, solver.attempt.options)? {
+        match super::mint::mint(solver, &Binding::constant(node), &about)? {
             Minted::Blank => {}
             Minted::Row(generator, term) => rows.entry(term).or_insert((generator, Vec::new())).1.push(node.clone()),
             Minted::Invented(term) => terms.extend(known(&term).map(|term| (node.clone(), term))),

@@ -10,6 +10,7 @@ use crate::options::{OnConflict, Semantics, SideEffects};
 use crate::program::graph::{Change, Step};
 use crate::semantics;
 use crate::semantics::constraints::{Remedy, Request, Scope, Watch, anticipate};
+use crate::translate::roles;
 use itertools::Itertools;
 use oxrdf::Term;
 use oxrdf::vocab::rdf;
@@ -114,7 +115,7 @@ fn reaches_rules(view: &View, rules: Rules<'_>, written: &[Option<Term>; 2], is_
             Concept::Class(class) => [Some(rdf::TYPE.into()), Some(class.clone().into())],
             property => [Some(property.name().clone().into()), None],
         };
-        view.writer.interferes(written, is_insert, &view.entailed, &read)
+        roles::interferes(&view.writer.plans, written, is_insert, &view.entailed, &read)
     })
 }
 

@@ -4,12 +4,12 @@ use super::change::{self, counts_solutions, is_cheap};
 use super::mint;
 use super::solver::Solver;
 use crate::engine::execute::Remark;
-use crate::engine::translation::Translation;
 use crate::error::{Code, Error, Result};
 use crate::ontology::PLACEHOLDER;
 use crate::program::algebra;
 use crate::program::graph::{self, DEFAULT_GRAPH, Definition, Query, Relation, Stage, Step};
 use crate::report::{MOST_LISTED, TripleChange};
+use crate::translate;
 use crate::translate::Minted;
 use crate::unfold::Solutions;
 use itertools::Itertools;
@@ -90,8 +90,8 @@ fn fixed_solutions(solver: &mut Solver<'_, '_>, relation: &Relation, query: &Que
 fn rename(solver: &mut Solver<'_, '_>, query: &Query, variables: &[Variable; 3]) -> Result<()> {
     let moves = solver.values(query, variables, false)?;
     let view = solver.attempt.view.clone();
-    for (program, asked) in view.writer.rekey(&moves, variables) {
-        solver.executor.execute(solver.attempt, Translation { program, asked })?;
+    for translation in translate::renames(&view.writer, &moves, variables, solver.attempt.options) {
+        solver.executor.execute(solver.attempt, translation)?;
     }
     Ok(())
 }

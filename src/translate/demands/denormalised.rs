@@ -1,0 +1,89 @@
+//! A triple that determines no key is about all rows of its subject, those that the request gives that subject included.
+
+use super::demand::{Demand, Demands, Effect, Put, TableDemands};
+use crate::sql::{Alias, Expr, Values};
+use crate::translate::roles::ROW;
+use itertools::Itertools;
+
+pub fn follow_subjects(demands: &mut Demands) {
+    for TableDemands { target, all, .. } in demands.tables_mut() {
+        let asked = all.clone();
+        for demand in all.iter_mut().filter(|own| own.loose_address().is_some()) {
+            demand.scope = demand.scope.clone().or(is_admitted(demand, &asked, *target));
+        }
+        let asked = all.clone();
+        for (at, follower) in asked.iter().enumerate() {
+            let Some(address) = follower.loose_address() else { continue };
+            let leaders = asked.iter().filter(|other| can_lead(other, address)).collect_vec();
+            let is_led = Expr::any(leaders.iter().filter_map(|leader| leads(leader, address)));
+            all[at].rows.require(is_led.and(follower.is_stored().not()).not());
+            let leaves = Expr::any(asked.iter().map(|other| takes_away(other, address, *target)));
+            all[at].when = follower.when.clone().and(leaves.not());
+            all.extend(leaders.iter().filter_map(|leader| following(follower, leader, *target)));
+        }
+    }
+}
+
+/// Whether a put knows its row better than this address does.
+fn can_lead(other: &Demand, address: &Values) -> bool {
+    let is_narrower =
+        |theirs: &Values| theirs.len() > address.len() && address.keys().all(|name| theirs.contains_key(name));
+    other.is_put() && other.loose_address().is_none_or(is_narrower)
+}
+
+/// Whether other demands change the row so that it meets the conditions under which this one finds its rows.
+fn is_admitted(demand: &Demand, all: &[Demand], target: Alias) -> Expr {
+    let read = demand.scope.columns();
+    let admits = |other: &Demand| {
+        let changes = other.changes();
+        if !read.iter().any(|(row, name)| *row == *ROW && changes.contains(name)) {
+            return Expr::FALSE;
+        }
+        let row = Alias::fresh();
+        let other = other.at_row(target, row);
+        let new_value = |expr: &Expr| match expr {
+            Expr::Column(own, name) if *own == *ROW && changes.contains(name) => {
+                other.value(name).or_else(|| other.action()?.value_for(name)).cloned()
+            }
+            _ => None,
+        };
+        let afterwards = other.rows.clone().filtered(demand.scope.replaced(&new_value)).exists();
+        afterwards.replaced(&|expr| match expr {
+            Expr::Column(own, name) if *own == row => Some(ROW.column(name)),
+            _ => None,
+        })
+    };
+    Expr::any(all.iter().map(admits))
+}
+
+/// Where a demand gives its row these values.
+fn gives(leader: &Demand, address: &Values) -> Option<Expr> {
+    let tests = address.iter().map(|(name, value)| Some(leader.value(name)?.clone().eq(value.clone())));
+    tests.collect::<Option<Vec<_>>>().map(Expr::all)
+}
+
+fn leads(leader: &Demand, address: &Values) -> Option<Expr> {
+    let leader = leader.refreshed();
+    gives(&leader, address).map(|is_same| leader.rows.filtered(is_same).exists())
+}
+
+/// Whether a demand takes these values from the row `target`.
+fn takes_away(demand: &Demand, address: &Values, target: Alias) -> Expr {
+    if !demand.changes().iter().any(|name| address.contains_key(name)) {
+        return Expr::FALSE;
+    }
+    let demand = demand.at_row(target, target);
+    let differs = demand.values().filter_map(|(name, value)| Some(address.get(name)?.clone().eq(value.clone()).not()));
+    let takes = Expr::any(differs).or(Expr::Bool(!demand.is_put()));
+    demand.rows.filtered(takes).exists()
+}
+
+/// The follower's values for the leader's row. A stored row that joins others of its subject keeps what it has.
+fn following(follower: &Demand, leader: &Demand, target: Alias) -> Option<Demand> {
+    let follower = follower.refreshed();
+    let rows = leader.rows.clone().joined(follower.rows.clone()).filtered(gives(leader, follower.address.as_ref()?)?);
+    let joins_others = follower.table.is_found(target).and(follower.is_stored());
+    let effect = Effect::Put(Put { creates: leader.put()?.creates.clone(), ..follower.put()?.clone() });
+    let (address, scope) = (leader.address.clone(), leader.scope.clone());
+    (!rows.is_empty()).then(|| Demand { rows, address, scope, when: joins_others.not(), effect, ..follower })
+}

@@ -1,0 +1,125 @@
+//! Which of the rows that have some values a triple means, where those values are no key. All conditions are over `ROW`.
+
+use super::placement::Placement;
+use crate::catalog::Name;
+use crate::sql::Expr;
+use crate::term::{Binding, Match, SqlQuad};
+use crate::translate::request::{Request, says_of};
+use crate::translate::roles::{Plan, ROW, Role, Target, form_of, names_in};
+use itertools::Itertools;
+use std::sync::Arc;
+
+pub struct Filter {
+    pub condition: Expr,
+    /// The term of the triple that the condition depends on.
+    pub context: Option<Binding>,
+    /// That term is the row's own name.
+    pub is_name: bool,
+}
+
+pub fn scope(request: &Request<'_>, placement: &Placement, target: &Target) -> Expr {
+    let name = named(request, placement, target.scan, &target.address);
+    Expr::all(target.scope.iter().cloned().chain(name.map(|(condition, _)| condition)))
+}
+
+/// For looking up the row of a scan by the columns `by`.
+pub fn of_lookup(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name]) -> Filter {
+    let plan = &placement.way.plan;
+    let mut filter = Filter { condition: Expr::TRUE, context: None, is_name: false };
+    if plan.body.table(scan).key_within(|name| by.contains(name)).is_some() {
+        return filter;
+    }
+    filter.condition = match plan.insertion.target(scan).filter(|_| plan.role(scan).is_written()) {
+        Some(target) => Expr::all(target.scope.iter().cloned()),
+        None => meets_conditions(plan, scan),
+    };
+    if let Some((condition, name)) = named(request, placement, scan, by) {
+        return Filter { condition: filter.condition.and(condition), context: Some(name), is_name: true };
+    }
+    match agrees_with_siblings(request, placement, scan) {
+        always if always.is_true() => filter,
+        agrees => Filter {
+            condition: filter.condition.and(agrees),
+            context: Some(placement.atom.quad.subject.clone()),
+            is_name: false,
+        },
+    }
+}
+
+fn row(name: &Name) -> Expr {
+    ROW.column(name)
+}
+
+/// The rule's conditions on a reference, and on the references that it is joined to.
+fn meets_conditions(plan: &Plan, scan: usize) -> Expr {
+    let mut group = vec![scan];
+    let is_next = |other: &usize, group: &[usize]| {
+        let are_adjacent = |own: &usize| plan.roles[*other].from == Some(*own) || plan.roles[*own].from == Some(*other);
+        !group.contains(other) && group.iter().any(are_adjacent)
+    };
+    while let Some(next) = plan.scans_with(Role::Reference).find(|other| is_next(other, &group)) {
+        group.push(next);
+    }
+    plan.body.part(&group).around(scan, &row).0.exists()
+}
+
+/// Where an IRI names a row by more than the columns `by`, the rules that give its class say which row it is.
+fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name]) -> Option<(Expr, Binding)> {
+    let (plan, quad, table) = (&placement.way.plan, &placement.atom.quad, placement.way.plan.body.table(scan));
+    let is_object = plan.object.as_ref().is_some_and(|object| object.scan == scan);
+    let (own, term) = match plan.role(scan) {
+        _ if table.key_within(|name| by.contains(name)).is_some() => return None,
+        Role::Own if scan == plan.subject.scan => (&plan.rule.quad.subject, &quad.subject),
+        Role::Reference | Role::Referrer if is_object => (&plan.rule.quad.object, &quad.object),
+        _ => return None,
+    };
+    let names_its_rows = |(other, at): &(&Arc<Plan>, usize)| {
+        let is_about_it = other.is_class() || (other.id == plan.id && !is_object);
+        is_about_it && other.form == form_of(own) && other.subject.scan == *at && other.role(*at) == Role::Own
+    };
+    let classes = request.plans.writers(table).filter(names_its_rows).collect_vec();
+    let needs_more = |(other, _): &(&Arc<Plan>, usize)| {
+        let has_conditions = is_object && !other.body.scans[other.subject.scan].conditions.is_empty();
+        has_conditions || other.subject.columns.iter().any(|name| !by.contains(name))
+    };
+    if classes.is_empty() || !classes.iter().all(needs_more) {
+        return None;
+    }
+    let distinct =
+        classes.into_iter().unique_by(|(other, at)| (&other.subject.columns, &other.body.scans[*at].conditions));
+    let names = |(other, at): (&Arc<Plan>, usize)| {
+        let (rows, given) = other.body.part(&other.way_to(at)).around(at, &row);
+        rows.filtered(given.subject.equals(term, Match::AsStored)).exists()
+    };
+    Some((Expr::any(distinct.map(names)), term.clone()))
+}
+
+/// Where several values identify a reference, it must also have those that the subject is given or keeps.
+fn agrees_with_siblings(request: &Request<'_>, placement: &Placement, scan: usize) -> Expr {
+    let (plan, subject) = (&placement.way.plan, &placement.atom.quad.subject);
+    let own = names_in(scan, &plan.value_columns);
+    if own.is_empty() || !plan.holds_one() {
+        return Expr::TRUE;
+    }
+    let is_sibling = |(other, at): &(&Arc<Plan>, usize)| {
+        let theirs = names_in(*at, &other.value_columns);
+        other.links() && other.object.is_none() && theirs.len() == other.value_columns.len() && theirs != own
+    };
+    let mut disagreements = Vec::new();
+    for (other, at) in request.plans.through_same_link(plan, scan).into_iter().filter(is_sibling) {
+        let shown = other.body.part(&[at]).around(at, &row).1.object;
+        let differs = |quad: &SqlQuad| {
+            let is_its = quad.predicate.equals(&other.rule.quad.predicate, Match::Exact);
+            is_its.and(shown.equals(&quad.object, Match::AsStored).not())
+        };
+        if other.rule.quad.predicate.is_constant() {
+            disagreements.extend(request.inserts_through(other).map(|atom| says_of(atom, subject, differs)));
+            let (rows, old) = other.rule.instance();
+            let is_kept = request.finally_deletes(&old).not().and(Expr::Bool(!request.is_brave()));
+            disagreements.push(
+                rows.filtered(Expr::all([old.subject.equals(subject, Match::Exact), is_kept, differs(&old)])).exists(),
+            );
+        }
+    }
+    Expr::any(disagreements).not()
+}

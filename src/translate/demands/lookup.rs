@@ -1,0 +1,177 @@
+//! Values that a triple does not give but another row has, such as the key of the department with a given name.
+
+use super::draft::Draft;
+use super::filters::{self, Filter};
+use super::placement::Placement;
+use super::references::Unfound;
+use super::{parts, requested};
+use crate::catalog::{Name, Table, Type};
+use crate::error::Code;
+use crate::program::Refusal;
+use crate::sql::functions::{max, min};
+use crate::sql::{Expr, Item, Query, Relation, Rows, Select};
+use crate::translate::roles::{Lookup, Role, at_row};
+use crate::unfold::Solutions;
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// The columns `wanted` of the row that has given values in the columns `by`.
+struct Search {
+    table: Arc<Table>,
+    by: Vec<Name>,
+    wanted: Vec<Name>,
+    filter: Filter,
+}
+
+/// A placement that takes part in a search, with its values for the columns `by`, and then for the context.
+struct Seeker<'p> {
+    placement: &'p mut Placement,
+    scan: usize,
+    keys: Vec<Expr>,
+}
+
+/// Each placement that lacks a value looks one up. Says whether any did.
+pub fn next_round(draft: &mut Draft<'_>, placements: &mut [Placement], unfound: &mut Vec<Unfound>) -> bool {
+    let due = due(placements);
+    let (mut searches, mut followers) = (Vec::<(Search, Vec<Seeker<'_>>)>::new(), Vec::new());
+    for (_, placement) in placements.iter_mut().enumerate().filter(|(at, _)| due.contains(at)) {
+        let Some(lookup) = placement.next_lookup().cloned() else { continue };
+        placement.lookups_done += 1;
+        match lookup {
+            Lookup::Follow(pointer) => followers.push((pointer, placement)),
+            Lookup::Find { scan, by, wanted } => {
+                let Some(values) = placement.way.all_known(scan, &by) else { continue };
+                let filter = filters::of_lookup(draft.request, placement, scan, &by);
+                let keys = values.into_values().chain(filter.context.iter().map(|term| term.text_key())).collect();
+                let search = Search { table: placement.way.plan.body.table(scan).clone(), by, wanted, filter };
+                let seeker = Seeker { placement, scan, keys };
+                match searches.iter_mut().find(|(other, _)| other.is_like(&search)) {
+                    Some((_, seekers)) => seekers.push(seeker),
+                    None => searches.push((search, vec![seeker])),
+                }
+            }
+        }
+    }
+    parts::follow(draft, followers);
+    for (search, seekers) in searches {
+        let found = search.define(draft, &seekers);
+        let several = seekers.into_iter().flat_map(|seeker| search.answer(seeker, found.scan(), unfound).0).collect();
+        draft.steps.forbid(several, search.ambiguity());
+    }
+    !due.is_empty()
+}
+
+/// The placements whose next lookup need not wait for a row that another is yet to demand.
+fn due(placements: &[Placement]) -> Vec<usize> {
+    let next_table = |own: &Placement| Some(own.way.plan.body.table(own.next_lookup()?.scan()).clone());
+    let is_awaited = |table: &Arc<Table>| {
+        placements.iter().filter(|other| next_table(other).is_some_and(|next| next != *table)).any(|other| {
+            let mut targets =
+                other.way.plan.insertion.targets.iter().filter(|own| other.way.plan.body.table(own.scan) == table);
+            targets.any(|own| other.way.all_known(own.scan, &[&own.address[..], &own.values].concat()).is_none())
+        })
+    };
+    let open = placements.iter().enumerate().filter_map(|(at, own)| Some((at, next_table(own)?))).collect_vec();
+    let awaited = open.iter().map(|(_, table)| table).unique().filter(|table| is_awaited(table)).collect_vec();
+    let free = open.iter().filter(|(_, table)| !awaited.contains(&table)).map(|(at, _)| *at).collect_vec();
+    if free.is_empty() { open.into_iter().map(|(at, _)| at).collect() } else { free }
+}
+
+impl Search {
+    fn is_like(&self, other: &Self) -> bool {
+        (&self.table, &self.by, &self.wanted, &self.filter.condition)
+            == (&other.table, &other.by, &other.wanted, &other.filter.condition)
+            && self.filter.context.is_none()
+            && other.filter.context.is_none()
+    }
+
+    fn width(&self) -> usize {
+        self.by.len() + usize::from(self.filter.context.is_some())
+    }
+
+    /// For each of the seekers' keys that a stored or a requested row has: the keys, the answer, and whether there are several.
+    fn define(&self, draft: &mut Draft<'_>, seekers: &[Seeker<'_>]) -> Arc<Relation> {
+        let stored = seekers.iter().map(|seeker| self.stored(seeker)).collect_vec();
+        let all = Query::union([stored, self.requested(draft, &seekers[0])].concat()).into_item();
+        let keys = (0..self.width()).map(|at| all.at(at)).collect_vec();
+        let wanted = self
+            .wanted
+            .iter()
+            .zip(self.width()..)
+            .map(|(name, at)| (all.at(at), self.table.type_of(name)))
+            .collect_vec();
+        // What the request gives a row replaces what it has.
+        let is_requested = all.at(self.width() + wanted.len()).raised();
+        let answer = |(value, ty): &(Expr, Type)| {
+            min(value.clone().only_if(is_requested.clone(), *ty), *ty).or_else(min(value.clone(), *ty))
+        };
+        let differs = |(value, ty): &(Expr, Type)| min(value.clone(), *ty).eq(max(value.clone(), *ty)).not();
+        let has_several = Expr::Bool(!self.is_by_key()).and(Expr::any(wanted.iter().map(differs)));
+        let columns = keys.iter().cloned().chain(wanted.iter().map(answer)).chain([has_several.flag()]).collect();
+        let types = itertools::chain!(
+            self.by.iter().map(|name| self.table.type_of(name)),
+            self.filter.context.iter().map(|_| Type::Text),
+            wanted.iter().map(|(_, ty)| *ty),
+            [Type::Integer],
+        );
+        let relation = Relation::new(format!("{} found", self.table.name.name), types.collect());
+        draft.steps.define(relation, Rows::from(all).select(columns).group_by(keys).into())
+    }
+
+    fn is_by_key(&self) -> bool {
+        self.table.key_within(|name| self.by.contains(name)).is_some()
+    }
+
+    fn stored(&self, seeker: &Seeker<'_>) -> Select {
+        let row = Item::scan(&self.table);
+        let has_values = self.table.is_at(row.alias, &self.by.iter().cloned().zip(seeker.keys.clone()).collect());
+        let wanted = self.table.columns_named(&self.wanted).map(|column| column.read(row.alias));
+        let columns = seeker.keys.iter().cloned().chain(wanted).chain([Expr::Int(0)]).collect();
+        let is_meant = has_values.and(at_row(&self.filter.condition, row.alias));
+        seeker.placement.rows.clone().joined(row).filtered(is_meant).select(columns)
+    }
+
+    /// With a context, there is only one seeker.
+    fn requested(&self, draft: &mut Draft<'_>, seeker: &Seeker<'_>) -> Vec<Select> {
+        let select = |own: requested::Requested| {
+            let read = |names: &[Name]| names.iter().map(|name| own.values[name].clone()).collect_vec();
+            let (mut rows, mut keys) = (own.rows.clone(), read(&self.by));
+            if self.filter.is_name {
+                keys.push(own.subject.clone());
+            } else if self.filter.context.is_some() {
+                rows = rows.joined(seeker.placement.rows.clone()).filtered(are_equal(&keys, &seeker.keys));
+                keys = seeker.keys.clone();
+            }
+            rows.select([keys, read(&self.wanted), vec![Expr::Int(1)]].concat())
+        };
+        requested::rows(draft, &self.table, &self.by, &self.wanted).into_iter().map(select).collect()
+    }
+
+    /// Joins the answer to a seeker, and gives its triples that have several.
+    fn answer(&self, seeker: Seeker<'_>, found: Item, unfound: &mut Vec<Unfound>) -> Solutions {
+        let Seeker { placement, scan, keys } = seeker;
+        let columns = (0..self.width() + self.wanted.len()).map(|at| found.at(at)).collect_vec();
+        let answers = &columns[self.width()..];
+        let is_answer = are_equal(&columns, &keys).and(Expr::all(answers.iter().cloned().map(Expr::not_null)));
+        if placement.way.plan.role(scan) == Role::Reference && placement.way.plan.insertion.target(scan).is_none() {
+            let is_found = Rows::from(found.clone()).filtered(is_answer.clone()).exists();
+            unfound.push(Unfound { placement: placement.only_if(is_found.not()), scan, by: self.by.clone() });
+        }
+        placement.rows = placement.rows.clone().joined(found.clone()).filtered(is_answer);
+        for (name, value) in self.wanted.iter().zip(answers) {
+            placement.learn(scan, name, value.clone());
+        }
+        placement.only_if(Expr::Bool(!self.is_by_key()).and(found.at(columns.len()).raised())).offenders()
+    }
+
+    fn ambiguity(&self) -> Refusal {
+        let shared =
+            format!(" could mean several rows of {}, which share that {}", self.table.name, self.by.join(" and "));
+        let hint = format!("Name the row in a way that only one has, such as by a key of {}.", self.table.name);
+        Refusal::new(Code::Ambiguous).triple(0).text(shared).advise(hint)
+    }
+}
+
+fn are_equal(own: &[Expr], theirs: &[Expr]) -> Expr {
+    Expr::all(own.iter().zip(theirs).map(|(a, b)| a.clone().eq(b.clone())))
+}

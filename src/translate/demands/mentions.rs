@@ -1,0 +1,85 @@
+//! The columns that hold a resource's name, all of which a rename must change.
+
+use crate::catalog::{Name, Table};
+use crate::sql::Expr;
+use crate::term::{Binding, SqlTerm};
+use crate::translate::roles::{Plan, Plans, ScanColumn, names_in};
+use indexmap::IndexSet;
+use itertools::Itertools;
+use std::sync::Arc;
+
+#[derive(PartialEq, Eq, Hash, Clone)]
+pub struct Mention {
+    pub table: Arc<Table>,
+    /// In the order of the name's own columns.
+    pub names: Vec<Name>,
+    /// The constants of the rows in which they hold such a name, as the type of a polymorphic link says.
+    pub kind: Vec<(Name, Expr)>,
+}
+
+/// The key itself, the columns that show the same resource, and the foreign keys that lead to any of those.
+pub fn of(plans: &Plans, table: &Arc<Table>, key: &[Name], subject: &SqlTerm, with_objects: bool) -> IndexSet<Mention> {
+    let mut mentions = IndexSet::from([Mention { table: table.clone(), names: key.to_vec(), kind: Vec::new() }]);
+    let shown = shown(plans, subject, with_objects).into_iter().filter(|own| own.table != *table || own.names != key);
+    mentions.extend(shown.filter(|own| own.table == *table || !has_own_class(plans, &own.table, subject)));
+    let mut next = 0;
+    while let Some(parent) = mentions.get_index(next).cloned() {
+        for (child, key) in plans.catalog.references_to(&parent.table).filter(|(child, _)| !child.is_partition) {
+            let referring = |name| Some(key.columns[key.parent_columns.iter().position(|own| own == name)?].clone());
+            let names = parent.names.iter().map(referring).collect::<Option<_>>();
+            mentions.extend(names.map(|names| Mention { table: child.clone(), names, kind: Vec::new() }));
+        }
+        next += 1;
+    }
+    let all = mentions.clone();
+    let is_covered = |own: &Mention| !own.kind.is_empty() && all.contains(&Mention { kind: Vec::new(), ..own.clone() });
+    mentions.retain(|own| plans.can_change(&own.table) && !is_covered(own));
+    mentions
+}
+
+fn is_like(term: &Binding, subject: &SqlTerm) -> bool {
+    term.only().is_some_and(|term| term.tag == subject.tag && term.lexical.is_like(&subject.lexical))
+}
+
+/// Such a table may keep a row of its own for the old name.
+fn has_own_class(plans: &Plans, table: &Table, subject: &SqlTerm) -> bool {
+    let gives_class = |plan: &Plan| plan.rule.class().is_some() && plan.roles.len() == 1;
+    plans.readers(table).any(|(plan, _)| gives_class(plan) && is_like(&plan.rule.quad.subject, subject))
+}
+
+/// The columns of each term and scan that give a name.
+fn terms(plans: &Plans, with_objects: bool) -> impl Iterator<Item = (&Binding, Mention)> {
+    let writable = plans.all.iter().filter(|plan| plan.read_only.is_none());
+    let subjects = writable.clone().map(|plan| (plan, &plan.rule.quad.subject));
+    // Where a rule joins the object's row, the link would be lost if it did not follow.
+    let objects =
+        writable.filter(move |plan| with_objects || plan.roles.len() > 1).map(|plan| (plan, &plan.rule.quad.object));
+    let terms = subjects.chain(objects);
+    terms.flat_map(|(plan, term)| {
+        let columns = plan.body.columns_of(term).unwrap_or_default();
+        plan.body.scans.iter().enumerate().filter_map(move |(at, scan)| {
+            let in_scan = |own: &ScanColumn| names_in(at, &plan.body.with_equals(std::slice::from_ref(own))).pop();
+            let names = columns.iter().map(in_scan).collect::<Option<Vec<_>>>().filter(|own| !own.is_empty())?;
+            Some((term, Mention { table: scan.table.clone(), names, kind: scan.fixed.clone().into_iter().collect() }))
+        })
+    })
+}
+
+/// Where several kinds of row hold such names and none holds another, all rows do.
+fn shown(plans: &Plans, subject: &SqlTerm, with_objects: bool) -> Vec<Mention> {
+    let (own, others): (Vec<_>, Vec<_>) = terms(plans, with_objects).partition(|(term, _)| is_like(term, subject));
+    let own = own
+        .into_iter()
+        .map(|(_, own)| own)
+        .filter(|own| own.names.len() == subject.slots().count())
+        .unique()
+        .collect_vec();
+    let kinds = own.iter().map(|own| (&own.table, &own.names)).counts();
+    let others: IndexSet<_> = others.iter().map(|(_, other)| (&other.table, &other.names)).collect();
+    let widened = |mention: &Mention| {
+        let columns = (&mention.table, &mention.names);
+        let is_general = kinds[&columns] > 1 && !others.contains(&columns);
+        Mention { kind: if is_general { Vec::new() } else { mention.kind.clone() }, ..mention.clone() }
+    };
+    own.iter().map(widened).collect()
+}

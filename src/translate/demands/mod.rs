@@ -1,0 +1,55 @@
+//! From the triples of a change to demands on rows.
+
+mod choose;
+mod demand;
+mod denormalised;
+mod derivations;
+mod draft;
+mod effects;
+mod filters;
+mod generator;
+mod insert;
+mod invert;
+mod lookup;
+mod mentions;
+mod mint;
+mod overlay;
+mod parts;
+mod placement;
+mod policy;
+mod references;
+mod refill;
+mod remove;
+mod rename;
+mod requested;
+mod resources;
+mod route;
+mod similar;
+mod targets;
+mod tier;
+
+pub use demand::{Demand, Demands, Effect, Put, TableDemands};
+pub use generator::Generator;
+pub use invert::Inverted;
+pub use mint::{Mint, Minted, mint};
+pub use overlay::{layered, overlaid};
+pub use policy::{ids, place_ids};
+pub use rename::{entities, rename};
+
+use super::failure::Translated;
+use super::request::Request;
+use super::statistics::Statistics;
+use super::steps::Steps;
+use draft::Draft;
+
+/// The resources that go are known first, since no triple can stay in their rows. Other deletions come after the inserts,
+/// since a derivation that those break needs nothing more.
+pub fn of_request(request: &Request<'_>, steps: &mut Steps, statistics: &mut dyn Statistics) -> Translated<Demands> {
+    let mut draft = Draft { request, steps, demands: Demands::default() };
+    let deleted = derivations::all(request);
+    let rest = resources::remove(&mut draft, deleted);
+    insert::all(&mut draft, statistics)?;
+    remove::all(&mut draft, rest);
+    denormalised::follow_subjects(&mut draft.demands);
+    Ok(draft.demands)
+}

@@ -1,0 +1,113 @@
+//! The policies that rank the ways which the filters leave.
+
+use super::similar::sample;
+use crate::error::Result;
+use crate::options::{Options, Policy, name_of};
+use crate::program::table::{Alternative, Choice};
+use crate::sql::Expr;
+use crate::translate::roles::{Plan, Role};
+use crate::translate::statistics::{SAMPLED_ROWS, Statistics, count};
+use itertools::Itertools;
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+pub struct Ranking {
+    pub choice: Choice,
+    /// The way that `--choose` names.
+    pub chosen: Option<usize>,
+    pub refuses: bool,
+    /// For each way. Higher is better.
+    pub places: Vec<usize>,
+}
+
+/// What a way writes for a subject that has its own row.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Cost {
+    new_rows: usize,
+    cells: usize,
+}
+
+/// What users call a way: its table and column, and the same with the constants that set it apart.
+pub fn place_ids(plan: &Plan) -> [String; 2] {
+    let columns = plan.own_columns();
+    let place = if columns.is_empty() { plan.table().name.to_string() } else { plan.table().place(&columns.join("+")) };
+    let constant = |value: &Expr| match value {
+        Expr::Value(_, text) => Some(format!(":{text}")),
+        Expr::Bool(value) => Some(format!(":{value}")),
+        _ => None,
+    };
+    let constants = plan.body.scans.iter().flat_map(|scan| scan.fixed.values()).filter_map(constant).join("");
+    [place.clone(), place + &constants]
+}
+
+/// The shortest ids that tell some ways apart.
+pub fn ids(plans: &[Arc<Plan>]) -> Vec<String> {
+    let both = plans.iter().map(|plan| place_ids(plan)).collect_vec();
+    let id = |(at, own): (usize, &[String; 2])| {
+        let is_unique = |kind: &usize| both.iter().filter(|other| other[*kind] == own[*kind]).count() == 1;
+        (0..2).find(is_unique).map_or_else(|| format!("{}#{}", own[1], at + 1), |kind| own[kind].clone())
+    };
+    both.iter().enumerate().map(id).collect()
+}
+
+pub fn rank(
+    plans: &[Arc<Plan>],
+    ids: Vec<String>,
+    pattern: String,
+    options: &Options,
+    statistics: &mut dyn Statistics,
+) -> Result<Ranking> {
+    let policy = options.policy;
+    let chosen = ids.iter().position(|id| options.choose.contains(id));
+    let remembered = if policy == Policy::History && plans.len() > 1 { statistics.remembered(&pattern)? } else { None };
+    let favourite = chosen.or_else(|| ids.iter().position(|id| Some(id) == remembered.as_ref()));
+    let costs = plans.iter().map(|plan| cost(plan)).collect_vec();
+    let scores: Vec<u64> = match policy {
+        Policy::FewestRows => costs.iter().map(|cost| cost.new_rows as u64).collect(),
+        _ if policy == Policy::First || plans.len() < 2 => vec![0; plans.len()],
+        _ => plans.iter().map(|plan| frequency(plan, statistics)).try_collect()?,
+    };
+    let merit = |at: &usize| {
+        let cost = if policy == Policy::FewestRows { costs[*at] } else { Cost::default() };
+        (favourite == Some(*at), Reverse(cost), scores[*at], Reverse(*at))
+    };
+    let order = (0..plans.len()).sorted_by_key(merit).collect_vec();
+    let alternative = |(id, score, cost): (String, u64, Cost)| {
+        let changes = format!("{}, {}", counted(cost.new_rows, "new row"), counted(cost.cells, "cell"));
+        Alternative { id, changes, score, triples: 0 }
+    };
+    let choice = Choice {
+        pattern,
+        policy: if chosen.is_some() { "choose".into() } else { name_of(&policy) },
+        alternatives: itertools::izip!(ids, scores, costs).map(alternative).collect(),
+        winner: String::new(),
+    };
+    let places = (0..plans.len()).map(|at| order.iter().position(|own| *own == at).unwrap_or(0)).collect();
+    Ok(Ranking { choice, chosen, refuses: policy == Policy::Refuse && chosen.is_none(), places })
+}
+
+impl Ranking {
+    pub fn listed(&self) -> String {
+        let describe = |own: &Alternative| format!("{} ({}; score {})", own.id, own.changes, own.score);
+        self.choice.alternatives.iter().map(describe).join(", or ")
+    }
+}
+
+fn counted(count: usize, thing: &str) -> String {
+    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
+fn frequency(plan: &Plan, statistics: &mut dyn Statistics) -> Result<u64> {
+    let scale = (plan.table().estimated_rows as f64 / SAMPLED_ROWS as f64).max(1.0);
+    Ok((count(statistics, sample(plan).rows)? as f64 * scale) as u64)
+}
+
+fn cost(plan: &Plan) -> Cost {
+    let mut cost = Cost::default();
+    for target in &plan.insertion.targets {
+        let is_new = matches!(plan.role(target.scan), Role::Part | Role::Link);
+        cost.new_rows += usize::from(is_new);
+        cost.cells += target.values.len() + target.conditions.len() + if is_new { target.address.len() } else { 0 };
+    }
+    cost
+}

@@ -1,0 +1,187 @@
+//! References that no row answers to, and the few requests that may change one through the subjects that point at it.
+
+use super::demand::{Demand, Put};
+use super::derivations::Derivations;
+use super::draft::Draft;
+use super::effects::is_broken;
+use super::placement::Placement;
+use crate::atom::Atom;
+use crate::catalog::{Name, Type};
+use crate::error::Code;
+use crate::program::Refusal;
+use crate::sql::functions::{self as f};
+use crate::sql::{Alias, Expr, Item, Rows};
+use crate::term::{Binding, Match, SqlQuad, SqlTerm};
+use crate::text::nearest_few;
+use crate::translate::request::{Request, says_of};
+use crate::translate::roles::{Action, Plan, Role, Value, at_row, names_in, nothing_in};
+use itertools::Itertools;
+use oxrdf::Term;
+
+/// A refusal looks for the nearest values among this many.
+const MOST_COMPARED: u64 = 2_000;
+const SEPARATOR: &str = "\u{1f}";
+
+/// The triples for which a lookup finds no row.
+pub struct Unfound {
+    pub placement: Placement,
+    pub scan: usize,
+    pub by: Vec<Name>,
+}
+
+/// Edits the references that the request speaks about, and refuses the other triples that lack theirs.
+pub fn settle(draft: &mut Draft<'_>, placements: &[Placement], unfound: Vec<Unfound>) {
+    for placement in placements.iter().filter(|own| !own.way.plan.links()) {
+        edit(draft, placement);
+    }
+    for Unfound { placement, scan, by } in unfound {
+        let is_edited =
+            if value_scan(&placement.way.plan) == Some(scan) { edit(draft, &placement) } else { Expr::FALSE };
+        refuse_unknown(draft, &placement.only_if(is_edited.not()), scan, &by);
+    }
+}
+
+/// The reference whose cells a plan shows as a literal.
+fn value_scan(plan: &Plan) -> Option<usize> {
+    let scan = plan.value_columns.iter().map(|column| column.scan).all_equal_value().ok()?;
+    let is_seen = matches!(plan.value, Value::Seen { .. }) && plan.object.is_none();
+    (is_seen && plan.role(scan) == Role::Reference).then_some(scan)
+}
+
+/// Gives the new value to the reference that the subject has, and says for which triples.
+fn edit(draft: &mut Draft<'_>, placement: &Placement) -> Expr {
+    let (request, plan) = (draft.request, &placement.way.plan);
+    let Some(scan) = value_scan(plan) else { return Expr::FALSE };
+    let (names, instance) = (names_in(scan, &plan.value_columns), plan.body.part(&(0..plan.roles.len()).collect_vec()));
+    let is_allowed = may_change(request, &placement.atom, plan, scan, &instance.aliases);
+    if is_allowed.is_false() {
+        return Expr::FALSE;
+    }
+    let row = instance.aliases[scan];
+    let is_empty = Expr::all(names.iter().map(|name| row.column(name).null())).or(Expr::Bool(request.is_brave()));
+    let is_free = is_replaced(request, &placement.atom, &instance.quad).or(Expr::Bool(plan.holds_one()).and(is_empty));
+    let is_its = [0, 3].map(|at| instance.quad.terms()[at].equals(placement.atom.quad.terms()[at], Match::AsStored));
+    // A subject that the request links to another row has no say in the old one.
+    let is_relinked = is_broken(draft, plan, plan.holder(), instance.aliases[plan.holder()], Demand::is_put);
+    let edited = instance.rows.filtered(Expr::all([Expr::all(is_its), is_free, is_relinked.not(), is_allowed]));
+    let mut demand = placement.demand(scan, Put { overwrites: true, ..Put::new(placement.way.known(scan, &names)) });
+    demand.rows = demand.rows.joined(edited.clone());
+    draft.demands.add_at(demand, row);
+    edited.exists()
+}
+
+/// Empties a value that does not identify its reference, where the link stays.
+pub fn empty(draft: &mut Draft<'_>, derivations: &Derivations<'_>) {
+    let (plan, Some(scan)) = (derivations.plan, value_scan(derivations.plan)) else { return };
+    let is_allowed = may_change(draft.request, derivations.atom, plan, scan, &derivations.aliases);
+    let is_unlinked = is_broken(draft, plan, plan.holder(), derivations.aliases[plan.holder()], |_| true);
+    let names = names_in(scan, &plan.value_columns);
+    let cells = plan.body.table(scan).columns_named(&names).map(|own| (own.name.clone(), nothing_in(plan, scan, own)));
+    derivations.only_if(is_allowed.and(is_unlinked.not())).demand(
+        &mut draft.demands,
+        scan,
+        Some(Action::Empty(cells.collect())),
+    );
+}
+
+/// Whether the old triple is deleted, and by the solution that gives the new one if the two come from one template.
+fn is_replaced(request: &Request<'_>, insert: &Atom, old: &SqlQuad) -> Expr {
+    let paired = request.atoms.deletes.iter().filter(|own| own.solution == insert.solution).collect_vec();
+    if paired.is_empty() {
+        return request.finally_deletes(old);
+    }
+    Expr::any(paired.into_iter().map(|own| own.when.clone().and(old.equals(&own.quad, Match::AsStored))))
+}
+
+/// Whether the request picks its subjects by a reference's values alone, and every row that points at it is among them.
+fn may_change(request: &Request<'_>, atom: &Atom, plan: &Plan, scan: usize, aliases: &[Alias]) -> Expr {
+    let Value::Seen { reference, .. } = plan.value else { return Expr::FALSE };
+    if !request.plans.can_change(plan.body.table(scan)) {
+        return Expr::FALSE;
+    }
+    if request.allows_any_side_effect() {
+        return Expr::TRUE;
+    }
+    let siblings = request.plans.through_same_link(plan, reference);
+    let is_its_value = |predicate: &Binding| {
+        siblings.iter().any(|(other, _)| other.rule.quad.predicate == *predicate && other.object.is_none())
+    };
+    if atom.picked_by.is_empty() || !atom.picked_by.iter().all(is_its_value) {
+        return Expr::FALSE;
+    }
+    let references = plan.way_to(scan).into_iter().filter(|own| plan.lies_beyond(*own, reference));
+    Expr::all(references.flat_map(|own| outsiders(request, atom, plan, own, aliases[own])).map(Expr::not))
+}
+
+/// For each way to point at a reference, whether a row does that belongs to none of the atom's subjects.
+fn outsiders(request: &Request<'_>, atom: &Atom, plan: &Plan, scan: usize, reference: Alias) -> Vec<Expr> {
+    let table = plan.body.table(scan);
+    let mut tests = Vec::new();
+    for incoming in request.plans.incoming(table) {
+        let row = Item::scan(&incoming.table);
+        let is_on_the_way = plan.pointers.iter().find(|own| {
+            own.parent == scan
+                && plan.body.table(own.child).name == incoming.table.name
+                && incoming.columns.iter().all(|pair| own.columns.contains(pair))
+        });
+        let is_among = is_on_the_way.map_or(Expr::FALSE, |pointer| {
+            let (rows, quad) =
+                plan.body.part(&plan.way_to(pointer.child)).around(pointer.child, &|name| row.alias.column(name));
+            rows.filtered(says_of(atom, &quad.subject, |_| Expr::TRUE)).exists()
+        });
+        tests.push(
+            Rows::from(row.clone())
+                .filtered(incoming.points_at(row.alias, table, reference).and(is_among.not()))
+                .exists(),
+        );
+    }
+    tests
+}
+
+fn refuse_unknown(draft: &mut Draft<'_>, placement: &Placement, scan: usize, by: &[Name]) {
+    let (plan, table) = (&placement.way.plan, &placement.way.plan.body.table(scan).name);
+    let shown = names_in(scan, &plan.body.read_by(&plan.body.quad.terms()));
+    let name = by.iter().rev().find(|name| shown.contains(name)).or(by.first());
+    let mut offenders = placement.offenders();
+    for (block, name) in offenders.0.iter_mut().zip(name) {
+        let asked = placement
+            .way
+            .value(scan, name)
+            .map(|value| SqlTerm::natural(value.clone(), plan.body.table(scan).type_of(name)));
+        for (at, term) in (4..).zip(asked.into_iter().chain(stored_values(plan, scan, name))) {
+            block.bindings.insert(crate::atom::position(at), term.into());
+        }
+    }
+    let hint = match draft.request.plans.holds_resources(plan.body.table(scan)) {
+        true => format!("Use one that exists, or create its row of {table} in the same request, through its own IRI."),
+        false => format!(
+            "Use one that exists, or declare `tables: {{ {table}: {{ create: true }} }}` so that a new value makes a new row."
+        ),
+    };
+    let refusal = Refusal::new(Code::MissingValue)
+        .triple(0)
+        .text(format!(" needs a row of {table} with that {}, and there is none", by.join(" and ")))
+        .explained(nearest_values);
+    draft.steps.forbid(offenders, refusal.advise(hint));
+}
+
+/// Some values of a column, as one text.
+fn stored_values(plan: &Plan, scan: usize, name: &Name) -> Option<SqlTerm> {
+    let (own, row) = (&plan.body.scans[scan], Item::scan(plan.body.table(scan)));
+    let value = own.table.column(name).filter(|column| column.ty == Type::Text)?.read(row.alias);
+    let meets = Expr::all(own.conditions.iter().map(|test| at_row(test, row.alias)));
+    let some = Rows::from(row).filtered(meets).select(vec![value]).limit(MOST_COMPARED).into_item();
+    let joined = Rows::from(some.clone()).select(vec![f::JOIN_TEXT.of([some.at(0), Expr::text(SEPARATOR)])]).scalar();
+    Some(SqlTerm::natural(joined.or_else(Expr::text("")), Type::Text))
+}
+
+fn nearest_values(witness: &[Option<Term>]) -> String {
+    let (Some(Some(Term::Literal(asked))), Some(Some(Term::Literal(stored)))) = (witness.get(4), witness.get(5)) else {
+        return String::new();
+    };
+    let nearest = nearest_few(asked.value(), stored.value().split(SEPARATOR).filter(|value| !value.is_empty()));
+    match nearest.iter().map(|value| format!("{value:?}")).join(", ") {
+        none if none.is_empty() => none,
+        listed => format!(" (the nearest: {listed})"),
+    }
+}

@@ -1,0 +1,133 @@
+//! A part that is found by its value. Where one new value replaces one old one, the row is updated and keeps its other columns.
+
+use super::demand::Put;
+use super::draft::Draft;
+use super::placement::Placement;
+use super::targets;
+use crate::catalog::{Name, Table, Type};
+use crate::sql::functions::{max, min};
+use crate::sql::{Alias, Expr, Item, Query, Relation, Rows, Select, Values};
+use crate::term::SqlQuad;
+use crate::translate::request::Request;
+use crate::translate::roles::{Action, Claim, Plan, at_row};
+use indexmap::IndexMap;
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// New values for the parts of some subjects.
+struct Newcomer {
+    /// Only the triples that no stored row holds.
+    placement: Placement,
+    /// Whose part it is, of what kind and in which language.
+    owner: Values,
+}
+
+/// Demands the parts that [`targets::demand_known`] has left.
+pub fn demand_parts(draft: &mut Draft<'_>, placements: &[Placement]) {
+    let request = draft.request;
+    let mut kinds: IndexMap<_, Vec<Newcomer>> = IndexMap::new();
+    for placement in placements.iter().filter(|own| targets::may_refill(request, own) && !own.rows.is_empty()) {
+        let plan = &placement.way.plan;
+        let Some(demand) = plan.target().and_then(|target| targets::demand(request, placement, target)) else {
+            continue;
+        };
+        let names = demand.address.iter().flat_map(Values::keys).filter(|name| !plan.own_columns().contains(name));
+        let owner = placement.way.known(plan.holder(), &names.cloned().sorted().collect_vec());
+        let newcomer = Newcomer { placement: placement.only_if(demand.is_stored().not()), owner };
+        kinds.entry((plan.table().clone(), newcomer.owner.keys().cloned().collect_vec())).or_default().push(newcomer);
+        demand_as_planned(draft, &placement.only_if(demand.is_stored()));
+    }
+    for ((table, _), newcomers) in kinds {
+        let tally = define_tally(draft, &table, &newcomers);
+        for newcomer in &newcomers {
+            refill_or_add(draft, newcomer, &tally);
+        }
+    }
+}
+
+fn demand_as_planned(draft: &mut Draft<'_>, placement: &Placement) {
+    let demand = placement.way.plan.target().and_then(|target| targets::demand(draft.request, placement, target));
+    if let Some(demand) = demand {
+        draft.demands.add(demand);
+    }
+}
+
+/// For each owner and plan with a new value: whether there is one such value and one row to take it, and that row.
+fn define_tally(draft: &mut Draft<'_>, table: &Arc<Table>, newcomers: &[Newcomer]) -> Arc<Relation> {
+    let identity = table.identity();
+    let width = newcomers[0].owner.len() + 1;
+    let all = Query::union(newcomers.iter().map(|own| candidates(draft.request, own)).collect()).into_item();
+    let keys = (0..width).map(|at| all.at(at)).collect_vec();
+    let types = std::iter::once(Type::Text).chain(identity.iter().map(|column| column.ty));
+    let least = types.clone().zip(width..).map(|(ty, at)| min(all.at(at), ty)).collect_vec();
+    let is_one = types.zip(width..).map(|(ty, at)| min(all.at(at), ty).eq(max(all.at(at), ty)));
+    let columns = [keys.clone(), vec![Expr::all(is_one).flag()], least[1..].to_vec()].concat();
+    let owner = newcomers[0].owner.keys().map(|name| table.type_of(name));
+    let types = owner.chain([Type::Integer; 2]).chain(identity.iter().map(|column| column.ty)).collect();
+    let select = Rows::from(all).select(columns).group_by(keys);
+    draft.steps.define(Relation::new(format!("{} refills", table.name.name), types), select.into())
+}
+
+/// Each new value with each row that is free for it, or with none.
+fn candidates(request: &Request<'_>, Newcomer { placement, owner }: &Newcomer) -> Select {
+    let (plan, table) = (&placement.way.plan, placement.way.plan.table());
+    let row = Item::scan(table);
+    let is_free = loses_its_value(request, plan, row.alias).or(is_only_row_and_empty(request, plan, owner, row.alias));
+    let identity = table.identity_of(row.alias).into_values();
+    let columns =
+        owner.values().cloned().chain([Expr::index(plan.id), placement.atom.quad.object.text_key()]).chain(identity);
+    let on = table.is_at(row.alias, owner).and(is_free);
+    placement.rows.clone().joined(row.optional(on)).select(columns.collect())
+}
+
+/// A narrower property is written through its condition, so it frees a cell only if the wider ones do too.
+fn loses_its_value(request: &Request<'_>, plan: &Plan, row: Alias) -> Expr {
+    let derives = |plan: &Plan, scan: usize, test: &dyn Fn(&SqlQuad) -> Expr| {
+        let (rows, quad) = plan.body.instance().around(scan, &|name| row.column(name));
+        rows.filtered(test(&quad)).exists()
+    };
+    let is_deleted = derives(plan, plan.holder(), &|quad| request.finally_deletes(quad));
+    if !matches!(plan.action(), Some(Action::Falsify { .. })) {
+        return is_deleted;
+    }
+    let states = |(other, at): &(&Arc<Plan>, usize)| {
+        other.id != plan.id && plan.own_columns().iter().any(|name| other.claim(*at, name) == Some(Claim::States))
+    };
+    let wider = request.plans.writers(plan.table()).filter(states);
+    is_deleted
+        .and(Expr::any(wider.map(|(other, at)| derives(other, at, &|quad| request.finally_deletes(quad).not()))).not())
+}
+
+/// A subject's only record takes the values that it lacks.
+fn is_only_row_and_empty(request: &Request<'_>, plan: &Plan, owner: &Values, row: Alias) -> Expr {
+    let (table, other) = (plan.table(), Item::scan(plan.table()));
+    let meets = |row| Expr::all(plan.body.scans[plan.holder()].conditions.iter().map(|test| at_row(test, row)));
+    let is_other = table.is_at(other.alias, &table.identity_of(row)).not();
+    let has_other =
+        Rows::from(other.clone()).filtered(Expr::all([table.is_at(other.alias, owner), meets(other.alias), is_other]));
+    let is_empty = |name: &Name| {
+        table.column(name).map_or(Expr::FALSE, |own| Expr::Bool(!table.requires(own)).and(row.column(name).null()))
+    };
+    let is_record = Expr::Bool(request.plans.is_record(plan));
+    Expr::all([is_record, Expr::all(plan.own_columns().iter().map(is_empty)), meets(row), has_other.exists().not()])
+}
+
+/// If any of a subject's new values has no one row to go to, they all make new rows together.
+fn refill_or_add(draft: &mut Draft<'_>, Newcomer { placement, owner }: &Newcomer, tally: &Arc<Relation>) {
+    let plan = &placement.way.plan;
+    let is_its = |item: &Item| Expr::all(owner.values().enumerate().map(|(at, value)| item.at(at).eq(value.clone())));
+    let (own, other) = (tally.scan(), tally.scan());
+    let starts_a_row =
+        Rows::from(other.clone()).filtered(is_its(&other).and(other.at(owner.len() + 1).raised().not())).exists();
+    demand_as_planned(draft, &placement.only_if(starts_a_row.clone()));
+
+    let set = plan.target().map(|target| target.values.clone()).unwrap_or_default();
+    let values =
+        placement.way.known(plan.holder(), &[plan.own_columns(), set].concat().into_iter().unique().collect_vec());
+    let identity = plan.table().identity().into_iter().zip(owner.len() + 2..);
+    let address = identity.map(|(column, at)| (column.name.clone(), own.at(at))).collect();
+    let mut demand = placement.demand(plan.holder(), Put { creates: Expr::FALSE, ..Put::new(values) }).at(address);
+    let is_refilled = Expr::all([is_its(&own), own.at(owner.len()).eq(Expr::index(plan.id)), starts_a_row.not()]);
+    demand.rows = demand.rows.joined(own).filtered(is_refilled);
+    draft.demands.add(demand);
+}

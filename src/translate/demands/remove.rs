@@ -1,0 +1,78 @@
+//! Deletes to demands: each derivation of a deleted triple is broken, unless the rest of the request breaks it.
+
+use super::demand::{Demand, Effect};
+use super::derivations::Derivations;
+use super::draft::Draft;
+use super::effects::{is_broken, is_dropped, is_filled};
+use super::{parts, references};
+use crate::program::graph::Need;
+use crate::sql::Expr;
+use crate::translate::roles::{Action, Plan, Removal, Role};
+use itertools::Itertools;
+
+pub fn all(draft: &mut Draft<'_>, deleted: Vec<Derivations<'_>>) {
+    let unbroken = deleted.iter().map(|own| own.only_if(is_needless(draft, own).not())).collect_vec();
+    for derivations in &unbroken {
+        let plan = derivations.plan;
+        let Removal::At { scan, action } = &plan.removal else { continue };
+        if derivations.atom.need == Need::Optional && !draft.request.plans.can_spare(plan) {
+            give_way(draft, derivations, *scan);
+        } else if plan.role(*scan) == Role::Part && plan.roles[*scan].is_pointed_at {
+            parts::remove(draft, derivations, *scan, action);
+        } else {
+            derivations.demand(&mut draft.demands, *scan, Some(action.clone()));
+        }
+    }
+    // Whether a value of a reference is emptied depends on whether its link stays.
+    for derivations in unbroken.iter().filter(|own| own.plan.action().is_none()) {
+        references::empty(draft, derivations);
+    }
+}
+
+/// A triple that is only redundant and cannot go by itself gives way to a new value, or else stays.
+fn give_way(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize) {
+    let own = &derivations.plan.body.scans[scan];
+    let is_touched = |(_, demand): (_, &Demand)| {
+        demand.action() == Some(&Action::Drop) || demand.changes().iter().any(|name| own.used.contains(name))
+    };
+    if draft.demands.on(&own.table).any(is_touched) {
+        derivations.demand(&mut draft.demands, scan, None);
+    }
+}
+
+fn is_needless(draft: &Draft<'_>, derivations: &Derivations<'_>) -> Expr {
+    let (plan, holder) = (derivations.plan, derivations.plan.holder());
+    let mut stays = derivations.is_inserted_otherwise(draft.request);
+    if !stays.is_false() {
+        stays = stays.and(is_dropped(draft, plan, holder, derivations.aliases[holder]).not());
+    }
+    let broken = derivations
+        .aliases
+        .iter()
+        .enumerate()
+        .map(|(scan, row)| is_broken(draft, plan, scan, *row, |demand| spares_removal(draft, plan, scan, demand)));
+    let filled = derivations.absences.iter().map(|rows| is_filled(draft, rows));
+    stays.or(Expr::any(broken.chain(filled)))
+}
+
+/// Whether a demand on a scan's row, if it breaks a derivation, leaves the plan's own removal nothing to do.
+fn spares_removal(draft: &Draft<'_>, plan: &Plan, scan: usize, demand: &Demand) -> bool {
+    let (plans, holder) = (&draft.request.plans, plan.holder());
+    match &demand.effect {
+        // The link stays if the reference gets a new value, and a part keeps its value if the subject gets another part.
+        Effect::Put(_) => {
+            let leads_to_part = plan.roles[holder].is_pointed_at && plan.roles[holder].from == Some(scan);
+            plan.role(scan) == Role::Reference || leads_to_part
+        }
+        // A row that is hidden or marked keeps its values, its parts and its links.
+        Effect::Remove { plan: other, action, .. } if plan.role(scan) == Role::Own => match action {
+            Some(Action::Drop) => {
+                let marks = plans.mapping.declarations.of(&demand.table).map(|own| &own.on_delete);
+                scan != holder
+                    && marks.is_some_and(|marks| plan.body.scans[scan].used.iter().any(|name| marks.has(name)))
+            }
+            _ => plans.hides_resource(other),
+        },
+        Effect::Remove { .. } => false,
+    }
+}

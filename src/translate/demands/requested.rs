@@ -1,0 +1,111 @@
+//! The rows of a table that the request itself creates or changes, so that its other triples can refer to them.
+
+use super::demand::{Demand, Effect, Put};
+use super::draft::Draft;
+use super::generator::Generator;
+use crate::catalog::{Column, Name, Table, Type};
+use crate::sql::functions::{max, min};
+use crate::sql::{Alias, Expr, Item, Query, Relation, Rows, Select, Values};
+use crate::term::Binding;
+use indexmap::IndexMap;
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// Some rows as they will be.
+pub struct Requested {
+    pub rows: Rows,
+    pub values: Values,
+    /// The subject that asks for the row, as a text.
+    pub subject: Expr,
+}
+
+/// Those that have to do with some columns, for each kind of address. A new row gets its generated values among `wanted` here.
+pub fn rows(draft: &mut Draft<'_>, table: &Arc<Table>, by: &[Name], wanted: &[Name]) -> Vec<Requested> {
+    let names = [by, wanted].concat();
+    let mut kinds: IndexMap<Vec<Name>, Vec<(Alias, Demand)>> = IndexMap::new();
+    for (target, demand) in draft.demands.puts_on(table) {
+        if demand.may_create() || demand.values().any(|(name, _)| names.contains(name)) {
+            let address = demand.address.clone().unwrap_or_else(|| table.identity_of(target));
+            kinds.entry(address.into_keys().sorted().collect()).or_default().push((target, demand.clone()));
+        }
+    }
+    kinds.retain(|_, demands| names.iter().any(|name| demands.iter().any(|(_, own)| own.value(name).is_some())));
+    kinds.iter().map(|(address, demands)| define(draft, table, address, demands, &names, wanted)).collect()
+}
+
+/// One row for each demand: its address, then for each column the given and the stored value, then the subject and two flags.
+fn branch(target: Alias, demand: &Demand, address: &[Name], columns: &[&Column]) -> Select {
+    let table = &demand.table;
+    let rows = match &demand.address {
+        Some(_) => {
+            demand.rows.clone().joined(Item { alias: target, ..Item::scan(table) }.optional(demand.finds(target)))
+        }
+        None => demand.rows.clone(),
+    };
+    let own = demand.address.clone().unwrap_or_else(|| table.identity_of(target));
+    let given = |column: &Column| demand.value(&column.name).cloned().unwrap_or(Expr::Null(column.ty));
+    let values = columns.iter().flat_map(|column| [given(column), column.read(target)]);
+    let subject = if demand.quad.subject.certain { demand.quad.subject.text_key() } else { Expr::Null(Type::Text) };
+    let creates = demand.put().map_or(Expr::FALSE, |put| put.creates.clone());
+    let rest = [subject, table.is_found(target).flag(), creates.flag()];
+    rows.select(address.iter().map(|name| own[name].clone()).chain(values).chain(rest).collect())
+}
+
+fn define(
+    draft: &mut Draft<'_>,
+    table: &Arc<Table>,
+    address: &[Name],
+    demands: &[(Alias, Demand)],
+    names: &[Name],
+    wanted: &[Name],
+) -> Requested {
+    let columns = table.columns_named(names).collect_vec();
+    let all =
+        Query::union(demands.iter().map(|(target, own)| branch(*target, own, address, &columns)).collect()).into_item();
+    let keys = (0..address.len()).map(|at| all.at(at)).collect_vec();
+    let rest = address.len() + 2 * columns.len();
+    let is_new = max(all.at(rest + 1), Type::Integer).raised().not().and(max(all.at(rest + 2), Type::Integer).raised());
+    let (mut values, mut generated) = (Vec::new(), Vec::new());
+    for (column, at) in columns.iter().zip((address.len()..).step_by(2)) {
+        let known = min(all.at(at), column.ty).or_else(min(all.at(at + 1), column.ty));
+        let is_open = wanted.contains(&column.name) && !address.contains(&column.name);
+        let lacks = known.clone().null().and(is_new.clone());
+        let made_up = is_open.then(|| new_key(draft, table, column, &lacks, &keys)).flatten();
+        generated.extend(made_up.is_some().then(|| column.name.clone()));
+        values.push(Expr::case(made_up.map(|value| (lacks, value)), known));
+    }
+    let selected = [keys.clone(), values, vec![min(all.at(rest), Type::Text), is_new.flag()]].concat();
+    let types = address.iter().chain(names).map(|name| table.type_of(name)).chain([Type::Text, Type::Integer]);
+    let relation = Relation::new(format!("{} requested", table.name.name), types.collect());
+    let item = draft.steps.define(relation, Rows::from(all).select(selected).group_by(keys).into()).scan();
+    let read =
+        |names: &[Name], first: usize| names.iter().cloned().zip((first..).map(|at| item.at(at))).collect::<Values>();
+    let (values, subject) = (read(names, address.len()), address.len() + names.len());
+    if !generated.is_empty() && demands.iter().any(|(_, demand)| demand.may_create()) {
+        let owner = demands.iter().find_map(|(_, own)| Some(own.put()?.owner.clone())).unwrap_or_default();
+        let put =
+            Put { owner, ..Put::new(generated.iter().map(|name| (name.clone(), values[name].clone())).collect()) };
+        let rows = Rows::from(item.clone()).filtered(item.at(subject + 1).raised());
+        let demand = Demand::new(table, rows, Effect::Put(put), &<[Binding; 4]>::default().into()).at(read(address, 0));
+        // These rows are new, whatever hidden ones share their address.
+        let scope = Expr::Bool(demand.loose_address().is_none());
+        draft.demands.add(Demand { scope, ..demand });
+    }
+    Requested { values, subject: item.at(subject), rows: item.into() }
+}
+
+/// The value that the database would give a column, for the groups where `lacks` holds, in the order of `keys`.
+pub fn new_key(draft: &Draft<'_>, table: &Arc<Table>, column: &Column, lacks: &Expr, keys: &[Expr]) -> Option<Expr> {
+    let generator = Generator::of(table, column)?;
+    let taken = |(_, demand): (Alias, &Demand)| {
+        let demand = demand.refreshed();
+        Some(demand.rows.clone().select(vec![demand.value(&column.name)?.clone()]))
+    };
+    let taken = draft.demands.puts_on(table).filter_map(taken).collect_vec();
+    let floor = (!taken.is_empty()).then(|| {
+        let all = Query::union(taken).into_item();
+        Rows::from(all.clone()).select(vec![max(all.at(0), Type::Integer)]).scalar()
+    });
+    let nth = Expr::rank(vec![lacks.clone().flag()], keys.to_vec());
+    Some(generator.value_above(floor, nth, draft.request.options.dry_run))
+}

@@ -1,0 +1,147 @@
+//! Deleting resources: by a class that is a row, by a flag that hides all, or by deleting all that is said of them.
+
+use super::demand::{Demand, Effect};
+use super::derivations::Derivations;
+use super::draft::Draft;
+use crate::atom;
+use crate::program::graph::Need;
+use crate::sql::Expr;
+use crate::term::{Binding, Match};
+use crate::translate::request::{Request, says_of};
+use crate::translate::roles::{Action, Plan, Plans, Removal, Role, Value, gives_own_rows_only};
+use crate::unfold::Solutions;
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// Demands what makes whole rows go or hide, and returns the other derivations.
+pub fn remove<'a>(draft: &mut Draft<'_>, deleted: Vec<Derivations<'a>>) -> Vec<Derivations<'a>> {
+    for (_, of_form) in deleted
+        .iter()
+        .filter(|own| own.atom.need != Need::Optional)
+        .into_group_map_by(|own| &own.plan.form)
+        .into_iter()
+        .sorted_by_key(|(form, _)| *form)
+    {
+        remove_spoken_for(draft, &of_form);
+    }
+    let mut rest = Vec::new();
+    for derivations in deleted {
+        match whole_row_action(draft.request, &derivations) {
+            Some((scan, action)) => {
+                let stays = derivations.is_inserted_otherwise(draft.request);
+                derivations.only_if(stays.not()).demand(&mut draft.demands, scan, Some(action));
+            }
+            None => rest.push(derivations),
+        }
+    }
+    rest
+}
+
+fn whole_row_action(request: &Request<'_>, derivations: &Derivations<'_>) -> Option<(usize, Action)> {
+    let (plan, plans) = (derivations.plan, &request.plans);
+    if derivations.atom.need == Need::Optional && !plans.can_spare(plan) {
+        return None;
+    }
+    match &plan.removal {
+        Removal::At { scan, action } if plan.role(*scan) == Role::Own => {
+            (*action == Action::Drop || plans.hides_resource(plan)).then(|| (*scan, action.clone()))
+        }
+        Removal::WithResource
+            if request.allows_any_side_effect() && plan.is_class() && !plans.has_wider_class(plan) =>
+        {
+            Some((plan.subject.scan, Action::Drop))
+        }
+        _ => None,
+    }
+}
+
+/// Deletes the rows of the subjects that lose a class and all else that is said of them. All derivations have one form of subject.
+fn remove_spoken_for(draft: &mut Draft<'_>, deleted: &[&Derivations<'_>]) {
+    let plans = &draft.request.plans;
+    let classes = deleted.iter().filter(|own| is_resource_class(plans, own.plan)).collect_vec();
+    let named = deleted.iter().map(|own| own.plan).unique_by(|plan| plan.id).collect_vec();
+    let left = rows_left(plans, &named);
+    if classes.is_empty() || left.is_empty() {
+        return;
+    }
+    let losing = classes.iter().map(|own| atom::quad_block(own.rows.clone(), &own.quad)).collect();
+    let losing = draft.steps.keep("losing a class", losing);
+    let gone = losing.0.into_iter().map(|mut block| {
+        block.rows.require(has_nothing_left(draft.request, &atom::quad_of(&block).subject));
+        block
+    });
+    let gone = draft.steps.keep("deleted resources", gone.collect::<Solutions>());
+    for (block, (plan, scan)) in gone.0.iter().cartesian_product(left) {
+        let (quad, instance) = (atom::quad_of(block), plan.body.part(&plan.way_to(scan)));
+        let is_its = instance.quad.subject.equals(&quad.subject, Match::Exact);
+        let rows = block.rows.clone().joined(instance.rows).filtered(is_its);
+        let effect = Effect::Remove { plan: plan.clone(), scan, action: Some(Action::Drop) };
+        draft.demands.add_at(Demand::new(plan.body.table(scan), rows, effect, &quad), instance.aliases[scan]);
+    }
+}
+
+/// Whether a class can stand for the resource itself. A condition cannot, where the mapping shows nothing but conditions.
+fn is_resource_class(plans: &Plans, plan: &Plan) -> bool {
+    let shows_values = || plans.writers(plan.table()).any(|(other, _)| other.value != Value::Nothing);
+    plan.is_class()
+        && gives_own_rows_only(plan)
+        && !is_hidden_instead(plans, plan)
+        && (!matches!(plan.action(), Some(Action::Falsify { .. })) || shows_values())
+}
+
+fn is_hidden_instead(plans: &Plans, plan: &Plan) -> bool {
+    let mut writers = plan.scans_with(Role::Own).flat_map(|scan| plans.writers(plan.body.table(scan)));
+    writers.any(|(other, _)| other.form == plan.form && plans.hides_resource(other))
+}
+
+/// The subject's rows that would stay if each triple were deleted by itself.
+fn rows_left<'p>(plans: &Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan>, usize)> {
+    let goes_by_itself = |plan: &Plan, scan: usize| {
+        let drops = |(other, at): (&Arc<Plan>, usize)| {
+            let conditions = &other.body.scans[at].conditions;
+            other.form == plan.form
+                && other.holder() == at
+                && other.action() == Some(&Action::Drop)
+                && (other.id == plan.id || other.value == Value::Nothing)
+                && conditions.iter().all(|own| plan.body.scans[scan].conditions.contains(own))
+        };
+        let is_emptied = plan.holder() == scan && matches!(plan.action(), Some(Action::Empty(_)));
+        let is_spent = is_emptied && (plan.role(scan) != Role::Own || plan.is_whole_row());
+        is_spent || plans.writers(plan.body.table(scan)).any(drops)
+    };
+    let is_left = |(plan, scan): &(&Arc<Plan>, usize)| {
+        let is_owned = match plan.role(*scan) {
+            Role::Own => !plans.has_other_resources(plan, *scan),
+            Role::Part | Role::Link => !plan.roles[*scan].is_pointed_at,
+            _ => false,
+        };
+        is_owned
+            && plan.insertion.target(*scan).is_some()
+            && !goes_by_itself(plan, *scan)
+            && !is_hidden_instead(plans, plan)
+    };
+    let scans = named.iter().flat_map(|plan| (0..plan.roles.len()).map(move |scan| (*plan, scan)));
+    let kind = |(plan, scan): &(&'p Arc<Plan>, usize)| {
+        let own = &plan.body.scans[*scan];
+        (own.table.clone(), own.conditions.clone(), plan.owner_columns(*scan))
+    };
+    scans.filter(is_left).unique_by(kind).collect()
+}
+
+/// Whether the request deletes every triple of a subject that can be deleted, and inserts none.
+fn has_nothing_left(request: &Request<'_>, subject: &Binding) -> Expr {
+    let can_go = |plan: &&Arc<Plan>| {
+        plan.rule.layer.is_shown()
+            && plan.read_only.is_none()
+            && plan.action().is_some()
+            && plan.rule.quad.subject.may_meet(subject)
+    };
+    let keeps = |plan: &Arc<Plan>| {
+        let (rows, quad) = plan.rule.instance();
+        let is_kept = atom::none_gives(&request.atoms.deletes, &quad);
+        rows.filtered(quad.subject.equals(subject, Match::Exact).and(is_kept)).exists()
+    };
+    let kept = request.plans.all.iter().filter(can_go).unique_by(|plan| Arc::as_ptr(&plan.rule)).map(keeps);
+    let inserted = request.atoms.inserts.iter().map(|atom| says_of(atom, subject, |_| Expr::TRUE));
+    Expr::all(inserted.chain(kept).map(Expr::not))
+}

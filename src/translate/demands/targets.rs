@@ -1,0 +1,112 @@
+//! The rows that a placement needs, as demands.
+
+use super::demand::{Demand, Put};
+use super::draft::Draft;
+use super::filters;
+use super::placement::Placement;
+use crate::catalog::Name;
+use crate::sql::{Expr, Item, Rows, Values};
+use crate::term::Match;
+use crate::translate::request::Request;
+use crate::translate::roles::{Creation, Role, ScanColumn, Target, at_row};
+use itertools::Itertools;
+
+/// Demands each row that can be found by now, if more is known of it than before. A part that may be refilled waits.
+pub fn demand_known(draft: &mut Draft<'_>, placement: &mut Placement) {
+    let plan = placement.way.plan.clone();
+    if placement.way.inverted.needs_existing_row {
+        return;
+    }
+    for target in &plan.insertion.targets {
+        if target.scan == plan.holder() && may_refill(draft.request, placement) {
+            continue;
+        }
+        let Some(demand) = demand(draft.request, placement, target) else { continue };
+        let names = itertools::chain!(&target.address, &target.values, &target.conditions);
+        let known = names.filter(|name| demand.value(name).is_some()).map(|name| ScanColumn::new(target.scan, name));
+        let new = known.filter(|column| !placement.demanded.contains(column)).collect_vec();
+        if !new.is_empty() {
+            placement.demanded.extend(new);
+            draft.demands.add(demand);
+        }
+    }
+}
+
+/// Whether a new value may go into a stored row that the plan cannot find by it.
+pub fn may_refill(request: &Request<'_>, placement: &Placement) -> bool {
+    let (plan, plans) = (&placement.way.plan, &request.plans);
+    let Some((scan, columns)) = plan.value.holder() else { return false };
+    let is_found_by_value = plan.target().is_some_and(|own| columns.iter().any(|name| own.address.contains(name)));
+    let is_deleted = request.atoms.deletes.iter().any(|atom| plan.rule.quad.may_meet_as_stored(&atom.quad));
+    // A row that is nothing but its triple is as good as a new one.
+    let table = plan.table();
+    let is_worth_keeping = !plan.is_whole_row() || table.is_intercepted() || !plans.incoming(table).is_empty();
+    plan.role(scan) == Role::Part
+        && is_found_by_value
+        && !plan.is_named_by_value()
+        && !placement.way.inverted.needs_existing_row
+        && (is_deleted && is_worth_keeping || plans.is_record(plan))
+}
+
+/// `None` until the row's address is known.
+pub fn demand(request: &Request<'_>, placement: &Placement, target: &Target) -> Option<Demand> {
+    let (way, scan) = (&placement.way, target.scan);
+    let address = way.all_known(scan, &target.address)?;
+    let mut put = Put {
+        conditions: way.known(scan, &target.conditions),
+        creates: creates(request, placement, target, &address),
+        ..Put::new(way.known(scan, &target.values))
+    };
+    if request.allows_any_side_effect() {
+        put.values.extend(std::mem::take(&mut put.conditions));
+    }
+    if matches!(way.plan.role(scan), Role::Part | Role::Link) {
+        put.owner = way.plan.kind_columns(scan);
+        put.conditions.extend(key_back(placement, scan).into_iter().filter(|(name, _)| !address.contains_key(name)));
+    }
+    Some(Demand { scope: filters::scope(request, placement, target), ..placement.demand(scan, put).at(address) })
+}
+
+fn creates(request: &Request<'_>, placement: &Placement, target: &Target, address: &Values) -> Expr {
+    let (plan, table) = (&placement.way.plan, placement.way.plan.body.table(target.scan));
+    let has_row = |table, conditions: &[Expr]| {
+        let row = Item::scan(table);
+        let meets = Expr::all(conditions.iter().map(|test| at_row(test, row.alias)));
+        Rows::from(row.clone()).filtered(table.is_at(row.alias, address).and(meets)).exists()
+    };
+    // An inheriting table's row is also its parent's, so it must not double one.
+    let ancestors = request.plans.ancestors(table).into_iter().filter(|_| plan.role(target.scan) == Role::Own);
+    let ancestors = ancestors.filter(|own| address.keys().all(|name| own.column(name).is_some()));
+    let is_doubled = Expr::any(ancestors.map(|own| has_row(own, &[])));
+    is_doubled.not().and(match &target.creation {
+        Creation::Always => Expr::TRUE,
+        Creation::UnlessNamed(conditions) => has_row(table, conditions).not(),
+        Creation::Never => Expr::FALSE,
+    })
+}
+
+/// The required key from a part back to the row that points at it, where the rule does not join on that.
+fn key_back(placement: &Placement, scan: usize) -> Values {
+    let (way, plan) = (&placement.way, &placement.way.plan);
+    let Some(owner) = plan.roles[scan].from.filter(|_| plan.roles[scan].is_pointed_at) else { return Values::new() };
+    let table = plan.body.table(scan);
+    let keys = table.foreign_keys.iter().filter(|key| key.parent == plan.body.table(owner).name);
+    let pairs = keys.flat_map(|key| key.columns.iter().zip(&key.parent_columns));
+    let is_required = |name: &Name| table.needed().any(|column| column.name == *name);
+    let required = pairs.filter(|(own, _)| is_required(own));
+    required.filter_map(|(own, theirs)| Some((own.clone(), way.value(owner, theirs)?.clone()))).collect()
+}
+
+/// A subject that cannot be taken apart is written in the rows that already give it.
+pub fn change_in_place(draft: &mut Draft<'_>, placement: &Placement) {
+    let (way, plan) = (&placement.way, &placement.way.plan);
+    let values = way.known(plan.holder(), &plan.own_columns());
+    if !way.inverted.needs_existing_row || values.is_empty() || !plan.role(plan.holder()).is_written() {
+        return;
+    }
+    let instance = plan.body.part_without(&plan.way_to(plan.holder()), plan.holder(), &plan.own_columns());
+    let is_its = instance.quad.subject.equals(&placement.atom.quad.subject, Match::AsStored);
+    let mut demand = placement.demand(plan.holder(), Put::new(values));
+    demand.rows = demand.rows.joined(instance.rows).filtered(is_its);
+    draft.demands.add_at(demand, instance.aliases[plan.holder()]);
+}

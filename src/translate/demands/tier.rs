@@ -1,0 +1,191 @@
+//! How well a way suits a triple, by what the tables and the rest of the request hold.
+
+use super::demand::Demand;
+use super::draft::Draft;
+use super::effects::is_dropped;
+use super::placement::Way;
+use crate::atom::Atom;
+use crate::catalog::{Name, Table};
+use crate::sql::{Alias, Expr, Item, Op, Rows, Values, functions};
+use crate::term::Match;
+use crate::translate::roles::{Instance, Plan, Role, Target, Value, names_in};
+use itertools::Itertools;
+
+/// The filters that come before any policy, from the worst way to the best.
+#[derive(Clone, Copy)]
+pub enum Tier {
+    NoTarget,
+    Unworkable,
+    /// Each new row that would give the subject a class which nobody asked for takes one off it.
+    NewRow,
+    Taken,
+    Free,
+    HeldTheOldValue,
+}
+
+impl From<Tier> for Expr {
+    fn from(tier: Tier) -> Self {
+        Self::Int(tier as i64 * 100)
+    }
+}
+
+/// `is_overruled` where `--choose` names another way.
+pub fn of_way(draft: &Draft<'_>, atom: &Atom, way: &Way, is_overruled: bool) -> Expr {
+    let plan = &way.plan;
+    let Instance { rows, quad, .. } = plan.body.instance();
+    let is_its = [owning_term(plan), 1, 3].map(|at| quad.terms()[at].equals(atom.quad.terms()[at], Match::AsStored));
+    let held_old_value = rows.filtered(Expr::all(is_its).and(draft.request.finally_deletes(&quad))).exists();
+    let lacks_row = |scan: usize| has_row(draft, atom, plan, scan).not();
+    let gives_class = |scan: &usize| draft.request.plans.gives_class(plan.body.table(*scan));
+    let can_create = can_complete(draft, plan) && !plan.is_inherited;
+    let lacks_any = Expr::any(plan.scans_with(Role::Own).map(lacks_row));
+    let arms = [
+        (lacks_target(draft, atom, plan), Tier::NoTarget),
+        (
+            Expr::any([Expr::Bool(!plan.can_insert()), is_contradicted(draft, way), loses_its_row(draft, way)]),
+            Tier::Unworkable,
+        ),
+        (held_old_value.and(Expr::Bool(!is_overruled)), Tier::HeldTheOldValue),
+        (is_taken(atom, plan), Tier::Taken),
+        (lacks_any.not(), Tier::Free),
+        (Expr::Bool(!can_create), Tier::Unworkable),
+    ];
+    let unasked = plan
+        .scans_with(Role::Own)
+        .filter(gives_class)
+        .map(|scan| Expr::case([(lacks_row(scan), Expr::Int(-1))], Expr::Int(0)));
+    let new_row = unasked.fold(Tier::NewRow.into(), |tier, less| functions::PLUS.of([tier, less]));
+    atom.rows().fold(&Expr::case(arms.map(|(when, tier)| (when, tier.into())), new_row))
+}
+
+/// The place of the term whose row has the cell.
+fn owning_term(plan: &Plan) -> usize {
+    if matches!(plan.value, Value::Owner { .. }) { 2 } else { 0 }
+}
+
+/// Whether the one cell for the triple has a value already, whichever rule shows it.
+fn is_taken(atom: &Atom, plan: &Plan) -> Expr {
+    let Some(target) = plan.target().filter(|_| plan.holds_one() || owning_term(plan) == 2) else { return Expr::FALSE };
+    let (Instance { rows, quad, aliases }, columns) = (plan.body.instance(), plan.own_columns());
+    let row = aliases[plan.holder()];
+    let is_about_cell = |test: &&Expr| {
+        !test.has_subquery() && test.columns().iter().all(|(alias, name)| *alias == row && columns.contains(name))
+    };
+    let joins =
+        rows.filter.conjuncts().iter().filter(|test| !is_about_cell(test) && test.arguments(&Op::Not).is_none());
+    let is_filled = Expr::any(columns.iter().map(|name| row.column(name).not_null()));
+    // A predicate or a graph that is part of the key says which cell is meant.
+    let is_in_key = |at: &usize| {
+        let read = names_in(plan.holder(), &plan.body.read_by(&[plan.body.quad.terms()[*at]]));
+        *at == owning_term(plan) || read.iter().any(|name| target.address.contains(name))
+    };
+    let is_its = [owning_term(plan), 1, 3]
+        .into_iter()
+        .filter(is_in_key)
+        .map(|at| quad.terms()[at].equals(atom.quad.terms()[at], Match::AsStored));
+    Rows { filter: Expr::all(joins.cloned().chain(is_its).chain([is_filled])), from: rows.from.clone() }.exists()
+}
+
+/// Whether the object is to be a reference or a referrer, and is none, and the request makes no such rows.
+fn lacks_target(draft: &Draft<'_>, atom: &Atom, plan: &Plan) -> Expr {
+    let Some(object) = &plan.object else { return Expr::FALSE };
+    let is_apart = matches!(plan.value, Value::Owner { .. }) || plan.role(object.scan) == Role::Reference;
+    if !is_apart || draft.demands.puts_on(plan.body.table(object.scan)).any(|(_, demand)| demand.may_create()) {
+        return Expr::FALSE;
+    }
+    let Instance { rows, quad, .. } = plan.body.part(&[&[object.scan][..], &object.parents].concat());
+    let is_whole = quad.object.values().flat_map(Expr::columns).all(|(alias, _)| rows.item(alias).is_some());
+    Expr::Bool(is_whole).and(rows.filtered(quad.object.equals(&atom.quad.object, Match::AsStored)).exists().not())
+}
+
+/// The rows that a way finds by a key which the triple gives.
+fn keyed_targets(way: &Way) -> impl Iterator<Item = (&Target, Values)> {
+    let has_key =
+        |target: &&Target| way.plan.body.table(target.scan).key_within(|name| target.address.contains(name)).is_some();
+    way.plan
+        .insertion
+        .targets
+        .iter()
+        .filter(has_key)
+        .filter_map(|own| Some((own, way.all_known(own.scan, &own.address)?)))
+}
+
+fn loses_its_row(draft: &Draft<'_>, way: &Way) -> Expr {
+    let goes = |(target, address): (&Target, Values)| {
+        let (table, row) = (way.plan.body.table(target.scan), Item::scan(way.plan.body.table(target.scan)));
+        let is_dropped = is_dropped(draft, &way.plan, target.scan, row.alias);
+        Rows::from(row.clone()).filtered(table.is_at(row.alias, &address).and(is_dropped)).exists()
+    };
+    Expr::any(keyed_targets(way).map(goes))
+}
+
+fn is_contradicted(draft: &Draft<'_>, way: &Way) -> Expr {
+    contradictions(draft, way, &way.plan.own_columns(), true)
+}
+
+/// What is stored counts only if the request deletes nothing that could free the column.
+pub fn says_another_class(draft: &Draft<'_>, way: &Way) -> Expr {
+    contradictions(draft, way, &[], draft.request.atoms.deletes.is_empty())
+}
+
+/// Whether a condition wants a constant where the row gets another from the request or, with `minds_stored`, has another.
+fn contradictions(draft: &Draft<'_>, way: &Way, own_cell: &[Name], minds_stored: bool) -> Expr {
+    let mut tests = Vec::new();
+    for (target, address) in keyed_targets(way) {
+        let scan = &way.plan.body.scans[target.scan];
+        let is_own = |name: &Name| target.scan == way.plan.holder() && own_cell.contains(name);
+        for (name, wanted) in scan.fixed.iter().filter(|(name, _)| !address.contains_key(*name) && !is_own(name)) {
+            let differs = |value: Expr| {
+                let is_settable = value.clone().null().and(Expr::Bool(!target.conditions.contains(name)));
+                is_settable.or(value.eq(wanted.clone())).not()
+            };
+            let row = Item::scan(&scan.table);
+            let is_other = scan.table.column(name).map_or(Expr::FALSE, |column| differs(column.read(row.alias)));
+            let stored = Rows::from(row.clone()).filtered(scan.table.is_at(row.alias, &address).and(is_other));
+            let is_set = is_given(draft, &scan.table, &address, name, &Expr::not_null);
+            let stays = Expr::all([Expr::Bool(minds_stored), stored.exists(), is_set.not()]);
+            tests.push(is_given(draft, &scan.table, &address, name, &differs).or(stays));
+        }
+    }
+    Expr::any(tests)
+}
+
+/// Whether the request gives the row at an address a value that passes a test.
+fn is_given(draft: &Draft<'_>, table: &Table, address: &Values, name: &Name, test: &dyn Fn(Expr) -> Expr) -> Expr {
+    let gives = |(target, demand): (Alias, &Demand)| {
+        let stored = |name: &Name| Some(table.column(name).filter(|_| demand.address.is_none())?.read(target));
+        let mut theirs: Vec<_> =
+            address.keys().map(|name| demand.value(name).cloned().or_else(|| stored(name))).collect::<Option<_>>()?;
+        let mut rows = demand.rows.clone().filtered(test(demand.value(name)?.clone()));
+        rows.refresh(&mut theirs);
+        let is_same = theirs.into_iter().zip(address.values()).map(|(theirs, own)| theirs.eq(own.clone()));
+        Some(rows.filtered(Expr::all(is_same)).exists())
+    };
+    Expr::any(draft.demands.puts_on(table).filter_map(gives))
+}
+
+/// Whether the subject has its row of a scan, or another triple of the request gives it one.
+fn has_row(draft: &Draft<'_>, atom: &Atom, plan: &Plan, scan: usize) -> Expr {
+    let subject = &atom.quad.subject;
+    let unset =
+        plan.insertion.target(scan).map(|target| [&target.values[..], &target.conditions].concat()).unwrap_or_default();
+    let Instance { rows, quad, .. } = plan.body.part_without(&plan.way_to(scan), scan, &unset);
+    let is_stored = rows.filtered(quad.subject.equals(subject, Match::AsStored)).exists();
+    let fixed = &plan.body.scans[scan].fixed;
+    let creates = |(_, demand): (Alias, &Demand)| {
+        let demand = demand.refreshed();
+        let is_its_kind =
+            demand.address.iter().flatten().filter_map(|(name, own)| Some(fixed.get(name)?.clone().eq(own.clone())));
+        let is_its = Expr::all(is_its_kind).and(demand.quad.subject.equals(subject, Match::Exact));
+        demand.rows.filtered(is_its).exists()
+    };
+    let creators = draft.demands.puts_on(plan.body.table(scan)).filter(|(_, demand)| demand.may_create());
+    is_stored.or(Expr::any(creators.map(creates)))
+}
+
+/// Whether the request has a triple for every column that this way's new rows require.
+fn can_complete(draft: &Draft<'_>, plan: &Plan) -> bool {
+    let plans = &draft.request.plans;
+    let named = draft.request.atoms.inserts.iter().flat_map(|atom| plans.ways_for(atom)).collect_vec();
+    plans.can_complete(plan, &named)
+}

@@ -1,0 +1,166 @@
+//! What can be written through a mapping, class by class and property by property.
+
+use crate::mapping::Layer;
+use crate::term::Binding;
+use crate::translate::demands::ids;
+use crate::translate::roles::{Action, Creation, Plan, Plans, Removal, Role};
+use indexmap::IndexMap;
+use itertools::Itertools;
+use serde::Serialize;
+use std::sync::Arc;
+
+/// What can be written.
+#[derive(Debug, Clone, Default, Serialize)]
+#[non_exhaustive]
+pub struct Survey {
+    /// One entry for each class or property and form of subject.
+    pub abilities: Vec<Ability>,
+    /// What is wrong with the data as it stands, or was left out of the ontology.
+    pub findings: Vec<String>,
+}
+
+/// What can be done with one class or property of one form of subject.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Ability {
+    /// The IRI, or its template where a column gives it.
+    pub name: String,
+    /// Whether it is a class.
+    pub is_class: bool,
+    /// The form of its subjects.
+    pub subject: String,
+    /// The tables that it is read from.
+    pub tables: Vec<String>,
+    /// Where it is written, by the ids that `--choose` takes. More than one makes it ambiguous.
+    pub places: Vec<String>,
+    /// Whether its triples can be inserted.
+    pub insert: bool,
+    /// Whether all its triples can be deleted.
+    pub delete: bool,
+    /// What a new row needs besides.
+    pub requires: Vec<String>,
+    /// Why some of it is read-only, and what else to know.
+    pub notes: Vec<String>,
+    /// What each table is to its subjects.
+    pub roles: Vec<TableRole>,
+}
+
+/// The role of a table in the rules of one class or property.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize)]
+#[non_exhaustive]
+pub struct TableRole {
+    /// The table's name.
+    pub table: String,
+    /// `own`, `part`, `link`, `referrer`, `reference`, `evidence` or `undecided`.
+    pub role: String,
+    /// Why it has that role.
+    pub reason: String,
+}
+
+/// What sets one line of the survey apart.
+#[derive(PartialEq, Eq, Hash)]
+struct Line {
+    subject: String,
+    is_class: bool,
+    name: String,
+}
+
+pub fn abilities(plans: &Plans) -> Vec<Ability> {
+    let form = |term: &Binding| term.cases.first().map(|case| case.term.lexical.to_string()).unwrap_or_default();
+    let mut lines: IndexMap<Line, Vec<&Arc<Plan>>> = IndexMap::new();
+    for plan in plans.all.iter().filter(|plan| matches!(plan.rule.layer, Layer::Mapped | Layer::Substitute)) {
+        let name = plan.rule.class().map_or_else(|| form(&plan.rule.quad.predicate), str::to_owned);
+        // Columns of different names make the same form.
+        let subject = form(&plan.rule.quad.subject).split(['{', '}']).step_by(2).join("{…}");
+        lines.entry(Line { subject, is_class: plan.rule.class().is_some(), name }).or_default().push(plan);
+    }
+    let subjects = lines.keys().map(|line| line.subject.clone()).unique().collect_vec();
+    lines.sort_by_cached_key(|line, _| (subjects.iter().position(|own| *own == line.subject), !line.is_class));
+    lines.into_iter().map(|(line, own)| ability(plans, line, &own)).collect()
+}
+
+fn ability(plans: &Plans, Line { subject, is_class, name }: Line, own: &[&Arc<Plan>]) -> Ability {
+    let writable =
+        own.iter().copied().filter(|plan| plan.can_insert() && lacking(plans, plan).is_none()).cloned().collect_vec();
+    let mut tables = Vec::new();
+    for plan in own {
+        plan.rule.rows.each_item(&mut |item| tables.extend(item.table().map(|table| table.name.to_string())));
+    }
+    let can_delete = |plan: &&Arc<Plan>| plan.read_only.is_none() && !matches!(plan.removal, Removal::Never { .. });
+    Ability {
+        name,
+        is_class,
+        subject,
+        tables: tables.into_iter().unique().collect(),
+        places: ids(&writable),
+        insert: !writable.is_empty(),
+        delete: own.iter().all(can_delete),
+        requires: writable.iter().flat_map(|plan| requirements(plans, plan)).unique().collect(),
+        notes: own.iter().flat_map(|plan| notes(plans, plan)).unique().collect(),
+        roles: own.iter().flat_map(|plan| roles(plan)).unique().collect(),
+    }
+}
+
+fn roles(plan: &Plan) -> impl Iterator<Item = TableRole> {
+    plan.roles.iter().zip(&plan.body.scans).map(|(own, scan)| TableRole {
+        table: scan.table.name.to_string(),
+        role: if own.is_unsure && own.role == Role::Part { "undecided" } else { own.role.name() }.into(),
+        reason: own.reason.into(),
+    })
+}
+
+/// The columns that the new rows of a plan need and do not get from it, each with the property that fills it.
+fn needs<'p>(plans: &'p Plans, plan: &'p Plan, scan: usize) -> impl Iterator<Item = (String, Option<String>)> + 'p {
+    let own = &plan.body.scans[scan];
+    let is_key_back = move |name| {
+        plan.roles[scan].is_pointed_at && own.table.foreign_keys.iter().any(|key| key.columns.contains(name))
+    };
+    let needed = own.table.needed().map(|column| &column.name);
+    let lacking =
+        needed.filter(move |name| !own.used.contains(name) && !plans.is_filled(&own.table, name) && !is_key_back(name));
+    lacking.map(|name| (own.table.place(name), plans.property_of(&own.table, name)))
+}
+
+fn requirements(plans: &Plans, plan: &Plan) -> Vec<String> {
+    let created = plan.insertion.targets.iter().filter(|target| target.creation != Creation::Never);
+    let needs = created.flat_map(|target| needs(plans, plan, target.scan));
+    needs.map(|(place, property)| property.unwrap_or_else(|| format!("{place} (unmapped)"))).collect()
+}
+
+/// Where each triple is a new row, a required column that nothing fills.
+fn lacking(plans: &Plans, plan: &Plan) -> Option<String> {
+    let is_a_row = plan.read_only.is_none() && plan.action() == Some(&Action::Drop);
+    is_a_row
+        .then(|| needs(plans, plan, plan.holder()).find(|(_, property)| property.is_none()))?
+        .map(|(place, _)| place)
+}
+
+fn notes(plans: &Plans, plan: &Plan) -> Vec<String> {
+    if let Some(reason) = &plan.read_only {
+        return vec![format!("read-only in {}, because {reason}", plan.rule.name)];
+    }
+    let table = plan.table();
+    let mut notes = Vec::new();
+    match &plan.removal {
+        Removal::Never { reason, .. } => notes.push(format!("cannot be deleted by itself, because {reason}")),
+        Removal::WithResource => notes.push("goes only with its resource".into()),
+        Removal::At { scan, action } => {
+            let is_emptied = |name| matches!(action.value_for(name), Some(crate::sql::Expr::Null(_)));
+            let is_required = table.columns.iter().any(|column| table.requires(column) && is_emptied(&column.name));
+            if is_required && matches!(plan.role(*scan), Role::Own | Role::Referrer) && !plan.is_whole_row() {
+                notes.push("required, so it can be replaced but goes only with its resource".into());
+            }
+        }
+    }
+    notes.extend(
+        lacking(plans, plan).map(|place| format!("cannot be inserted until a property or `on-insert` fills {place}")),
+    );
+    let is_open = |scan: &crate::translate::roles::Scan| scan.conditions.len() > scan.fixed.len();
+    if plan.can_insert() && plan.body.scans.iter().any(is_open) {
+        notes.push("holds only where its condition does, which other triples must see to".into());
+    }
+    if table.is_intercepted() {
+        notes.push("read back after writing, because of a trigger, rule or row policy".into());
+    }
+    notes
+}

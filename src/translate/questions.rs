@@ -1,0 +1,146 @@
+//! What the schema leaves open, answered from the rows: whether a table holds parts, and whether a column is a flag.
+
+use super::roles::{Incoming, Plan, Plans, Reading, Readings, likely_opposite};
+use super::statistics::{SAMPLED_ROWS, Statistics, count};
+use crate::catalog::{Name, Table, Type};
+use crate::error::Result;
+use crate::options::{Options, Policy};
+use crate::program::table::{Alternative, Choice};
+use crate::sql::functions as f;
+use crate::sql::{Expr, Item, Query, Rows, Source};
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// With this many rows referred to and none shared, a table is taken to hold parts.
+const ENOUGH_UNSHARED: u64 = 20;
+
+/// The readings that some plans depend on, and the choices among them for the report.
+#[derive(Default)]
+pub struct Answers {
+    pub readings: Readings,
+    pub choices: Vec<Choice>,
+}
+
+/// What `--choose` takes for the two readings of a table.
+pub fn reading_ids(table: &Table) -> [String; 2] {
+    ["part", "reference"].map(|reading| format!("{}:{reading}", table.name))
+}
+
+pub fn undecided_tables<'p>(named: impl IntoIterator<Item = &'p Arc<Plan>>) -> Vec<&'p Arc<Table>> {
+    let of_plan = |plan: &'p Arc<Plan>| {
+        let scans = plan.roles.iter().positions(|role| role.is_undecided);
+        scans.map(|scan| plan.body.table(scan))
+    };
+    named.into_iter().flat_map(of_plan).unique().sorted_by_key(|table| table.name.to_string()).collect()
+}
+
+pub fn answer(
+    plans: &Plans,
+    named: &[&Arc<Plan>],
+    options: &Options,
+    statistics: &mut dyn Statistics,
+) -> Result<Answers> {
+    let mut answers = Answers::default();
+    for table in undecided_tables(named.iter().copied()) {
+        let (reading, choice) = read_table(plans, table, options, statistics)?;
+        if reading != Reading::Unsure {
+            answers.readings.tables.push((table.name.clone(), reading));
+        }
+        answers.choices.push(choice);
+    }
+    for (table, name, values) in likely_flags(plans, named) {
+        let row = sample(table);
+        let Some(value) = table.column(name).map(|column| column.read(row.alias)) else { continue };
+        let is_third = value.clone().not_null().and(value.among(values).not());
+        if count(statistics, Rows::from(row).filtered(is_third))? > 0 {
+            answers.readings.no_flags.push((table.name.clone(), name.clone()));
+        }
+    }
+    Ok(answers)
+}
+
+fn sample(table: &Arc<Table>) -> Item {
+    Item::new(Source::Sample(table.clone(), SAMPLED_ROWS))
+}
+
+/// The columns that would be written as flags for these plans, and that could hold a third value.
+fn likely_flags<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Table>, &'p Name, [Expr; 2])> {
+    let mut flags = Vec::new();
+    for scan in named.iter().flat_map(|plan| &plan.body.scans).unique_by(|scan| &scan.table) {
+        let flipping = plans.writers(&scan.table).filter(|(plan, at)| plan.holder() == *at);
+        for (plan, at) in flipping {
+            let Some(name) = plan.action().and_then(|action| action.flag()) else { continue };
+            let is_used = named.iter().any(|own| own.id == plan.id) || plans.flags_off(&scan.table).contains_key(name);
+            let column = scan.table.column(name).filter(|column| is_used && column.ty != Type::Boolean);
+            let Some((column, value)) = column.zip(plan.body.scans[at].fixed.get(name)) else { continue };
+            let opposite = likely_opposite(&scan.table, column, value);
+            flags.extend(opposite.map(|other| (&scan.table, name, [value.clone(), other])));
+        }
+    }
+    let unique = flags.into_iter().unique_by(|(table, name, _)| (*table, *name));
+    unique.sorted_by_key(|(table, name, _)| table.place(name)).collect()
+}
+
+fn read_table(
+    plans: &Plans,
+    table: &Table,
+    options: &Options,
+    statistics: &mut dyn Statistics,
+) -> Result<(Reading, Choice)> {
+    let (referred, shared) = count_referred(plans, table, statistics)?;
+    let ids = reading_ids(table);
+    let chosen = ids.iter().position(|id| options.choose.contains(id));
+    let reading = match chosen {
+        Some(0) => Reading::Part,
+        Some(_) => Reading::Reference,
+        None if shared > 0 => Reading::Reference,
+        None if referred >= ENOUGH_UNSHARED && options.policy != Policy::Refuse => Reading::Part,
+        None => Reading::Unsure,
+    };
+    let alternative =
+        |id: &String, changes: &str, score| Alternative { id: id.clone(), changes: changes.into(), score, triples: 0 };
+    let choice = Choice {
+        pattern: format!("the role of {}", table.name),
+        policy: if chosen.is_some() { "choose" } else { "frequency" }.into(),
+        alternatives: vec![
+            alternative(&ids[0], "its rows are created, edited and deleted", referred - shared),
+            alternative(&ids[1], "its rows are linked and unlinked", shared),
+        ],
+        winner: match reading {
+            Reading::Part => ids[0].clone(),
+            Reading::Reference => ids[1].clone(),
+            Reading::Unsure => "what is right for both".into(),
+        },
+    };
+    Ok((reading, choice))
+}
+
+/// How many rows of a table a sample of the others refers to, and how many of those more than once.
+fn count_referred(plans: &Plans, table: &Table, statistics: &mut dyn Statistics) -> Result<(u64, u64)> {
+    let mut branches = Vec::new();
+    for (child, ways) in plans
+        .sharers(table)
+        .into_iter()
+        .into_group_map_by(|own| own.table.clone())
+        .into_iter()
+        .sorted_by_key(|(child, _)| child.name.to_string())
+    {
+        for at in 0..ways.len() {
+            let row = sample(&child);
+            let key = |way: &Incoming| Some(f::AS_TEXT.of([child.column(&way.columns.first()?.0)?.read(row.alias)]));
+            let Some(own) = key(&ways[at]) else { continue };
+            // A row that points twice at the same one does not share it.
+            let is_new = Expr::all(ways[..at].iter().filter_map(key).map(|earlier| earlier.eq(own.clone()).not()));
+            branches.push(Rows::from(row).filtered(own.clone().not_null().and(is_new)).select(vec![own]));
+        }
+    }
+    if branches.is_empty() {
+        return Ok((0, 0));
+    }
+    let keys = Query::union(branches).into_item();
+    let is_shared = f::LESS.of([Expr::Int(1), f::COUNT_ROWS.of([])]).flag();
+    let each = Rows::from(keys.clone()).select(vec![is_shared]).group_by(vec![keys.at(0)]).into_item();
+    let totals = Rows::from(each.clone()).select(vec![f::COUNT_ROWS.of([]), f::SUM.of([each.at(0)])]);
+    let totals = statistics.counts(&totals.into())?.concat();
+    Ok((totals.first().copied().unwrap_or(0), totals.get(1).copied().unwrap_or(0)))
+}

@@ -1,0 +1,432 @@
+//! Gives each scan of a rule its role, walking along the joins from the subject.
+
+use super::body::{Body, ScanColumn, names_in};
+use super::joins::{self, Naming, Pointer, key_covered};
+use super::outline::{Outline, Role, ScanRole, Value};
+use super::readings::{Reading, Readings};
+use super::resources::{Form, Resources, form_of, names_by_key};
+use crate::catalog::{Name, Table, Type};
+use crate::mapping::{Declarations, DeclaredRole, Rule};
+use crate::term::{BLANK, Template};
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// What is known of the whole mapping.
+#[derive(Clone, Copy)]
+pub struct Knowledge<'a> {
+    pub resources: &'a Resources,
+    pub declarations: &'a Declarations,
+    pub readings: &'a Readings,
+}
+
+type Verdict = (Role, &'static str);
+
+struct Walk<'a> {
+    known: Knowledge<'a>,
+    outline: Outline,
+}
+
+pub fn outline(rule: &Arc<Rule>, body: Body, pointers: Vec<Pointer>, known: Knowledge<'_>) -> Outline {
+    let (value_columns, qualifiers) = value_and_qualifiers(&body);
+    let is_iri = body.quad.object.satisfies(|term| term.is_literal()).is_false();
+    let object = joins::naming(&body, &pointers, &body.quad.object).filter(|_| is_iri && !value_columns.is_empty());
+    // A constant subject owns the row that holds its value.
+    let start = Naming { scan: value_columns.first().map_or(0, |column| column.scan), ..Naming::default() };
+    let unjoined = ScanRole {
+        role: Role::Evidence,
+        reason: "no equality joins it to the subject",
+        from: None,
+        is_pointed_at: false,
+        is_undecided: false,
+        is_unsure: false,
+    };
+    let outline = Outline {
+        rule: rule.clone(),
+        form: form_of(&body.quad.subject),
+        subject: joins::naming(&body, &pointers, &body.quad.subject).unwrap_or(start),
+        roles: vec![unjoined; body.scans.len()],
+        value: Value::OutOfReach,
+        is_inherited: false,
+        object,
+        pointers,
+        value_columns,
+        qualifiers,
+        body,
+    };
+    let mut walk = Walk { known, outline };
+    if !walk.outline.body.scans.is_empty() {
+        walk.connect();
+        walk.assign();
+        walk.outline.value = walk.value();
+    }
+    walk.outline
+}
+
+/// What only repeats a part of the subject is no value. Where the object is constant, a predicate from a column is.
+fn value_and_qualifiers(body: &Body) -> (Vec<ScanColumn>, Vec<ScanColumn>) {
+    let subject = body.with_equals(&body.read_by(&[&body.quad.subject]));
+    let read = |template: &Template| template.slots().flat_map(|slot| body.read_in(&slot.value)).collect_vec();
+    let beyond_subject = |mut columns: Vec<ScanColumn>| {
+        columns.retain(|column| !subject.contains(column));
+        columns
+    };
+    let object = body.quad.object.cases.first().map(|case| &case.term);
+    let lexical = beyond_subject(object.map(|term| read(&term.lexical)).unwrap_or_default());
+    let tag = object.map(|term| read(&term.tag)).unwrap_or_default();
+    let (predicate, graph) = (body.read_by(&[&body.quad.predicate]), body.read_by(&[&body.quad.graph]));
+    match lexical.is_empty() {
+        true => (beyond_subject(predicate), beyond_subject(graph)),
+        false => (lexical, beyond_subject([predicate, tag, graph].concat())),
+    }
+}
+
+impl Walk<'_> {
+    fn table(&self, scan: usize) -> &Table {
+        self.outline.body.table(scan)
+    }
+
+    /// Notes for each scan the one that it is reached from. Joins that lead to a key come first.
+    fn connect(&mut self) {
+        let mut reached = vec![self.outline.subject.scan];
+        while let Some((from, pointer)) = self.next_by_key(&reached).or_else(|| self.next_by_other_join(&reached)) {
+            let scan = if pointer.child == from { pointer.parent } else { pointer.child };
+            self.outline.roles[scan].from = Some(from);
+            self.outline.roles[scan].is_pointed_at = pointer.parent == scan;
+            if !self.outline.pointers.contains(&pointer) {
+                self.outline.pointers.push(pointer);
+            }
+            reached.push(scan);
+        }
+    }
+
+    /// A row that two scans point at, such as a tenant, connects them only if nothing else does.
+    fn next_by_key(&self, reached: &[usize]) -> Option<(usize, Pointer)> {
+        let mut ways = Vec::new();
+        for pointer in &self.outline.pointers {
+            match (reached.contains(&pointer.child), reached.contains(&pointer.parent)) {
+                (true, false) => ways.push((false, pointer.child, pointer)),
+                (false, true) => {
+                    let is_through_parent = self.outline.roles[pointer.parent].is_pointed_at;
+                    ways.push((is_through_parent, pointer.parent, pointer));
+                }
+                _ => {}
+            }
+        }
+        let rank =
+            |(is_last, from, _): &(bool, usize, &Pointer)| (*is_last, reached.iter().position(|own| own == from));
+        ways.into_iter().min_by_key(rank).map(|(_, from, pointer)| (from, pointer.clone()))
+    }
+
+    /// Without keys, what is joined to the subject's own columns is taken for its child, and all else for a parent.
+    fn next_by_other_join(&self, reached: &[usize]) -> Option<(usize, Pointer)> {
+        let (body, subject) = (&self.outline.body, &self.outline.subject);
+        let others = (0..body.scans.len()).filter(|scan| !reached.contains(scan));
+        reached.iter().copied().cartesian_product(others).find_map(|(from, scan)| {
+            let columns = body.join_between(from, scan);
+            let is_child = from == subject.scan && columns.iter().all(|(own, _)| subject.columns.contains(own));
+            let (child, parent) = if is_child { (scan, from) } else { (from, scan) };
+            (!columns.is_empty()).then(|| (from, Pointer { child, parent, columns: body.join_between(child, parent) }))
+        })
+    }
+
+    fn assign(&mut self) {
+        let start = self.outline.subject.scan;
+        let joined = (0..self.outline.roles.len()).filter(|scan| self.outline.lies_beyond(*scan, start));
+        let depth = |scan: &usize| std::iter::successors(Some(*scan), |own| self.outline.roles[*own].from).count();
+        for scan in joined.sorted_by_key(depth) {
+            let own = &self.outline.roles[scan];
+            let verdict = match own.from {
+                None => self.of_start(scan),
+                Some(_) if self.outline.subject.parents.contains(&scan) => {
+                    (Role::Reference, "it only gives the subject's IRI a column")
+                }
+                Some(from) if own.is_pointed_at => self.of_parent(scan, from),
+                Some(from) => self.of_child(scan, from),
+            };
+            (self.outline.roles[scan].role, self.outline.roles[scan].reason) = verdict;
+        }
+    }
+
+    fn declared(&self, scan: usize) -> Option<Verdict> {
+        let role = match self.known.declarations.role(self.table(scan))? {
+            DeclaredRole::Part => Role::Part,
+            DeclaredRole::Link => Role::Link,
+            DeclaredRole::Reference => Role::Reference,
+            DeclaredRole::Evidence => Role::Evidence,
+            DeclaredRole::ReadOnly => return None,
+        };
+        Some((role, "the mapping declares it so"))
+    }
+
+    fn object_form(&self) -> Option<Form> {
+        form_of(&self.outline.body.quad.object)
+    }
+
+    /// Whether the object's IRI is the name of this scan's row.
+    fn is_object(&self, scan: usize) -> bool {
+        let (body, resources) = (&self.outline.body, self.known.resources);
+        let Some((naming, form)) = self.outline.object.as_ref().zip(self.object_form()) else { return false };
+        let is_primary =
+            |key: &crate::catalog::Key| key.primary && key.columns.iter().all(|own| naming.columns.contains(own));
+        let has_key = self.table(scan).keys.iter().any(is_primary);
+        let is_named = resources.names(body, naming, &form)
+            || (has_key && !resources.points_elsewhere(self.table(scan), &naming.columns, &form));
+        naming.scan == scan && is_named
+    }
+
+    /// Whether the value is in this scan or beyond it.
+    fn leads_to_value(&self, scan: usize) -> bool {
+        self.outline.value_columns.iter().any(|column| self.outline.lies_beyond(column.scan, scan))
+    }
+
+    fn of_start(&self, scan: usize) -> Verdict {
+        let (Outline { body, subject, form, .. }, resources) = (&self.outline, self.known.resources);
+        let (table, Some(form)) = (self.table(scan), form.as_ref().filter(|_| !subject.columns.is_empty())) else {
+            return self.of_dependent(scan);
+        };
+        let points = resources.points_elsewhere(table, &subject.columns, form);
+        let is_primary = table.key_within(|name| subject.columns.contains(name)).is_some_and(|key| key.primary);
+        if points && !is_primary && self.is_object(scan) {
+            self.of_dependent(scan)
+        } else if names_by_key(body, subject) {
+            (Role::Own, "the subject's IRI gives its key")
+        } else if resources.names(body, subject, form) {
+            (Role::Own, "it gives the subject its class")
+        } else if !points && resources.has_other(table, Some(form)) && self.holds_value(scan) && !self.is_object(scan) {
+            (Role::Own, "its rows repeat what is said of the subject")
+        } else {
+            self.of_dependent(scan)
+        }
+    }
+
+    fn holds_value(&self, scan: usize) -> bool {
+        self.outline.value_columns.iter().any(|column| column.scan == scan)
+    }
+
+    fn of_child(&self, scan: usize, parent: usize) -> Verdict {
+        let owner = self.outline.owner_columns(scan);
+        let key = self.table(scan).key_within(|name| owner.contains(name));
+        let is_apart =
+            self.is_object(scan) || self.known.resources.has_other(self.table(scan), self.outline.form.as_ref());
+        match self.outline.role(parent) {
+            Role::Reference => (Role::Reference, "it lies behind a reference"),
+            Role::Evidence | Role::Referrer => (Role::Evidence, "it belongs to another resource"),
+            Role::Own if key.is_some_and(|key| key.primary || !is_apart) && !self.is_object(scan) => self
+                .declared(scan)
+                .filter(|(role, _)| !role.is_written())
+                .unwrap_or((Role::Own, "it shares the subject's key")),
+            _ => self.of_dependent(scan),
+        }
+    }
+
+    /// For a scan that holds the key of the subject, or of one of its parts.
+    fn of_dependent(&self, scan: usize) -> Verdict {
+        let (table, owner) = (self.table(scan), self.outline.owner_columns(scan));
+        let is_resource = self.known.resources.has(table);
+        if let Some(declared) = self.declared(scan) {
+            return declared;
+        }
+        if self.is_object(scan) {
+            let is_required = !owner.is_empty() && table.columns_named(&owner).all(|column| table.requires(column));
+            let is_blank = self.outline.body.quad.object.satisfies(|term| term.has_tag(BLANK)).is_true();
+            return match is_required && (is_blank || !is_resource) {
+                true => (Role::Part, "it is no resource, and has a required key to the subject"),
+                false => (Role::Referrer, "it is the object's own row, and holds the key to the subject"),
+            };
+        }
+        if !self.leads_to_value(scan) {
+            return self.of_tested(scan, is_resource);
+        }
+        let is_link = !self.holds_value(scan) && self.leads_to_parent(scan) || self.holds_foreign_key(scan);
+        let given = [owner, self.columns_toward_value(scan)].concat();
+        match (is_resource, is_link) {
+            (true, true) if key_covered(&self.outline.body, scan, &given).is_none() => {
+                (Role::Evidence, "it is a resource of its own, between the subject and the value")
+            }
+            (_, true) => (Role::Link, "it joins the subject to another row"),
+            (true, false) if self.holds_value(scan) => {
+                (Role::Referrer, "it is a resource of its own that holds the key to the subject")
+            }
+            (true, false) => (Role::Evidence, "it is a resource of its own, between the subject and the value"),
+            (false, false) => (Role::Part, "it is no resource, and holds the key to the subject"),
+        }
+    }
+
+    fn onward_pointers(&self, scan: usize) -> impl Iterator<Item = &Pointer> {
+        self.outline
+            .pointers
+            .iter()
+            .filter(move |own| own.child == scan && self.outline.roles[own.parent].from == Some(scan))
+    }
+
+    fn leads_to_parent(&self, scan: usize) -> bool {
+        self.onward_pointers(scan).any(|pointer| self.leads_to_value(pointer.parent))
+    }
+
+    fn columns_toward_value(&self, scan: usize) -> Vec<Name> {
+        let pointers = self.onward_pointers(scan).filter(|pointer| self.leads_to_value(pointer.parent));
+        names_in(scan, &self.outline.value_columns)
+            .into_iter()
+            .chain(pointers.flat_map(Pointer::child_columns))
+            .collect()
+    }
+
+    /// Whether the value is the key of another row. The value column of a key-value table is not, whatever some rows hold.
+    fn holds_foreign_key(&self, scan: usize) -> bool {
+        let (own, columns) = (&self.outline.body.scans[scan], names_in(scan, &self.outline.value_columns));
+        let is_declared =
+            own.table.foreign_keys.iter().any(|key| columns.iter().any(|name| key.columns.contains(name)));
+        let is_joined =
+            self.onward_pointers(scan).any(|pointer| pointer.child_columns().iter().any(|own| columns.contains(own)));
+        let names_resource = self.outline.object.is_some()
+            && self.object_form().is_some_and(|form| self.known.resources.has_form(&form));
+        let is_free_text =
+            own.table.columns_named(&columns).all(|column| column.ty == Type::Text) && !own.fixed.is_empty();
+        !columns.is_empty() && (is_declared || is_joined || (names_resource && !is_free_text))
+    }
+
+    fn of_tested(&self, scan: usize, is_resource: bool) -> Verdict {
+        let (body, own) = (&self.outline.body, &self.outline.body.scans[scan]);
+        let picks_row = |pointer: &&Pointer| !body.scans[pointer.parent].fixed.is_empty();
+        let picked = self.onward_pointers(scan).filter(picks_row).flat_map(Pointer::child_columns).collect_vec();
+        let is_foreign_key = |name: &Name| own.table.foreign_keys.iter().any(|key| key.columns.contains(name));
+        let owner = self.outline.owner_columns(scan);
+        let is_in_key = |name: &Name| own.table.keys.iter().any(|key| key.columns.contains(name));
+        let says_more = |name: &Name| !is_in_key(name) && !own.fixed.contains_key(name) && !owner.contains(name);
+        let is_stamp = |name: &Name| self.known.declarations.of(&own.table).is_some_and(|own| own.on_insert.has(name));
+        let key = key_covered(body, scan, &owner);
+        if is_resource {
+            (Role::Evidence, "the rule only tests it, and it is a resource of its own")
+        } else if !picked.is_empty() && key_covered(body, scan, &[&owner[..], &picked].concat()).is_some() {
+            (Role::Link, "it joins the subject to another row")
+        } else if key.is_none()
+            && own
+                .table
+                .columns
+                .iter()
+                .any(|own| says_more(&own.name) && !picked.contains(&own.name) && !is_stamp(&own.name))
+        {
+            (Role::Evidence, "the rule only tests it, and it says more than the rule")
+        } else if !picked.is_empty() || own.fixed.keys().any(is_foreign_key) {
+            (Role::Link, "it joins the subject to another row")
+        } else {
+            (Role::Part, "it is no resource, and holds the key to the subject")
+        }
+    }
+
+    fn of_parent(&mut self, scan: usize, child: usize) -> Verdict {
+        let (table, from) = (self.table(scan), self.table(child));
+        let columns = self.outline.pointer_to(scan).map(Pointer::child_columns).unwrap_or_default();
+        let key = from.key_within(|name| columns.contains(name));
+        let is_named = self.outline.object.as_ref().is_some_and(|object| object.scan == scan);
+        let is_pointed_back = table.foreign_keys.iter().any(|back| {
+            back.parent == from.name && table.columns_named(&back.columns).all(|column| table.requires(column))
+        });
+        match self.outline.role(child) {
+            Role::Own | Role::Part => {}
+            Role::Link => return (Role::Reference, "it lies behind a link"),
+            _ => return (Role::Reference, "it lies behind a row that is not the subject's"),
+        }
+        if let Some(declared) = self.declared(scan).filter(|(role, _)| *role != Role::Link) {
+            declared
+        } else if self.outline.role(child) == Role::Own && key.is_some_and(|key| key.primary) && !is_named {
+            (Role::Own, "it shares the subject's key")
+        } else if self.known.resources.has(table) || is_named {
+            (Role::Reference, "it is a resource of its own")
+        } else if !self.leads_to_value(scan) {
+            (Role::Reference, "the rule only looks at it")
+        } else if key.is_some() {
+            (Role::Part, "a unique foreign key leads to it")
+        } else if is_pointed_back {
+            (Role::Part, "it has a required key to the subject's row")
+        } else if may_hold_parts(table) {
+            self.of_undecided(scan)
+        } else {
+            (Role::Reference, "others may point at it too")
+        }
+    }
+
+    fn of_undecided(&mut self, scan: usize) -> Verdict {
+        let reading = self.known.readings.of_table(self.table(scan));
+        // Even a reference may have its onward links changed, by a subject that has it alone.
+        let is_passed = !self.holds_value(scan);
+        let own = &mut self.outline.roles[scan];
+        own.is_undecided = true;
+        own.is_unsure = reading != Reading::Part;
+        match reading {
+            Reading::Part => (Role::Part, "many of its rows are referred to, and none is shared"),
+            Reading::Reference if !is_passed => (Role::Reference, "some of its rows are shared"),
+            Reading::Reference => {
+                (Role::Part, "some of its rows are shared, and only the others' onward links can change")
+            }
+            Reading::Unsure => {
+                (Role::Part, "the schema leaves open whether it is a part or a reference, so the data decides")
+            }
+        }
+    }
+
+    fn value(&self) -> Value {
+        let outline = &self.outline;
+        let object = outline.object.as_ref().map(|own| own.scan);
+        if let Some(scan) = object.filter(|scan| outline.role(*scan) == Role::Referrer && self.is_object(*scan)) {
+            let columns = self.moving(scan, outline.owner_columns(scan));
+            return if columns.is_empty() { Value::Nothing } else { Value::Owner { scan, columns } };
+        }
+        let Some(last) = object.or(outline.value_columns.first().map(|own| own.scan)) else { return Value::Nothing };
+        let way = std::iter::successors(Some(last), |own| outline.roles[*own].from).collect_vec();
+        let Some(at) = way.iter().position(|scan| outline.role(*scan).is_written()) else { return Value::OutOfReach };
+        let scan = way[at];
+        let Some(reference) = at.checked_sub(1).map(|before| way[before]) else {
+            let columns = names_in(scan, &outline.value_columns);
+            return if columns.is_empty() { Value::Nothing } else { Value::Cells { scan, columns } };
+        };
+        let pointer = outline.pointer_to(reference).filter(|own| own.child == scan && !self.has_many(own));
+        match pointer
+            .filter(|_| outline.role(reference) == Role::Reference && !outline.subject.parents.contains(&reference))
+        {
+            Some(pointer) => Value::Seen { scan, columns: self.moving(scan, pointer.child_columns()), reference },
+            None => Value::OutOfReach,
+        }
+    }
+
+    /// Whether a join is to a part of a key, as from a role to its permissions.
+    fn has_many(&self, pointer: &Pointer) -> bool {
+        let (names, table) = (pointer.parent_columns(), self.table(pointer.parent));
+        key_covered(&self.outline.body, pointer.parent, &names).is_none()
+            && table.keys.iter().any(|key| names.iter().all(|name| key.columns.contains(name)))
+    }
+
+    /// Of the columns of a link, those that change with it. One that says something else too, such as a tenant, stays.
+    fn moving(&self, scan: usize, columns: Vec<Name>) -> Vec<Name> {
+        let (table, outline) = (self.table(scan), &self.outline);
+        let own_name = match &outline.object {
+            Some(object) if outline.role(scan) == Role::Referrer => {
+                names_in(scan, &outline.body.read_by(&[&outline.body.quad.object]))
+                    .into_iter()
+                    .filter(|name| object.columns.contains(name))
+                    .collect()
+            }
+            _ => outline.owner_columns(scan),
+        };
+        let is_shared = |name: &Name| {
+            let is_other = |key: &&crate::catalog::ForeignKey| !columns.iter().all(|own| key.columns.contains(own));
+            table.foreign_keys.iter().filter(is_other).any(|key| key.columns.contains(name))
+        };
+        let is_required = |name: &Name| table.column(name).is_some_and(|column| table.requires(column));
+        let mut moving = columns.clone();
+        for stays in [&(|name: &Name| own_name.contains(name)) as &dyn Fn(&Name) -> bool, &is_shared, &is_required] {
+            if !moving.iter().all(stays) {
+                moving.retain(|name| !stays(name));
+            }
+        }
+        moving
+    }
+}
+
+/// A number for a key, no other key, and several values: an address looks like this, and so does a brand.
+fn may_hold_parts(table: &Table) -> bool {
+    let is_hidden = |key: &&crate::catalog::Key| table.row_id.iter().any(|column| key.columns.contains(&column.name));
+    let Ok(key) = table.keys.iter().filter(|key| !is_hidden(key)).exactly_one() else { return false };
+    let Ok(column) = table.columns_named(&key.columns).exactly_one() else { return false };
+    matches!(column.ty, Type::Integer | Type::Uuid) && table.columns.len() > 2
+}

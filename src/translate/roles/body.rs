@@ -1,0 +1,247 @@
+//! A rule's body as scans of tables, and which of their columns are equal, fixed or tested.
+
+use crate::catalog::{Name, Table};
+use crate::mapping::{Inverse, Rule};
+use crate::sql::{Alias, Equalities, Expr, Op, Rewrite, Rows, Source, Values};
+use crate::term::{Binding, SqlQuad};
+use itertools::Itertools;
+use std::sync::{Arc, LazyLock};
+
+/// Stands for "the row in question" in conditions, so that those of different rules can be compared.
+pub static ROW: LazyLock<Alias> = LazyLock::new(Alias::fresh);
+
+/// A condition over [`ROW`], for the row `row`.
+pub fn at_row(condition: &Expr, row: Alias) -> Expr {
+    let mut condition = condition.clone();
+    condition.rename(&[(*ROW, row)]);
+    condition
+}
+
+/// A column of a scan, which is known by its place in the body.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct ScanColumn {
+    pub scan: usize,
+    pub name: Name,
+}
+
+impl ScanColumn {
+    pub fn new(scan: usize, name: &Name) -> Self {
+        Self { scan, name: name.clone() }
+    }
+}
+
+/// The names of those columns that belong to one scan.
+pub fn names_in(scan: usize, columns: &[ScanColumn]) -> Vec<Name> {
+    columns.iter().filter(|column| column.scan == scan).map(|column| column.name.clone()).unique().collect()
+}
+
+#[derive(Debug, Clone)]
+pub struct Body {
+    /// The rule's rows, with its EXISTS turned into joins.
+    pub rows: Rows,
+    pub quad: SqlQuad,
+    pub inverses: Vec<Inverse>,
+    /// Empty if the body has anything but inner joins of tables.
+    pub scans: Vec<Scan>,
+    /// The sets of columns that joins make equal.
+    equal: Vec<Vec<ScanColumn>>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Scan {
+    pub table: Arc<Table>,
+    /// The columns that must equal a constant.
+    pub fixed: Values,
+    /// The tests, over [`ROW`], that read this scan alone and are not about what a term shows. They include `fixed`.
+    pub conditions: Vec<Expr>,
+    /// The columns that anything in the rule reads.
+    pub used: Vec<Name>,
+}
+
+/// A body, or some of its scans, under aliases of its own.
+pub struct Instance {
+    pub rows: Rows,
+    pub quad: SqlQuad,
+    /// For each scan of the whole body.
+    pub aliases: Vec<Alias>,
+}
+
+impl Instance {
+    /// The other scans, for one row of a scan whose columns `row` gives.
+    pub fn around(mut self, scan: usize, row: &dyn Fn(&Name) -> Expr) -> (Rows, SqlQuad) {
+        let alias = self.aliases[scan];
+        self.rows.from.retain(|item| item.alias != alias);
+        (&mut self.rows, &mut self.quad).replace(&|expr| match expr {
+            Expr::Column(own, name) if *own == alias => Some(row(name)),
+            _ => None,
+        });
+        (self.rows, self.quad)
+    }
+}
+
+impl Body {
+    pub fn of(rule: &Rule) -> Self {
+        let mut rows = rule.rows.flattened();
+        // The rule leaves out the test of a column that is never NULL, but here it is asked what would hold if it were.
+        let shown = rule.quad.terms().into_iter().flat_map(Binding::values).filter_map(Expr::as_column);
+        rows.require(Expr::all(shown.map(|(alias, name)| alias.column(name).not_null())));
+        let (quad, inverses) = (rule.quad.clone(), rule.inverses.clone());
+        let mut body = Self { rows, quad, inverses, scans: Vec::new(), equal: Vec::new() };
+        let tables = body.rows.from.iter().map(|item| item.table().filter(|_| item.optional_on.is_none()).cloned());
+        let Some(tables) = tables.collect::<Option<Vec<_>>>() else { return body };
+        for class in Equalities::of([&body.rows.filter]).classes() {
+            let columns = class.iter().filter_map(|expr| body.column(expr)).unique().collect_vec();
+            if columns.len() > 1 {
+                body.equal.push(columns);
+            }
+        }
+        body.scans = tables.into_iter().enumerate().map(|(at, table)| body.scan(at, table)).collect();
+        body
+    }
+
+    fn scan(&self, at: usize, table: Arc<Table>) -> Scan {
+        let inputs = names_in(at, &self.read_by(&self.quad.terms()));
+        let joined = self.joined(at);
+        let mut scan = Scan { table, fixed: Values::new(), conditions: Vec::new(), used: inputs.clone() };
+        for test in self.rows.filter.conjuncts() {
+            let read = self.read_in(test);
+            let own = names_in(at, &read);
+            scan.used.extend(own.iter().cloned());
+            if own.is_empty() || read.iter().any(|column| column.scan != at) {
+                continue;
+            }
+            if let Some((tested, [value])) = test.as_constant_test()
+                && let Some(column) = self.column(tested)
+            {
+                scan.fixed.insert(column.name, value.clone());
+            }
+            let is_implied = test.arguments(&Op::NotNull).is_some() && own.iter().all(|name| joined.contains(name));
+            let is_about_terms = !test.has_subquery() && own.iter().all(|name| inputs.contains(name));
+            if !is_implied && !is_about_terms {
+                let mut condition = test.clone();
+                condition.rename(&[(self.alias(at), *ROW)]);
+                scan.conditions.push(condition);
+            }
+        }
+        scan.used = scan.used.into_iter().unique().collect();
+        scan
+    }
+
+    /// The same body with one scan reading another table that has the same columns.
+    pub fn with_table(&self, scan: usize, table: Arc<Table>) -> Self {
+        let mut body = self.clone();
+        body.rows.from[scan].source = Source::Table(table.clone());
+        body.scans[scan].table = table;
+        body
+    }
+
+    pub fn alias(&self, scan: usize) -> Alias {
+        self.rows.from[scan].alias
+    }
+
+    pub fn table(&self, scan: usize) -> &Arc<Table> {
+        &self.scans[scan].table
+    }
+
+    /// The column that an expression shows as it is.
+    pub fn column(&self, expr: &Expr) -> Option<ScanColumn> {
+        let (alias, name) = expr.as_column()?;
+        Some(ScanColumn::new(self.rows.from.iter().position(|item| item.alias == alias)?, name))
+    }
+
+    pub fn read_in(&self, expr: &Expr) -> Vec<ScanColumn> {
+        expr.columns().iter().filter_map(|(alias, name)| self.column(&alias.column(name))).collect()
+    }
+
+    /// The columns that some terms show or are computed from.
+    pub fn read_by(&self, terms: &[&Binding]) -> Vec<ScanColumn> {
+        terms.iter().flat_map(|term| term.values()).flat_map(|value| self.read_in(value)).unique().collect()
+    }
+
+    /// The columns that a value is written to: its own, or those of its inverses.
+    pub fn written_to(&self, value: &Expr) -> Vec<ScanColumn> {
+        let inverses = self.inverses.iter().filter(|inverse| inverse.shown == *value);
+        self.column(value).into_iter().chain(inverses.filter_map(|own| self.column(&own.column))).unique().collect()
+    }
+
+    /// The columns that a term is written to. `None` if one of its values has no way back.
+    pub fn columns_of(&self, term: &Binding) -> Option<Vec<ScanColumn>> {
+        let slots = term.cases.iter().take(1).flat_map(|case| case.term.slots());
+        let columns = slots.map(|slot| self.written_to(&slot.value)).collect_vec();
+        columns.iter().all(|own| !own.is_empty()).then(|| columns.concat())
+    }
+
+    /// Some columns with all that equal them.
+    pub fn with_equals(&self, columns: &[ScanColumn]) -> Vec<ScanColumn> {
+        let equal = self.equal.iter().filter(|set| set.iter().any(|own| columns.contains(own))).flatten();
+        columns.iter().chain(equal).unique().cloned().collect()
+    }
+
+    pub fn joined(&self, scan: usize) -> Vec<Name> {
+        names_in(scan, &self.equal.concat())
+    }
+
+    /// The pairs of equal columns of two scans.
+    pub fn join_between(&self, one: usize, other: usize) -> Vec<(Name, Name)> {
+        let pairs = |set: &Vec<ScanColumn>| names_in(one, set).into_iter().cartesian_product(names_in(other, set));
+        self.equal.iter().flat_map(pairs).collect()
+    }
+
+    pub fn instance(&self) -> Instance {
+        self.fresh(self.rows.clone())
+    }
+
+    /// Some scans with their joins and conditions, whether or not they have the values that the terms show.
+    pub fn part(&self, scans: &[usize]) -> Instance {
+        self.part_without(scans, 0, &[])
+    }
+
+    /// The same without the conditions on some columns of one scan.
+    pub fn part_without(&self, scans: &[usize], scan: usize, names: &[Name]) -> Instance {
+        let mut rows = Rows { from: scans.iter().map(|at| self.rows.from[*at].clone()).collect(), filter: Expr::TRUE };
+        for at in scans {
+            let is_kept = |test: &&Expr| *at != scan || test.columns().iter().all(|(_, name)| !names.contains(name));
+            let conditions = self.scans[*at].conditions.iter().filter(is_kept);
+            rows.require(Expr::all(conditions.map(|test| at_row(test, self.alias(*at)))));
+        }
+        for set in &self.equal {
+            let own = set.iter().filter(|column| scans.contains(&column.scan));
+            let own = own.map(|column| self.alias(column.scan).column(&column.name));
+            rows.require(Expr::all(own.tuple_windows().map(|(a, b)| a.eq(b))));
+        }
+        for test in self.rows.filter.conjuncts() {
+            let read = self.read_in(test).into_iter().map(|column| column.scan).unique().collect_vec();
+            let is_join =
+                test.arguments(&Op::Eq).is_some_and(|sides| sides.iter().all(|own| self.column(own).is_some()));
+            if read.len() > 1 && !is_join && read.iter().all(|at| scans.contains(at)) {
+                rows.require(test.clone());
+            }
+        }
+        // A term may read a column of a scan that is left out, where an equal one is there.
+        let mut quad = self.quad.clone();
+        quad.replace(&|expr| {
+            let column =
+                self.column(expr).filter(|own| matches!(expr, Expr::Column(..)) && !scans.contains(&own.scan))?;
+            let equal = self.with_equals(&[column]).into_iter().find(|own| scans.contains(&own.scan))?;
+            Some(self.alias(equal.scan).column(&equal.name))
+        });
+        let pairs = rows.refresh(&mut quad);
+        Instance { rows, quad, aliases: self.renamed(&pairs) }
+    }
+
+    fn fresh(&self, mut rows: Rows) -> Instance {
+        let mut quad = self.quad.clone();
+        let pairs = rows.refresh(&mut quad);
+        Instance { rows, quad, aliases: self.renamed(&pairs) }
+    }
+
+    fn renamed(&self, pairs: &[(Alias, Alias)]) -> Vec<Alias> {
+        let new = |old: Alias| pairs.iter().find(|(own, _)| *own == old).map_or(old, |(_, new)| *new);
+        self.rows.from.iter().map(|item| new(item.alias)).collect()
+    }
+
+    /// Whether the rule derives a triple from a row of a scan, whose columns `row` gives.
+    pub fn holds_at(&self, scan: usize, row: &dyn Fn(&Name) -> Expr) -> Expr {
+        self.instance().around(scan, row).0.exists()
+    }
+}

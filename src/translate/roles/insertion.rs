@@ -1,0 +1,389 @@
+//! A rule's plan to insert: which rows are looked up in which order, and what each written row is found by and given.
+
+use super::assign::Knowledge;
+use super::body::{ScanColumn, names_in};
+use super::joins::{Pointer, key_covered};
+use super::neighbours::{Neighbours, gives_own_rows_only};
+use super::outline::{Outline, Role, Value};
+use crate::catalog::{Name, Type};
+use crate::mapping::DeclaredRole;
+use crate::sql::Expr;
+use itertools::Itertools;
+
+#[derive(Debug, Default)]
+pub struct Insertion {
+    pub lookups: Vec<Lookup>,
+    pub targets: Vec<Target>,
+    /// The rule's terms and constants are enough to find the row of each of these scans.
+    pub findable: Vec<usize>,
+}
+
+/// A way to learn columns that no term gives.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Lookup {
+    /// From the row of a scan that has the known values in the columns `by`.
+    Find { scan: usize, by: Vec<Name>, wanted: Vec<Name> },
+    /// The key of the part that a row points at, or else a new one.
+    Follow(Pointer),
+}
+
+impl Lookup {
+    /// The scan whose rows it reads.
+    pub fn scan(&self) -> usize {
+        match self {
+            Self::Find { scan, .. } => *scan,
+            Self::Follow(pointer) => pointer.child,
+        }
+    }
+}
+
+/// A row that an insert needs.
+#[derive(Debug, Clone)]
+pub struct Target {
+    pub scan: usize,
+    /// The columns by which it is found, or else created.
+    pub address: Vec<Name>,
+    /// Where those are no key, the conditions that a row must meet besides.
+    pub scope: Vec<Expr>,
+    /// The columns that are set.
+    pub values: Vec<Name>,
+    /// The columns that a new row is given, and that a stored one must have already.
+    pub conditions: Vec<Name>,
+    pub creation: Creation,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Creation {
+    Always,
+    /// Unless a row at the address meets these wider conditions: the resource has a row then, and must not get a second.
+    UnlessNamed(Vec<Expr>),
+    /// Only a triple about the row's own resource creates it.
+    Never,
+}
+
+impl Insertion {
+    pub fn target(&self, scan: usize) -> Option<&Target> {
+        self.targets.iter().find(|target| target.scan == scan)
+    }
+}
+
+struct Planner<'a> {
+    outline: &'a Outline,
+    neighbours: &'a Neighbours,
+    knowledge: Knowledge<'a>,
+    /// The columns whose values are known by now.
+    known: Vec<ScanColumn>,
+    insertion: Insertion,
+    visited: Vec<usize>,
+}
+
+pub fn plan(outline: &Outline, neighbours: &Neighbours, knowledge: Knowledge<'_>) -> Insertion {
+    let body = &outline.body;
+    let fixed =
+        body.scans.iter().enumerate().flat_map(|(at, scan)| scan.fixed.keys().map(move |own| ScanColumn::new(at, own)));
+    let given = body.quad.terms().into_iter().filter_map(|term| body.columns_of(term)).flatten().chain(fixed);
+    let known = body.with_equals(&given.collect_vec());
+    let mut planner =
+        Planner { outline, neighbours, knowledge, known, insertion: Insertion::default(), visited: Vec::new() };
+    planner.mark_findable();
+    let written = (0..body.scans.len()).filter(|scan| outline.role(*scan).is_written());
+    let written = written.sorted_by_key(|scan| outline.way_to(*scan).len()).collect_vec();
+    for scan in &written {
+        planner.resolve(*scan);
+    }
+    let created = outline.scans_with(Role::Reference).filter_map(|scan| planner.created_reference(scan));
+    let targets = written.into_iter().filter_map(|scan| planner.target(scan)).chain(created).collect();
+    Insertion { targets, ..planner.insertion }
+}
+
+impl<'a> Planner<'a> {
+    fn known_in(&self, scan: usize) -> Vec<Name> {
+        names_in(scan, &self.known)
+    }
+
+    fn learn(&mut self, scan: usize, names: &[Name]) {
+        self.known.extend(names.iter().map(|name| ScanColumn::new(scan, name)));
+        self.known = self.outline.body.with_equals(&self.known);
+    }
+
+    fn pointers_from(&self, scan: usize) -> impl Iterator<Item = &'a Pointer> + use<'a> {
+        self.outline.pointers.iter().filter(move |pointer| pointer.child == scan)
+    }
+
+    fn mark_findable(&mut self) {
+        let all = 0..self.outline.roles.len();
+        while let Some(next) =
+            all.clone().find(|scan| !self.insertion.findable.contains(scan) && self.is_findable(*scan))
+        {
+            self.insertion.findable.push(next);
+        }
+    }
+
+    fn is_findable(&self, scan: usize) -> bool {
+        let (outline, own) = (self.outline, &self.outline.body.scans[scan]);
+        if outline.role(scan) != Role::Reference {
+            return outline.role(scan).is_written();
+        }
+        let to_found = self.pointers_from(scan).filter(|pointer| self.insertion.findable.contains(&pointer.parent));
+        let known = [self.known_in(scan), to_found.flat_map(Pointer::child_columns).collect(), self.from_own_row(scan)]
+            .concat();
+        if own.table.key_within(|name| known.contains(name)).is_some() {
+            return true;
+        }
+        let pointing = self.pointers_from(scan).flat_map(Pointer::child_columns).collect_vec();
+        let shown = names_in(scan, &outline.body.read_by(&outline.body.quad.terms()));
+        let values = names_in(scan, &outline.value_columns);
+        let is_literal_value = outline.object.is_none() && !values.is_empty();
+        if is_literal_value {
+            return self.neighbours.identifying_columns(outline, scan, &known).iter().any(|name| values.contains(name));
+        }
+        // A flag is a range of rows, where a name that the rule fixes is meant to be one.
+        let is_name =
+            |(name, value): (&Name, &Expr)| self.knowledge.readings.opposite(&own.table, name, value).is_none();
+        let leads_to_value = outline.value_columns.iter().any(|column| outline.lies_beyond(column.scan, scan));
+        shown.iter().any(|name| !pointing.contains(name)) || (!leads_to_value && own.fixed.iter().any(is_name))
+    }
+
+    /// The columns of a reference that equal one which the subject's own row keeps, such as a tenant.
+    fn from_own_row(&self, scan: usize) -> Vec<Name> {
+        self.kept_by_own_rows(scan).into_iter().map(|(_, _, theirs)| theirs).collect()
+    }
+
+    fn kept_by_own_rows(&self, scan: usize) -> Vec<(usize, Name, Name)> {
+        let outline = self.outline;
+        let Value::Seen { scan: holder, columns: moving, reference } = &outline.value else { return Vec::new() };
+        let pairs = outline.scans_with(Role::Own).flat_map(|own| {
+            outline.body.join_between(own, scan).into_iter().map(move |(ours, theirs)| (own, ours, theirs))
+        });
+        let is_moving = |own: usize, name: &Name| own == *holder && moving.contains(name);
+        pairs.filter(|(own, ours, _)| outline.lies_beyond(scan, *reference) && !is_moving(*own, ours)).collect()
+    }
+
+    /// Plans the lookups for the columns by which a scan points at others. Those that name its row come first.
+    fn resolve(&mut self, scan: usize) {
+        if self.visited.contains(&scan) {
+            return;
+        }
+        self.visited.push(scan);
+        let outline = self.outline;
+        let is_later = |pointer: &&Pointer| {
+            outline.roles[pointer.parent].from == Some(scan) && !outline.subject.parents.contains(&pointer.parent)
+        };
+        for pointer in self.pointers_from(scan).sorted_by_key(is_later) {
+            let parent = pointer.parent;
+            if pointer.parent_columns().iter().all(|name| self.known_in(parent).contains(name)) {
+                continue;
+            }
+            if outline.role(parent).is_written() && outline.roles[parent].from == Some(scan) {
+                self.insertion.lookups.push(Lookup::Follow(pointer.clone()));
+                self.learn(parent, &pointer.parent_columns());
+            } else if self.insertion.findable.contains(&parent) {
+                self.resolve(parent);
+                for (own, ours, _) in self.kept_by_own_rows(parent) {
+                    self.find(own, vec![ours]);
+                }
+                self.find(parent, pointer.parent_columns());
+            }
+        }
+    }
+
+    fn find(&mut self, scan: usize, mut wanted: Vec<Name>) {
+        let known = self.known_in(scan);
+        wanted.retain(|name| !known.contains(name));
+        let by = match self.target(scan) {
+            Some(target) => target.address,
+            None => self
+                .outline
+                .body
+                .table(scan)
+                .key_within(|name| known.contains(name))
+                .map_or(known, |key| key.columns.clone()),
+        };
+        if !wanted.is_empty() && !by.is_empty() {
+            self.learn(scan, &wanted);
+            self.insertion.lookups.push(Lookup::Find { scan, by, wanted });
+        }
+    }
+
+    fn created_reference(&self, scan: usize) -> Option<Target> {
+        let (outline, table) = (self.outline, self.outline.body.table(scan));
+        self.knowledge.declarations.of(table).filter(|own| own.create && self.insertion.findable.contains(&scan))?;
+        let looked_up = self.insertion.lookups.iter().find_map(|lookup| match lookup {
+            Lookup::Find { scan: own, by, wanted } if *own == scan => Some((by.clone(), wanted.clone())),
+            _ => None,
+        });
+        let (address, wanted) = looked_up.unwrap_or_else(|| (self.known_in(scan), Vec::new()));
+        let conditions =
+            self.known_in(scan).into_iter().filter(|name| !address.contains(name) && !wanted.contains(name));
+        let scope = self.scope(scan, &address, &outline.body.scans[scan].conditions);
+        Some(Target {
+            scan,
+            conditions: conditions.collect(),
+            address,
+            scope,
+            values: Vec::new(),
+            creation: Creation::Always,
+        })
+    }
+
+    fn scope(&self, scan: usize, address: &[Name], conditions: &[Expr]) -> Vec<Expr> {
+        if self.outline.body.table(scan).key_within(|name| address.contains(name)).is_some() {
+            return Vec::new();
+        }
+        conditions.iter().filter(|condition| !reads_only(condition, address)).cloned().collect()
+    }
+
+    fn target(&self, scan: usize) -> Option<Target> {
+        let (outline, table) = (self.outline, self.outline.body.table(scan));
+        let is_read_only = self.knowledge.declarations.role(table) == Some(DeclaredRole::ReadOnly);
+        if !outline.role(scan).is_written() || !table.writable || is_read_only {
+            return None;
+        }
+        let is_named_object = matches!(outline.value, Value::Owner { scan: own, .. } if own == scan);
+        let target = if outline.role(scan) == Role::Own || is_named_object {
+            self.of_resource(scan)
+        } else {
+            self.of_dependent(scan)
+        };
+        Some(target).filter(|target| !target.address.is_empty())
+    }
+
+    /// The known columns of a scan that a term gives or that point at another row, and not those that others point at.
+    fn given(&self, scan: usize) -> Vec<Name> {
+        let body = &self.outline.body;
+        let terms = body.quad.terms().into_iter().filter_map(|term| body.columns_of(term)).concat();
+        let pointing = self.pointers_from(scan).flat_map(Pointer::child_columns);
+        let fixed = body.scans[scan].fixed.keys().cloned();
+        let all = names_in(scan, &body.with_equals(&terms))
+            .into_iter()
+            .chain(pointing)
+            .chain(self.outline.owner_columns(scan));
+        let known = self.known_in(scan);
+        all.chain(fixed).unique().filter(|name| known.contains(name)).collect()
+    }
+
+    fn value_columns(&self, scan: usize) -> Vec<Name> {
+        self.outline.value.holder().filter(|own| own.0 == scan).map(|own| own.1.to_vec()).unwrap_or_default()
+    }
+
+    /// The row of the subject, or of an object that is a referrer.
+    fn of_resource(&self, scan: usize) -> Target {
+        let (outline, own) = (self.outline, &self.outline.body.scans[scan]);
+        let (given, value) = (self.given(scan), self.value_columns(scan));
+        let mut names = match &outline.object {
+            Some(object) if outline.role(scan) == Role::Referrer => object.columns.clone(),
+            _ => outline.owner_columns(scan),
+        };
+        names.retain(|name| given.contains(name) && !value.contains(name));
+        let set = self.set_conditions(scan);
+        let named_by = [names.clone(), names_in(scan, &outline.qualifiers)].concat();
+        let key = key_covered(&outline.body, scan, &names).or_else(|| key_covered(&outline.body, scan, &named_by));
+        // Where the IRI is no key, the conditions of its widest class say which rows it can mean.
+        let has_wider = outline.role(scan) == Role::Own && self.neighbours.has_wider_class(outline);
+        let narrow =
+            if has_wider { self.neighbours.specific_conditions(outline, scan, Outline::is_class) } else { Vec::new() };
+        let wide = own.conditions.iter().filter(|condition| !narrow.contains(condition)).cloned().collect_vec();
+        let kind = own.fixed.keys().filter(|name| wide.iter().any(|test| reads_only(test, std::slice::from_ref(name))));
+        let kind = kind.filter(|name| outline.role(scan) == Role::Own || !set.contains(name));
+        let address =
+            key.map_or_else(|| names.iter().chain(kind).unique().cloned().collect(), |key| key.columns.clone());
+        let is_condition = |name: &Name| match own.fixed.contains_key(name) && !value.contains(name) {
+            true => !set.contains(name),
+            false => self.is_kept_part_of_link(scan, name),
+        };
+        let (conditions, values) = given.iter().filter(|name| !address.contains(name)).cloned().partition(is_condition);
+        let unset = own.conditions.iter().filter(|test| !reads_only(test, &set)).cloned().collect_vec();
+        let scope = self.scope(scan, &address, &unset);
+        let wide = self.scope(scan, &address, &wide);
+        let creation = match outline.role(scan) {
+            Role::Referrer if self.knowledge.resources.has(&own.table) => Creation::Never,
+            Role::Own if scope.len() > wide.len() => Creation::UnlessNamed(wide),
+            _ => Creation::Always,
+        };
+        Target { scan, address, scope, values, conditions, creation }
+    }
+
+    fn is_kept_part_of_link(&self, scan: usize, name: &Name) -> bool {
+        let Value::Seen { scan: holder, columns, reference } = &self.outline.value else { return false };
+        let is_in_link = self.outline.pointer_to(*reference).is_some_and(|own| own.child_columns().contains(name));
+        *holder == scan && is_in_link && !columns.contains(name)
+    }
+
+    /// The fixed columns of a resource's row that the triple may set. The others keep a hidden row hidden.
+    fn set_conditions(&self, scan: usize) -> Vec<Name> {
+        let (outline, own) = (self.outline, &self.outline.body.scans[scan]);
+        let fixed_by = |tests: Vec<Expr>| {
+            own.fixed
+                .keys()
+                .filter(|name| tests.iter().any(|test| reads_only(test, std::slice::from_ref(name))))
+                .cloned()
+                .collect()
+        };
+        match &outline.value {
+            Value::Nothing if outline.body.quad.object.is_constant() && gives_own_rows_only(outline) => {
+                fixed_by(self.neighbours.specific_conditions(outline, scan, |_| true))
+            }
+            _ => own
+                .fixed
+                .keys()
+                .filter(|name| belongs_to_value(outline, scan, name, self.neighbours))
+                .cloned()
+                .collect(),
+        }
+    }
+
+    /// A part, a link, or the rows of a referrer that the object does not name.
+    fn of_dependent(&self, scan: usize) -> Target {
+        let (outline, own) = (self.outline, &self.outline.body.scans[scan]);
+        let (given, value) = (self.given(scan), self.value_columns(scan));
+        let narrowing = self.neighbours.narrowing_conditions(outline, scan);
+        let is_shown_elsewhere = |name: &Name| {
+            let mut others = self.neighbours.alike(outline, scan);
+            outline.value == Value::Nothing
+                && others.any(|(other, at)| matches!(&other.value, Value::Cells { scan, columns } if *scan == at && columns.contains(name)))
+        };
+        let is_set = |name: &&Name| {
+            narrowing.iter().any(|test| reads_only(test, std::slice::from_ref(name))) || is_shown_elsewhere(name)
+        };
+        let is_referrer = outline.role(scan) == Role::Referrer;
+        let set = own.fixed.keys().filter(|name| !is_referrer && is_set(name)).cloned().collect_vec();
+        let without_value = given.iter().filter(|name| !value.contains(name)).cloned().collect_vec();
+        let key = own.table.key_within(|name| without_value.contains(name));
+        let key = key.or_else(|| own.table.key_within(|name| given.contains(name)).filter(|_| !is_referrer));
+        let loose = if is_referrer { &without_value } else { &given };
+        let address = key.map_or_else(
+            || loose.iter().filter(|name| !set.contains(name)).cloned().collect(),
+            |key| key.columns.clone(),
+        );
+        let unset = own.conditions.iter().filter(|test| !reads_only(test, &set)).cloned().collect_vec();
+        Target {
+            scan,
+            scope: self.scope(scan, &address, &unset),
+            values: given.iter().filter(|name| !address.contains(name)).cloned().collect(),
+            conditions: Vec::new(),
+            creation: if is_referrer { Creation::Never } else { Creation::Always },
+            address,
+        }
+    }
+}
+
+pub fn reads_only(condition: &Expr, names: &[Name]) -> bool {
+    !condition.has_subquery() && condition.columns().iter().all(|(_, name)| names.contains(name))
+}
+
+/// Whether a fixed column is part of the value, as the type of a polymorphic link is: only rules for that value test it.
+pub fn belongs_to_value(outline: &Outline, scan: usize, name: &Name, neighbours: &Neighbours) -> bool {
+    let (own, Some((holder, columns))) = (&outline.body.scans[scan], outline.value.holder()) else { return false };
+    let testers = neighbours
+        .reading(&own.table)
+        .filter(|(other, at)| other.body.scans[*at].fixed.contains_key(name))
+        .collect_vec();
+    let is_about_value =
+        |(other, at): &(&Outline, usize)| columns.iter().all(|own| other.body.scans[*at].used.contains(own));
+    let has_rival = testers.iter().any(|(other, at)| other.body.scans[*at].fixed.get(name) != own.fixed.get(name));
+    let has_foreign_key = own.table.foreign_keys.iter().any(|key| key.columns.iter().any(|own| columns.contains(own)));
+    let is_type = outline.object.is_some() && !has_foreign_key && own.table.type_of(name) == Type::Text;
+    let narrows =
+        neighbours.narrowing_conditions(outline, scan).iter().any(|test| reads_only(test, std::slice::from_ref(name)));
+    holder == scan && testers.iter().all(is_about_value) && (has_rival || is_type || narrows)
+}

@@ -1,0 +1,108 @@
+//! Which way each join points, and which scan an IRI is about.
+
+use super::body::{Body, ScanColumn, names_in};
+use crate::catalog::{Key, Name};
+use crate::term::Binding;
+use itertools::Itertools;
+
+/// A join along which each row of `child` leads to one row of `parent`, as a foreign key does.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Pointer {
+    pub child: usize,
+    pub parent: usize,
+    /// Each column of the child with the parent's that it equals.
+    pub columns: Vec<(Name, Name)>,
+}
+
+impl Pointer {
+    pub fn child_columns(&self) -> Vec<Name> {
+        self.columns.iter().map(|(own, _)| own.clone()).unique().collect()
+    }
+
+    pub fn parent_columns(&self) -> Vec<Name> {
+        self.columns.iter().map(|(_, theirs)| theirs.clone()).unique().collect()
+    }
+}
+
+/// The scans that an IRI is built from.
+#[derive(Debug, Clone, Default)]
+pub struct Naming {
+    /// The scan that it is about.
+    pub scan: usize,
+    /// The parents that give it further columns, and those on the way to them.
+    pub parents: Vec<usize>,
+    /// The columns of `scan` that it gives, directly or through those parents.
+    pub columns: Vec<Name>,
+}
+
+/// The key of a scan that some columns cover, with the help of the rule's constants.
+pub fn key_covered<'b>(body: &'b Body, scan: usize, names: &[Name]) -> Option<&'b Key> {
+    let scan = &body.scans[scan];
+    let by_names = scan.table.key_within(|name| names.contains(name));
+    by_names.or_else(|| scan.table.key_within(|name| names.contains(name) || scan.fixed.contains_key(name)))
+}
+
+/// The joins that lead to a key. Where both sides are keys, the foreign key or else the primary key tells the parent.
+pub fn pointers(body: &Body) -> Vec<Pointer> {
+    let mut pointers = Vec::new();
+    for (one, other) in (0..body.scans.len()).tuple_combinations() {
+        let both = [(other, one), (one, other)].into_iter().filter_map(|(child, parent)| pointer(body, child, parent));
+        pointers.extend(both.min_by_key(|(merit, _)| std::cmp::Reverse(*merit)).map(|(_, pointer)| pointer));
+    }
+    pointers
+}
+
+fn pointer(body: &Body, child: usize, parent: usize) -> Option<([bool; 3], Pointer)> {
+    let joined = Pointer { child, parent, columns: body.join_between(child, parent) };
+    let (names, table) = (joined.parent_columns(), body.table(parent));
+    let key = key_covered(body, parent, &names).filter(|key| key.columns.iter().any(|name| names.contains(name)))?;
+    let is_declared = body.table(child).foreign_keys.iter().any(|own| {
+        let mut pairs = own.columns.iter().cloned().zip(own.parent_columns.iter().cloned());
+        own.parent == table.name && pairs.all(|pair| joined.columns.contains(&pair))
+    });
+    let is_whole = key.columns.iter().all(|name| names.contains(name));
+    Some(([is_declared, is_whole, key.primary], joined))
+}
+
+/// The scans on a way from a child up to one of its ancestors, without the child.
+pub fn way_up(pointers: &[Pointer], from: usize, to: usize) -> Option<Vec<usize>> {
+    let mut ways = vec![vec![from]];
+    let mut next = 0;
+    while let Some(way) = ways.get(next).cloned() {
+        let last = way[way.len() - 1];
+        if last == to {
+            return Some(way[1..].to_vec());
+        }
+        for pointer in pointers.iter().filter(|own| own.child == last) {
+            if ways.iter().all(|known| known.last() != Some(&pointer.parent)) {
+                ways.push([&way[..], &[pointer.parent]].concat());
+            }
+        }
+        next += 1;
+    }
+    None
+}
+
+/// An IRI is about the scan from which the others that it reads can be reached: a student, and not her department.
+pub fn naming(body: &Body, pointers: &[Pointer], term: &Binding) -> Option<Naming> {
+    let read = body.read_by(&[term]);
+    let source = |column: &ScanColumn| {
+        let equal = body.with_equals(std::slice::from_ref(column));
+        let points = |own: &ScanColumn| {
+            pointers.iter().any(|pointer| pointer.child == own.scan && pointer.child_columns().contains(&own.name))
+        };
+        equal.iter().find(|own| !points(own)).map_or(column.scan, |own| own.scan)
+    };
+    let sources = read.iter().map(source).unique().collect_vec();
+    let reached = |scan: &&usize| sources.iter().filter(|other| way_up(pointers, **scan, **other).is_some()).count();
+    // An object may borrow columns from the subject's parents.
+    let subject = body.read_by(&[&body.quad.subject]).iter().map(source).collect_vec();
+    let scan = *sources.iter().rev().max_by_key(|scan| (reached(scan), !subject.contains(scan)))?;
+    let has = |column: &ScanColumn| body.with_equals(std::slice::from_ref(column)).iter().any(|own| own.scan == scan);
+    let lacking = read.iter().filter(|column| !has(column)).map(source);
+    let parents = lacking.flat_map(|other| way_up(pointers, scan, other).unwrap_or(vec![other])).unique().collect_vec();
+    let to_parents = pointers.iter().filter(|own| own.child == scan && parents.contains(&own.parent));
+    let columns =
+        names_in(scan, &body.with_equals(&read)).into_iter().chain(to_parents.flat_map(Pointer::child_columns));
+    Some(Naming { scan, columns: columns.unique().collect(), parents })
+}

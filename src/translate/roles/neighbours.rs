@@ -1,0 +1,183 @@
+//! What the other rules on the same tables say about a rule: which are wider, and which look through the same link.
+
+use super::body::names_in;
+use super::outline::{Outline, Role, Value};
+use crate::catalog::{Name, Table, TableName};
+use crate::mapping::Layer;
+use crate::sql::Expr;
+use itertools::Itertools;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+/// All outlines, by the tables that they read.
+pub struct Neighbours {
+    pub all: Vec<Arc<Outline>>,
+    /// The place of an outline, and a scan of it.
+    readers: HashMap<TableName, Vec<(usize, usize)>>,
+}
+
+impl Neighbours {
+    pub fn new(all: Vec<Arc<Outline>>) -> Self {
+        let mut readers: HashMap<_, Vec<_>> = HashMap::new();
+        for (id, outline) in all.iter().enumerate().filter(|(_, own)| own.rule.layer != Layer::Substitute) {
+            for (at, scan) in outline.body.scans.iter().enumerate() {
+                readers.entry(scan.table.name.clone()).or_default().push((id, at));
+            }
+        }
+        Self { all, readers }
+    }
+
+    pub fn places(&self, table: &Table) -> &[(usize, usize)] {
+        self.readers.get(&table.name).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn reading<'a>(&'a self, table: &Table) -> impl Iterator<Item = (&'a Outline, usize)> + use<'a> {
+        self.places(table).iter().map(|(id, scan)| (&*self.all[*id], *scan))
+    }
+
+    /// The rules in which a table is written for subjects of the same form as this rule's.
+    pub fn alike<'a>(&'a self, own: &'a Outline, scan: usize) -> impl Iterator<Item = (&'a Outline, usize)> {
+        self.reading(own.body.table(scan)).filter(|(other, at)| other.form == own.form && other.role(*at).is_written())
+    }
+
+    /// Those that can be about the same rows, since no constant of theirs differs from this rule's.
+    pub fn sharing_rows<'a>(&'a self, own: &'a Outline, scan: usize) -> impl Iterator<Item = (&'a Outline, usize)> {
+        let fixed = &own.body.scans[scan].fixed;
+        self.reading(own.body.table(scan)).filter(move |(other, at)| {
+            let mut theirs = other.body.scans[*at].fixed.iter();
+            other.role(*at).is_written() && !theirs.any(|(name, value)| fixed.get(name).is_some_and(|own| own != value))
+        })
+    }
+
+    /// The conditions of a scan that no wider rule has. A wider rule asks for some of this one's own rows and conditions.
+    pub fn specific_conditions(&self, own: &Outline, scan: usize, counts: impl Fn(&Outline) -> bool) -> Vec<Expr> {
+        let mut conditions = own.body.scans[scan].conditions.clone();
+        for (other, at) in self.alike(own, scan).filter(|(other, _)| counts(other) && is_wider(other, own)) {
+            conditions.retain(|condition| !other.body.scans[at].conditions.contains(condition));
+        }
+        conditions
+    }
+
+    pub fn has_wider_class(&self, own: &Outline) -> bool {
+        let mut others = own.scans_with(Role::Own).flat_map(|scan| self.alike(own, scan));
+        others.any(|(other, _)| other.is_class() && gives_own_rows_only(other) && is_wider(other, own))
+    }
+
+    /// The conditions of a scan without which another rule shows the same value, as `:phone` does beside `:mainPhone`.
+    pub fn narrowing_conditions(&self, own: &Outline, scan: usize) -> Vec<Expr> {
+        let conditions = &own.body.scans[scan].conditions;
+        let columns =
+            |outline: &Outline, at| outline.value.holder().filter(|own| own.0 == at).map(|own| own.1.to_vec());
+        let is_wider = |(other, at): &(&Outline, usize)| {
+            let shows_it = own.value == Value::Nothing || columns(other, *at) == columns(own, scan);
+            shows_it && other.body.scans[*at].conditions.iter().all(|theirs| conditions.contains(theirs))
+        };
+        let wider = self.alike(own, scan).filter(is_wider).map(|(other, at)| &other.body.scans[at].conditions);
+        let mut narrowing = conditions.clone();
+        let mut has_wider = false;
+        for theirs in wider.filter(|theirs| theirs.len() < conditions.len()) {
+            narrowing.retain(|condition| !theirs.contains(condition));
+            has_wider = true;
+        }
+        if has_wider { narrowing } else { Vec::new() }
+    }
+
+    /// The places of the rules that reach the same table by the same columns as this one reaches `scan`, itself included.
+    pub fn through_same_link(&self, own: &Outline, scan: usize) -> Vec<(usize, usize)> {
+        let link = |outline: &Outline, at: usize| {
+            let pointer = outline.pointer_to(at)?;
+            let from = &outline.body.scans[outline.roles[at].from?];
+            let kind = if outline.role(outline.roles[at].from?) == Role::Own {
+                Default::default()
+            } else {
+                from.fixed.clone()
+            };
+            Some((from.table.name.clone(), pointer.columns.clone(), kind, outline.body.scans[at].fixed.clone()))
+        };
+        let wanted = link(own, scan);
+        let is_same = |(id, at): &&(usize, usize)| {
+            let other = &self.all[*id];
+            let leads_on = other.value_columns.iter().any(|column| other.lies_beyond(column.scan, *at));
+            other.form == own.form && leads_on && link(other, *at) == wanted
+        };
+        self.places(own.body.table(scan)).iter().filter(is_same).copied().collect()
+    }
+
+    /// The columns by which the values of a reference tell its rows apart, given that the rule knows some others.
+    pub fn identifying_columns(&self, own: &Outline, scan: usize, known: &[Name]) -> Vec<Name> {
+        let table = own.body.table(scan);
+        let siblings = self.through_same_link(own, scan);
+        let shown = siblings.iter().flat_map(|(id, at)| names_in(*at, &self.all[*id].value_columns));
+        let shown = shown.chain(names_in(scan, &own.value_columns)).unique().collect_vec();
+        let is_key = |name: &Name| table.keys.iter().take(1).any(|key| key.primary && key.columns.contains(name));
+        let required = table.columns_named(&shown).filter(|column| table.requires(column)).map(|own| own.name.clone());
+        let required = required.collect_vec();
+        if let Some(key) = table.key_within(|name| shown.contains(name) || known.contains(name)) {
+            key.columns.clone()
+        } else if !required.is_empty() {
+            required
+        } else if table.columns.iter().filter(|own| !is_key(&own.name)).count() == 1
+            || self.is_only_value(own, &siblings)
+        {
+            shown
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// Whether a link shows one value and nothing else, not even the key that it holds.
+    fn is_only_value(&self, own: &Outline, siblings: &[(usize, usize)]) -> bool {
+        let Some((holder, columns)) = own.value.holder() else { return false };
+        let shows_link = self.reading(own.body.table(holder)).any(|(other, at)| match &other.value {
+            Value::Cells { scan, columns: theirs } | Value::Owner { scan, columns: theirs } => {
+                *scan == at && theirs.iter().any(|name| columns.contains(name))
+            }
+            _ => false,
+        });
+        let shown = |(id, _): &(usize, usize)| {
+            let other = &self.all[*id];
+            other
+                .value_columns
+                .iter()
+                .map(|own| (other.body.table(own.scan).name.clone(), own.name.clone()))
+                .collect_vec()
+        };
+        !shows_link && siblings.iter().map(shown).all_equal()
+    }
+}
+
+/// Whether a rule holds by the subject's own rows, and by no part, link or evidence.
+pub fn gives_own_rows_only(outline: &Outline) -> bool {
+    let is_own = |scan: usize| match outline.role(scan) {
+        Role::Own => true,
+        Role::Reference => outline.body.scans[scan].conditions.is_empty() || outline.subject.parents.contains(&scan),
+        _ => false,
+    };
+    !outline.roles.is_empty() && (0..outline.roles.len()).all(is_own)
+}
+
+/// The tables of a rule's own rows, and the conditions on those.
+fn own_demands(outline: &Outline) -> Vec<(&TableName, Option<&Expr>)> {
+    let scans = outline.scans_with(Role::Own).map(|scan| &outline.body.scans[scan]);
+    scans.flat_map(|scan| scan.conditions.iter().map(Some).chain([None]).map(|test| (&scan.table.name, test))).collect()
+}
+
+/// Whether `other` asks less of the subject than `own` does.
+pub fn is_wider(other: &Outline, own: &Outline) -> bool {
+    let (theirs, ours) = (own_demands(other), own_demands(own));
+    let tests_more = own.value == Value::Nothing && {
+        let beyond = |outline: &Outline| {
+            outline.roles.len() - outline.scans_with(Role::Own).count() - outline.subject.parents.len()
+        };
+        let tests_reference =
+            !gives_own_rows_only(own) && (other.value != Value::Nothing || gives_own_rows_only(other));
+        tests_reference || (other.is_class() && beyond(own) > beyond(other))
+    };
+    !theirs.is_empty() && theirs.iter().all(|demand| ours.contains(demand)) && (theirs.len() < ours.len() || tests_more)
+}
+
+/// Whether two rules ask the same of the subject's own rows.
+pub fn asks_the_same(one: &Outline, other: &Outline) -> bool {
+    let (ours, theirs) = (own_demands(one), own_demands(other));
+    ours.len() == theirs.len() && theirs.iter().all(|demand| ours.contains(demand))
+}

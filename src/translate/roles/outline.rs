@@ -1,0 +1,165 @@
+//! A rule with the role of each of its tables, and the place of its value.
+
+use super::body::{Body, ScanColumn};
+use super::joins::{Naming, Pointer};
+use super::resources::Form;
+use crate::catalog::Name;
+use crate::mapping::Rule;
+use std::sync::Arc;
+
+/// What a table is to a rule's subject. It decides what a triple may do to the table's rows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Role {
+    /// The row that the subject's IRI names, or one that shares its key.
+    Own,
+    /// A row that is no resource, and exists for one subject.
+    Part,
+    /// A row that joins the subject to another row.
+    Link,
+    /// Another resource's row that holds the key to the subject.
+    Referrer,
+    /// A row that others may point at too.
+    Reference,
+    /// Rows that the rule only tests.
+    Evidence,
+}
+
+impl Role {
+    pub fn is_written(self) -> bool {
+        !matches!(self, Self::Reference | Self::Evidence)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Own => "own",
+            Self::Part => "part",
+            Self::Link => "link",
+            Self::Referrer => "referrer",
+            Self::Reference => "reference",
+            Self::Evidence => "evidence",
+        }
+    }
+}
+
+/// The role of one scan.
+#[derive(Debug, Clone)]
+pub struct ScanRole {
+    pub role: Role,
+    pub reason: &'static str,
+    /// The scan before it on the way from the subject.
+    pub from: Option<usize>,
+    /// That scan holds this one's key, and not the other way round.
+    pub is_pointed_at: bool,
+    /// The schema leaves open whether its table holds parts or references.
+    pub is_undecided: bool,
+    /// The data leaves that open too, so only what is right under both readings is done.
+    pub is_unsure: bool,
+}
+
+/// Where a rule keeps what its triple says of the subject.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Value {
+    /// It says only that its rows are there and meet its conditions, as a class does.
+    Nothing,
+    Cells {
+        scan: usize,
+        columns: Vec<Name>,
+    },
+    /// In a reference, at which these columns point.
+    Seen {
+        scan: usize,
+        columns: Vec<Name>,
+        reference: usize,
+    },
+    /// The object is a referrer, and these columns of it point at the subject.
+    Owner {
+        scan: usize,
+        columns: Vec<Name>,
+    },
+    /// Behind evidence, or among the many rows behind a reference.
+    OutOfReach,
+}
+
+impl Value {
+    /// The scan and the columns that change when the value does.
+    pub fn holder(&self) -> Option<(usize, &[Name])> {
+        match self {
+            Self::Cells { scan, columns } | Self::Seen { scan, columns, .. } | Self::Owner { scan, columns } => {
+                Some((*scan, columns))
+            }
+            Self::Nothing | Self::OutOfReach => None,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Outline {
+    pub rule: Arc<Rule>,
+    pub body: Body,
+    pub form: Option<Form>,
+    /// The scan that the way from the subject starts at, with the parents that give its IRI a column.
+    pub subject: Naming,
+    /// The same for an object that names a row.
+    pub object: Option<Naming>,
+    pub pointers: Vec<Pointer>,
+    pub roles: Vec<ScanRole>,
+    pub value: Value,
+    /// The columns that give the value itself, in whichever scan.
+    pub value_columns: Vec<ScanColumn>,
+    /// Those that give the predicate, the graph or a language: they tell a subject's rows apart.
+    pub qualifiers: Vec<ScanColumn>,
+    /// It stands for a rule on a parent table, for the rows of one of its heirs.
+    pub is_inherited: bool,
+}
+
+impl Outline {
+    pub fn role(&self, scan: usize) -> Role {
+        self.roles[scan].role
+    }
+
+    pub fn scans_with(&self, role: Role) -> impl Iterator<Item = usize> {
+        (0..self.roles.len()).filter(move |scan| self.role(*scan) == role)
+    }
+
+    pub fn is_class(&self) -> bool {
+        super::resources::is_class(&self.body)
+    }
+
+    /// The pointer by which a scan was reached, in whichever direction.
+    pub fn pointer_to(&self, scan: usize) -> Option<&Pointer> {
+        let ends = [scan, self.roles[scan].from?];
+        self.pointers.iter().find(|own| ends.contains(&own.child) && ends.contains(&own.parent))
+    }
+
+    /// The columns of a scan that say whose row it is.
+    pub fn owner_columns(&self, scan: usize) -> Vec<Name> {
+        match self.pointer_to(scan) {
+            None if scan == self.subject.scan => self.subject.columns.clone(),
+            None => Vec::new(),
+            Some(pointer) if pointer.child == scan => pointer.child_columns(),
+            Some(pointer) => pointer.parent_columns(),
+        }
+    }
+
+    /// A scan with those on the way to it from the subject, and those that the subject's IRI is built from.
+    pub fn way_to(&self, scan: usize) -> Vec<usize> {
+        let way = std::iter::successors(Some(scan), |own| self.roles[*own].from);
+        let mut scans: Vec<_> = way.chain([self.subject.scan]).chain(self.subject.parents.iter().copied()).collect();
+        scans.sort_unstable();
+        scans.dedup();
+        scans
+    }
+
+    /// Whether a scan is `ancestor`, or lies beyond it as seen from the subject.
+    pub fn lies_beyond(&self, scan: usize, ancestor: usize) -> bool {
+        std::iter::successors(Some(scan), |own| self.roles[*own].from).any(|own| own == ancestor)
+    }
+
+    /// The class or property that it is about.
+    pub fn pattern(&self) -> String {
+        match (self.rule.class(), self.rule.quad.predicate.cases.first()) {
+            (Some(class), _) => format!("a <{class}>"),
+            (_, predicate) => predicate.map(|case| case.term.to_string()).unwrap_or_default(),
+        }
+    }
+}

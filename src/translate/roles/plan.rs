@@ -1,0 +1,221 @@
+//! A rule made ready for writing: its outline, with its plans to insert and to delete.
+
+use super::assign::Knowledge;
+use super::body::names_in;
+use super::insertion::{self, Insertion, Target};
+use super::neighbours::Neighbours;
+use super::outline::{Outline, Role, Value};
+use super::removal::{self, Action, Removal};
+use crate::catalog::{Name, Table, Type};
+use crate::mapping::DeclaredRole;
+use crate::sql::{Expr, Op};
+use crate::term::Binding;
+use itertools::Itertools;
+use std::sync::Arc;
+
+#[derive(Debug)]
+pub struct Plan {
+    /// Its place among all plans.
+    pub id: usize,
+    pub outline: Arc<Outline>,
+    pub insertion: Insertion,
+    pub removal: Removal,
+    /// Why nothing can be written through it.
+    pub read_only: Option<String>,
+    /// It shows the columns of one written row as they are, so writing that row is sure to make its triple hold or not.
+    pub is_plain: bool,
+}
+
+impl std::ops::Deref for Plan {
+    type Target = Outline;
+
+    fn deref(&self) -> &Outline {
+        &self.outline
+    }
+}
+
+/// How much a triple says about a cell. One that says less never removes what says more.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Claim {
+    /// It is tested, joined by or computed from.
+    Tests,
+    /// It is a link, and the triple shows a value that identifies the row behind it.
+    Sees,
+    /// The triple shows it, though it is in another resource's row.
+    Borrows,
+    States,
+    /// The IRI of the row's own resource is built from it.
+    Names,
+}
+
+impl Plan {
+    pub fn new(id: usize, neighbours: &Neighbours, knowledge: Knowledge<'_>) -> Self {
+        let outline = neighbours.all[id].clone();
+        let (insertion, removal) = if outline.body.scans.is_empty() {
+            (Insertion::default(), Removal::WithResource)
+        } else {
+            let insertion = insertion::plan(&outline, neighbours, knowledge);
+            let removal = removal::plan(&outline, &insertion, neighbours, knowledge);
+            (insertion, removal)
+        };
+        let mut plan = Self { id, outline, insertion, removal, read_only: None, is_plain: false };
+        plan.read_only = plan.rule.read_only.as_deref().map(str::to_owned).or_else(|| plan.obstacle(knowledge));
+        plan.is_plain = plan.read_only.is_none() && plan.shows_one_row();
+        plan
+    }
+
+    /// The scan that holds what is new in an insertion.
+    pub fn holder(&self) -> usize {
+        match (&self.removal, self.value.holder()) {
+            (_, Some((scan, _))) | (&Removal::At { scan, .. }, None) => scan,
+            _ => self.subject.scan,
+        }
+    }
+
+    pub fn table(&self) -> &Arc<Table> {
+        self.body.table(self.holder())
+    }
+
+    pub fn target(&self) -> Option<&Target> {
+        self.insertion.target(self.holder())
+    }
+
+    pub fn action(&self) -> Option<&Action> {
+        if let Removal::At { action, .. } = &self.removal { Some(action) } else { None }
+    }
+
+    /// The columns of the holder that make its triple what it is: those of the value, or the condition of a class.
+    pub fn own_columns(&self) -> Vec<Name> {
+        match (self.value.holder(), self.action()) {
+            (Some((_, columns)), _) => columns.to_vec(),
+            (None, Some(Action::Drop)) => self.target().map(|target| target.values.clone()).unwrap_or_default(),
+            (None, action) => action.map(Action::columns).unwrap_or_default(),
+        }
+    }
+
+    /// Whether a subject has room for one value only.
+    pub fn holds_one(&self) -> bool {
+        let columns = self.own_columns();
+        !columns.is_empty()
+            && !matches!(self.value, Value::Owner { .. })
+            && self.target().is_some_and(|target| !columns.iter().any(|name| target.address.contains(name)))
+    }
+
+    /// Whether the value identifies the reference that it is in, so that writing it links or unlinks.
+    pub fn links(&self) -> bool {
+        matches!(&self.value, Value::Seen { reference, .. } if self.insertion.findable.contains(reference))
+    }
+
+    /// Whether its triples can come to hold by what is written for them alone.
+    pub fn can_insert(&self) -> bool {
+        self.is_a_way() && (self.links() || !matches!(self.value, Value::Seen { .. }))
+    }
+
+    /// Whether an insert may write anything through it.
+    pub fn is_a_way(&self) -> bool {
+        let is_written = || self.role(self.holder()).is_written() && self.value != Value::OutOfReach;
+        let rests_on_evidence = self.value == Value::Nothing && matches!(self.removal, Removal::Never { .. });
+        self.read_only.is_none() && is_written() && !rests_on_evidence
+    }
+
+    /// Whether the object is the name of the row that holds it, so that another object is another row.
+    pub fn is_named_by_value(&self) -> bool {
+        let columns = self.own_columns();
+        self.object.is_some() && self.table().key_within(|name| columns.contains(name)).is_some()
+    }
+
+    /// The columns of a part or a link that say whose it is, and of what kind.
+    pub fn kind_columns(&self, scan: usize) -> Vec<Name> {
+        let qualifiers = names_in(scan, &self.qualifiers);
+        let fixed = self.body.scans[scan].fixed.keys().cloned();
+        self.owner_columns(scan).into_iter().chain(fixed).chain(qualifiers).unique().collect()
+    }
+
+    pub fn claim(&self, scan: usize, name: &Name) -> Option<Claim> {
+        let is_value = self.value.holder().is_some_and(|(holder, columns)| holder == scan && columns.contains(name));
+        let is_name = scan == self.subject.scan && self.role(scan) == Role::Own && self.subject.columns.contains(name);
+        let is_shown =
+            names_in(scan, &self.qualifiers).contains(name) || names_in(scan, &self.value_columns).contains(name);
+        let is_stored = self.body.columns_of(&self.body.quad.object).is_some();
+        self.body.scans[scan].used.contains(name).then_some(())?;
+        Some(match &self.value {
+            _ if is_name
+                && (self.is_class()
+                    || self.body.table(scan).key_within(|own| self.subject.columns.contains(own)).is_some()) =>
+            {
+                Claim::Names
+            }
+            _ if !is_stored || !self.role(scan).is_written() => Claim::Tests,
+            Value::Seen { .. } if is_value && self.object.is_none() && self.links() => Claim::Sees,
+            Value::Seen { .. } if is_value && self.object.is_none() => Claim::Tests,
+            Value::Cells { .. } if is_value && self.role(scan) == Role::Referrer => Claim::Borrows,
+            Value::Owner { .. } if is_shown && !is_value => Claim::Names,
+            _ if is_value || is_shown => Claim::States,
+            _ => Claim::Tests,
+        })
+    }
+
+    fn obstacle(&self, knowledge: Knowledge<'_>) -> Option<String> {
+        let body = &self.body;
+        if body.scans.is_empty() {
+            let reason = if body.rows.from.is_empty() {
+                "it states a constant triple"
+            } else {
+                "a value depends on an outer join"
+            };
+            return Some(reason.into());
+        }
+        let mut slots = body.quad.terms().into_iter().flat_map(|term| &term.cases).flat_map(|case| case.term.slots());
+        if slots.any(|slot| slot.ty == Type::RowAddress) {
+            return Some("it names a row by its ctid, which changes with every update; give the table a key".into());
+        }
+        let Some(columns) = body.quad.terms()[1..].iter().map(|term| body.columns_of(term)).collect::<Option<Vec<_>>>()
+        else {
+            return Some("its value is computed by an expression that has no inverse; give it one with `inverse:` or rr:inverseExpression".into());
+        };
+        let is_computed = |own: &&super::body::ScanColumn| {
+            body.table(own.scan).column(&own.name).is_some_and(|own| own.is_computed())
+        };
+        let computed = columns.iter().flatten().filter(|own| self.role(own.scan).is_written()).find(is_computed);
+        let table = self.table();
+        if let Some(column) = computed {
+            Some(format!("the database computes {}", body.table(column.scan).place(&column.name)))
+        } else if knowledge.declarations.role(table) == Some(DeclaredRole::ReadOnly) {
+            Some(format!("the mapping declares {} read-only", table.name))
+        } else if !table.writable {
+            Some(format!("the view {} cannot be taken apart", table.name))
+        } else if table.identity().is_empty() {
+            Some(format!("{0} has no key by which to find a row; declare one with `keys: {{ {0}: … }}`", table.name))
+        } else {
+            None
+        }
+    }
+
+    fn shows_one_row(&self) -> bool {
+        let body = &self.body;
+        let values = body.quad.terms().into_iter().flat_map(Binding::values).collect_vec();
+        let is_made_true = |test: &Expr| match test {
+            Expr::Call(Op::NotNull, tested) => values.iter().any(|shown| shown.core() == tested[0].core()),
+            Expr::Call(Op::Eq, sides) => sides.iter().all(|side| side.is_constant() || body.column(side).is_some()),
+            _ => false,
+        };
+        let is_bare_reference =
+            |scan: usize| self.role(scan) == Role::Reference && body.scans[scan].used == body.joined(scan);
+        self.target().is_some()
+            && self.insertion.lookups.is_empty()
+            && (0..body.scans.len()).all(|scan| scan == self.holder() || is_bare_reference(scan))
+            && !self.has_ambiguous_subject()
+            && values.iter().all(|value| value.as_column().is_some())
+            && body.rows.filter.conjuncts().iter().all(is_made_true)
+    }
+
+    /// Whether some IRIs split among the subject's columns in more than one way, as `a-b-c` does for `{x}-{y}`.
+    pub fn has_ambiguous_subject(&self) -> bool {
+        self.rule.quad.subject.cases.iter().any(|case| !case.term.lexical.is_injective())
+    }
+
+    /// Whether its triple is all that a row of its holder has to say.
+    pub fn is_whole_row(&self) -> bool {
+        self.table().columns.iter().all(|column| self.body.scans[self.holder()].used.contains(&column.name))
+    }
+}

@@ -1,0 +1,114 @@
+//! Which tables hold resources: those whose rows a subject's IRI names, by a key or through the rule that gives its class.
+
+use super::body::Body;
+use super::joins::{self, Naming, Pointer};
+use crate::catalog::{Name, Table, TableName};
+use crate::term::{Binding, Part};
+use oxrdf::vocab::rdf;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+/// What IRIs of one template look like, whichever columns fill it.
+pub type Form = Arc<str>;
+
+pub fn form_of(term: &Binding) -> Option<Form> {
+    let term = &term.cases.first()?.term;
+    let text = |part: &Part| if let Part::Fixed(text) = part { text.to_string() } else { "{}".into() };
+    (!term.is_literal().is_true()).then(|| term.lexical.0.iter().map(text).collect::<String>().into())
+}
+
+pub fn is_class(body: &Body) -> bool {
+    body.quad.predicate.as_iri() == Some(rdf::TYPE.as_str())
+}
+
+#[derive(Default)]
+pub struct Resources {
+    /// The tables in which a form gives a whole key.
+    keyed: HashMap<Form, Vec<Arc<Table>>>,
+    /// The others in which it has a class, each with the constants that the class asks for.
+    classed: HashMap<Form, Vec<(TableName, crate::sql::Values)>>,
+    forms: HashMap<TableName, Vec<Form>>,
+}
+
+/// A rule's subject.
+struct Subject<'b> {
+    body: &'b Body,
+    form: Form,
+    naming: Naming,
+}
+
+impl Resources {
+    pub fn of<'b>(bodies: impl Iterator<Item = (&'b Body, &'b [Pointer])>) -> Self {
+        let subject = |(body, pointers): (&'b Body, &'b [Pointer])| {
+            let naming = joins::naming(body, pointers, &body.quad.subject).filter(|_| !body.scans.is_empty())?;
+            Some(Subject { body, form: form_of(&body.quad.subject)?, naming })
+        };
+        let subjects: Vec<_> = bodies.filter_map(subject).collect();
+        let mut resources = Self::default();
+        for Subject { body, form, naming } in subjects.iter().filter(|own| names_by_key(own.body, &own.naming)) {
+            let table = body.table(naming.scan);
+            if !resources.keyed.get(form).is_some_and(|tables| tables.contains(table)) {
+                resources.keyed.entry(form.clone()).or_default().push(table.clone());
+                resources.forms.entry(table.name.clone()).or_default().push(form.clone());
+            }
+        }
+        for Subject { body, form, naming } in subjects.iter().filter(|own| is_class(own.body)) {
+            let scan = &body.scans[naming.scan];
+            let is_loose =
+                !names_by_key(body, naming) && !resources.points_elsewhere(&scan.table, &naming.columns, form);
+            if is_loose && !holds_pairs(&scan.table, &naming.columns, &subjects) {
+                resources.classed.entry(form.clone()).or_default().push((scan.table.name.clone(), scan.fixed.clone()));
+                resources.forms.entry(scan.table.name.clone()).or_default().push(form.clone());
+            }
+        }
+        resources
+    }
+
+    /// Whether some columns of a table hold the key of a row elsewhere. Where no foreign key says so, a shared template does.
+    pub fn points_elsewhere(&self, table: &Table, columns: &[Name], form: &Form) -> bool {
+        let is_foreign_key = table
+            .foreign_keys
+            .iter()
+            .any(|key| key.columns.len() == columns.len() && key.columns.iter().all(|name| columns.contains(name)));
+        let is_other = |own: &Arc<Table>| own.name != table.name && !own.heirs.contains(&table.name);
+        is_foreign_key || self.keyed.get(form).is_some_and(|tables| tables.iter().any(is_other))
+    }
+
+    /// Whether a term names the rows of its scan, as resources that are subjects somewhere.
+    pub fn names(&self, body: &Body, naming: &Naming, form: &Form) -> bool {
+        let scan = &body.scans[naming.scan];
+        let is_keyed = self.keyed.get(form).is_some_and(|tables| tables.iter().any(|own| own.name == scan.table.name));
+        let has_class = |(table, fixed): &(TableName, crate::sql::Values)| {
+            let differs = fixed.iter().any(|(name, value)| scan.fixed.get(name).is_some_and(|own| own != value));
+            *table == scan.table.name && !differs
+        };
+        (is_keyed && names_by_key(body, naming))
+            || self.classed.get(form).is_some_and(|tables| tables.iter().any(has_class))
+    }
+
+    pub fn has(&self, table: &Table) -> bool {
+        self.forms.contains_key(&table.name)
+    }
+
+    pub fn has_form(&self, form: &Form) -> bool {
+        self.keyed.contains_key(form) || self.classed.contains_key(form)
+    }
+
+    /// Whether a table's rows are resources of another form than this one.
+    pub fn has_other(&self, table: &Table, form: Option<&Form>) -> bool {
+        self.forms.get(&table.name).is_some_and(|forms| forms.iter().any(|own| Some(own) != form))
+    }
+}
+
+pub fn names_by_key(body: &Body, naming: &Naming) -> bool {
+    body.table(naming.scan).key_within(|name| naming.columns.contains(name)).is_some()
+}
+
+/// Whether a table only pairs subjects with values, as `(person, team)` does. A class from it says that there is a pair.
+fn holds_pairs(table: &Table, subject: &[Name], subjects: &[Subject<'_>]) -> bool {
+    let scans = subjects.iter().map(|own| &own.body.scans[own.naming.scan]).filter(|scan| *scan.table == *table);
+    let used: Vec<_> = scans.flat_map(|scan| scan.used.iter().filter(|name| !scan.fixed.contains_key(*name))).collect();
+    table.keys.iter().any(|key| {
+        used.iter().all(|name| key.columns.contains(name)) && used.iter().any(|name| !subject.contains(name))
+    })
+}

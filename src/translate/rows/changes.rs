@@ -1,0 +1,123 @@
+//! The temp-update relation: what is to become of each row of one table.
+
+use crate::catalog::{Column, Name, Table, Type};
+use crate::mapping::Declaration;
+use crate::program::table::Cell;
+use crate::sql::{Alias, Expr, Item, Relation, Rewrite, Rows, Select, Values};
+use indexmap::IndexMap;
+use std::sync::Arc;
+
+#[derive(Debug, Clone)]
+pub struct RowChanges {
+    pub table: Arc<Table>,
+    pub rows: Rows,
+    pub identity: Values,
+    pub inserts: Expr,
+    pub updates: Expr,
+    pub deletes: Expr,
+    pub cells: IndexMap<Name, Cell>,
+    /// The place of the first check that the row fails, or NULL.
+    pub problem: Expr,
+    /// What finds each kind of new row.
+    pub addresses: Vec<Vec<Name>>,
+    /// What the application stores besides.
+    pub declaration: Declaration,
+}
+
+impl Rewrite for RowChanges {
+    fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
+        self.identity.each_expr(change);
+        [&mut self.inserts, &mut self.updates, &mut self.deletes, &mut self.problem].each_expr(change);
+        self.cells.values_mut().for_each(|cell| [&mut cell.value, &mut cell.changes].each_expr(change));
+    }
+}
+
+impl RowChanges {
+    pub fn refreshed(&self) -> Self {
+        let (mut copy, mut rows) = (self.clone(), self.rows.clone());
+        rows.refresh(&mut copy);
+        Self { rows, ..copy }
+    }
+
+    pub fn is_nothing(&self) -> bool {
+        [&self.inserts, &self.updates, &self.deletes, &self.problem.clone().not_null()].into_iter().all(Expr::is_false)
+    }
+
+    /// Whether the application marks a row in place of deleting it.
+    pub fn marks_deleted(&self) -> bool {
+        !self.declaration.on_delete.is_empty()
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = (&Column, &Cell)> {
+        self.cells.iter().filter_map(|(name, cell)| Some((self.table.column(name)?, cell)))
+    }
+
+    /// The columns that an insert is given values for.
+    pub fn given(&self) -> Values {
+        let given = self.cells.iter().filter(|(_, cell)| !matches!(cell.value, Expr::Null(_)));
+        given.map(|(name, cell)| (name.clone(), cell.value.clone())).collect()
+    }
+
+    pub fn changes_any(&self, names: &[Name]) -> Expr {
+        Expr::any(names.iter().filter_map(|name| Some(self.cells.get(name)?.changes.clone())))
+    }
+
+    /// The changes where `condition` holds, joined to the stored rows that they are about.
+    pub fn stored(&self, condition: &Expr) -> (Alias, Rows) {
+        let is_the_row = |item: &&Item| {
+            item.table() == Some(&self.table) && self.identity.values().all(|value| value.reads(item.alias))
+        };
+        let rows = self.rows.clone().filtered(condition.clone());
+        if let Some(row) = self.rows.from.iter().find(is_the_row) {
+            return (row.alias, rows);
+        }
+        let row = Item::scan(&self.table);
+        (row.alias, rows.joined(row.clone()).filtered(self.table.is_at(row.alias, &self.identity)))
+    }
+
+    /// The same changes, read from the relation that `carry` makes of their query.
+    pub fn carried(&self, carry: impl FnOnce(Select, Relation) -> Item) -> Self {
+        let (mut columns, alias) = (IndexMap::new(), Alias::fresh());
+        let mut add = |value: &Expr, ty: Type, name: String| {
+            let entry = columns.entry(value.clone());
+            let at = entry.index();
+            entry.or_insert((ty, name));
+            alias.column(&crate::sql::column_name(at))
+        };
+        let mut action = |own: &Expr, name: &str| match own.is_false() {
+            true => Expr::FALSE,
+            false => add(&own.clone().flag(), Type::Integer, name.into()).raised(),
+        };
+        let mut copy = Self {
+            inserts: action(&self.inserts, "to_insert"),
+            updates: action(&self.updates, "to_update"),
+            deletes: action(&self.deletes, "to_delete"),
+            ..self.clone()
+        };
+        let mut add = |value: &Expr, ty, name| if value.is_constant() { value.clone() } else { add(value, ty, name) };
+        copy.problem = add(&self.problem, Type::Integer, "problem_number".into());
+        for (name, value) in &mut copy.identity {
+            *value = add(value, self.table.type_of(name), format!("key_{name}"));
+        }
+        let is_the_only_change = self.cells.values().filter(|cell| !cell.changes.is_false()).count() == 1;
+        for (name, cell) in &mut copy.cells {
+            let changes = if is_the_only_change && !cell.changes.is_false() {
+                Expr::TRUE
+            } else {
+                add(&cell.changes.clone().flag(), Type::Integer, format!("sets_{name}")).raised()
+            };
+            *cell = Cell { value: add(&cell.value, self.table.type_of(name), format!("new_{name}")), changes };
+        }
+        let matters = Expr::any([
+            self.inserts.clone(),
+            self.updates.clone(),
+            self.deletes.clone(),
+            self.problem.clone().not_null(),
+        ]);
+        let (types, names) = columns.values().cloned().unzip();
+        let relation = Relation { names, ..Relation::new(format!("{} changes", self.table.name.name), types) };
+        let item = carry(self.rows.clone().filtered(matters).select(columns.into_keys().collect()), relation);
+        copy.rows = Item { alias, ..item }.into();
+        copy
+    }
+}

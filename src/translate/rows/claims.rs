@@ -1,0 +1,108 @@
+//! Which triples a stored cell is there for, and whether the request lets go of them.
+
+use super::row::Row;
+use super::wishes::Flag;
+use crate::atom::{self, Atom};
+use crate::catalog::{Column, Name};
+use crate::sql::Expr;
+use crate::translate::roles::{Claim, Plan, Plans, at_row, constant_default};
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// What would become of a stored value.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fate {
+    Overwritten,
+    /// By removals, of which the one that says the least says this much.
+    Emptied(Claim),
+    RowDeleted,
+}
+
+impl Fate {
+    /// How much a deleted triple must say about the cell in order to answer for one that says this much.
+    fn needs(self, claim: Claim) -> Claim {
+        match (self, claim) {
+            (Self::RowDeleted, Claim::Names) => Claim::Tests,
+            (_, Claim::Names) => Claim::States,
+            (Self::Overwritten | Self::RowDeleted, Claim::States) => Claim::Borrows,
+            _ => claim,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct User<'p> {
+    plan: &'p Arc<Plan>,
+    scan: usize,
+    claim: Claim,
+}
+
+fn users<'p>(row: &Row<'p>, name: &Name) -> Vec<User<'p>> {
+    row.plans
+        .readers(row.table)
+        .filter_map(|(plan, scan)| Some(User { plan, scan, claim: plan.claim(scan, name)? }))
+        .collect()
+}
+
+fn any_holds<'p>(row: &Row<'_>, users: impl Iterator<Item = &'p User<'p>>) -> Expr {
+    Plans::any_holds(users.map(|own| (own.plan, own.scan)), &|name| row.before(name))
+}
+
+/// Whether a triple rests on a stored value, and no deleted one says as much about it.
+pub fn is_held(row: &Row<'_>, deletes: &[Atom], column: &Column, fate: Fate) -> Expr {
+    let users = users(row, &column.name);
+    let levels = users.iter().map(|own| fate.needs(own.claim)).unique().sorted().rev();
+    let is_held_at = |level: Claim| {
+        // A name says nothing that could be deleted.
+        let releasing = users
+            .iter()
+            .filter(|own| if own.claim == Claim::Names { level == Claim::Tests } else { own.claim >= level })
+            .collect_vec();
+        let flags = releasing.iter().map(|own| row.wishes.flag(&Flag::Deleted { plan: own.plan.id, scan: own.scan }));
+        let is_flagged = row.wishes.rows.fold(&Expr::any(flags));
+        if is_flagged.is_true() {
+            return Expr::FALSE;
+        }
+        let is_released = is_flagged.or(Expr::any(releasing.iter().map(|own| loses_all(row, deletes, own))));
+        is_released.not().and(any_holds(row, users.iter().filter(|own| fate.needs(own.claim) == level)))
+    };
+    Expr::any(levels.filter(|level| !matches!(fate, Fate::Emptied(least) if *level <= least)).map(is_held_at))
+}
+
+/// For a rule whose deletions raise no flag on this row: whether it derives triples from the row, and all are deleted.
+fn loses_all(row: &Row<'_>, deletes: &[Atom], User { plan, scan, .. }: &User<'_>) -> Expr {
+    let raises_flag = plan.read_only.is_none()
+        && plan.action().is_some()
+        && plan.holder() == *scan
+        && !plan.roles[*scan].is_pointed_at;
+    if raises_flag || !deletes.iter().any(|atom| plan.rule.quad.may_meet_as_stored(&atom.quad)) {
+        return Expr::FALSE;
+    }
+    let derived = || plan.body.instance().around(*scan, &|name| row.before(name));
+    let (rows, quad) = derived();
+    match atom::any_gives(deletes, &quad) {
+        never if never.is_false() => never,
+        is_deleted => derived().0.exists().and(rows.filtered(is_deleted.not()).exists().not()),
+    }
+}
+
+/// Whether a cell has a value that a rule would show, if the row met that rule's conditions, and that none shows now.
+pub fn is_hidden(row: &Row<'_>, column: &Column) -> Expr {
+    let mut showing = users(row, &column.name);
+    showing.retain(|own| own.claim >= Claim::Sees && own.claim != Claim::Names);
+    let would_show = |User { plan, scan, .. }: &User<'_>| {
+        let (alias, conditions) = (plan.body.alias(*scan), &plan.body.scans[*scan].conditions);
+        let is_about_cell = |test: &&Expr| !test.has_subquery() && test.columns() == [(alias, column.name.clone())];
+        let stored = |expr: &Expr| if let Expr::Column(_, name) = expr { Some(row.before(name)) } else { None };
+        let is_a_value =
+            plan.body.rows.filter.conjuncts().iter().filter(is_about_cell).map(|test| test.replaced(&stored));
+        Expr::all(conditions.iter().map(|test| at_row(test, row.target))).not().and(Expr::all(is_a_value))
+    };
+    match Expr::any(showing.iter().map(would_show)) {
+        never if never.is_false() => never,
+        would_show => {
+            let is_default = constant_default(column).map_or(Expr::FALSE, |value| column.read(row.target).eq(value));
+            Expr::all([would_show, is_default.not(), any_holds(row, showing.iter()).not()])
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! All demands on a table, gathered into one row of wishes for each row of the table.
+
+use super::group::group;
+use super::wishes::{Flag, Wishes};
+use crate::catalog::{ForeignKey, Name, Table};
+use crate::sql::{Alias, Expr, Item, Rewrite, Rows, Values};
+use crate::translate::demands::{Demand, TableDemands};
+use itertools::Itertools;
+use std::sync::Arc;
+
+pub fn gather(TableDemands { table, target, all }: &TableDemands) -> Wishes {
+    let mut bundles: Vec<Bundle<'_>> = Vec::new();
+    for demand in all {
+        match bundles.iter_mut().find(|bundle| bundle.takes(demand)) {
+            Some(bundle) => {
+                bundle.rows.filter = bundle.rows.filter.clone().or(demand.rows.filter.clone());
+                bundle.demands.push(demand);
+            }
+            None => bundles.push(Bundle { rows: demand.rows.clone(), demands: vec![demand] }),
+        }
+    }
+    match bundles.iter().map(|bundle| bundle.wishes(table, *target)).exactly_one() {
+        Ok((wishes, true)) => wishes,
+        Ok((wishes, false)) => group(table, *target, vec![wishes], None),
+        Err(several) => group(table, *target, several.map(|(wishes, _)| wishes).collect(), record_owner(all)),
+    }
+}
+
+/// Triples that fill different columns of one subject's parts pair up into rows, in the order of their values.
+/// The result is the columns that say whose row it is.
+fn record_owner(demands: &[Demand]) -> Option<Vec<Name>> {
+    let creators = demands.iter().filter(|demand| demand.may_create()).collect_vec();
+    let owners = creators.iter().filter_map(|demand| demand.put()).map(|put| &put.owner).collect_vec();
+    let are_parts =
+        owners.iter().all(|owner| !owner.is_empty()) && creators.iter().all(|own| own.loose_address().is_some());
+    let mut addresses = creators.iter().map(|own| own.address.iter().flat_map(Values::keys).sorted().collect_vec());
+    (are_parts && !addresses.all_equal()).then(|| owners.into_iter().flatten().unique().cloned().collect())
+}
+
+/// Demands that come from the same rows and find their row in the same way, so that one scan serves them all.
+struct Bundle<'d> {
+    rows: Rows,
+    demands: Vec<&'d Demand>,
+}
+
+impl Bundle<'_> {
+    fn takes(&self, demand: &Demand) -> bool {
+        let (own, theirs) = (self.rows.filter.conjuncts(), demand.rows.filter.conjuncts());
+        let mut differences =
+            own.iter().filter(|test| !theirs.contains(test)).chain(theirs.iter().filter(|test| !own.contains(test)));
+        self.rows.from == demand.rows.from
+            && self.demands[0].address == demand.address
+            && self.demands[0].scope == demand.scope
+            && !differences.any(Expr::has_subquery)
+    }
+
+    /// The wishes, and whether no row of the table comes twice in them.
+    fn wishes(&self, table: &Arc<Table>, target: Alias) -> (Wishes, bool) {
+        let (mut rows, mut exists, address) = (self.rows.clone(), Expr::TRUE, self.demands[0].address.clone());
+        let is_unique = rows
+            .is_unique_on(&address.clone().unwrap_or_else(|| table.identity_of(target)).into_values().collect_vec());
+        if let Some(address) = &address {
+            let (row, on) = (Item { alias: target, ..Item::scan(table) }, self.demands[0].finds(target));
+            if self.demands.iter().any(|demand| demand.is_put()) && !is_referred_to(table, address, &rows) {
+                rows = rows.joined(row.optional(on));
+                exists = table.is_found(target);
+            } else {
+                rows = rows.joined(row).filtered(on);
+            }
+        }
+        let mut wishes = Wishes::new(rows.clone(), exists, address.unwrap_or_default());
+        for demand in &self.demands {
+            wishes.add(demand, rows.fold(&demand.rows.filter.clone().and(demand.when.clone())));
+        }
+        rows.fold_all(&mut wishes);
+        // Rows that only removals ask for need not be there at all where none applies.
+        if !wishes.flags.contains_key(&Flag::Wanted) {
+            wishes.rows.require(Expr::any(wishes.flags.values().cloned()));
+            wishes.rows.clone().fold_all(&mut wishes);
+        }
+        let is_unique = is_unique || make_semi_join(&mut wishes, target);
+        (wishes, is_unique)
+    }
+}
+
+/// Whether a foreign key among `rows` promises that the addressed row exists.
+fn is_referred_to(table: &Table, address: &Values, rows: &Rows) -> bool {
+    let refers = |item: &Item, key: &ForeignKey| {
+        let is_given = |(own, theirs): (&Name, &Name)| address.get(theirs) == Some(&item.alias.column(own));
+        key.parent == table.name
+            && key.columns.len() == address.len()
+            && key.columns.iter().zip(&key.parent_columns).all(is_given)
+    };
+    let mut scans = rows.from.iter().filter(|item| item.optional_on.is_none());
+    !table.hides_rows
+        && scans.any(|item| item.table().is_some_and(|own| own.guaranteed_foreign_keys().any(|key| refers(item, key))))
+}
+
+/// Where the wishes read only the row itself, the other relations merely pick it, however often.
+fn make_semi_join(wishes: &mut Wishes, target: Alias) -> bool {
+    let others = wishes.rows.from.iter().filter(|item| item.alias != target).cloned().collect_vec();
+    let reads_others = |expr: &Expr| others.iter().any(|item| expr.reads(item.alias));
+    let mut needs_others = wishes.rows.has_left_join();
+    wishes.each_expr(&mut |expr| needs_others |= reads_others(expr));
+    if needs_others {
+        return false;
+    }
+    let (joins, own): (Vec<_>, Vec<_>) = wishes.rows.filter.conjuncts().iter().cloned().partition(reads_others);
+    wishes.rows.from.retain(|item| item.alias == target);
+    wishes.rows.filter = Expr::all(own).and(Rows { from: others, filter: Expr::all(joins) }.exists());
+    true
+}

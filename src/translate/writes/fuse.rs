@@ -1,0 +1,80 @@
+//! One statement with its checks folded in, where only one kind of write can come up.
+
+use super::planned::planned;
+use super::statements::{self, advances, write};
+use crate::catalog::{Column, Type};
+use crate::program::table::{Step, TableProgram, Write};
+use crate::sql::functions::guarded;
+use crate::sql::{Expr, Query, Rows, Source, Statement};
+use crate::translate::request::Request;
+use crate::translate::rows::RowChanges;
+use itertools::Itertools;
+
+pub fn fused(request: &Request<'_>, mut changes: RowChanges) -> Option<TableProgram> {
+    let mut after = advances(&changes).collect_vec();
+    if let Some(listed) = whole_rows(&changes).filter(|_| request.atoms.deletes.is_empty()) {
+        // These are most likely new, so the plan bets on that, and a row that would change fails it.
+        after = advances(&RowChanges { rows: listed, inserts: Expr::TRUE, updates: Expr::FALSE, ..changes.clone() })
+            .collect();
+        let updates = std::mem::replace(&mut changes.updates, Expr::FALSE);
+        changes.problem = changes.problem.or_else(Expr::Int(0).only_if(updates, Type::Integer));
+    } else if !after.is_empty() {
+        return None;
+    }
+    let planned = planned(&changes);
+    let changes = with_failing_rows(changes);
+    let fails = changes.problem.clone().not_null();
+    let insert = |is_dry_run| statements::insert(&changes, &[], is_dry_run);
+    let (statement, rehearsal) = match [&changes.inserts, &changes.updates, &changes.deletes].map(|own| !own.is_false())
+    {
+        [false, false, false] => return fails.is_false().then(TableProgram::default),
+        [true, false, false] => (insert(false), request.options.dry_run.then(|| insert(true))),
+        [false, true, false] => (statements::update(&changes), None),
+        [false, false, true] if fails.is_false() => (statements::delete(&changes), None),
+        _ => return None,
+    };
+    let rehearsal = rehearsal.map(|own| failing_if(own, &fails));
+    let write = Step::from(Write { is_fused: true, rehearsal, ..write(failing_if(statement, &fails), true) });
+    Some(TableProgram { writes: [vec![write], after].concat(), planned, ..TableProgram::default() })
+}
+
+/// The list that the changes come from, if each of its rows has all that a new row needs, and that is more than its key.
+fn whole_rows(changes: &RowChanges) -> Option<Rows> {
+    let (table, given) = (&changes.table, changes.given());
+    let listed = Rows { from: changes.rows.from.split_last()?.1.to_vec(), filter: changes.rows.filter.clone() };
+    let is_known = |expr: &Expr| !expr.contains(|inner| matches!(inner, Expr::Column(..) | Expr::Exists(_)));
+    let is_given = |column: &Column| {
+        let is_stamp = changes.declaration.on_insert.has(&column.name);
+        is_stamp || given.get(&column.name).is_some_and(|value| listed.fold(&value.clone().not_null()).is_true())
+    };
+    let needs_more =
+        table.needed().any(|column| !changes.identity.contains_key(&column.name)) || changes.updates.is_false();
+    let is_data = listed.from.iter().all(|item| matches!(item.source, Source::List(_)))
+        && given.values().chain([&listed.filter]).all(is_known);
+    (is_data && !changes.inserts.is_false() && needs_more && table.needed().all(is_given)).then_some(listed)
+}
+
+/// A row with a problem must reach the statement in order to fail it.
+fn with_failing_rows(changes: RowChanges) -> RowChanges {
+    let fails = changes.problem.clone().not_null();
+    let or_fails = |action: &Expr| if action.is_false() { Expr::FALSE } else { action.clone().or(fails.clone()) };
+    let changes = RowChanges { inserts: or_fails(&changes.inserts), updates: or_fails(&changes.updates), ..changes };
+    // UPDATE and DELETE cannot outer-join their own table, and SQLite's SET would see rows that are already changed.
+    let has_subquery = changes.cells.values().any(|cell| cell.value.has_subquery() || cell.changes.has_subquery());
+    if changes.inserts.is_false() && (changes.rows.has_left_join() || has_subquery) {
+        return changes.carried(|select, relation| Query::from(select).named(relation.names).into_item());
+    }
+    changes
+}
+
+fn failing_if(mut statement: Statement, fails: &Expr) -> Statement {
+    let first = match &mut statement {
+        Statement::Insert { values, .. } => values.columns.first_mut(),
+        Statement::Update { set, .. } => set.first_mut().map(|(_, value)| value),
+        Statement::Delete { .. } => None,
+    };
+    if let Some(value) = first {
+        *value = guarded(value.clone(), fails.clone());
+    }
+    statement
+}

@@ -1,0 +1,12 @@
+//! From row changes to statements.
+
+mod foreign_keys;
+mod fuse;
+mod order;
+mod planned;
+mod statements;
+mod waits;
+
+pub use fuse::fused;
+pub use order::{in_order, together};
+pub use planned::planned;

@@ -1,0 +1,107 @@
+//! The order of the writes: parents before children, with a second statement to close a cycle or to swap unique values.
+
+use super::foreign_keys::diagnoses;
+use super::statements::{self, advances, write};
+use super::waits::{Verb, known_key, loose_columns, next, waits};
+use crate::catalog::{Key, Name};
+use crate::program::table::{Step, Write};
+use crate::sql::{Alias, Expr};
+use crate::translate::request::Request;
+use crate::translate::rows::RowChanges;
+use itertools::Itertools;
+use petgraph::Direction::Incoming;
+
+pub fn in_order(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
+    let (mut waits, mut steps, mut completions) = (waits(all), Vec::new(), Vec::new());
+    let changes_deferrable_key =
+        |own: &RowChanges| own.table.keys.iter().any(|key| key.deferrable && !own.changes_any(&key.columns).is_false());
+    if all.iter().any(changes_deferrable_key) {
+        steps.push(Step::Defer);
+    }
+    while let Some(node @ (verb, at)) = next(&waits, all) {
+        let (own, mut postponed) = (&all[at], Vec::new());
+        // What it still waits for closes a cycle.
+        for (other, _, keys) in waits.edges_directed(node, Incoming) {
+            let child = &all[other.1];
+            match (verb, loose_columns(all, node, other, keys)) {
+                (Verb::Insert, Some(columns)) => postponed.extend(columns),
+                (Verb::Delete, Some(columns)) => {
+                    steps.push(write(statements::empty(child, &columns, |_| child.deletes.clone()), false).into());
+                }
+                _ => steps.push(Step::Defer),
+            }
+        }
+        let postponed = postponed.into_iter().unique().collect_vec();
+        if let Some(key) = known_key(own).filter(|_| !postponed.is_empty()) {
+            completions.push(explained(
+                request,
+                own,
+                write(statements::complete(own, &postponed, &key.columns), false),
+            ));
+        }
+        if verb != Verb::Delete && waits.contains_node((Verb::Delete, at)) && own.table.has_steady_identity() {
+            let is_taking = |other: &RowChanges| other.inserts.clone().or(other.updates.clone());
+            steps.extend(hand_over(request, own, |_| own.deletes.clone(), is_taking));
+        }
+        steps.extend(of_verb(request, verb, own, &postponed));
+        waits.remove_node(node);
+    }
+    steps.extend(completions);
+    steps.extend(all.iter().filter(|_| !request.options.dry_run).flat_map(advances));
+    steps
+}
+
+/// Updates of keys and of what refers to them, whose foreign keys hold only once all have run.
+pub fn together(all: &[RowChanges]) -> Vec<Step> {
+    all.iter().flat_map(advances).chain([Step::Together(all.iter().map(statements::update).collect())]).collect()
+}
+
+fn of_verb(request: &Request<'_>, verb: Verb, all: &RowChanges, postponed: &[Name]) -> Vec<Step> {
+    let only = |own: Verb, when: &Expr| if own == verb { when.clone() } else { Expr::FALSE };
+    let own = RowChanges {
+        inserts: only(Verb::Insert, &all.inserts),
+        updates: only(Verb::Update, &all.updates),
+        deletes: only(Verb::Delete, &all.deletes),
+        ..all.clone()
+    };
+    let (preparations, statement) = match verb {
+        Verb::Insert => (Vec::new(), statements::insert(&own, postponed, false)),
+        Verb::Update => {
+            let is_giving = |names: &[Name]| own.updates.clone().and(own.changes_any(names));
+            (hand_over(request, &own, is_giving, |other| other.updates.clone()), statements::update(&own))
+        }
+        Verb::Delete => (Vec::new(), statements::delete(&own)),
+    };
+    let rehearsal =
+        (verb == Verb::Insert && request.options.dry_run).then(|| statements::insert(&own, postponed, true));
+    [preparations, vec![explained(request, &own, Write { rehearsal, ..write(statement, true) })]].concat()
+}
+
+fn explained(request: &Request<'_>, changes: &RowChanges, write: Write) -> Step {
+    Write { diagnoses: diagnoses(&request.plans.catalog, changes), ..write }.into()
+}
+
+/// Both databases check a unique key row by row, so a value that moves to another row is first taken out of its own.
+fn hand_over(
+    request: &Request<'_>,
+    own: &RowChanges,
+    is_giving: impl Fn(&[Name]) -> Expr,
+    is_taking: impl Fn(&RowChanges) -> Expr,
+) -> Vec<Step> {
+    let (table, given) = (&own.table, own.given());
+    let is_referenced =
+        |name: &Name| request.plans.catalog.references_to(table).any(|(_, key)| key.parent_columns.contains(name));
+    let moves = |name: &Name| given.contains_key(name) && !is_giving(std::slice::from_ref(name)).is_false();
+    let free = |key: &Key| {
+        let column = table
+            .columns_named(&key.columns)
+            .find(|own| !table.requires(own) && !is_referenced(&own.name) && moves(&own.name))?;
+        let (names, other) = (std::slice::from_ref(&column.name), own.refreshed());
+        let is_taken = |row: Alias| {
+            let is_same = other.cells[&column.name].value.clone().eq(column.read(row));
+            other.rows.clone().filtered(is_taking(&other).and(is_same)).exists()
+        };
+        Some(write(statements::empty(own, names, |row| is_giving(names).and(is_taken(row))), false).into())
+    };
+    table.keys.iter().filter(|key| !key.deferrable).filter_map(free).collect()
+}

@@ -1,0 +1,113 @@
+//! Row changes as INSERT, UPDATE and DELETE.
+
+use crate::catalog::{Column, Filler, Name};
+use crate::program::table::{Step, Write};
+use crate::sql::functions as f;
+use crate::sql::{Alias, Expr, Item, Select, Statement};
+use crate::translate::demands::Generator;
+use crate::translate::rows::RowChanges;
+use itertools::Itertools;
+
+pub fn write(statement: Statement, is_counted: bool) -> Write {
+    Write { statement, rehearsal: None, is_counted, is_fused: false, diagnoses: Vec::new() }
+}
+
+/// The `postponed` columns stay NULL until [`complete`].
+pub fn insert(changes: &RowChanges, postponed: &[Name], is_dry_run: bool) -> Statement {
+    let (table, given) = (&changes.table, changes.given());
+    let rows = changes.rows.clone().filtered(changes.inserts.clone());
+    let stamps = changes.declaration.on_insert.of(Alias::fresh());
+    let value = |column: &Column| {
+        let own = given.get(&column.name);
+        let stored =
+            own.map(|value| if postponed.contains(&column.name) { Expr::Null(column.ty) } else { value.clone() });
+        let stored = stored.map(|value| column.store(value));
+        let otherwise =
+            stamps.get(&column.name).map(|stamp| column.assign(stamp.clone())).or_else(|| match &column.filler {
+                // A dry run must not use up keys, since a sequence is not rolled back.
+                Filler::Sequence(_) if own.is_some() || is_dry_run => {
+                    Some(Generator::of(table, column)?.value(Expr::row_number(), is_dry_run))
+                }
+                Filler::Default(sql) if own.is_some() => Some(Expr::Verbatim(sql.clone())),
+                _ => None,
+            });
+        let is_given = own.map_or(Expr::FALSE, |value| rows.fold(&value.clone().not_null()));
+        let value = match otherwise {
+            Some(otherwise) => Expr::case(stored.map(|stored| (is_given, stored)), otherwise),
+            None => stored?,
+        };
+        Some((column.name.clone(), value))
+    };
+    let (columns, values): (Vec<_>, Vec<_>) = table.insertable().filter_map(value).unzip();
+    // SQLite gives a row without a key the next after the highest, so the rows that have one go first.
+    let is_row_id =
+        |name: &Name| table.column(name).is_some_and(|column| matches!(column.filler, Filler::RowId { .. }));
+    let keys = given.iter().filter(|(name, _)| is_row_id(name));
+    let order_by = keys.map(|(_, key)| (rows.fold(&key.clone().null()).flag(), false)).collect();
+    Statement::Insert { table: table.clone(), columns, values: Select { order_by, ..rows.select(values) } }
+}
+
+/// Fills the columns that the insert left NULL, in the new rows that `key` finds.
+pub fn complete(changes: &RowChanges, postponed: &[Name], key: &[Name]) -> Statement {
+    let (table, given, row) = (&changes.table, changes.given(), Item::scan(&changes.table));
+    let mut address = given.clone();
+    address.retain(|name, _| key.contains(name));
+    let values =
+        table.columns_named(postponed).filter_map(|own| Some((own, given.get(&own.name)?.clone()))).collect_vec();
+    let has_value = Expr::any(values.iter().map(|(_, value)| value.clone().not_null()));
+    let is_needed = Expr::all([changes.inserts.clone(), table.is_at(row.alias, &address), has_value]);
+    let set = values
+        .into_iter()
+        .map(|(own, value)| (own.name.clone(), own.store(value).or_else(row.alias.column(&own.name))))
+        .collect();
+    Statement::Update {
+        table: table.clone(),
+        target: row.alias,
+        rows: changes.rows.clone().joined(row).filtered(is_needed),
+        set,
+    }
+}
+
+/// A value that the request gives wins over a stamp.
+pub fn update(changes: &RowChanges) -> Statement {
+    let (target, rows) = changes.stored(&changes.updates);
+    let stamps = changes.declaration.on_update.of(target);
+    let is_the_only_change = changes.cells.values().filter(|cell| !cell.changes.is_false()).count() == 1;
+    let value = |column: &Column| {
+        let stamp = stamps.get(&column.name).map(|stamp| column.assign(stamp.clone()));
+        let Some(cell) = changes.cells.get(&column.name).filter(|cell| !cell.changes.is_false()) else { return stamp };
+        let is_changed = if is_the_only_change { Expr::TRUE } else { rows.fold(&cell.changes) };
+        Some(Expr::case([(is_changed, column.store(cell.value.clone()))], stamp.unwrap_or(target.column(&column.name))))
+    };
+    let set = changes.table.insertable().filter_map(|column| Some((column.name.clone(), value(column)?))).collect();
+    Statement::Update { table: changes.table.clone(), target, rows, set }
+}
+
+/// Sets columns to NULL in the stored rows where the condition for their alias holds.
+pub fn empty(changes: &RowChanges, names: &[Name], condition: impl FnOnce(Alias) -> Expr) -> Statement {
+    let (target, rows) = changes.stored(&Expr::TRUE);
+    let set = changes.table.columns_named(names).map(|own| (own.name.clone(), own.store(Expr::Null(own.ty)))).collect();
+    Statement::Update { table: changes.table.clone(), target, rows: rows.filtered(condition(target)), set }
+}
+
+/// Where the application marks a row in place of deleting it, so does this.
+pub fn delete(changes: &RowChanges) -> Statement {
+    let (table, (target, rows)) = (changes.table.clone(), changes.stored(&changes.deletes));
+    if !changes.marks_deleted() {
+        return Statement::Delete { table, target, rows };
+    }
+    let marks = changes.declaration.on_delete.of(target).into_iter();
+    let set = marks.filter_map(|(name, value)| Some((name.clone(), table.column(&name)?.assign(value)))).collect();
+    Statement::Update { table, target, rows, set }
+}
+
+/// Moves each sequence beyond the keys that were written to its column.
+pub fn advances(changes: &RowChanges) -> impl Iterator<Item = Step> {
+    changes.columns().filter_map(|(column, cell)| {
+        let Filler::Sequence(sequence) = &column.filler else { return None };
+        let is_written = changes.inserts.clone().or(changes.updates.clone().and(cell.changes.clone()));
+        let highest = changes.rows.clone().filtered(is_written).select(vec![f::max(cell.value.clone(), column.ty)]);
+        (!highest.rows.is_empty() && !matches!(cell.value, Expr::Null(_)))
+            .then(|| Step::Advance { sequence: sequence.clone(), highest: highest.into() })
+    })
+}

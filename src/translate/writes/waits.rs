@@ -1,0 +1,96 @@
+//! Which writes must wait for which, because of foreign keys.
+
+use crate::catalog::{ForeignKey, Key, Name};
+use crate::translate::rows::RowChanges;
+use itertools::Itertools;
+use petgraph::Direction::Incoming;
+use petgraph::graphmap::DiGraphMap;
+
+/// In the order that frees unique values before they are taken.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Verb {
+    Delete,
+    Update,
+    Insert,
+}
+
+/// A verb, and the place of a table's changes.
+pub type Node = (Verb, usize);
+
+/// An edge leads from a write to one that must wait for it, because of these foreign keys.
+pub type Waits<'a> = DiGraphMap<Node, Vec<&'a ForeignKey>>;
+
+pub fn waits(all: &[RowChanges]) -> Waits<'_> {
+    let mut waits = Waits::new();
+    for (at, own) in all.iter().enumerate() {
+        for (verb, when) in [(Verb::Delete, &own.deletes), (Verb::Update, &own.updates), (Verb::Insert, &own.inserts)] {
+            if !when.is_false() {
+                waits.add_node((verb, at));
+            }
+        }
+    }
+    for (child, parent) in (0..all.len()).cartesian_product(0..all.len()) {
+        for key in all[child].table.foreign_keys.iter().filter(|key| key.parent == all[parent].table.name) {
+            for (first, then) in edges(all, child, parent, key) {
+                if first != then && waits.contains_node(first) && waits.contains_node(then) {
+                    let keys = waits.remove_edge(first, then).into_iter().flatten().chain([key]).collect();
+                    waits.add_edge(first, then, keys);
+                }
+            }
+        }
+    }
+    waits
+}
+
+fn edges(all: &[RowChanges], child: usize, parent: usize, key: &ForeignKey) -> Vec<(Node, Node)> {
+    let is_given = key.columns.iter().any(|name| all[child].given().contains_key(name));
+    let is_relinked = !all[child].changes_any(&key.columns).is_false();
+    let is_rekeyed = !all[parent].changes_any(&key.parent_columns).is_false();
+    let goes = !all[parent].marks_deleted();
+    let edges = [
+        (is_given, (Verb::Insert, parent), (Verb::Insert, child)),
+        (is_given && is_relinked, (Verb::Insert, parent), (Verb::Update, child)),
+        (is_given && is_rekeyed, (Verb::Update, parent), (Verb::Insert, child)),
+        (is_given && is_rekeyed && is_relinked, (Verb::Update, parent), (Verb::Update, child)),
+        (goes && is_relinked, (Verb::Update, child), (Verb::Delete, parent)),
+        (goes, (Verb::Delete, child), (Verb::Delete, parent)),
+    ];
+    edges.into_iter().filter(|(applies, ..)| *applies).map(|(_, first, then)| (first, then)).collect()
+}
+
+/// A write that waits for nothing; else one in a cycle whose waits a NULL can bridge; else any in a cycle.
+pub fn next(waits: &Waits<'_>, all: &[RowChanges]) -> Option<Node> {
+    let waits_for = |node: Node| waits.edges_directed(node, Incoming);
+    let first_cycle = || petgraph::algo::tarjan_scc(waits).pop().unwrap_or_default();
+    let is_bridged =
+        |node: &Node| waits_for(*node).all(|(other, _, keys)| loose_columns(all, *node, other, keys).is_some());
+    waits
+        .nodes()
+        .filter(|node| waits_for(*node).next().is_none())
+        .min()
+        .or_else(|| first_cycle().into_iter().min_by_key(|node| (!is_bridged(node), *node)))
+}
+
+/// The nullable columns of foreign keys between two inserts or two deletes.
+pub fn loose_columns(
+    all: &[RowChanges],
+    (verb, own): Node,
+    (other_verb, other): Node,
+    keys: &[&ForeignKey],
+) -> Option<Vec<Name>> {
+    let child = match (verb, other_verb) {
+        (Verb::Insert, Verb::Insert | Verb::Update) if known_key(&all[own]).is_some() => &all[own].table,
+        (Verb::Delete, Verb::Delete) if all[other].table.has_steady_identity() => &all[other].table,
+        _ => return None,
+    };
+    let loose = |key: &&ForeignKey| {
+        let optional = child.columns_named(&key.columns).filter(|column| !child.requires(column));
+        Some(optional.map(|column| column.name.clone()).collect_vec()).filter(|names| !names.is_empty())
+    };
+    keys.iter().map(loose).collect::<Option<Vec<_>>>().map(|names| names.concat().into_iter().unique().collect())
+}
+
+/// A key by which new rows can be found again.
+pub fn known_key(changes: &RowChanges) -> Option<&Key> {
+    changes.table.key_within(|name| changes.given().contains_key(name))
+}
