@@ -100,14 +100,14 @@ impl Applied<'_> {
     }
 
     fn check_lost_triples(&self) -> Result<(), Fault> {
-        let hides_by_flag = self.schema.hiding.is_some_and(|hiding| hiding.is_flag);
+        let can_hide = self.schema.hiding.is_some();
         for triple in self.before.graph.difference(&self.after.graph) {
             let [subject, predicate, object] = terms(triple);
             let may_go = self.request.deleted.contains(triple)
                 || self.before.following.contains(triple)
-                // These rest on the very cell that the class does: the object's key, or the subject's flag.
+                // These rest on the very cell that the class does: the object's key, or the one that hides the subject.
                 || self.deletes_class_of(object)
-                || hides_by_flag && self.request.deleted.contains(&format!("{subject} a :Item"));
+                || can_hide && self.request.deleted.contains(&format!("{subject} a :Item"));
             if !may_go {
                 return fault(format!("a triple with {predicate} went unasked"), triple);
             }

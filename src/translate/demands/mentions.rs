@@ -21,6 +21,7 @@ pub struct Mention {
 pub fn of(plans: &Plans, table: &Arc<Table>, key: &[Name], subject: &SqlTerm, with_objects: bool) -> IndexSet<Mention> {
     let mut mentions = IndexSet::from([Mention { table: table.clone(), names: key.to_vec(), kind: Vec::new() }]);
     let shown = shown(plans, subject, with_objects).into_iter().filter(|own| own.table != *table || own.names != key);
+    let shown = shown.filter(|own| own.names.len() == key.len());
     mentions.extend(shown.filter(|own| own.table == *table || !has_own_class(plans, &own.table, subject)));
     let mut next = 0;
     while let Some(parent) = mentions.get_index(next).cloned() {

@@ -6,6 +6,7 @@ mod denormalised;
 mod derivations;
 mod draft;
 mod effects;
+mod entity;
 mod filters;
 mod generator;
 mod insert;
@@ -29,12 +30,13 @@ mod targets;
 mod tier;
 
 pub use demand::{Demand, Demands, Effect, Put, TableDemands};
+pub use entity::entities;
 pub use generator::Generator;
 pub use invert::Inverted;
 pub use mint::{Mint, Minted, mint};
 pub use overlay::{layered, overlaid};
 pub use policy::{ids, place_ids};
-pub use rename::{entities, rename};
+pub use rename::rename;
 
 use super::failure::Translated;
 use super::request::Request;

@@ -65,7 +65,7 @@ fn spares_removal(draft: &Draft<'_>, plan: &Plan, scan: usize, demand: &Demand) 
             plan.role(scan) == Role::Reference || leads_to_part
         }
         // A row that is hidden or marked keeps its values, its parts and its links.
-        Effect::Remove { plan: other, action, .. } if plan.role(scan) == Role::Own => match action {
+        Effect::Remove { plan: other, action, .. } => match action {
             Some(Action::Drop) => {
                 let marks = plans.mapping.declarations.of(&demand.table).map(|own| &own.on_delete);
                 scan != holder
@@ -73,6 +73,5 @@ fn spares_removal(draft: &Draft<'_>, plan: &Plan, scan: usize, demand: &Demand) 
             }
             _ => plans.hides_resource(other),
         },
-        Effect::Remove { .. } => false,
     }
 }

@@ -1,6 +1,7 @@
 //! Giving a row another name, so that its children and the columns which no rule shows stay with it.
 
 use super::demand::{Demand, Demands, Effect, Put};
+use super::entity::Entity;
 use super::mentions::{self, Mention};
 use crate::atom::{self, Atom, Atoms};
 use crate::catalog::{Name, Table};
@@ -8,28 +9,14 @@ use crate::error::Code;
 use crate::program::Refusal;
 use crate::program::graph::Need;
 use crate::program::table::{Check, Step};
-use crate::sql::{Alias, Expr, Item, Query, Relation, Rewrite, Rows, Select, Values};
-use crate::term::{Alignment, Binding, Match, SqlTerm};
-use crate::translate::roles::{Plan, Plans, Role, at_row, gives_own_rows_only, names_in};
+use crate::sql::{Expr, Item, Query, Relation, Rewrite, Rows, Select, Values};
+use crate::term::{Binding, Match};
+use crate::translate::roles::Plans;
 use crate::translate::steps::Steps;
 use crate::unfold::{Block, Solutions};
-use indexmap::IndexMap;
 use itertools::Itertools;
 use oxrdf::Variable;
 use std::sync::Arc;
-
-/// A table whose rows are the resources of some classes.
-pub struct Entity<'a> {
-    table: &'a Arc<Table>,
-    classes: Vec<&'a Arc<Plan>>,
-    subject: &'a SqlTerm,
-    /// The columns of the subject.
-    key: Vec<Name>,
-    /// The constants that complete its key, where the table holds several kinds of row.
-    kind: Values,
-    /// Where those are no key, the conditions under which a row counts.
-    scope: Vec<Expr>,
-}
 
 /// A scan of a relation whose rows are an old key and then a new one.
 struct Pair {
@@ -60,34 +47,6 @@ fn same(a: &[Expr], b: &[Expr]) -> Expr {
     Expr::all(a.iter().zip(b).map(|(own, other)| own.clone().eq(other.clone())))
 }
 
-/// Only a row that holds more than its key is worth renaming.
-pub fn entities(plans: &Plans) -> Vec<Entity<'_>> {
-    let is_class = |plan: &&Arc<Plan>| {
-        plan.rule.class().is_some()
-            && plan.rule.layer.is_shown()
-            && plan.read_only.is_none()
-            && gives_own_rows_only(plan)
-    };
-    let mut kinds = IndexMap::<_, Entity<'_>>::new();
-    for entity in plans.all.iter().filter(is_class).filter_map(Entity::of) {
-        let kind = (
-            &entity.table.name,
-            entity.key.clone(),
-            entity.kind.clone().into_iter().collect_vec(),
-            entity.scope.clone(),
-        );
-        let classes = entity.classes.clone();
-        kinds.entry(kind).and_modify(|own| own.classes.extend(classes)).or_insert(entity);
-    }
-    let is_worth_it = |Entity { table, key, kind, classes, .. }: &Entity<'_>| {
-        let mut keys = plans.catalog.references_to(table);
-        let is_referred_to = keys.any(|(_, own)| own.parent_columns.iter().any(|name| key.contains(name)));
-        let has_more = table.columns.len() > key.len() + kind.len() || classes.iter().any(|own| own.roles.len() > 1);
-        has_more && (kind.is_empty() || !is_referred_to)
-    };
-    kinds.into_values().filter(is_worth_it).collect()
-}
-
 /// The demands that rename an entity's rows, with the triples that this changes.
 pub fn rename(
     plans: &Plans,
@@ -96,35 +55,34 @@ pub fn rename(
     variables: &[Variable; 3],
     steps: &mut Steps,
 ) -> Option<(Demands, Atoms)> {
-    let branches = moves.0.iter().filter_map(|block| entity.pairs_in(block, variables)).collect_vec();
-    if branches.is_empty() {
-        return None;
-    }
+    let branches = moves.0.iter().filter_map(|block| pairs_in(entity, block, variables)).collect_vec();
     // A copy of triples names no class. It leaves the triples that point at the old name alone where it can.
     let is_copy = moves.0.iter().all(|block| block.binding(&variables[2]).cases.is_empty());
-    if is_copy && !hides_columns(plans, entity.table) && plans.catalog.references_to(entity.table).next().is_none() {
+    let is_plain = !hides_columns(plans, entity.table) && plans.catalog.references_to(entity.table).next().is_none();
+    if branches.is_empty() || is_copy && is_plain {
         return None;
     }
-    let places = mentions::of(plans, entity.table, &entity.key, entity.subject, !is_copy);
-    let asked = steps.define(entity.relation("asked keys"), Query::union(branches).distinct());
-    if places.iter().any(|place| hides_columns(plans, &place.table)) {
-        steps.before.push(entity.forbid_tangles(&asked));
+    let key = entity.key.keys().cloned().collect_vec();
+    let mentions = mentions::of(plans, entity.table, &key, entity.subject, !is_copy);
+    let relation = |label| Relation::new(label, entity.types().repeat(2));
+    let asked = steps.define(relation("asked keys"), Query::union(branches).distinct());
+    if mentions.iter().any(|own| hides_columns(plans, &own.table)) {
+        steps.before.push(forbid_tangles(entity, &asked));
     }
-    let free = steps.define(entity.relation("new keys"), entity.free_pairs(&asked).into());
+    let free = steps.define(relation("new keys"), free_pairs(entity, &asked).into());
     let mut demands = Demands::default();
-    for Mention { table, names, kind } in &places {
+    for (at, Mention { table, names, kind }) in mentions.iter().enumerate() {
         let (pair, row) = (Pair::scan(&free), Item::scan(table));
-        let mut is_old =
-            table.is_at(row.alias, &names.iter().cloned().zip(pair.old.clone()).chain(kind.clone()).collect());
-        if table == entity.table && *names == entity.key {
-            is_old = is_old.and(entity.is_of_kind(row.alias));
-        }
-        let put = Put { overwrites: true, ..Put::new(names.iter().cloned().zip(pair.new.clone()).collect()) };
-        let quad = <[Binding; 4]>::default().into();
-        demands.add_at(
-            Demand::new(table, pair.rows.joined(row.clone()).filtered(is_old), Effect::Put(put), &quad),
-            row.alias,
-        );
+        let values = |name: &[Expr]| {
+            names.iter().cloned().zip(entity.key.values().map(|at| name[*at].clone())).collect::<Values>()
+        };
+        let has_old_name = match at {
+            0 => entity.is_named(row.alias, &pair.old),
+            _ => table.is_at(row.alias, &values(&pair.old).into_iter().chain(kind.clone()).collect()),
+        };
+        let put = Effect::Put(Put { overwrites: true, ..Put::new(values(&pair.new)) });
+        let rows = pair.rows.joined(row.clone()).filtered(has_old_name);
+        demands.add_at(Demand::new(table, rows, put, &<[Binding; 4]>::default().into()), row.alias);
     }
     Some((demands, renamed(plans, entity, &free)))
 }
@@ -162,87 +120,40 @@ fn hides_columns(plans: &Plans, table: &Table) -> bool {
     table.columns.iter().any(|column| !is_used(&column.name))
 }
 
-impl<'a> Entity<'a> {
-    fn of(plan: &'a Arc<Plan>) -> Option<Self> {
-        let (scan, subject) = (plan.subject.scan, plan.rule.quad.subject.only()?);
-        let target =
-            plan.insertion.target(scan).filter(|_| plan.role(scan) == Role::Own && plan.subject.parents.is_empty())?;
-        let in_scan =
-            |slot: &crate::term::Slot| names_in(scan, &plan.body.with_equals(&[plan.body.column(&slot.value)?])).pop();
-        let key: Vec<_> = subject.slots().map(in_scan).collect::<Option<_>>()?;
-        let mut kind = plan.body.scans[scan].fixed.clone();
-        kind.retain(|name, _| target.address.contains(name));
-        let is_named =
-            !key.is_empty() && target.address.iter().all(|name| key.contains(name) || kind.contains_key(name));
-        is_named.then(|| Self {
-            table: plan.body.table(scan),
-            classes: vec![plan],
-            subject,
-            key,
-            kind,
-            scope: target.scope.clone(),
-        })
-    }
+/// The old and the new name of each move in a block whose first resource has a row of its class here.
+fn pairs_in(entity: &Entity<'_>, block: &Block, variables: &[Variable; 3]) -> Option<Select> {
+    let [from, to, class] = variables.each_ref().map(|variable| block.binding(variable));
+    let (old_rows, old) = entity.name_of(&from, &block.rows)?;
+    let (new_rows, new) = entity.name_of(&to, &block.rows)?;
+    let is_member = Expr::any(entity.classes.iter().map(|plan| {
+        let (rows, quad) = plan.rule.instance();
+        let is_of_class = if class.cases.is_empty() { Expr::TRUE } else { quad.object.equals(&class, Match::Exact) };
+        rows.filtered(quad.subject.equals(&from, Match::Exact).and(is_of_class)).exists()
+    }));
+    let rows = block.rows.clone().joined(old_rows).joined(new_rows).filtered(is_member);
+    (!rows.is_empty()).then(|| rows.select([old, new].concat()))
+}
 
-    fn is_of_kind(&self, row: Alias) -> Expr {
-        self.table.is_at(row, &self.kind).and(Expr::all(self.scope.iter().map(|test| at_row(test, row))))
-    }
+/// The pairs that share their names with no other, and whose new name no row has yet.
+fn free_pairs(entity: &Entity<'_>, asked: &Arc<Relation>) -> Select {
+    let (pair, row) = (Pair::scan(asked), Item::scan(entity.table));
+    let is_taken = Rows::from(row.clone()).filtered(entity.is_named(row.alias, &pair.new)).exists();
+    let is_merged = Pair::any(asked, |other| same(&other.new, &pair.new).and(same(&other.old, &pair.old).not()));
+    let is_free = Expr::all([is_taken, is_merged, is_split(asked, &pair)].map(Expr::not));
+    pair.select(is_free)
+}
 
-    fn relation(&self, label: &str) -> Relation {
-        let types = self.table.columns_named(&self.key).map(|column| column.ty).collect_vec().repeat(2);
-        Relation::new(label, types)
-    }
-
-    /// The old and the new key of each move in a block whose first resource has a row of its class here.
-    fn pairs_in(&self, block: &Block, [from, to, class]: &[Variable; 3]) -> Option<Select> {
-        let key_of = |variable: &Variable| {
-            let binding = block.binding(variable);
-            let case = binding.cases.iter().find(|case| case.term.may_meet(self.subject))?;
-            let Alignment::Slots { guard, pairs } = self.subject.align(&case.term, Match::Exact) else { return None };
-            let values = pairs.into_iter().map(|(_, own)| own.value).collect_vec();
-            let fits =
-                self.table.columns_named(&self.key).zip(&values).map(|(own, value)| own.accepts(value, &block.rows));
-            let fits = Expr::all(fits.chain([guard, case.when.clone()]));
-            (values.len() == self.key.len()).then_some((fits, values))
-        };
-        let ((has_old_key, old), (has_new_key, new)) = (key_of(from)?, key_of(to)?);
-        let is_member = Expr::any(self.classes.iter().map(|plan| {
-            let (rows, quad) = plan.rule.instance();
-            let is_resource = quad.subject.equals(&block.binding(from), Match::Exact);
-            let class = block.binding(class);
-            let is_of_class =
-                if class.cases.is_empty() { Expr::TRUE } else { quad.object.equals(&class, Match::Exact) };
-            rows.filtered(is_resource.and(is_of_class)).exists()
-        }));
-        let rows = block.rows.clone().filtered(Expr::all([has_old_key, has_new_key, is_member]));
-        (!rows.is_empty()).then(|| rows.select([old, new].concat()))
-    }
-
-    /// The pairs that share their keys with no other, and whose new key no row has yet.
-    fn free_pairs(&self, asked: &Arc<Relation>) -> Select {
-        let (pair, row) = (Pair::scan(asked), Item::scan(self.table));
-        let has_key = self
-            .table
-            .is_at(row.alias, &self.key.iter().cloned().zip(pair.new.clone()).collect())
-            .and(self.is_of_kind(row.alias));
-        let is_taken = Rows::from(row).filtered(has_key).exists();
-        let is_merged = Pair::any(asked, |other| same(&other.new, &pair.new).and(same(&other.old, &pair.old).not()));
-        let is_free = Expr::all([is_taken, is_merged, is_split(asked, &pair)].map(Expr::not));
-        pair.select(is_free)
-    }
-
-    /// Triple by triple, a copy would lose the columns that no rule shows, and a swap would leave them with the wrong row.
-    fn forbid_tangles(&self, asked: &Arc<Relation>) -> Step {
-        let pair = Pair::scan(asked);
-        let is_chained = Pair::any(asked, |other| same(&other.old, &pair.new).and(same(&other.old, &other.new).not()));
-        let is_tangled = [is_chained, is_split(asked, &pair)];
-        let offenders = is_tangled.map(|test| pair.rows.clone().filtered(test).select(vec![Expr::index(0)]));
-        let refusal = Refusal::new(Code::Conflict)
-            .text(format!("a row of {} would get several keys, or the key that another row gives up", self.table.name))
-            .text(", so the columns that no rule shows could not move along")
-            .advise("Give each resource one new name, and swap names by way of a free one, in separate statements.");
-        Step::Require { offenders: Query::union(offenders.into()), checks: vec![Check::new(refusal, || None)] }
-    }
+/// Triple by triple, a copy would lose the columns that no rule shows, and a swap would leave them with the wrong row.
+fn forbid_tangles(entity: &Entity<'_>, asked: &Arc<Relation>) -> Step {
+    let pair = Pair::scan(asked);
+    let is_chained = Pair::any(asked, |other| same(&other.old, &pair.new).and(same(&other.old, &other.new).not()));
+    let is_tangled = [is_chained, is_split(asked, &pair)];
+    let offenders = is_tangled.map(|test| pair.rows.clone().filtered(test).select(vec![Expr::index(0)]));
+    let refusal = Refusal::new(Code::Conflict)
+        .text(format!("a row of {} would get several keys, or the key that another row gives up", entity.table.name))
+        .text(", so the columns that no rule shows could not move along")
+        .advise("Give each resource one new name, and swap names by way of a free one, in separate statements.");
+    Step::Require { offenders: Query::union(offenders.into()), checks: vec![Check::new(refusal, || None)] }
 }
 
 fn is_split(asked: &Arc<Relation>, pair: &Pair) -> Expr {

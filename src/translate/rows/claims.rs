@@ -96,7 +96,12 @@ pub fn is_hidden(row: &Row<'_>, column: &Column) -> Expr {
         let stored = |expr: &Expr| if let Expr::Column(_, name) = expr { Some(row.before(name)) } else { None };
         let is_a_value =
             plan.body.rows.filter.conjuncts().iter().filter(is_about_cell).map(|test| test.replaced(&stored));
-        Expr::all(conditions.iter().map(|test| at_row(test, row.target))).not().and(Expr::all(is_a_value))
+        // A condition on the row's key says what kind of row it is, and hides nothing.
+        let is_in_key = |name: &Name| row.table.keys.iter().any(|key| key.columns.contains(name));
+        let is_kind = |test: &&Expr| test.columns().iter().all(|(_, name)| is_in_key(name));
+        let (kind, others): (Vec<_>, Vec<_>) = conditions.iter().partition(is_kind);
+        let hold = |tests: Vec<&Expr>| Expr::all(tests.into_iter().map(|test| at_row(test, row.target)));
+        Expr::all([hold(others).not(), hold(kind), Expr::all(is_a_value)])
     };
     match Expr::any(showing.iter().map(would_show)) {
         never if never.is_false() => never,

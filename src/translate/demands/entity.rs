@@ -1,0 +1,106 @@
+//! The tables whose rows can be renamed, and the columns that a name gives them.
+
+use crate::catalog::{Name, Table, Type};
+use crate::sql::{Alias, Expr, Rows, Values};
+use crate::term::{Alignment, Binding, Match, SqlTerm};
+use crate::translate::roles::{Plan, Plans, Role, ScanColumn, at_row, gives_own_rows_only, names_in};
+use indexmap::IndexMap;
+use itertools::Itertools;
+use std::sync::Arc;
+
+/// A table whose rows are the resources of some classes.
+pub struct Entity<'a> {
+    pub table: &'a Arc<Table>,
+    pub classes: Vec<&'a Arc<Plan>>,
+    pub subject: &'a SqlTerm,
+    /// In the first class: the columns of the subject, then those that point at the parents which it reads.
+    columns: Vec<ScanColumn>,
+    /// Those that the table has itself, each with its place among them.
+    pub key: IndexMap<Name, usize>,
+    /// The constants that complete its key, where the table holds several kinds of row.
+    kind: Values,
+    /// Where those are no key, the conditions under which a row counts.
+    scope: Vec<Expr>,
+}
+
+/// Only a row that holds more than its key is worth renaming.
+pub fn entities(plans: &Plans) -> Vec<Entity<'_>> {
+    let is_class = |plan: &&Arc<Plan>| {
+        plan.rule.class().is_some()
+            && plan.rule.layer.is_shown()
+            && plan.read_only.is_none()
+            && gives_own_rows_only(plan)
+    };
+    let mut kinds = IndexMap::<_, Entity<'_>>::new();
+    for entity in plans.all.iter().filter(is_class).filter_map(Entity::of) {
+        let kind = entity.kind.clone().into_iter().collect_vec();
+        let classes = entity.classes.clone();
+        let same = kinds.entry((&entity.table.name, &classes[0].form, kind, entity.scope.clone()));
+        same.and_modify(|own| own.classes.extend(classes)).or_insert(entity);
+    }
+    let is_worth_it = |Entity { table, key, kind, classes, .. }: &Entity<'_>| {
+        let mut keys = plans.catalog.references_to(table);
+        let is_referred_to = keys.any(|(_, own)| own.parent_columns.iter().any(|name| key.contains_key(name)));
+        let has_more = table.columns.len() > key.len() + kind.len() || classes.iter().any(|own| own.roles.len() > 1);
+        has_more && (kind.is_empty() || !is_referred_to)
+    };
+    kinds.into_values().filter(is_worth_it).collect()
+}
+
+impl<'a> Entity<'a> {
+    fn of(plan: &'a Arc<Plan>) -> Option<Self> {
+        let (body, scan, subject) = (&plan.body, plan.subject.scan, plan.rule.quad.subject.only()?);
+        let target = plan.insertion.target(scan).filter(|_| plan.role(scan) == Role::Own)?;
+        let own_name = |column: &ScanColumn| names_in(scan, &body.with_equals(std::slice::from_ref(column))).pop();
+        let mut columns: Vec<_> = subject.slots().map(|slot| body.column(&slot.value)).collect::<Option<_>>()?;
+        let given = columns.iter().filter_map(own_name).collect_vec();
+        columns.extend(
+            plan.subject.columns.iter().filter(|name| !given.contains(name)).map(|name| ScanColumn::new(scan, name)),
+        );
+        let key: IndexMap<_, _> =
+            columns.iter().enumerate().filter_map(|(at, own)| Some((own_name(own)?, at))).collect();
+        let mut kind = body.scans[scan].fixed.clone();
+        kind.retain(|name, _| target.address.contains(name));
+        let is_named =
+            !key.is_empty() && target.address.iter().all(|name| key.contains_key(name) || kind.contains_key(name));
+        let (table, scope) = (body.table(scan), target.scope.clone());
+        is_named.then(|| Self { table, classes: vec![plan], subject, columns, key, kind, scope })
+    }
+
+    pub fn types(&self) -> Vec<Type> {
+        self.columns.iter().map(|own| self.classes[0].body.table(own.scan).type_of(&own.name)).collect()
+    }
+
+    /// Whether a row has this name, given as a value for each of the columns.
+    pub fn is_named(&self, row: Alias, name: &[Expr]) -> Expr {
+        let key = self.key.iter().map(|(column, at)| (column.clone(), name[*at].clone()));
+        let is_in_scope = Expr::all(self.scope.iter().map(|test| at_row(test, row)));
+        self.table.is_at(row, &key.chain(self.kind.clone()).collect()).and(is_in_scope)
+    }
+
+    /// The values of the columns for a term over some rows. The result has the parents that it names, and whether it fits.
+    pub fn name_of(&self, term: &Binding, over: &Rows) -> Option<(Rows, Vec<Expr>)> {
+        let plan = self.classes[0];
+        let case = term.cases.iter().find(|case| case.term.may_meet(self.subject))?;
+        let Alignment::Slots { guard, pairs } = self.subject.align(&case.term, Match::Exact) else { return None };
+        let mut values = pairs.into_iter().map(|(_, own)| own.value).collect_vec();
+        if values.len() != self.subject.slots().count() {
+            return None;
+        }
+        let parents = plan.body.part(&plan.subject.parents);
+        let in_parents = |column: &ScanColumn| {
+            let equal = plan.body.with_equals(std::slice::from_ref(column));
+            let own = equal.iter().find(|own| plan.subject.parents.contains(&own.scan))?;
+            Some(plan.body.table(own.scan).column(&own.name)?.read(parents.aliases[own.scan]))
+        };
+        let mut rows = parents.rows.clone().filtered(guard.and(case.when.clone()));
+        for (column, value) in self.columns.iter().zip(&values) {
+            rows.require(plan.body.table(column.scan).column(&column.name)?.accepts(value, over));
+            rows.require(in_parents(column).map_or(Expr::TRUE, |own| own.eq(value.clone())));
+        }
+        for column in &self.columns[values.len()..] {
+            values.push(in_parents(column)?);
+        }
+        Some((rows, values))
+    }
+}
