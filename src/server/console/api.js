@@ -5,8 +5,9 @@ import { splitTriple } from "./terms.js";
 /**
  * @typedef {"sparql" | "rul"} Language
  * @typedef {{ text: string, language: Language, options: [string, string][] }} Submission
+ * @typedef {{ table: string, role: string, reason: string }} TableRole
  * @typedef {{ name: string, is_class: boolean, subject: string, tables: string[], places: string[], insert: boolean,
- *   delete: boolean, requires: string[], notes: string[] }} Ability
+ *   delete: boolean, requires: string[], notes: string[], roles: TableRole[] }} Ability
  * @typedef {{ abilities: Ability[], prefixes: Record<string, string>, writable: boolean }} Survey
  * @typedef {{ table: string, inserted: number, updated: number, deleted: number }} TableChanges
  * @typedef {Record<string, string | null>} Cells

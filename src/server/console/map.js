@@ -4,7 +4,7 @@
 import { byId, count, el, fill, groupBy, svg } from "./dom.js";
 import { shorten, shortenAll } from "./terms.js";
 
-/** @import { Ability } from "./api.js" */
+/** @import { Ability, TableRole } from "./api.js" */
 /** @typedef {{ table: string, column: string }} Place The column is empty where the row itself says it. */
 
 /** Stands for the table of a rule whose SQL the service does not look into. */
@@ -35,7 +35,7 @@ export function start(abilities) {
 function tally(abilities) {
   if (!abilities.length) return "Nothing matches.";
   const tables = count(new Set(abilities.flatMap((own) => own.tables)).size, "table");
-  const writable = abilities.filter((own) => own.insert).length;
+  const writable = abilities.filter((own) => stateOf(own) !== "read-only").length;
   return `${writable} of ${abilities.length} classes and properties can be written, in ${tables}.`;
 }
 
@@ -46,8 +46,32 @@ function nameOf({ name }) {
 
 /** @param {Ability} ability */
 function stateOf(ability) {
-  if (!ability.insert) return "read-only";
-  return !ability.delete ? "partly" : ability.places.length > 1 ? "several" : "writable";
+  if (!ability.insert && !ability.delete) return "read-only";
+  if (!ability.insert || !ability.delete) return "partly";
+  return ability.places.length > 1 ? "several" : "writable";
+}
+
+/** @param {Ability} ability */
+function verdictOf(ability) {
+  if (!ability.insert) return ability.delete ? "can be deleted, but not inserted" : "can only be read";
+  return ability.delete ? "can be inserted and deleted" : "can be inserted, but not always deleted";
+}
+
+/** @param {TableRole} own */
+function describeRole({ table, role, reason }) {
+  return `${table} (${role}): ${reason}`;
+}
+
+/**
+ * A table has a line for each role and reason that the rules give it.
+ * @param {Ability[]} abilities
+ */
+function roleList(abilities) {
+  const distinct = new Map(abilities.flatMap((own) => own.roles).map((own) => [describeRole(own), own]));
+  const items = [...distinct.values()].map(({ table, role, reason }) =>
+    el("li", {}, el("code", {}, table), " ", el("strong", {}, role), `: ${reason}`),
+  );
+  return items.length > 0 && el("ul", { class: "roles", "aria-label": "Roles of the tables" }, items);
 }
 
 /**
@@ -112,6 +136,7 @@ function picture(subject, abilities) {
       el("div", "terms", right),
     ),
     detail,
+    roleList(abilities),
   );
 }
 
@@ -153,10 +178,10 @@ function term(ability, click) {
 
 /** @param {Ability} ability */
 function details(ability) {
-  const both = ability.delete ? "inserted and deleted" : "inserted, and only some of its triples deleted";
   /** @type {[string, string[]][]} */
   const facts = [
     ["Read from", [ability.tables.join(", ")]],
+    ["Roles", ability.roles.map(describeRole)],
     ["Written to", [ability.places.join(" or ")]],
     ["A new row also needs", [shortenAll(ability.requires.join(", "))]],
     ["Notes", ability.notes.map(shortenAll)],
@@ -171,6 +196,5 @@ function details(ability) {
         values.map((value) => el("dd", {}, value)),
       ),
     );
-  const verdict = ability.insert ? ` can be ${both}.` : " can only be read.";
-  return [el("p", {}, el("code", {}, nameOf(ability)), verdict), el("dl", {}, entries)];
+  return [el("p", {}, el("code", {}, nameOf(ability)), ` ${verdictOf(ability)}.`), el("dl", {}, entries)];
 }
