@@ -206,8 +206,7 @@ pub fn survey(survey: &Survey, putback: &Putback, as_json: bool) -> Result<()> {
         }
         let notes = notes.iter().map(|(note, names)| printable(&format!("  {}: {note}\n", names.join(", ")))).join("");
         let roles = abilities.iter().flat_map(|ability| &ability.roles).unique_by(|own| (&own.table, &own.role));
-        let roles =
-            roles.map(|own| printable(&format!("  table {} is {}: {}\n", own.table, own.role, own.reason))).join("");
+        let roles = roles.map(|own| printable(&format!("  {} ({}): {}\n", own.table, own.role, own.reason))).join("");
         print(&format!(
             "{}\n{}{roles}{notes}\n",
             paint(BOLD, subject),

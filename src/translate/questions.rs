@@ -109,7 +109,7 @@ fn read_table(
         winner: match reading {
             Reading::Part => ids[0].clone(),
             Reading::Reference => ids[1].clone(),
-            Reading::Unsure => "what is right for both".into(),
+            Reading::Unsure => "neither".into(),
         },
     };
     Ok((reading, choice))

@@ -11,7 +11,7 @@ use crate::error::{Code, Error, Result};
 use crate::mapping::{Mapping, Rule};
 use crate::options::{Options, Overlay};
 use crate::program::table::Choice;
-use crate::text::suggest;
+use crate::text::nearest;
 use itertools::Itertools;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -84,7 +84,10 @@ impl Writer {
             let known = self.choice_ids();
             if !known.contains(id) && !without_number(id, "#").is_some_and(|place| known.contains(&place)) {
                 let error = Error::new(Code::Syntax, format!("--choose {id} names nothing in the mapping"));
-                return Err(error.hint(suggest(id, &known)));
+                return Err(error.advise(format!(
+                    "`putback check` lists the ids. The nearest is {}.",
+                    nearest(id, &known).unwrap_or(id)
+                )));
             }
         }
         Ok(())

@@ -144,7 +144,7 @@ fn pick(mut tables: Vec<Candidate<'_>>, options: &Options, statistics: &mut dyn 
     let pattern = format!("a new row of {}", names.join(" or "));
     let ranking = policy::rank(&plans, names.clone(), pattern, &options, statistics)?;
     if ranking.refuses {
-        return Err(Error::new(Code::Ambiguous, format!("a new blank node could be a row of {}", names.join(", or ")))
+        return Err(Error::new(Code::Ambiguous, format!("a new blank node could be a row of {}", names.join(" or ")))
             .advise("Pick one with --choose ID, give it a class, or use another --policy."));
     }
     let best = ranking.places.iter().position_max().unwrap_or(0);

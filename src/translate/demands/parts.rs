@@ -168,7 +168,7 @@ fn doubt(table: &Table, what: &str) -> Refusal {
         .triple(0)
         .text(format!(" {what} {name}, and nothing tells whether its rows belong to one subject each or are shared"))
         .advise(format!(
-            "--choose {part} creates and edits such rows, and --choose {reference} links to them. \
+            "--choose {part} creates and edits such rows, and --choose {reference} links to them by their required values. \
              To end the doubt, declare `tables: {{ {name}: {{ role: part }} }}` or `role: reference`."
         ))
 }
@@ -206,7 +206,7 @@ fn loses_all(request: &Request<'_>, plan: &Plan, scan: usize, quad: &SqlQuad) ->
     for (other, _) in request.plans.through_same_link(plan, scan).into_iter().filter(|(own, _)| own.read_only.is_none())
     {
         reasons_to_stay.extend(request.inserts_through(other).map(|atom| says_of(atom, &quad.subject, |_| Expr::TRUE)));
-        if other.id != plan.id && other.action().is_some() {
+        if other.id != plan.id {
             let (rows, theirs) = other.rule.instance();
             let is_kept = atom::none_gives(&request.atoms.deletes, &theirs);
             reasons_to_stay

@@ -153,9 +153,9 @@ fn refuse_unknown(draft: &mut Draft<'_>, placement: &Placement, scan: usize, by:
         }
     }
     let hint = match draft.request.plans.holds_resources(plan.body.table(scan)) {
-        true => format!("Use one that exists, or create its row of {table} in the same request, through its own IRI."),
+        true => format!("Use a row that exists in {table}, or create one in the same request, through its own IRI."),
         false => format!(
-            "Use one that exists, or declare `tables: {{ {table}: {{ create: true }} }}` so that a new value makes a new row."
+            "Use a row that exists in {table}, or declare `tables: {{ {table}: {{ create: true }} }}` so that a new value makes a new row."
         ),
     };
     let refusal = Refusal::new(Code::MissingValue)

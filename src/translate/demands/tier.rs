@@ -90,10 +90,16 @@ fn is_taken(atom: &Atom, plan: &Plan) -> Expr {
 fn lacks_target(draft: &Draft<'_>, atom: &Atom, plan: &Plan) -> Expr {
     let Some(object) = &plan.object else { return Expr::FALSE };
     let is_apart = matches!(plan.value, Value::Owner { .. }) || plan.role(object.scan) == Role::Reference;
-    if !is_apart || draft.demands.puts_on(plan.body.table(object.scan)).any(|(_, demand)| demand.may_create()) {
+    let is_behind_link =
+        |scan: &usize| matches!(plan.value, Value::Seen { reference, .. } if plan.lies_beyond(*scan, reference));
+    let needed = plan.scans_with(Role::Reference).filter(is_behind_link).chain([object.scan]).unique().collect_vec();
+    let may_be_new =
+        |scan: &usize| draft.demands.puts_on(plan.body.table(*scan)).any(|(_, demand)| demand.may_create());
+    if !is_apart || needed.iter().any(may_be_new) {
         return Expr::FALSE;
     }
-    let Instance { rows, quad, .. } = plan.body.part(&[&[object.scan][..], &object.parents].concat());
+    let Instance { rows, quad, .. } =
+        plan.body.part(&needed.iter().chain(&object.parents).copied().unique().collect_vec());
     let is_whole = quad.object.values().flat_map(Expr::columns).all(|(alias, _)| rows.item(alias).is_some());
     Expr::Bool(is_whole).and(rows.filtered(quad.object.equals(&atom.quad.object, Match::AsStored)).exists().not())
 }

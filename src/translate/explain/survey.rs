@@ -80,13 +80,17 @@ pub fn abilities(plans: &Plans) -> Vec<Ability> {
 }
 
 fn ability(plans: &Plans, Line { subject, is_class, name }: Line, own: &[&Arc<Plan>]) -> Ability {
-    let writable =
-        own.iter().copied().filter(|plan| plan.can_insert() && lacking(plans, plan).is_none()).cloned().collect_vec();
+    // A range cannot be made true or false, so such a class only follows from other triples.
+    let only_follows = |plan: &Plan| plan.removal == Removal::WithResource && plans.has_wider_class(plan);
+    let can_insert = |plan: &&Arc<Plan>| plan.can_insert() && !only_follows(plan) && lacking(plans, plan).is_none();
+    let writable = own.iter().copied().filter(can_insert).cloned().collect_vec();
     let mut tables = Vec::new();
     for plan in own {
         plan.rule.rows.each_item(&mut |item| tables.extend(item.table().map(|table| table.name.to_string())));
     }
-    let can_delete = |plan: &&Arc<Plan>| plan.read_only.is_none() && !matches!(plan.removal, Removal::Never { .. });
+    let can_delete = |plan: &&Arc<Plan>| {
+        plan.read_only.is_none() && !only_follows(plan) && !matches!(plan.removal, Removal::Never { .. })
+    };
     Ability {
         name,
         is_class,
@@ -143,6 +147,9 @@ fn notes(plans: &Plans, plan: &Plan) -> Vec<String> {
     let mut notes = Vec::new();
     match &plan.removal {
         Removal::Never { reason, .. } => notes.push(format!("cannot be deleted by itself, because {reason}")),
+        Removal::WithResource if plans.has_wider_class(plan) => {
+            notes.push("follows from the values that its condition tests".into())
+        }
         Removal::WithResource => notes.push("goes only with its resource".into()),
         Removal::At { scan, action } => {
             let is_emptied = |name| matches!(action.value_for(name), Some(crate::sql::Expr::Null(_)));

@@ -3,7 +3,7 @@
 use crate::atom::Atom;
 use crate::catalog::Name;
 use crate::error::Code;
-use crate::mapping::Rule;
+use crate::mapping::{DeclaredRole, Rule};
 use crate::program::Refusal;
 use crate::translate::roles::{Plan, Plans, Removal, Role, Value, names_in};
 use itertools::Itertools;
@@ -21,7 +21,7 @@ pub fn still_there(plans: &Plans, rule: &Arc<Rule>) -> Refusal {
     match (&plan.read_only, &plan.removal) {
         (Some(reason), _) => {
             refusal(Code::ReadOnly, format!(" cannot be deleted: {name} is read-only, because {reason}"))
-                .advise(FROM_ELSEWHERE)
+                .advise(for_read_only(plans, plan))
         }
         (_, Removal::Never { code, reason }) => {
             refusal(*code, format!(" cannot be deleted: {reason}")).advise(elsewhere(plans, plan))
@@ -77,7 +77,7 @@ pub fn absent(plans: &Plans, atom: &Atom) -> Refusal {
     let name = &plan.rule.name;
     if let Some(reason) = &plan.read_only {
         refusal(Code::ReadOnly, format!(" cannot be inserted: {name} is read-only, because {reason}"))
-            .advise(FROM_ELSEWHERE)
+            .advise(for_read_only(plans, plan))
     } else if let (false, Removal::Never { code, reason }) = (plan.can_insert(), &plan.removal) {
         refusal(*code, format!(" cannot be inserted: {reason}")).advise(elsewhere(plans, plan))
     } else if ways.iter().all(|own| own.is_plain && own.roles.len() == 1) {
@@ -112,4 +112,11 @@ fn unmet(plan: &Plan) -> Refusal {
         tables => format!("Check that the row to link to exists in {tables}; none is invented. {hint}"),
     };
     refusal(Code::MissingValue, format!(" would not hold: {} also depends on {needs}", plan.rule.name)).advise(hint)
+}
+
+fn for_read_only(plans: &Plans, plan: &Plan) -> &'static str {
+    match plan.body.scans.get(plan.holder()).and_then(|scan| plans.mapping.declarations.role(&scan.table)) {
+        Some(DeclaredRole::ReadOnly) => "To write to it, take `role: read-only` out of the mapping's `tables:`.",
+        _ => FROM_ELSEWHERE,
+    }
 }

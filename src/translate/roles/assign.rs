@@ -222,7 +222,7 @@ impl Walk<'_> {
     /// For a scan that holds the key of the subject, or of one of its parts.
     fn of_dependent(&self, scan: usize) -> Verdict {
         let (table, owner) = (self.table(scan), self.outline.owner_columns(scan));
-        let is_resource = self.known.resources.has(table);
+        let is_resource = self.known.resources.has_rows_of(&self.outline.body.scans[scan]);
         if let Some(declared) = self.declared(scan) {
             return declared;
         }
@@ -410,7 +410,8 @@ impl Walk<'_> {
         };
         let is_shared = |name: &Name| {
             let is_other = |key: &&crate::catalog::ForeignKey| !columns.iter().all(|own| key.columns.contains(own));
-            table.foreign_keys.iter().filter(is_other).any(|key| key.columns.contains(name))
+            let is_in_other_key = table.foreign_keys.iter().filter(is_other).any(|key| key.columns.contains(name));
+            is_in_other_key || self.known.resources.is_shown(table, name)
         };
         let is_required = |name: &Name| table.column(name).is_some_and(|column| table.requires(column));
         let mut moving = columns.clone();

@@ -141,7 +141,12 @@ impl<'a> Planner<'a> {
         let is_name =
             |(name, value): (&Name, &Expr)| self.knowledge.readings.opposite(&own.table, name, value).is_none();
         let leads_to_value = outline.value_columns.iter().any(|column| outline.lies_beyond(column.scan, scan));
-        shown.iter().any(|name| !pointing.contains(name)) || (!leads_to_value && own.fixed.iter().any(is_name))
+        let is_known_by_link = leads_to_value
+            && pointing.iter().any(|name| known.contains(name))
+            && self.neighbours.shows_only_value(outline, scan);
+        is_known_by_link
+            || shown.iter().any(|name| !pointing.contains(name))
+            || (!leads_to_value && own.fixed.iter().any(is_name))
     }
 
     /// The columns of a reference that equal one which the subject's own row keeps, such as a tenant.
@@ -296,7 +301,7 @@ impl<'a> Planner<'a> {
         let scope = self.scope(scan, &address, &unset);
         let wide = self.scope(scan, &address, &wide);
         let creation = match outline.role(scan) {
-            Role::Referrer if self.knowledge.resources.has(&own.table) => Creation::Never,
+            Role::Referrer if self.knowledge.resources.has_class(&own.table) => Creation::Never,
             Role::Own if scope.len() > wide.len() => Creation::UnlessNamed(wide),
             _ => Creation::Always,
         };

@@ -125,6 +125,10 @@ impl Neighbours {
         }
     }
 
+    pub fn shows_only_value(&self, own: &Outline, scan: usize) -> bool {
+        self.is_only_value(own, &self.through_same_link(own, scan))
+    }
+
     /// Whether a link shows one value and nothing else, not even the key that it holds.
     fn is_only_value(&self, own: &Outline, siblings: &[(usize, usize)]) -> bool {
         let Some((holder, columns)) = own.value.holder() else { return false };

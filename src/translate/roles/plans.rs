@@ -4,7 +4,7 @@ use super::assign::{self, Knowledge};
 use super::body::Body;
 use super::joins::{self, Pointer};
 use super::neighbours::Neighbours;
-use super::outline::{Outline, Role, Value};
+use super::outline::{Outline, Role};
 use super::plan::{Claim, Plan};
 use super::readings::Readings;
 use super::removal::Action;
@@ -177,7 +177,10 @@ impl Plans {
         let (columns, fixed) = (plan.own_columns(), &plan.body.scans[plan.holder()].fixed);
         self.writers(plan.table()).any(|(other, at)| {
             let is_alike = other.form == plan.form && other.holder() == at && other.body.scans[at].fixed == *fixed;
-            is_alike && other.value != Value::Nothing && other.own_columns().iter().all(|name| !columns.contains(name))
+            is_alike
+                && !other.is_class()
+                && !other.rule.quad.object.is_constant()
+                && other.own_columns().iter().all(|name| !columns.contains(name))
         })
     }
 

@@ -1,11 +1,12 @@
 //! Which tables hold resources: those whose rows a subject's IRI names, by a key or through the rule that gives its class.
 
-use super::body::Body;
+use super::body::{Body, Scan};
 use super::joins::{self, Naming, Pointer};
 use crate::catalog::{Name, Table, TableName};
+use crate::sql::Values;
 use crate::term::{Binding, Part};
 use oxrdf::vocab::rdf;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 /// What IRIs of one template look like, whichever columns fill it.
@@ -26,8 +27,12 @@ pub struct Resources {
     /// The tables in which a form gives a whole key.
     keyed: HashMap<Form, Vec<Arc<Table>>>,
     /// The others in which it has a class, each with the constants that the class asks for.
-    classed: HashMap<Form, Vec<(TableName, crate::sql::Values)>>,
+    classed: HashMap<Form, Vec<(TableName, Values)>>,
     forms: HashMap<TableName, Vec<Form>>,
+    /// The tables whose own rows have a class.
+    with_class: HashSet<TableName>,
+    /// The columns that are a value of their own row, each by itself.
+    shown: HashSet<(TableName, Name)>,
 }
 
 /// A rule's subject.
@@ -61,7 +66,42 @@ impl Resources {
                 resources.forms.entry(scan.table.name.clone()).or_default().push(form.clone());
             }
         }
+        for Subject { body, form, naming } in &subjects {
+            let table = &body.table(naming.scan).name;
+            if is_class(body) && resources.names(body, naming, form) {
+                resources.with_class.insert(table.clone());
+            }
+            if let ([column], 1) = (&body.read_by(&[&body.quad.object])[..], body.scans.len()) {
+                resources.shown.insert((table.clone(), column.name.clone()));
+            }
+        }
         resources
+    }
+
+    pub fn has_class(&self, table: &Table) -> bool {
+        self.with_class.contains(&table.name)
+    }
+
+    pub fn is_shown(&self, table: &Table, column: &Name) -> bool {
+        self.shown.contains(&(table.name.clone(), column.clone()))
+    }
+
+    /// Whether the rows of a scan can be resources. In a key-value table, those of another key are not.
+    pub fn has_rows_of(&self, scan: &Scan) -> bool {
+        let is_its = |form: &Form| {
+            let is_keyed =
+                self.keyed.get(form).is_some_and(|tables| tables.iter().any(|own| own.name == scan.table.name));
+            is_keyed || self.is_classed(scan, form)
+        };
+        self.forms.get(&scan.table.name).is_some_and(|forms| forms.iter().any(is_its))
+    }
+
+    fn is_classed(&self, scan: &Scan, form: &Form) -> bool {
+        let is_its = |(table, fixed): &(TableName, Values)| {
+            let differs = fixed.iter().any(|(name, value)| scan.fixed.get(name).is_some_and(|own| own != value));
+            *table == scan.table.name && !differs
+        };
+        self.classed.get(form).is_some_and(|tables| tables.iter().any(is_its))
     }
 
     /// Whether some columns of a table hold the key of a row elsewhere. Where no foreign key says so, a shared template does.
@@ -78,12 +118,7 @@ impl Resources {
     pub fn names(&self, body: &Body, naming: &Naming, form: &Form) -> bool {
         let scan = &body.scans[naming.scan];
         let is_keyed = self.keyed.get(form).is_some_and(|tables| tables.iter().any(|own| own.name == scan.table.name));
-        let has_class = |(table, fixed): &(TableName, crate::sql::Values)| {
-            let differs = fixed.iter().any(|(name, value)| scan.fixed.get(name).is_some_and(|own| own != value));
-            *table == scan.table.name && !differs
-        };
-        (is_keyed && names_by_key(body, naming))
-            || self.classed.get(form).is_some_and(|tables| tables.iter().any(has_class))
+        (is_keyed && names_by_key(body, naming)) || self.is_classed(scan, form)
     }
 
     pub fn has(&self, table: &Table) -> bool {

@@ -20,9 +20,10 @@ pub enum Fate {
 
 impl Fate {
     /// How much a deleted triple must say about the cell in order to answer for one that says this much.
-    fn needs(self, claim: Claim) -> Claim {
+    fn needs(self, claim: Claim, is_in_key: bool) -> Claim {
         match (self, claim) {
             (Self::RowDeleted, Claim::Names) => Claim::Tests,
+            (Self::Emptied(_), Claim::Names) if is_in_key => Claim::Names,
             (_, Claim::Names) => Claim::States,
             (Self::Overwritten | Self::RowDeleted, Claim::States) => Claim::Borrows,
             _ => claim,
@@ -51,7 +52,8 @@ fn any_holds<'p>(row: &Row<'_>, users: impl Iterator<Item = &'p User<'p>>) -> Ex
 /// Whether a triple rests on a stored value, and no deleted one says as much about it.
 pub fn is_held(row: &Row<'_>, deletes: &[Atom], column: &Column, fate: Fate) -> Expr {
     let users = users(row, &column.name);
-    let levels = users.iter().map(|own| fate.needs(own.claim)).unique().sorted().rev();
+    let is_in_key = row.table.keys.iter().any(|key| key.columns.contains(&column.name));
+    let levels = users.iter().map(|own| fate.needs(own.claim, is_in_key)).unique().sorted().rev();
     let is_held_at = |level: Claim| {
         // A name says nothing that could be deleted.
         let releasing = users
@@ -64,7 +66,7 @@ pub fn is_held(row: &Row<'_>, deletes: &[Atom], column: &Column, fate: Fate) -> 
             return Expr::FALSE;
         }
         let is_released = is_flagged.or(Expr::any(releasing.iter().map(|own| loses_all(row, deletes, own))));
-        is_released.not().and(any_holds(row, users.iter().filter(|own| fate.needs(own.claim) == level)))
+        is_released.not().and(any_holds(row, users.iter().filter(|own| fate.needs(own.claim, is_in_key) == level)))
     };
     Expr::any(levels.filter(|level| !matches!(fate, Fate::Emptied(least) if *level <= least)).map(is_held_at))
 }

@@ -137,7 +137,7 @@ impl Judge<'_> {
         let least = row.removals.iter().filter(|own| acts_here(own)).map(|own| own.claim(name)).min();
         let is_emptied = least.map(|least| {
             let is_taken = Expr::all([row.acts(acts_here), row.put(column).null(), row.is_changed(column)]);
-            is_taken.and(self.is_held(column, Fate::Emptied(least)))
+            Expr::all([is_taken, self.is_deleted.clone().not(), self.is_held(column, Fate::Emptied(least))])
         });
         let goes_along = possible(self.is_deleted.clone()).map(|own| own.and(self.is_held(column, Fate::RowDeleted)));
         let when = possible(row.before(name).not_null().and(Expr::any(is_emptied.into_iter().chain(goes_along))))?;
@@ -225,7 +225,7 @@ impl Judge<'_> {
             Some(property) => format!("{property} ({})", self.place(column)),
             None => format!("{}, which no property fills", self.place(column)),
         };
-        let hint = match lacks.iter().find(|(column, _)| property(column).is_none()) {
+        let hint = match lacks.iter().find(|(column, lacks)| lacks.is_true() && property(column).is_none()) {
             None => "Insert them in the same request, or check the IRI if the resource should exist already.".into(),
             Some((column, _)) => format!(
                 "Map such a column, or say what the application stores: `tables: {{ {}: {{ on-insert: {{ {}: … }} }} }}`. \

@@ -2,6 +2,7 @@
 
 mod foreign_keys;
 mod fuse;
+mod hand_over;
 mod order;
 mod planned;
 mod statements;

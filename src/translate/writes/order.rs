@@ -1,11 +1,12 @@
 //! The order of the writes: parents before children, with a second statement to close a cycle or to swap unique values.
 
 use super::foreign_keys::diagnoses;
+use super::hand_over::hand_over;
 use super::statements::{self, advances, write};
 use super::waits::{Verb, known_key, loose_columns, next, waits};
-use crate::catalog::{Key, Name};
+use crate::catalog::Name;
 use crate::program::table::{Step, Write};
-use crate::sql::{Alias, Expr};
+use crate::sql::{Expr, Statement};
 use crate::translate::request::Request;
 use crate::translate::rows::RowChanges;
 use itertools::Itertools;
@@ -26,7 +27,8 @@ pub fn in_order(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
             match (verb, loose_columns(all, node, other, keys)) {
                 (Verb::Insert, Some(columns)) => postponed.extend(columns),
                 (Verb::Delete, Some(columns)) => {
-                    steps.push(write(statements::empty(child, &columns, |_| child.deletes.clone()), false).into());
+                    let nulls = child.table.columns_named(&columns).map(|own| (own, Expr::Null(own.ty))).collect();
+                    steps.push(write(statements::set(child, |_| (child.deletes.clone(), nulls)), false).into());
                 }
                 _ => steps.push(Step::Defer),
             }
@@ -53,7 +55,17 @@ pub fn in_order(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
 
 /// Updates of keys and of what refers to them, whose foreign keys hold only once all have run.
 pub fn together(all: &[RowChanges]) -> Vec<Step> {
-    all.iter().flat_map(advances).chain([Step::Together(all.iter().map(statements::update).collect())]).collect()
+    // A cascade from an earlier one may have done the work.
+    let update = |changes: &RowChanges| {
+        let mut statement = statements::update(changes);
+        if let Statement::Update { target, rows, set, .. } = &mut statement {
+            rows.require(Expr::any(
+                set.iter().map(|(name, new)| new.clone().not_null().and(target.column(name).eq(new.clone()).not())),
+            ));
+        }
+        statement
+    };
+    all.iter().flat_map(advances).chain([Step::Together(all.iter().map(update).collect())]).collect()
 }
 
 fn of_verb(request: &Request<'_>, verb: Verb, all: &RowChanges, postponed: &[Name]) -> Vec<Step> {
@@ -79,29 +91,4 @@ fn of_verb(request: &Request<'_>, verb: Verb, all: &RowChanges, postponed: &[Nam
 
 fn explained(request: &Request<'_>, changes: &RowChanges, write: Write) -> Step {
     Write { diagnoses: diagnoses(&request.plans.catalog, changes), ..write }.into()
-}
-
-/// Both databases check a unique key row by row, so a value that moves to another row is first taken out of its own.
-fn hand_over(
-    request: &Request<'_>,
-    own: &RowChanges,
-    is_giving: impl Fn(&[Name]) -> Expr,
-    is_taking: impl Fn(&RowChanges) -> Expr,
-) -> Vec<Step> {
-    let (table, given) = (&own.table, own.given());
-    let is_referenced =
-        |name: &Name| request.plans.catalog.references_to(table).any(|(_, key)| key.parent_columns.contains(name));
-    let moves = |name: &Name| given.contains_key(name) && !is_giving(std::slice::from_ref(name)).is_false();
-    let free = |key: &Key| {
-        let column = table
-            .columns_named(&key.columns)
-            .find(|own| !table.requires(own) && !is_referenced(&own.name) && moves(&own.name))?;
-        let (names, other) = (std::slice::from_ref(&column.name), own.refreshed());
-        let is_taken = |row: Alias| {
-            let is_same = other.cells[&column.name].value.clone().eq(column.read(row));
-            other.rows.clone().filtered(is_taking(&other).and(is_same)).exists()
-        };
-        Some(write(statements::empty(own, names, |row| is_giving(names).and(is_taken(row))), false).into())
-    };
-    table.keys.iter().filter(|key| !key.deferrable).filter_map(free).collect()
 }

@@ -83,11 +83,12 @@ pub fn update(changes: &RowChanges) -> Statement {
     Statement::Update { table: changes.table.clone(), target, rows, set }
 }
 
-/// Sets columns to NULL in the stored rows where the condition for their alias holds.
-pub fn empty(changes: &RowChanges, names: &[Name], condition: impl FnOnce(Alias) -> Expr) -> Statement {
+/// Sets some cells in some of the stored rows. `cells` gives the condition and the values for the rows' alias.
+pub fn set<'c>(changes: &RowChanges, cells: impl FnOnce(Alias) -> (Expr, Vec<(&'c Column, Expr)>)) -> Statement {
     let (target, rows) = changes.stored(&Expr::TRUE);
-    let set = changes.table.columns_named(names).map(|own| (own.name.clone(), own.store(Expr::Null(own.ty)))).collect();
-    Statement::Update { table: changes.table.clone(), target, rows: rows.filtered(condition(target)), set }
+    let (condition, cells) = cells(target);
+    let set = cells.into_iter().map(|(column, value)| (column.name.clone(), column.store(value))).collect();
+    Statement::Update { table: changes.table.clone(), target, rows: rows.filtered(condition), set }
 }
 
 /// Where the application marks a row in place of deleting it, so does this.

@@ -125,6 +125,7 @@ fn a_record_is_neither_split_nor_relabelled_by_a_replacement() {
         let store = store(dialect, schema, &rules);
         store.update(&replace(":u1 :city", "'A'", "'B' ; :zip '1'"));
         assert_eq!(store.db.rows("SELECT city, zip FROM adr"), ["B|1"]);
-        store.refused(&replace(":i1 :title", "'T'@en", "'U'@de"), Code::SideEffect);
+        store.update(&replace(":i1 :title", "'T'@en", "'U'@de"));
+        assert_eq!(store.db.rows("SELECT lang, title, body FROM tr"), ["de|U|∅", "en|∅|B"]);
     });
 }

@@ -145,11 +145,11 @@ fn a_row_that_is_looked_up_does_not_go_with_its_value() {
         let mapping = "rules:
           - { from: 'item i, unit u', where: i.code = u.code, triples: ':i{i.id} :in {u.name} .' }
           - { from: item i, triples: ':i{i.id} :code {i.code} .' }";
-        Store::new(dialect, CODES, mapping).refused_with(
-            "DELETE DATA { :i1 :in 'Ops' }",
-            "side-effects=any",
-            Code::MissingValue,
-        );
+        let store = Store::new(dialect, CODES, mapping);
+        let units = store.db.rows("SELECT * FROM unit");
+        store.refused("DELETE DATA { :i1 :in 'Ops' }", Code::SideEffect);
+        store.update_with("DELETE DATA { :i1 :in 'Ops' }", "side-effects=any");
+        assert_eq!(store.db.rows("SELECT * FROM unit"), units);
     });
 }
 

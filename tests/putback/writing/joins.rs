@@ -115,7 +115,7 @@ fn a_value_behind_a_link_table_comes_and_goes_with_its_link() {
     on_both(|dialect| {
         for link_key in ["PRIMARY KEY (film, genre)", "id SERIAL"] {
             let store = films(dialect, link_key);
-            store.refused(&replace(":f1 :genre", "'Action'", "'Fights'"), Code::SideEffect);
+            store.refused(&replace(":f1 :genre", "'Action'", "'Fights'"), Code::MissingValue);
             store.refused("INSERT DATA { :f1 :genre 'Fights' }", Code::MissingValue);
             store.update("DELETE { ?f :genre 'Action' } INSERT { ?f :genre 'Fights' } WHERE { ?f :genre 'Action' }");
             store.update(&replace(":f3 :genre", "'Kids'", "'Drama'"));
@@ -131,7 +131,8 @@ fn a_value_behind_a_link_table_comes_and_goes_with_its_link() {
 fn deleting_a_looked_up_name_leaves_the_lookup_table_alone() {
     on_both(|dialect| {
         let store = films(dialect, "PRIMARY KEY (film, genre)");
-        store.update(&replace(":f3 :lang", "'fr'", "'fra'"));
+        store.refused(&replace(":f3 :lang", "'fr'", "'fra'"), Code::MissingValue);
+        store.update("DELETE { ?f :lang 'fr' } INSERT { ?f :lang 'fra' } WHERE { ?f :lang 'fr' }");
         store.update("DELETE DATA { :f1 :lang 'en' . :f3 :lang 'fra' }");
         assert_eq!(store.db.rows("SELECT * FROM film"), ["1|∅", "2|1", "3|∅"]);
         assert_eq!(store.db.rows("SELECT * FROM lang"), ["1|en", "2|fra"]);
@@ -337,8 +338,10 @@ fn a_looked_up_row_is_shared_through_any_rule() {
             ["trip t, city c", "t.dest = c.id", ":t{t.id} :to {c.name} ; :label {c.name}"],
         ];
         let store = store(dialect, schema, &rules);
-        store.refused(&replace(":t1 :to", "'Oslo'", "'Rome'"), Code::SideEffect);
-        store.update(&replace(":t1 :to", "'Oslo' . :t2 :from 'Oslo'", "'Rome' . :t2 :from 'Rome'"));
+        store.refused("DELETE { ?t :to 'Oslo' } INSERT { ?t :to 'Rome' } WHERE { ?t :to 'Oslo' }", Code::MissingValue);
+        let both = replace(":t1 :to", "'Oslo' . :t2 :from 'Oslo'", "'Rome' . :t2 :from 'Rome'");
+        store.refused(&both, Code::MissingValue);
+        store.update_with(&both, "side-effects=any");
         assert_eq!(store.db.rows("SELECT * FROM city"), ["1|Rome"]);
     });
 }
@@ -372,7 +375,8 @@ fn a_shortcut_neither_moves_a_resource_on_its_way_nor_unlinks_for_one_attribute(
         ];
         let store = store(dialect, schema, &rules);
         store.refused(&replace(":e1 :firm", "'X'", "'Y'"), Code::MissingValue);
-        store.update("DELETE DATA { :e2 :fax '5' }");
+        store.refused("DELETE DATA { :e2 :fax '5' }", Code::SideEffect);
+        store.update_with("DELETE DATA { :e2 :fax '5' }", "side-effects=any");
         assert_eq!(store.db.rows("SELECT * FROM guest, team"), ["2|1|1|1|A|∅"]);
     });
 }

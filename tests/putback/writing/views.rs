@@ -35,7 +35,7 @@ fn a_joined_value_links_to_the_row_that_has_it_and_spares_those_who_share_it() {
         let store = store(dialect);
         store.update("INSERT DATA { :p2 :unit 'Ops' }");
         assert_eq!(store.db.rows("SELECT dept_id FROM person"), ["10", "10"]);
-        store.refused("DELETE DATA { :p1 :unit 'Ops' } ; INSERT DATA { :p1 :unit 'Lab' }", Code::SideEffect);
+        store.refused("DELETE DATA { :p1 :unit 'Ops' } ; INSERT DATA { :p1 :unit 'Lab' }", Code::MissingValue);
         store.update("DELETE { ?p :unit 'Ops' } INSERT { ?p :unit 'Lab' } WHERE { ?p :unit 'Ops' }");
         assert_eq!(store.db.rows("SELECT * FROM dept"), ["10|Lab"]);
     });

@@ -1,0 +1,80 @@
+//! Both databases check a unique key row by row, so a value that moves to another row is first taken out of its own.
+
+use super::statements::{self, write};
+use crate::catalog::{Column, Key, Limit, Name, Type};
+use crate::program::table::Step;
+use crate::sql::functions as f;
+use crate::sql::{Alias, Expr, Item, Query, Rows};
+use crate::translate::request::Request;
+use crate::translate::rows::RowChanges;
+
+pub fn hand_over(
+    request: &Request<'_>,
+    own: &RowChanges,
+    is_giving: impl Fn(&[Name]) -> Expr,
+    is_taking: impl Fn(&RowChanges) -> Expr,
+) -> Vec<Step> {
+    let (table, given) = (&own.table, own.given());
+    let is_free = |name: &Name| {
+        let is_referenced =
+            request.plans.catalog.references_to(table).any(|(_, key)| key.parent_columns.contains(name));
+        !is_referenced && !own.identity.contains_key(name)
+    };
+    let moves = |name: &Name| given.contains_key(name) && !is_giving(std::slice::from_ref(name)).is_false();
+    let free = |key: &Key| {
+        let movable = table.columns_named(&key.columns).filter(|column| is_free(&column.name) && moves(&column.name));
+        let column =
+            movable.filter(|column| can_stand_aside(own, column)).min_by_key(|column| table.requires(column))?;
+        let cell = |row: Alias| {
+            let is_taken = is_taken(own, key, row, &is_taking);
+            (is_giving(std::slice::from_ref(&column.name)).and(is_taken), vec![(column, stand_in(own, column, row))])
+        };
+        Some(write(statements::set(own, cell), false).into())
+    };
+    table.keys.iter().filter(|key| !key.deferrable).filter_map(free).collect()
+}
+
+/// Whether another change gives a row the key that `row` has now.
+fn is_taken(changes: &RowChanges, key: &Key, row: Alias, is_taking: &impl Fn(&RowChanges) -> Expr) -> Expr {
+    let (table, other, stored) = (&changes.table, changes.refreshed(), Item::scan(&changes.table));
+    let is_same = |column: &Column| {
+        let new = other.cells.get(&column.name).map_or(Expr::Null(column.ty), |cell| cell.value.clone());
+        let new = if key.columns.len() == 1 { new } else { new.or_else(column.read(stored.alias)) };
+        new.eq(column.read(row))
+    };
+    let is_same = Expr::all(table.columns_named(&key.columns).map(is_same));
+    let mut rows = other.rows.clone();
+    if is_same.reads(stored.alias) {
+        rows = rows.joined(stored.clone().optional(table.is_at(stored.alias, &other.identity)));
+    }
+    rows.filtered(is_taking(&other).and(is_same)).exists()
+}
+
+/// A made-up value would break a foreign key.
+fn can_stand_aside(changes: &RowChanges, column: &Column) -> bool {
+    let is_foreign_key = changes.table.foreign_keys.iter().any(|key| key.columns.contains(&column.name));
+    let is_free_text = column.ty == Type::Text && matches!(column.limit, Limit::None | Limit::Length(_));
+    !changes.table.requires(column) || !is_foreign_key && (column.ty.is_number() || is_free_text)
+}
+
+/// NULL, or in a required column a value that no row has or gets.
+fn stand_in(changes: &RowChanges, column: &Column, row: Alias) -> Expr {
+    match (&column.limit, column.ty) {
+        _ if !changes.table.requires(column) => Expr::Null(column.ty),
+        (Limit::Length(length), Type::Text) => {
+            f::SUBSTRING.of([f::FRESH_LABEL.of([]), Expr::Int(1), Expr::Int((*length).into())])
+        }
+        (_, Type::Text) => f::FRESH_LABEL.of([]),
+        _ => {
+            // Above all of them, since a check constraint usually sets a lower bound.
+            let (other, stored) = (changes.refreshed(), Item::scan(&changes.table));
+            let old = Rows::from(stored.clone()).select(vec![stored.alias.column(&column.name)]);
+            let all =
+                Query::union(vec![old, other.rows.select(vec![other.cells[&column.name].value.clone()])]).into_item();
+            let span =
+                f::PLUS.of([f::max(all.at(0), column.ty), f::TIMES.of([f::min(all.at(0), column.ty), Expr::Int(-1)])]);
+            let step = Rows::from(all).select(vec![f::PLUS.of([span, Expr::Int(1)])]).scalar();
+            f::PLUS.of([row.column(&column.name), step])
+        }
+    }
+}
