@@ -1,6 +1,7 @@
 //! A mapping and an ontology for a database that has none.
 
 mod direct;
+mod habits;
 mod turtle;
 mod vocabulary;
 
@@ -111,7 +112,7 @@ pub fn default_mapping(catalog: &Catalog, base: Option<&str>) -> Option<File> {
 
 /// What `bootstrap` writes.
 pub struct Draft {
-    /// The mapping, the ontology and `putback.yaml`, each with its name.
+    /// The mapping, the ontology, `putback.yaml` and any declarations, each with its name.
     pub files: Vec<(String, String)>,
     /// Where the mapping had to guess.
     pub caveats: Vec<String>,
@@ -126,19 +127,26 @@ pub fn draft(catalog: &Catalog, selection: &Selection, base: Option<&str>, db: O
     }
     selection.check(catalog)?;
     let plan = selection.plan(catalog, &base);
+    let habits = habits::find(&selection.tables(catalog), catalog.dialect).filter(|_| !selection.direct);
+    let mapping = if habits.is_some() { "[mapping.ttl, tables.yaml]" } else { "mapping.ttl" };
     let quoted = |text: &str| serde_json::Value::from(text).to_string();
     let secret = "# The database's URL holds a password, so name it with --db or DATABASE_URL.";
     let configuration = format!(
-        "{}\nmapping: mapping.ttl\nontology: ontology.ttl\n\
+        "{}\nmapping: {mapping}\nontology: ontology.ttl\n\
          # The ontology only describes the tables, so there is nothing to entail until it grows.\n\
          semantics: plain\nbase: {}\n",
         db.map_or(secret.into(), |db| format!("db: {}", quoted(db))),
         quoted(&base)
     );
-    let files = vec![
+    let mut files = vec![
         ("mapping.ttl".into(), turtle::mapping(&plan, catalog)),
         ("ontology.ttl".into(), turtle::ontology(&plan)),
         ("putback.yaml".into(), configuration),
     ];
-    Ok(Draft { files, caveats: plan.caveats().cloned().collect() })
+    let mut caveats: Vec<_> = plan.caveats().cloned().collect();
+    if let Some(habits) = habits {
+        files.push(("tables.yaml".into(), habits.text));
+        caveats.extend(habits.notes);
+    }
+    Ok(Draft { files, caveats })
 }

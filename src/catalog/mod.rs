@@ -112,6 +112,10 @@ pub struct Table {
     pub triggers: Triggers,
     /// One of its triggers waits for the commit.
     pub has_deferred_triggers: bool,
+    /// The mapping's condition on the rows that all its rules see, as SQL.
+    pub shown_where: Option<String>,
+    /// A trigger runs before each insert, and may fill its columns.
+    pub fills_new_rows: bool,
     /// SQLite: a constraint says `ON CONFLICT`, so a write may drop or replace rows in silence.
     pub has_conflict_clause: bool,
     /// It has row policies.
@@ -208,7 +212,11 @@ impl Table {
     /// The columns by which a row is found again between reading and writing it.
     pub fn identity(&self) -> Vec<&Column> {
         let is_direct = |column: &Column| !column.nullable && !matches!(column.storage, Storage::Spelled(_));
-        match self.unique_keys().iter().find(|key| self.columns_named(&key.columns).all(is_direct)) {
+        // A key that is not the primary one may be about to change, where a hidden number stays.
+        let has_number =
+            self.keys.iter().any(|key| key.primary) && self.row_id.iter().any(|own| own.ty == Type::Integer);
+        let mut keys = self.unique_keys().iter().filter(|key| key.primary || !has_number);
+        match keys.find(|key| self.columns_named(&key.columns).all(is_direct)) {
             Some(key) => self.columns_named(&key.columns).collect(),
             None if self.row_id.is_empty() => {
                 self.keys.iter().take(1).flat_map(|key| self.columns_named(&key.columns)).collect()
@@ -289,6 +297,15 @@ impl Column {
         Self { nullable: false, ..self }
     }
 
+    pub fn member(&self) -> Option<&Member> {
+        if let Storage::Within(member) = &self.storage { Some(member) } else { None }
+    }
+
+    /// Whether it stands for the elements that an array gains or loses.
+    pub fn is_list(&self) -> bool {
+        self.member().is_some_and(|member| !matches!(member.kind, MemberKind::Field { .. }))
+    }
+
     pub fn is_computed(&self) -> bool {
         self.filler == Filler::Computed
     }
@@ -313,6 +330,37 @@ pub enum Storage {
     Untyped,
     /// SQLite: a date or time, with a stored value that shows how the column spells them.
     Spelled(Name),
+    /// No column of the table, but a part of one that the translator treats as a column of text.
+    Within(Member),
+}
+
+/// A part of a column's value.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Member {
+    pub container: Name,
+    pub kind: MemberKind,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum MemberKind {
+    /// A field of a JSON document. A typed one is a number or a boolean there.
+    Field {
+        path: Vec<Name>,
+        is_typed: bool,
+    },
+    /// The elements that an array gains, and those that it loses. Each is a list, to which any number of triples add.
+    Gained,
+    Lost,
+}
+
+impl Member {
+    pub fn name(&self) -> Name {
+        match &self.kind {
+            MemberKind::Field { path, .. } => format!("{}->{}", self.container, path.join("->")).into(),
+            MemberKind::Gained => format!("{}[]", self.container).into(),
+            MemberKind::Lost => format!("{}[-]", self.container).into(),
+        }
+    }
 }
 
 /// What a column accepts, beyond its type.

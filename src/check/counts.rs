@@ -4,6 +4,7 @@ use super::Check;
 use super::touched::Touched;
 use crate::catalog::{Name, Table, TableName};
 use crate::error::{Code, Error, Result};
+use crate::mapping::DeclaredRole;
 use crate::options::SideEffects;
 use crate::reach::{Counts, Reach, Reads};
 use crate::sql::{Expr, Query, Statement, Verb};
@@ -135,6 +136,15 @@ pub fn tally(
         }
     }
     settle_rest(check, reach, hidden, rest.0, &mut tally);
+    for ((table, verb), rows) in tally.rows.rows.iter().filter(|(_, rows)| **rows > 0) {
+        if check.readers.mapping.declarations.role(table) == Some(DeclaredRole::ReadOnly) {
+            let rows = format!("{rows} {} of {}", if *rows == 1 { "row" } else { "rows" }, table.name);
+            return Err(Error::new(
+                Code::ReadOnly,
+                format!("a cascade would {verb} {rows}, which the mapping declares read-only"),
+            ));
+        }
+    }
     Ok(tally)
 }
 
@@ -239,9 +249,9 @@ fn settle_shortfall(reach: &Reach, account: &Account<'_>, rest: &mut Rest, tally
     let mut missing = expected - account.found;
     if reach.has_triggers() {
         // A trigger may mark a row in place of deleting it, or store it in another table.
-        let tests: [&dyn Fn(&Table, Verb) -> bool; 2] = [&|own, _| own.overlaps(table), &|_, other| other == verb];
-        for test in tests {
-            let stored = rest.take_where(missing, test);
+        for is_in_its_table in [true, false] {
+            let stored = rest
+                .take_where(missing, |own, other| if is_in_its_table { own.overlaps(table) } else { other == verb });
             missing -= total(&stored);
             add_instead(&stored, tally);
         }

@@ -49,7 +49,10 @@ impl Check<'_> {
     /// A new row takes no stored value away, so only the readers of rows that change or go matter.
     fn has_plain_readers(&self, reach: &Reach) -> bool {
         reach.direct.iter().filter(|touch| touch.verb != Verb::Insert).all(|touch| {
-            self.readers.reading(&touch.table).filter(|reader| reader.reads.sees(touch)).all(reads_plainly)
+            let hangs_on_it = |reader: &Reader| reader.scans.iter().any(|scan| scan.is_anchor && scan.read.sees(touch));
+            let is_plain =
+                |reader: &Reader| reads_plainly(reader) && !(touch.verb == Verb::Delete && hangs_on_it(reader));
+            self.readers.reading(&touch.table).filter(|reader| reader.reads.sees(touch)).all(is_plain)
         })
     }
 
@@ -125,7 +128,7 @@ fn reads_plainly(reader: &Reader) -> bool {
         && links + 1 >= reader.body.from.len()
 }
 
-/// Columns of one table as they are, perhaps where others equal constants.
+/// Columns of one table as they are or decoded one to one, perhaps where others equal constants.
 fn is_projection(reader: &Reader) -> bool {
     let quad = &reader.rule.quad;
     let values = quad.terms().into_iter().flat_map(Binding::values).collect_vec();
@@ -138,7 +141,7 @@ fn is_projection(reader: &Reader) -> bool {
     reader.is_writable
         && matches!(&reader.scans[..], [only] if !only.read.table.is_intercepted())
         && reads_plainly(reader)
-        && values.iter().all(|value| value.as_column().is_some())
+        && values.iter().all(|value| value.as_column().is_some() || reader.rule.shows_exactly(value))
         && quad.subject.cases.iter().all(|case| case.term.lexical.is_injective())
         && reader.body.filter.conjuncts().iter().all(is_made_true)
 }

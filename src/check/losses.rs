@@ -191,7 +191,8 @@ impl Judge<'_> {
             && scan.read.columns.len() == scan.inputs.len()
             && scan.read.table.key_within(|name| scan.inputs.contains(name)).is_some();
         let links = scan.joined.iter().filter(|_| !lost.object.is_constant());
-        Expr::Bool(is_bare_class).or(Expr::any(scan.inputs.iter().chain(links).unique().map(is_kept)))
+        Expr::Bool(is_bare_class || scan.is_anchor && suspect.reader.is_writable)
+            .or(Expr::any(scan.inputs.iter().chain(links).unique().map(is_kept)))
     }
 
     /// Whether a deleted triple shows a cell of a touched row, or joins by it. A row that several subjects share is

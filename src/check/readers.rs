@@ -5,7 +5,7 @@ use crate::catalog::{Catalog, Name, Table, TableName};
 use crate::error::Result;
 use crate::mapping::{Layer, Mapping, Rule};
 use crate::reach::{Read, Reads};
-use crate::sql::{Alias, Equalities, Expr, Op, Rewrite, Rows};
+use crate::sql::{Alias, Equalities, Expr, Item, Op, Rewrite, Rows};
 use crate::term::Binding;
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -43,6 +43,8 @@ pub struct Scan {
     pub joined: Vec<Name>,
     /// A row of it takes part in one derivation at most.
     pub is_exclusive: bool,
+    /// The object comes from other rows, which hang on this one by its key.
+    pub is_anchor: bool,
     /// For a left join, the columns that equal values of the other scans.
     pub correlation: Option<Vec<(Name, Expr)>>,
 }
@@ -120,7 +122,22 @@ impl Reader {
         let equalities = Equalities::of([&self.body.filter].into_iter().chain(optional_on));
         let joins = equalities.classes().iter().filter(|class| class.iter().filter_map(Expr::as_column).count() > 1);
         let identity = read.table.identity().iter().map(|column| alias.column(&column.name)).collect_vec();
+        let is_joined_to = |other: &Item, name: &Name| {
+            let has = |class: &Vec<Expr>, wanted: &dyn Fn((Alias, &Name)) -> bool| {
+                class.iter().filter_map(Expr::as_column).any(wanted)
+            };
+            equalities
+                .classes()
+                .iter()
+                .any(|class| has(class, &|own| own == (alias, name)) && has(class, &|own| own.0 == other.alias))
+        };
+        let mut others = self.body.from.iter().filter(|other| other.alias != alias);
+        let object = self.rule.quad.object.values().collect_vec();
+        let is_anchor = !object.is_empty()
+            && object.iter().all(|value| !value.reads(alias))
+            && others.any(|other| read.table.key_within(|name| is_joined_to(other, name)).is_some());
         Scan {
+            is_anchor,
             alias,
             shown: own(values.iter().filter(is_shown).flat_map(|value| value.columns()).collect()),
             inputs: own(values.iter().flat_map(|value| value.columns()).collect()),

@@ -66,7 +66,11 @@ pub struct Check<'a> {
 }
 
 pub fn touch_of(planned: &PlannedRows) -> Touch {
-    Touch { table: planned.table.clone(), verb: planned.verb, columns: planned.cells.keys().cloned().collect() }
+    Touch {
+        table: planned.table.clone(),
+        verb: planned.verb,
+        columns: planned.cells.keys().chain(&planned.stamped).cloned().collect(),
+    }
 }
 
 pub fn terms(output: Option<Output>, db: &mut dyn Transaction) -> Result<Vec<Terms>> {

@@ -147,6 +147,7 @@ fn children(parents: &PlannedRows, cascade: &Cascade<'_>, earlier: &[Touched]) -
             .collect(),
         rows: rows.joined(child).filtered(Expr::all(tests)),
         addresses: Vec::new(),
+        stamped: Vec::new(),
     };
     let is_tree = touch.verb == Verb::Delete && key.parent == touch.table.name;
     if is_tree { with_descendants(children, cascade, earlier) } else { children }

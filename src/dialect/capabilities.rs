@@ -11,6 +11,8 @@ pub struct Capabilities {
     pub ignores_case_of_names: bool,
     /// It tells the type of a query's column that is arithmetic.
     pub types_arithmetic: bool,
+    /// A subquery that stands for one value is an error if it has several rows.
+    pub refuses_several_scalar_rows: bool,
     /// One statement can hold several writes, and foreign keys are checked at its end.
     pub writes_together: bool,
     /// Temporary tables go with the commit.

@@ -62,11 +62,14 @@ pub(crate) struct Call<'a> {
     pub(super) engine: &'a Engine,
     pub(super) options: &'a Options,
     pub cancellation: &'a Cancellation,
+    /// What `NOW()` gives, in every attempt.
+    pub(super) now: oxrdf::Literal,
 }
 
 impl Call<'_> {
     pub(super) fn prologue(&self) -> Prologue {
-        Prologue::new(self.options.base.as_deref(), &self.engine.model().mapping.prefixes)
+        let prologue = Prologue::new(self.options.base.as_deref(), &self.engine.model().mapping.prefixes);
+        Prologue { now: self.now.clone(), ..prologue }
     }
 
     /// A session in this call's role. One that only reads goes to a replica, if one answers.

@@ -66,8 +66,10 @@ impl Putback {
     ) -> Result<T> {
         let engine = self.0.clone();
         let options = options.clone();
-        blocking(options.timeout, move |cancellation| work(&Call { engine: &engine, options: &options, cancellation }))
-            .await
+        blocking(options.timeout, move |cancellation| {
+            work(&Call { engine: &engine, options: &options, cancellation, now: crate::language::now::instant() })
+        })
+        .await
     }
 
     /// Applies an update whole, or refuses it and changes nothing.

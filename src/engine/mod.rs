@@ -5,6 +5,7 @@
 
 mod attempt;
 mod call;
+mod clock;
 pub(crate) mod commands;
 mod count_cache;
 mod execute;

@@ -28,5 +28,8 @@ fn atoms(attempt: &Attempt<'_>, loops: &[Foreach], sources: &[Solutions]) -> Ato
     for (each, solutions) in loops.iter().zip(sources) {
         atoms.add(each, solutions);
     }
-    atoms.split_by_rules(attempt.view.writer.mapping())
+    let mapping = attempt.view.writer.mapping();
+    let mut atoms = atoms.split_by_rules(mapping);
+    atoms.inserts.iter_mut().for_each(|atom| super::clock::fit_now(atom, &attempt.call.now, mapping));
+    atoms
 }

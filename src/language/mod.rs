@@ -7,6 +7,7 @@ mod footprint;
 pub mod lift;
 mod lower;
 mod netting;
+pub mod now;
 mod picking;
 pub mod rul;
 mod screen;

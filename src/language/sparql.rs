@@ -1,6 +1,7 @@
 //! Parsing SPARQL.
 
 use super::Operation;
+use super::now;
 use super::screen::{DISGUISE, Segment, screen, selects_all, tokens};
 use crate::error::{Code, Error, Result};
 use crate::program::algebra::{self, Node};
@@ -18,10 +19,12 @@ use spargebra::{GraphUpdateOperation, SparqlParser, SparqlSyntaxError};
 const DEEPEST_ALGEBRA: usize = 2000;
 
 /// The base and the prefixes that a request starts with.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 pub struct Prologue {
     pub base: Option<String>,
     pub prefixes: IndexMap<String, String>,
+    /// What `NOW()` gives.
+    pub now: Literal,
 }
 
 pub struct Question {
@@ -39,7 +42,7 @@ pub enum Form {
 impl Prologue {
     pub fn new(base: Option<&str>, prefixes: &IndexMap<String, String>) -> Self {
         let common = COMMON_PREFIXES.iter().map(|(name, iri)| (name.to_string(), iri.to_string()));
-        Self { base: base.map(str::to_owned), prefixes: common.chain(prefixes.clone()).collect() }
+        Self { base: base.map(str::to_owned), prefixes: common.chain(prefixes.clone()).collect(), now: now::instant() }
     }
 
     fn parser(&self) -> Result<SparqlParser> {
@@ -84,7 +87,7 @@ impl Prologue {
         };
         Ok(Question {
             form,
-            query: Query { pattern: prepare(pattern, &now())?, dataset, base: base.map(Iri::into_inner) },
+            query: Query { pattern: prepare(pattern, &self.now)?, dataset, base: base.map(Iri::into_inner) },
         })
     }
 
@@ -99,7 +102,7 @@ impl Prologue {
     }
 
     pub fn parse_update(&self, text: &str) -> Result<Vec<Operation>> {
-        let (mut prologue, mut operations, now) = (self.clone(), Vec::new(), now());
+        let (mut prologue, mut operations, now) = (self.clone(), Vec::new(), self.now.clone());
         for segment in screen(text)?.segments {
             let update = prologue
                 .parser()?
@@ -151,10 +154,6 @@ impl Prologue {
     }
 }
 
-fn now() -> Literal {
-    oxsdatatypes::DateTime::now().into()
-}
-
 /// spargebra sorts the variables of `SELECT *`, where people expect them in the order of the query.
 fn columns(pattern: &GraphPattern, text: &str) -> Vec<Variable> {
     let mut variables = algebra::variables(pattern);
@@ -176,7 +175,6 @@ fn prepare(mut pattern: GraphPattern, now: &Literal) -> Result<GraphPattern> {
     }
     let mut fault = None;
     algebra::walk(Node::Pattern(&mut pattern), &mut |node| match node {
-        Node::Expression(expression @ Expression::FunctionCall(Function::Now, _)) => *expression = now.clone().into(),
         Node::Expression(Expression::FunctionCall(function @ Function::Custom(_), arguments)) => {
             let name = function.to_string();
             match (name.trim_matches(['<', '>']).strip_prefix(DISGUISE), arguments.len()) {
@@ -196,6 +194,7 @@ fn prepare(mut pattern: GraphPattern, now: &Literal) -> Result<GraphPattern> {
         }
         _ => {}
     });
+    now::fix(&mut pattern, now);
     fault.map_or(Ok(pattern), Err)
 }
 

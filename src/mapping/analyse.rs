@@ -1,15 +1,18 @@
 //! Takes a mapping's query apart into scans, joins and conditions. An error says why it must stay whole.
 
+use super::expression::bare;
 use super::names;
-use super::view::{Branch, Field, parse_query};
-use crate::catalog::{Catalog, Column, Table};
+use super::view::{Branch, Field, parse_expression, parse_query};
+use crate::catalog::{Catalog, Column, SqlText, Table, Type};
 use crate::error::{Error, Result};
-use crate::sql::{Expr, Item, Rewrite, Rows};
+use crate::sql::{Expr, Item, Op, Rewrite, Rows, functions};
 use itertools::Itertools;
 use sqlparser::ast::{self, Ident, JoinConstraint, JoinOperator, SelectItem, SetExpr, TableFactor};
 use std::sync::Arc;
 
 const MOST_BRANCHES: usize = 5000;
+/// Each may name the one before it twice, which doubles the joins.
+const MOST_COMMON_TABLES: usize = 12;
 const DEEPEST_VIEW: usize = 20;
 
 #[derive(Clone, Copy)]
@@ -17,6 +20,13 @@ pub struct Analyser<'a> {
     pub catalog: &'a Catalog,
     /// The views that enclose the query.
     depth: usize,
+    /// The last of the WITH queries that it can name.
+    common: Option<&'a CommonTable<'a>>,
+}
+
+struct CommonTable<'a> {
+    definition: &'a ast::Cte,
+    earlier: Option<&'a CommonTable<'a>>,
 }
 
 /// The rows of a FROM clause, and the names that it brings.
@@ -49,7 +59,7 @@ pub fn unsupported(what: impl std::fmt::Display) -> Error {
 
 impl<'a> Analyser<'a> {
     pub fn new(catalog: &'a Catalog) -> Self {
-        Self { catalog, depth: 0 }
+        Self { catalog, depth: 0, common: None }
     }
 
     /// A database view in terms of its tables, where that shows the same rows to this user.
@@ -60,21 +70,79 @@ impl<'a> Analyser<'a> {
             self.catalog.dialect,
             definition.ok_or_else(|| Error::mapping(format!("{} is a materialised view", view.name)))?,
         )?;
-        let mut branches = Self { depth: self.depth + 1, ..self }
+        let mut branches = Self { depth: self.depth + 1, common: None, ..self }
             .query(&query, None)
             .map_err(|error| error.at(format!("the view {}", view.name)))?;
         if branches.iter().any(|branch| branch.fields.len() != view.columns.len()) {
             return Err(unsupported("a view whose columns are not those of its query"));
         }
         branches.iter_mut().for_each(|branch| branch.describe(&view.columns));
-        Ok(branches)
+        branches.into_iter().map(|branch| self.narrowed(view, branch)).collect()
     }
 
     pub fn query(self, query: &ast::Query, outer: Option<&Scope<'_>>) -> Result<Vec<Branch>> {
         match query {
-            ast::Query { with: Some(_), .. } => Err(unsupported("WITH")),
+            ast::Query { with: Some(ast::With { recursive: true, .. }), .. } => Err(unsupported("WITH RECURSIVE")),
+            ast::Query { with: Some(with), .. } if with.cte_tables.len() > MOST_COMMON_TABLES => {
+                Err(unsupported("a long WITH"))
+            }
             ast::Query { limit_clause: Some(_), .. } | ast::Query { fetch: Some(_), .. } => Err(unsupported("a LIMIT")),
-            _ => self.body(&query.body, outer),
+            _ => self.with(query.with.as_ref().map_or(&[], |with| &with.cte_tables), &query.body, outer),
+        }
+    }
+
+    /// Each WITH query is read as a subquery wherever it is named.
+    fn with(self, tables: &[ast::Cte], body: &SetExpr, outer: Option<&Scope<'_>>) -> Result<Vec<Branch>> {
+        let Some((definition, rest)) = tables.split_first() else { return self.body(body, outer) };
+        let table = CommonTable { definition, earlier: self.common };
+        Analyser { common: Some(&table), ..self }.with(rest, body, outer)
+    }
+
+    fn common_table(self, name: &ast::ObjectName) -> Option<&'a CommonTable<'a>> {
+        let [name] = &idents(name)[..] else { return None };
+        let dialect = self.catalog.dialect;
+        let is_it =
+            |own: &&CommonTable<'_>| names::matches(dialect, name, &names::fold(dialect, &own.definition.alias.name));
+        std::iter::successors(self.common, |own| own.earlier).find(is_it)
+    }
+
+    /// The rows of a subquery that stands for one value. It is a join only if no second row could be dropped in silence.
+    pub fn scalar(self, query: &ast::Query, scope: &Scope<'_>) -> Result<Branch> {
+        let only = self.query(query, Some(scope))?.into_iter().exactly_one().ok();
+        let is_one_row = |own: &Branch| {
+            let is_outer = |expr: &&Expr| expr.columns().iter().all(|(alias, _)| own.rows.item(*alias).is_none());
+            let sides = own.rows.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq)).flatten();
+            own.rows.is_unique_on(&sides.filter(is_outer).cloned().collect_vec())
+        };
+        let is_a_join =
+            |own: &Branch| self.catalog.dialect.capabilities().refuses_several_scalar_rows || is_one_row(own);
+        only.filter(is_a_join).ok_or_else(|| unsupported("a subquery whose one row no key picks"))
+    }
+
+    /// A column of the result that brings rows of its own: a scalar subquery is a left join, and `unnest` an inner one.
+    fn joined_field(self, sql: &ast::Expr, scope: &Scope<'_>, rows: &mut Rows) -> Result<Field> {
+        match bare(sql) {
+            ast::Expr::Subquery(query) => {
+                let Branch { rows: own, fields } = self.scalar(query, scope)?;
+                match (&own.from[..], &fields[..]) {
+                    ([scan], [field @ Field { stored: Expr::Column(alias, _), .. }]) if *alias == scan.alias => {
+                        rows.from.push(scan.clone().optional(own.filter.clone()));
+                        Ok(field.clone())
+                    }
+                    _ => Err(unsupported("a subquery that joins or computes")),
+                }
+            }
+            // Two in one list would be read side by side.
+            ast::Expr::Function(function) if let Some(array) = unnested(function) => match self.value(array, scope)? {
+                array @ Expr::Column(..) if rows.from.iter().all(|item| item.unnested().is_none()) => {
+                    let elements = Item::elements(array);
+                    let stored = functions::ELEMENT.of([elements.at(0)]);
+                    rows.from.push(elements);
+                    Ok(Field { column: Column::new("", Type::Text), stored })
+                }
+                _ => Err(unsupported("a call of unnest that is not the only one, or not on a column")),
+            },
+            _ => self.field(sql, scope),
         }
     }
 
@@ -100,13 +168,10 @@ impl<'a> Analyser<'a> {
             return Err(unsupported("DISTINCT ON, TOP or INTO"));
         }
         let branch = |sources: &Sources| {
-            let fields = select
-                .projection
-                .iter()
-                .map(|item| self.projected(item, &Scope { sources, outer }))
-                .flatten_ok()
-                .try_collect()?;
-            Ok(Branch { rows: sources.rows.clone(), fields })
+            let (scope, mut rows) = (Scope { sources, outer }, sources.rows.clone());
+            let fields = select.projection.iter().map(|item| self.projected(item, &scope, &mut rows));
+            let fields = fields.flatten_ok().try_collect()?;
+            Ok(Branch { rows, fields })
         };
         self.selected_rows(select, outer)?.iter().map(branch).collect()
     }
@@ -137,11 +202,11 @@ impl<'a> Analyser<'a> {
         Ok(alternatives)
     }
 
-    fn projected(self, item: &SelectItem, scope: &Scope<'_>) -> Result<Vec<Field>> {
+    fn projected(self, item: &SelectItem, scope: &Scope<'_>, rows: &mut Rows) -> Result<Vec<Field>> {
         match item {
-            SelectItem::UnnamedExpr(expr) => Ok(vec![self.field(expr, scope)?]),
+            SelectItem::UnnamedExpr(expr) => Ok(vec![self.joined_field(expr, scope, rows)?]),
             SelectItem::ExprWithAlias { expr, alias } => {
-                let Field { column, stored } = self.field(expr, scope)?;
+                let Field { column, stored } = self.joined_field(expr, scope, rows)?;
                 Ok(vec![Field {
                     column: Column { name: names::fold(self.catalog.dialect, alias).into(), ..column },
                     stored,
@@ -172,6 +237,19 @@ impl<'a> Analyser<'a> {
 
     fn factor(self, factor: &TableFactor, outer: Option<&Scope<'_>>) -> Result<Vec<Sources>> {
         let (branches, own_name, alias) = match factor {
+            TableFactor::Table { name, alias, args: None, .. } if let Some(table) = self.common_table(name) => {
+                let ast::Cte { alias: defined, query, .. } = table.definition;
+                // SQLite needs no RECURSIVE for a query that names itself.
+                let name = names::fold(self.catalog.dialect, &defined.name);
+                if SqlText::new(&query.to_string()).mentions(&name)
+                    && self.catalog.dialect.capabilities().ignores_case_of_names
+                {
+                    return Err(unsupported("a WITH query that may name itself"));
+                }
+                let mut branches = Self { common: table.earlier, ..self }.query(query, None)?;
+                branches.iter_mut().for_each(|branch| self.rename(&mut branch.fields, defined));
+                (branches, name, alias)
+            }
             TableFactor::Table { name, alias, args: None, sample: None, inheritance, .. } => {
                 let table = names::table(self.catalog, &idents(name))?;
                 let is_only = matches!(inheritance, Some(ast::TableInheritance::Only { .. }));
@@ -186,13 +264,17 @@ impl<'a> Analyser<'a> {
             _ => return Err(unsupported("a function or LATERAL in FROM")),
         };
         let name = alias.as_ref().map_or(own_name, |alias| names::fold(self.catalog.dialect, &alias.name));
-        let sources = |Branch { rows, mut fields }| {
-            for (field, new) in fields.iter_mut().zip(alias.iter().flat_map(|alias| &alias.columns)) {
-                field.column.name = names::fold(self.catalog.dialect, &new.name).into();
-            }
+        let sources = |Branch { rows, mut fields }: Branch| {
+            alias.iter().for_each(|alias| self.rename(&mut fields, alias));
             Sources { rows, tables: vec![(name.clone(), fields.clone())], fields }
         };
         Ok(branches.into_iter().map(sources).collect())
+    }
+
+    fn rename(self, fields: &mut [Field], alias: &ast::TableAlias) {
+        for (field, new) in fields.iter_mut().zip(&alias.columns) {
+            field.column.name = names::fold(self.catalog.dialect, &new.name).into();
+        }
     }
 
     fn scan(self, table: &Arc<Table>, only: bool) -> Result<Vec<Branch>> {
@@ -201,7 +283,24 @@ impl<'a> Analyser<'a> {
             return Err(unsupported(format!("the table {}, which this user sees differently", table.name)));
         }
         let table = if only && table.has_heirs { &Arc::new(Table { only, ..(**table).clone() }) } else { table };
-        Ok(self.through_view(table).unwrap_or_else(|_| vec![Branch::scan(Item::scan(table), &table.columns)]))
+        self.through_view(table).or_else(|_| Ok(vec![self.whole(table)?]))
+    }
+
+    /// A table as it stands, less the rows that the mapping's `where` leaves out.
+    pub fn whole(self, table: &Arc<Table>) -> Result<Branch> {
+        self.narrowed(table, Branch::scan(Item::scan(table), &table.columns))
+    }
+
+    fn narrowed(self, table: &Table, Branch { rows, fields }: Branch) -> Result<Branch> {
+        let Some(sql) = &table.shown_where else { return Ok(Branch { rows, fields }) };
+        if self.depth >= DEEPEST_VIEW {
+            return Err(unsupported("a `where` that reads its own table"));
+        }
+        let sources = Sources { rows, tables: vec![(table.name.name.to_string(), fields.clone())], fields };
+        let inner = Self { depth: self.depth + 1, common: None, ..self };
+        let condition = inner
+            .condition(&parse_expression(self.catalog.dialect, sql)?, &Scope { sources: &sources, outer: None })?;
+        Ok(Branch { rows: sources.rows.filtered(condition), fields: sources.fields })
     }
 
     fn join(
@@ -295,4 +394,11 @@ fn union(mut branches: Vec<Branch>, more: Vec<Branch>) -> Result<Vec<Branch>> {
 
 fn idents(name: &ast::ObjectName) -> Vec<Ident> {
     name.0.iter().filter_map(|part| part.as_ident().cloned()).collect()
+}
+
+/// The argument of `unnest(array)`.
+fn unnested(function: &ast::Function) -> Option<&ast::Expr> {
+    let ast::FunctionArguments::List(list) = &function.args else { return None };
+    let [ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(array))] = &list.args[..] else { return None };
+    function.name.to_string().eq_ignore_ascii_case("unnest").then_some(array)
 }

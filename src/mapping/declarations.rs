@@ -17,14 +17,27 @@ use std::sync::Arc;
     default,
     deny_unknown_fields,
     rename_all = "kebab-case",
-    expecting = "role, create, on-insert, on-update or on-delete"
+    expecting = "role, create, where, on-insert, on-update or on-delete"
 )]
 pub struct Entry {
     role: Option<DeclaredRole>,
     create: bool,
+    r#where: Option<String>,
     on_insert: IndexMap<String, serde_yaml::Value>,
     on_update: IndexMap<String, serde_yaml::Value>,
     on_delete: IndexMap<String, serde_yaml::Value>,
+}
+
+impl Entry {
+    /// Notes in the catalog which rows of a table the rules see.
+    pub(super) fn narrow(&self, catalog: &mut Catalog, name: &str) -> Result<()> {
+        let Some(condition) = &self.r#where else { return Ok(()) };
+        let name = names::table(catalog, &names::parse(name)?)?.name.clone();
+        for table in catalog.tables.iter_mut().filter(|table| table.name == name) {
+            Arc::make_mut(table).shown_where = Some(condition.clone());
+        }
+        catalog.table(&name).map_or(Ok(()), |table| Analyser::new(catalog).whole(table).map(drop))
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -63,6 +76,10 @@ impl Stamps {
 
     pub fn has(&self, column: &Name) -> bool {
         self.values.contains_key(column)
+    }
+
+    pub fn columns(&self) -> Vec<Name> {
+        self.values.keys().cloned().collect()
     }
 
     /// The values to store in the row `row`.

@@ -50,7 +50,13 @@ impl Analyser<'_> {
             Sql::IsNotTrue(sql) => Some(inner(sql)?.not()),
             Sql::BinaryOp { left, op: BinaryOperator::And, right } => Some(inner(left)?.and(inner(right)?)),
             Sql::BinaryOp { left, op: BinaryOperator::Or, right } => Some(inner(left)?.or(inner(right)?)),
-            Sql::BinaryOp { left, op: BinaryOperator::Eq, right } => self.equality(left, right, scope),
+            Sql::BinaryOp { left, op: BinaryOperator::Eq, right } => match (bare(left), bare(right)) {
+                (Sql::Subquery(query), tested) | (tested, Sql::Subquery(query)) => {
+                    let (tested, only) = (self.field(tested, scope)?, self.scalar(query, scope)?);
+                    only.fields.first().map(|value| only.rows.clone().filtered(value.equals(&tested)).exists())
+                }
+                _ => self.equality(left, right, scope),
+            },
             Sql::IsNotNull(sql) => Some(self.value(sql, scope)?.not_null()),
             Sql::IsNull(sql) => Some(self.value(sql, scope)?.null()),
             Sql::UnaryOp { op: UnaryOperator::Not, expr } if matches!(bare(expr), Sql::Exists { .. }) => {
@@ -131,25 +137,57 @@ impl Analyser<'_> {
         if let Some(field) = self.column_of(sql, scope) {
             return Ok(field);
         }
-        let column =
-            match self.number_type(sql, scope).filter(|_| !self.catalog.dialect.capabilities().types_arithmetic) {
-                Some(ty) => Column { declared: ty.name().into(), storage: Storage::Loose, ..Column::new("", ty) },
-                None => Column::new("", Type::Text),
-            };
+        let column = match self.type_of(sql, scope).filter(|_| !self.catalog.dialect.capabilities().types_arithmetic) {
+            Some(Type::Text) => Column { declared: Type::Text.name().into(), ..Column::new("", Type::Text) },
+            Some(ty) => Column { declared: ty.name().into(), storage: Storage::Loose, ..Column::new("", ty) },
+            None => Column::new("", Type::Text),
+        };
         Ok(Field { column, stored: self.value(sql, scope)? })
     }
 
-    fn number_type(self, sql: &Sql, scope: &Scope<'_>) -> Option<Type> {
+    /// The type of a number or a text, as it follows from an expression's inputs.
+    fn type_of(self, sql: &Sql, scope: &Scope<'_>) -> Option<Type> {
         use BinaryOperator::{Divide, Minus, Multiply, Plus};
+        let widest = |inputs: Vec<&Sql>| {
+            let is_null = |own: &&Sql| matches!(own, Sql::Value(ast::ValueWithSpan { value: Value::Null, .. }));
+            let types: Vec<_> = inputs
+                .into_iter()
+                .filter(|own| !is_null(own))
+                .map(|own| self.type_of(own, scope))
+                .collect::<Option<_>>()?;
+            match types.contains(&Type::Text) {
+                true => types.into_iter().all_equal_value().ok(),
+                false => [Type::Double, Type::Decimal, Type::Integer].into_iter().find(|widest| types.contains(widest)),
+            }
+        };
         match bare(sql) {
-            Sql::Value(ast::ValueWithSpan { value: Value::Number(number, _), .. }) => {
-                Some(if number.parse::<i64>().is_ok() { Type::Integer } else { Type::Decimal })
-            }
+            Sql::Value(literal) => match &literal.value {
+                Value::Number(number, _) => {
+                    Some(if number.parse::<i64>().is_ok() { Type::Integer } else { Type::Decimal })
+                }
+                Value::SingleQuotedString(_) => Some(Type::Text),
+                _ => None,
+            },
+            Sql::UnaryOp { op: UnaryOperator::Minus, expr } => widest(vec![expr]).filter(|ty| ty.is_number()),
             Sql::BinaryOp { left, op: Plus | Minus | Multiply | Divide, right } => {
-                let types = [self.number_type(left, scope)?, self.number_type(right, scope)?];
-                [Type::Double, Type::Decimal, Type::Integer].into_iter().find(|widest| types.contains(widest))
+                widest(vec![left, right]).filter(|ty| ty.is_number())
             }
-            _ => self.column_of(sql, scope).map(|field| field.column.ty).filter(|ty| ty.is_number()),
+            Sql::Case { conditions, else_result, .. } => {
+                widest(conditions.iter().map(|arm| &arm.result).chain(else_result.as_deref()).collect())
+            }
+            Sql::Trim { .. } | Sql::Substring { .. } => Some(Type::Text),
+            Sql::Function(function) => {
+                match (&function.name.to_string().to_ascii_lowercase()[..], self.call(function).ok()?.1) {
+                    ("coalesce" | "ifnull" | "abs", inputs) => widest(inputs),
+                    ("nullif", inputs) => self.type_of(inputs.first()?, scope),
+                    ("lower" | "upper" | "ltrim" | "rtrim" | "replace" | "strftime", _) => Some(Type::Text),
+                    _ => None,
+                }
+            }
+            _ => {
+                let Column { ty, storage, .. } = self.column_of(sql, scope)?.column;
+                (ty.is_number() || ty == Type::Text && storage != Storage::Untyped).then_some(ty)
+            }
         }
     }
 
@@ -267,7 +305,7 @@ fn places(indexes: impl Iterator<Item = usize>) -> String {
     indexes.map(|at| format!("{{{at}}}")).join(", ")
 }
 
-fn bare(sql: &Sql) -> &Sql {
+pub(super) fn bare(sql: &Sql) -> &Sql {
     if let Sql::Nested(inner) = sql { bare(inner) } else { sql }
 }
 

@@ -1,22 +1,29 @@
 //! The way back from a computed value to the column that it was computed from.
 
 use super::analyse::{Analyser, Scope, Sources};
+use super::undo::{Proposal, Step, argument};
 use super::view::{Field, parse_expression};
-use crate::catalog::decimal::{self, Operator};
 use crate::catalog::{Catalog, Column, Type};
 use crate::error::{Error, Result};
-use crate::sql::{Expr, Op, Rewrite, Rows, functions};
+use crate::sql::{Expr, Rewrite, Rows, functions};
 use itertools::Itertools;
 use sqlparser::ast::{BinaryOperator, Expr as Sql};
 
-/// No inverse is trusted: what is written through one is read back.
+/// No inverse is trusted: a value that it proposes is written only if it reads back.
 #[derive(Debug, Clone)]
 pub struct Inverse {
     /// The computed value, as a term's slot holds it.
     pub shown: Expr,
+    /// A column, or a member of one.
     pub column: Expr,
-    /// The column's value, in terms of [`Self::argument`]. NULL where it has none that would do.
-    value: Expr,
+    proposal: Proposal,
+}
+
+/// A value for a column.
+pub struct Proposed {
+    pub value: Expr,
+    /// Where it would do.
+    pub fits: Expr,
 }
 
 impl Rewrite for Inverse {
@@ -26,25 +33,51 @@ impl Rewrite for Inverse {
 }
 
 impl Inverse {
-    fn argument() -> Expr {
-        Expr::Verbatim("?".into())
+    /// What `column` needs for `wanted` to be shown. `None` if only the process can tell, and it does not know the value.
+    pub fn propose(&self, wanted: &Expr, column: &Column) -> Option<Proposed> {
+        let value = self.proposal.steps.iter().try_fold(wanted.clone(), |value, step| step.apply(value))?;
+        let is_null_wanted = self.proposal.shown_for_null.clone().map_or(Expr::FALSE, |own| wanted.clone().eq(own));
+        let mut fits = value.clone().not_null();
+        // An element has the type of its array only once it is in there.
+        if self.proposal.needs_trial && !column.is_list() {
+            let shown = self.shown.replaced(&|expr| (*expr == self.column).then(|| column.store(value.clone())));
+            fits = fits.and(shown.eq(wanted.clone()));
+        }
+        Some(Proposed { value, fits: fits.or(is_null_wanted) })
     }
 
-    /// The value that the column needs for `wanted` to be shown.
-    pub fn apply(&self, wanted: &Expr) -> Expr {
-        self.value.replaced(&|expr| (*expr == Self::argument()).then(|| wanted.clone()))
+    pub fn may_propose_null(&self) -> bool {
+        self.proposal.shown_for_null.is_some()
+    }
+
+    /// Whether each value that fits shows as what was wanted, no other does, and NULL shows nothing.
+    pub fn is_exact_for(&self, shown: &Expr) -> bool {
+        !self.proposal.is_lossy && self.shown.core() == shown.core()
+    }
+
+    fn by(shown: Expr, column: Expr, value: Expr) -> Self {
+        Self {
+            shown,
+            column,
+            proposal: Proposal { steps: vec![Step::Sql(value)], is_lossy: true, ..Proposal::default() },
+        }
     }
 
     /// Where what is shown is as good a value as the column's own.
     pub(super) fn identity(shown: Expr, column: Expr) -> Self {
-        Self { shown, column, value: Self::argument() }
+        Self::by(shown, column, argument())
     }
 
-    /// The inverse of casts and linear arithmetic.
+    /// For a floating-point value that is shown as a decimal.
+    pub(super) fn for_decimal(shown: Expr, column: Expr, ty: Type) -> Self {
+        Self::by(shown, column, functions::convert_number(argument(), Type::Decimal, ty))
+    }
+
+    /// The inverse of an expression over one column, if it has one.
     pub(super) fn derive(field: &Field, rows: &Rows) -> Option<Self> {
-        let (column, value) = undo(&field.stored, Self::argument(), field.column.ty, rows)
-            .filter(|(column, _)| *column != field.stored)?;
-        Some(Self { shown: field.column.interpret(field.stored.clone()), column, value })
+        let computed = Some(&field.stored).filter(|own| !matches!(own, Expr::Column(..)))?;
+        let (column, proposal) = Proposal::default().undo(computed, field.column.ty, rows)?;
+        Some(Self { shown: field.column.interpret(computed.clone()), column, proposal })
     }
 
     /// Reads `column = expression AND …`, or a bare expression where `field` has only one column to give.
@@ -56,8 +89,8 @@ impl Inverse {
         names: &[&str],
         sources: &Sources,
     ) -> Result<Vec<Self>> {
-        let argument = |name: &&str| Field { column: Column::new(*name, field.column.ty), stored: Self::argument() };
-        let own = Sources { fields: names.iter().map(argument).collect(), ..Sources::default() };
+        let wanted = |name: &&str| Field { column: Column::new(*name, field.column.ty), stored: argument() };
+        let own = Sources { fields: names.iter().map(wanted).collect(), ..Sources::default() };
         let (analyser, outer) = (Analyser::new(catalog), Scope { sources, outer: None });
         let scope = Scope { sources: &own, outer: Some(&outer) };
         let inverse = |equation: &Sql| {
@@ -74,11 +107,9 @@ impl Inverse {
             };
             let (column, value) = if matches!(value, Expr::Column(..)) { (value, column) } else { (column, value) };
             match sources.rows.column(&column).filter(|_| value.columns().is_empty()) {
-                Some(target) => Ok(Self {
-                    shown: field.column.interpret(field.stored.clone()),
-                    value: value.cast(target.ty),
-                    column,
-                }),
+                Some(target) => {
+                    Ok(Self::by(field.column.interpret(field.stored.clone()), column, value.cast(target.ty)))
+                }
                 None => Err(Error::mapping("an inverse must give one column of a table from the value alone")),
             }
         };
@@ -91,61 +122,5 @@ fn conjuncts(sql: &Sql) -> Vec<&Sql> {
         Sql::BinaryOp { left, op: BinaryOperator::And, right } => [conjuncts(left), conjuncts(right)].concat(),
         Sql::Nested(inner) => conjuncts(inner),
         _ => vec![sql],
-    }
-}
-
-/// The column within `computed`, and its value where `computed` is `wanted`, of type `ty`.
-fn undo(computed: &Expr, wanted: Expr, ty: Type, rows: &Rows) -> Option<(Expr, Expr)> {
-    match computed {
-        Expr::Column(..) => Some((computed.clone(), convert(wanted, ty, rows.column(computed)?.ty)?)),
-        Expr::Call(Op::Pattern(pattern), inner) if pattern.starts_with("CAST(") => {
-            undo(inner.first()?, wanted, ty, rows)
-        }
-        Expr::Call(Op::Pattern(pattern), inner) if &**pattern == "(- {0})" => undo(
-            &Expr::Call(Op::Infix("-".into()), [Expr::Verbatim("0".into()), inner.first()?.clone()].into()),
-            wanted,
-            ty,
-            rows,
-        ),
-        Expr::Call(Op::Infix(symbol), sides) if ty.is_number() => {
-            let operator = Operator::ALL.into_iter().find(|operator| operator.symbol() == &**symbol)?;
-            let wide = if ty.is_float() { Type::Double } else { Type::Decimal };
-            let wanted = functions::convert_number(wanted, ty, wide);
-            let apply = |operator, a, b| {
-                if ty.is_float() {
-                    functions::float_arithmetic(operator, a, b)
-                } else {
-                    functions::exact_arithmetic(operator, a, b, wide)
-                }
-            };
-            let (inner, value) = match (operator, number(&sides[0], wide), number(&sides[1], wide)) {
-                (Operator::Subtract, Some(whole), None) => (&sides[1], apply(Operator::Subtract, whole, wanted)),
-                (Operator::Add | Operator::Multiply, Some(constant), None) => {
-                    (&sides[1], apply(operator.opposite(), wanted, constant))
-                }
-                (_, None, Some(constant)) => (&sides[0], apply(operator.opposite(), wanted, constant)),
-                _ => return None,
-            };
-            undo(inner, value, wide, rows)
-        }
-        _ => None,
-    }
-}
-
-fn number(expr: &Expr, ty: Type) -> Option<Expr> {
-    match expr {
-        Expr::Verbatim(sql) => Some(Expr::value(ty, ty.parse(&decimal::canonical(sql)?)?)),
-        Expr::Call(Op::Pattern(pattern), inner) if pattern.starts_with("CAST(") => number(inner.first()?, ty),
-        _ => None,
-    }
-}
-
-fn convert(value: Expr, from: Type, to: Type) -> Option<Expr> {
-    match (from, to) {
-        _ if from == to => Some(value),
-        _ if from.is_number() && to.is_number() => Some(functions::convert_number(value, from, to)),
-        (_, Type::Text) => Some(functions::lexical(value, from)),
-        (Type::Boolean, Type::Integer) => Some(value.eq(Expr::TRUE).flag()),
-        _ => None,
     }
 }

@@ -1,9 +1,13 @@
 //! One model for every kind of mapping: flat rules, each a relational body and a quad over its columns.
 
 mod analyse;
+mod cases;
+mod date_format;
 mod declarations;
 mod expression;
 mod inverse;
+mod literals;
+mod member;
 mod names;
 mod nested;
 mod obda;
@@ -11,10 +15,13 @@ mod r2rml;
 mod rule;
 mod target;
 mod term_map;
+mod undo;
 mod view;
 
 pub use declarations::{Declaration, Declarations, DeclaredRole};
 pub use inverse::Inverse;
+pub use literals::{constant_default, literal, opposite};
+pub use member::member_of;
 pub use names::spell;
 pub use rule::{GRAPH_LIST, Layer, Rule};
 
@@ -117,7 +124,10 @@ impl Mapping {
         }
         let mut declarations = Declarations::default();
         for (table, entry, place) in documents.iter().flat_map(|document| document.tables()) {
-            declarations.add(catalog, table, entry).map_err(|error| error.at(place))?;
+            entry
+                .narrow(catalog, table)
+                .and_then(|()| declarations.add(catalog, table, entry))
+                .map_err(|error| error.at(place))?;
         }
         let mut loader = Loader { catalog, database, base };
         let rules: Vec<_> = documents

@@ -21,7 +21,7 @@ struct Content {
     prefixes: IndexMap<String, String>,
     /// For each table, the columns of a key. A semicolon starts another key.
     keys: IndexMap<String, Several>,
-    tables: IndexMap<String, super::declarations::Entry>,
+    tables: IndexMap<String, Option<super::declarations::Entry>>,
     rules: Vec<Node>,
 }
 
@@ -370,7 +370,11 @@ impl Format for Document {
 
     fn tables(&self) -> Vec<(&str, &super::declarations::Entry, String)> {
         let place = |table: &str| self.yaml.place(&[key("tables"), key(table)]);
-        self.content.tables.iter().map(|(table, entry)| (&table[..], entry, place(table))).collect()
+        self.content
+            .tables
+            .iter()
+            .filter_map(|(table, entry)| Some((&table[..], entry.as_ref()?, place(table))))
+            .collect()
     }
 
     fn rules(&self, loader: &mut Loader<'_>) -> Result<Vec<Rule>> {

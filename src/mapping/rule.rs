@@ -63,6 +63,13 @@ impl Rule {
         self.quad.object.as_iri().filter(|_| self.quad.predicate.as_iri() == Some(rdf::TYPE.as_str()))
     }
 
+    /// Whether a value of its object stands one to one for what a column or a member stores.
+    pub fn shows_exactly(&self, value: &Expr) -> bool {
+        let is_only_object = self.quad.object.values().contains(value) && !self.quad.subject.values().contains(value);
+        let mut own = self.inverses.iter().filter(|inverse| inverse.shown.core() == value.core()).peekable();
+        is_only_object && own.peek().is_some() && own.all(|inverse| inverse.is_exact_for(value))
+    }
+
     /// Its rows and quad under new aliases.
     pub fn instance(&self) -> (Rows, SqlQuad) {
         let (mut rows, mut quad) = (self.rows.clone(), self.quad.clone());

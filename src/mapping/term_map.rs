@@ -173,10 +173,14 @@ impl TermMaker<'_> {
                 Column { storage: Storage::Loose, ty: if ty.is_float() { Type::Decimal } else { ty }, ..field.column };
         }
         let (stored, ty) = (field.stored.clone(), field.column.ty);
+        if let Some(tag) = tag.clone().filter(|_| ty.is_float() && stated == Some(Type::Decimal)) {
+            return self.as_decimal(&field, tag);
+        }
         let fits = field.column.holds_its_type(stored.clone());
         let is_joined_text = matches!(&stored, Expr::Call(Op::Infix(operator), _) if &**operator == "||");
         if field.column.storage == Storage::Untyped && tag.is_none() && !is_joined_text {
             let shown = field.column.interpret(stored.clone());
+            self.rule.inverses.extend(Inverse::derive(&field, &self.rule.rows));
             self.rule.inverses.iter_mut().filter(|own| own.shown == shown).for_each(|own| own.shown = stored.clone());
             self.rule.rows.require(stored.clone().not_null());
             return by_storage_class(&stored, ty);
@@ -195,6 +199,16 @@ impl TermMaker<'_> {
             ],
             certain: true,
         }
+    }
+
+    /// `5.925E1` is no decimal, so the number is spelt as one.
+    fn as_decimal(&mut self, Field { column, stored }: &Field, tag: Template) -> Binding {
+        let shown = functions::convert_number(column.interpret(stored.clone()), column.ty, Type::Decimal);
+        self.rule.rows.require(column.holds_its_type(stored.clone()).and(shown.clone().not_null()));
+        if matches!(stored, Expr::Column(..)) {
+            self.rule.inverses.push(Inverse::for_decimal(shown.clone(), stored.clone(), column.ty));
+        }
+        SqlTerm { tag, lexical: Template::of(shown, Type::Decimal) }.into()
     }
 
     /// A relative IRI follows the base.

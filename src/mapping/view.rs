@@ -80,10 +80,9 @@ impl Loader<'_> {
         let table: &Arc<Table> = names::table(self.catalog, &names::parse(name)?)?;
         let (branches, opaque) = match Analyser::new(self.catalog).through_view(table) {
             Ok(branches) => (branches, None),
-            Err(reason) => (
-                vec![Branch::scan(Item::scan(table), &table.columns)],
-                (!table.writable).then(|| reason.message.into()),
-            ),
+            Err(reason) => {
+                (vec![Analyser::new(self.catalog).whole(table)?], (!table.writable).then(|| reason.message.into()))
+            }
         };
         Ok(View { branches, opaque, is_query: false })
     }

@@ -268,3 +268,6 @@ pub fn is_placeholder(term: &TermPattern) -> Expression {
 
 /// The function of a term and a datatype that spells the term as a column of that datatype would show it, if one takes it.
 pub const AS_STORED: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("urn:putback:asStored");
+
+/// The function of an instant and another time. Where that has no zone, it gives the instant as the database's local time.
+pub const ON_CLOCK_OF: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("urn:putback:onClockOf");

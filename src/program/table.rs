@@ -43,6 +43,8 @@ pub struct PlannedRows {
     pub cells: IndexMap<Name, Cell>,
     /// Each new row has values for one of these sets of columns, and is found by them.
     pub addresses: Vec<Vec<Name>>,
+    /// The columns that the mapping stamps in a stored row. They are no cells, since a triple may follow them unasked.
+    pub stamped: Vec<Name>,
 }
 
 #[derive(Debug, Clone)]

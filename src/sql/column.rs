@@ -2,7 +2,7 @@
 
 use super::functions::{self as f, lexical};
 use super::{Alias, Expr, Op, Rows};
-use crate::catalog::{Column, Limit, Name, Storage, Table, Type, decimal};
+use crate::catalog::{Column, Limit, Member, MemberKind, Name, Storage, Table, Type, decimal};
 use indexmap::IndexMap;
 
 /// A value for each of some columns.
@@ -29,10 +29,26 @@ impl Table {
     }
 }
 
+impl Member {
+    fn read(&self, alias: Alias) -> Expr {
+        let container = alias.column(&self.container);
+        match &self.kind {
+            MemberKind::Field { path, is_typed } => {
+                let Some((last, steps)) = path.split_last() else { return container };
+                let inner =
+                    steps.iter().fold(container, |document, key| f::JSON_STEP.of([document, Expr::text(key.clone())]));
+                f::JSON_TEXT.of([inner, Expr::text(last.clone()), Expr::Bool(*is_typed)])
+            }
+            MemberKind::Gained => f::ELEMENT_COUNT.of([container]),
+            MemberKind::Lost => Expr::Null(Type::Text),
+        }
+    }
+}
+
 impl Column {
     /// The value of this column in the scan `alias`.
     pub fn read(&self, alias: Alias) -> Expr {
-        self.interpret(alias.column(&self.name))
+        self.member().map_or_else(|| self.interpret(alias.column(&self.name)), |member| member.read(alias))
     }
 
     /// What a stored value means, where [`Self::holds_its_type`].

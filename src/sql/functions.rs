@@ -57,7 +57,36 @@ impl Function {
     }
 }
 
+// JSON documents and arrays. Only PostgreSQL has the latter.
+/// A document's field, by its name, as a document.
+pub static JSON_STEP: Function = Function::varying(Varying::JsonStep);
+/// The same as a text. The third argument says whether it is to be a number or a boolean.
+pub static JSON_TEXT: Function = Function::varying(Varying::JsonText);
+/// What to store in place of a field, for a text and that same flag.
+pub static JSON_VALUE: Function = Function::varying(Varying::JsonValue);
+/// A document, or an empty one for NULL.
+pub static JSON_OBJECT: Function = Function::varying(Varying::JsonObject).total();
+pub static IS_JSON_OBJECT: Function = Function::varying(Varying::IsJsonObject);
+/// A document in which a field has a value, or is removed for NULL, if a condition holds.
+pub static WITH_FIELD: Function = Function::varying(Varying::WithField);
+pub static UNNEST: Function = Function::same("unnest({0})");
+/// Marks a value that comes from [`UNNEST`].
+pub static ELEMENT: Function = Function::same("({0})");
+pub static ELEMENT_COUNT: Function = Function::same("CAST(NULLIF(cardinality({0}), 0) AS text)");
+pub static IS_FLAT_ARRAY: Function = Function::same("(coalesce(array_ndims({0}), 1) = 1)");
+/// A text as an item of an array's literal, two lists of such items as one, and a list as a literal.
+pub static LIST_ITEM: Function =
+    Function::same(r#"('"' || replace(replace({0}, chr(92), chr(92) || chr(92)), '"', chr(92) || '"') || '"')"#);
+pub static BOTH_LISTS: Function = Function::same("NULLIF(concat_ws(',', {0}, {1}), '')");
+pub static LIST_LITERAL: Function = Function::same("(chr(123) || {0} || chr(125))");
+/// An array with the elements of a second at its end, and without those of a third.
+pub static EDITED_ARRAY: Function = Function::same(
+    "(ARRAY(SELECT e FROM unnest({0}) WITH ORDINALITY AS kept (e, n) WHERE (e = ANY ({2})) IS NOT TRUE ORDER BY n) || ARRAY(SELECT DISTINCT e FROM unnest({1}) AS gained (e) WHERE (e = ANY ({0})) IS NOT TRUE ORDER BY e))",
+);
+
 // Reading and writing columns.
+/// An instant as the database's clocks show it.
+pub static LOCAL_TIME: Function = Function::varying(Varying::LocalTime).total();
 pub static AS_TEXT: Function = Function::same("CAST({0} AS text)").lossless();
 /// Unlike a cast, this adds no netmask to an `inet`.
 pub static PRINTED: Function = Function::varying(Varying::Printed).lossless();

@@ -1,6 +1,6 @@
 //! Queries and statements.
 
-use super::functions::{JOIN_TEXT, SUM};
+use super::functions::{JOIN_TEXT, SUM, UNNEST};
 use super::{Alias, Expr, Op, Rewrite};
 use crate::catalog::{Column, Name, Table, Type};
 use indexmap::IndexSet;
@@ -96,6 +96,17 @@ impl Item {
 
     pub fn optional(self, on: Expr) -> Self {
         Self { optional_on: Some(on), ..self }
+    }
+
+    /// The elements of an array, which may be a column of an earlier item.
+    pub fn elements(array: Expr) -> Self {
+        Rows::default().select(vec![UNNEST.of([array])]).into_item()
+    }
+
+    /// The array whose elements these are.
+    pub fn unnested(&self) -> Option<&Expr> {
+        let Source::Query(query) = &self.source else { return None };
+        query.branches.first()?.columns.first()?.arguments(&Op::Function(&UNNEST))?.first()
     }
 
     pub fn table(&self) -> Option<&Arc<Table>> {

@@ -36,6 +36,8 @@ pub struct Features {
     /// The columns of a result must be cast to text, the one form that all its types have.
     pub fetches_text: bool,
     pub has_delete_using: bool,
+    /// A view that is written can be given an alias.
+    pub aliases_written_views: bool,
     /// A cast of a value that does not fit fails the statement.
     pub casts_may_fail: bool,
     /// A comma binds looser than JOIN, so an ON clause cannot see what stands before one.

@@ -44,4 +44,11 @@ pub enum Varying {
     BooleanMax,
     BinaryMin,
     BinaryMax,
+    LocalTime,
+    JsonStep,
+    JsonText,
+    JsonValue,
+    JsonObject,
+    IsJsonObject,
+    WithField,
 }

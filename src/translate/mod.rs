@@ -13,6 +13,8 @@ mod questions;
 mod request;
 pub mod roles;
 mod rows;
+#[cfg(test)]
+mod snapshots;
 mod statistics;
 mod steps;
 mod writer;

@@ -56,6 +56,15 @@ pub fn answer(
             answers.readings.no_flags.push((table.name.clone(), name.clone()));
         }
     }
+    let lendable =
+        named.iter().flat_map(|plan| plan.roles.iter().positions(|own| own.may_be_lent).map(move |scan| (plan, scan)));
+    for (plan, scan) in lendable.unique_by(|(plan, scan)| plan.body.table(*scan)) {
+        let row = sample(plan.body.table(scan));
+        let is_spare = Expr::all(plan.owner_columns(scan).iter().map(|name| row.alias.column(name).null()));
+        if count(statistics, Rows::from(row).filtered(is_spare))? > 0 {
+            answers.readings.lent.push(plan.body.table(scan).name.clone());
+        }
+    }
     Ok(answers)
 }
 

@@ -1,6 +1,6 @@
 //! One change, with all that stays the same while it is translated.
 
-use super::roles::{Plan, Plans, Role, Target};
+use super::roles::{Plan, Plans};
 use crate::atom::{self, Atom, Atoms};
 use crate::options::{OnConflict, Options, SideEffects};
 use crate::sql::Expr;
@@ -35,12 +35,7 @@ impl Request<'_> {
 
     /// The one rule that can give an atom's quads, if that is plain. Then nobody need ask whether they are there.
     pub fn sole_plan(&self, atom: &Atom) -> Option<&Arc<Plan>> {
-        // The rows that share a name may disagree, and then a triple that one of them gives must not be written to all.
-        let has_one_row = |plan: &Plan| {
-            let is_keyed = |target: &Target| plan.table().key_within(|name| target.address.contains(name)).is_some();
-            plan.role(plan.holder()) != Role::Own || plan.target().is_some_and(is_keyed)
-        };
-        self.plans.ways_for(atom).into_iter().exactly_one().ok().filter(|plan| plan.is_plain && has_one_row(plan))
+        self.plans.ways_for(atom).into_iter().exactly_one().ok().filter(|plan| plan.is_plain)
     }
 
     /// The inserts that could go through a plan.

@@ -11,6 +11,7 @@ use crate::catalog::decimal::{self, Operator};
 use crate::error::{Code, Error, Result};
 use crate::ontology::PLACEHOLDER;
 use crate::program::algebra::{self, Node};
+use crate::program::graph::ON_CLOCK_OF;
 use crate::program::graph::{AS_STORED, IS_PLACEHOLDER, OWN_SERVICES, service};
 use crate::term::datatype;
 use itertools::Itertools;
@@ -248,6 +249,7 @@ fn evaluator(shared: &Arc<Shared>) -> QueryEvaluator {
             }
             _ => None,
         })
+        .with_custom_function(ON_CLOCK_OF.into(), on_clock_of)
         .with_custom_function(own("bnode"), labelled_node)
         .with_custom_function(own("value"), move |arguments| {
             long::value(arguments.first()?.clone()).inspect_err(|error| values.fail(error)).ok()
@@ -317,4 +319,13 @@ fn sortable(term: Term) -> Term {
     } else {
         term
     }
+}
+
+/// The process does not know the database's zone, and takes UTC.
+fn on_clock_of(arguments: &[Term]) -> Option<Term> {
+    let [Term::Literal(instant), other] = arguments else { return None };
+    let Term::Literal(other) = leave(other.clone()) else { return Some(instant.clone().into()) };
+    let has_no_zone = other.value().parse::<oxsdatatypes::DateTime>().is_ok_and(|own| own.timezone().is_none());
+    let lexical = if has_no_zone { instant.value().trim_end_matches('Z') } else { instant.value() };
+    Some(Literal::new_typed_literal(lexical, instant.datatype()).into())
 }

@@ -5,6 +5,7 @@ use super::{Pushed, unpushed};
 use crate::catalog::Type;
 use crate::catalog::decimal::Operator;
 use crate::ontology::PLACEHOLDER;
+use crate::program::graph::ON_CLOCK_OF;
 use crate::program::graph::{AS_STORED, IS_PLACEHOLDER};
 use crate::sql::Expr;
 use crate::sql::functions::{self as f, exact_arithmetic};
@@ -168,6 +169,25 @@ pub fn apply(function: &Function, arguments: &[Binding]) -> Pushed<Binding> {
             let (fits, stored) = stored.unwrap_or((Expr::FALSE, term.clone()));
             vec![(fits.clone(), stored), (fits.not(), term.clone())]
         })),
+        (F::Custom(name), [instant, other]) if *name == ON_CLOCK_OF => {
+            let others = outcomes(other)?;
+            let may_be = |wanted| {
+                others
+                    .iter()
+                    .any(|own| matches!(own.value, Value::Typed(_, ty) if ty == wanted) && !own.when.is_false())
+            };
+            let local = |Outcome { when, value, .. }| match value {
+                Value::Typed(value, Type::TimestampTz) => {
+                    Some((when, literal(f::LOCAL_TIME.of([value]), Type::Timestamp)))
+                }
+                _ => None,
+            };
+            match (may_be(Type::Timestamp), may_be(Type::TimestampTz)) {
+                (false, _) => Ok(instant.clone()),
+                (true, false) => Ok(outcomes(instant)?.into_iter().filter_map(local).collect()),
+                (true, true) => differs(function),
+            }
+        }
         (F::Custom(name), [a]) if [xsd::DECIMAL, xsd::DOUBLE].contains(&name.as_ref()) => {
             let to = if *name == xsd::DECIMAL { Type::Decimal } else { Type::Double };
             let cast = |Outcome { when, value, .. }| match value {

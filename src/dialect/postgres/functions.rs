@@ -50,6 +50,21 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::BooleanMin => "bool_and({0})",
         Varying::BooleanMax => "bool_or({0})",
         Varying::BinaryMin => "decode(min(encode({0}, 'hex')), 'hex')",
+        // The driver logs in with UTC, so the zone is the one that is set for the role or the database, else the server's.
+        Varying::LocalTime => {
+            "(CAST({0} AS timestamptz) AT TIME ZONE coalesce((SELECT substr(setting, 10) FROM pg_db_role_setting, unnest(setconfig) AS setting WHERE lower(setting) LIKE 'timezone=%' AND setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database())) AND setrole IN (0, (SELECT oid FROM pg_roles WHERE rolname = session_user)) ORDER BY setrole DESC, setdatabase DESC LIMIT 1), current_setting('log_timezone')))"
+        }
+        Varying::JsonStep => "(CAST({0} AS jsonb) -> CAST({1} AS text))",
+        Varying::JsonText => "(CAST({0} AS jsonb) ->> CAST({1} AS text))",
+        // A value keeps the kind that its field has, where both kinds read the same.
+        Varying::JsonValue => {
+            "CAST(CASE WHEN CASE WHEN {2} THEN jsonb_typeof({0}) IS DISTINCT FROM 'string' ELSE jsonb_typeof({0}) = 'number' AND {1} ~ '^-?(0|[1-9][0-9]*)([.][0-9]+)?$' END THEN {1} ELSE CAST(to_json(CAST({1} AS text)) AS text) END AS jsonb)"
+        }
+        Varying::JsonObject => "coalesce(CAST({0} AS jsonb), jsonb_build_object())",
+        Varying::IsJsonObject => "(jsonb_typeof(CAST({0} AS jsonb)) = 'object')",
+        Varying::WithField => {
+            "jsonb_set_lax({0}, ARRAY[CAST({1} AS text)], CASE WHEN {3} THEN {2} END, true, CASE WHEN {3} THEN 'delete_key' ELSE 'return_target' END)"
+        }
         Varying::BinaryMax => "decode(max(encode({0}, 'hex')), 'hex')",
     }
 }

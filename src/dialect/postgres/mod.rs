@@ -25,6 +25,7 @@ const CAPABILITIES: Capabilities = Capabilities {
     folds_bare_names: true,
     ignores_case_of_names: false,
     types_arithmetic: true,
+    refuses_several_scalar_rows: true,
     writes_together: true,
     drops_temporaries_at_commit: true,
     locks_temporaries: true,

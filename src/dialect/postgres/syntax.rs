@@ -8,6 +8,7 @@ use itertools::Itertools;
 const FEATURES: Features = Features {
     fetches_text: true,
     has_delete_using: true,
+    aliases_written_views: true,
     casts_may_fail: true,
     comma_binds_loosely: true,
     hashes_subqueries: true,

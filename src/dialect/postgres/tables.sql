@@ -24,6 +24,7 @@ SELECT CAST(json_build_object(
   'has_triggers', EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1')
     OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ANY (family.ids) AND NOT tgisinternal AND tgenabled <> 'D'),
   'has_deferred_triggers', EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ANY (family.ids) AND NOT tgisinternal AND tgdeferrable),
+  'fills_new_rows', EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ANY (family.ids) AND tgenabled <> 'D' AND tgtype & 7 = 7),
   'definition', CASE WHEN c.relkind = 'v' THEN pg_get_viewdef(c.oid) END,
   'columns', ARRAY(
     SELECT json_build_object(

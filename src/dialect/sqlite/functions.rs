@@ -52,6 +52,20 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::BooleanMin => "min({0})",
         Varying::BooleanMax => "max({0})",
         Varying::BinaryMin => "min({0})",
+        // CURRENT_TIMESTAMP is in UTC too.
+        Varying::LocalTime => "rtrim({0}, 'Z')",
+        Varying::JsonStep => r#"({0} -> ('$."' || {1} || '"'))"#,
+        // A number and a string of the same digits are different values here.
+        Varying::JsonText => {
+            r#"CASE json_type({0}, '$."' || {1} || '"') WHEN 'null' THEN NULL WHEN CASE WHEN NOT {2} THEN 'text' END THEN {0} ->> ('$."' || {1} || '"') ELSE CASE WHEN {2} THEN '' ELSE char(1) END || ({0} -> ('$."' || {1} || '"')) END"#
+        }
+        Varying::JsonValue => "CASE WHEN {2} OR {1} IS NULL THEN {1} ELSE json_quote({1}) END",
+        Varying::JsonObject => "coalesce({0}, json_object())",
+        Varying::IsJsonObject => "(json_type({0}) = 'object')",
+        // A field that does not change is set and removed under a name that no document has.
+        Varying::WithField => {
+            r#"json_remove(json_set({0}, '$."' || CASE WHEN {3} THEN {1} ELSE 'putback:spare' END || '"', json({2})), '$."' || CASE WHEN {3} AND {2} IS NULL THEN {1} ELSE 'putback:spare' END || '"')"#
+        }
         Varying::BinaryMax => "max({0})",
     }
 }

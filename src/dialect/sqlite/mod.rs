@@ -28,6 +28,7 @@ const CAPABILITIES: Capabilities = Capabilities {
     folds_bare_names: false,
     ignores_case_of_names: true,
     types_arithmetic: false,
+    refuses_several_scalar_rows: false,
     writes_together: false,
     drops_temporaries_at_commit: false,
     locks_temporaries: false,

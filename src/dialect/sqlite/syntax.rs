@@ -8,6 +8,7 @@ use itertools::Itertools;
 const FEATURES: Features = Features {
     fetches_text: false,
     has_delete_using: false,
+    aliases_written_views: false,
     casts_may_fail: false,
     comma_binds_loosely: false,
     hashes_subqueries: false,

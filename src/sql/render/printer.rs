@@ -2,7 +2,7 @@
 
 use super::forms::{Membership, as_ranges, by_cases};
 use super::text::{LONGEST_CHAIN, chain, clause, fill};
-use crate::catalog::{Storage, Table, Type};
+use crate::catalog::{Name, Storage, Table, Type};
 use crate::sql::functions::{self, BYTEWISE, CONVERTED_TEXT, Spelling};
 use crate::sql::held::{Held, Temporary, plain_columns, renamed};
 use crate::sql::{
@@ -19,6 +19,8 @@ pub struct Printer<'a> {
     held: &'a HashMap<Alias, Held>,
     parameters: IndexSet<Parameter>,
     aliases: IndexSet<Alias>,
+    /// A scan that goes by its table's name.
+    unaliased: Option<(Alias, Name)>,
     /// The columns of each list that have been used so far.
     listed: HashMap<Alias, IndexSet<List>>,
     /// The columns of a row type, for which IS NULL would look at the fields.
@@ -39,6 +41,7 @@ impl<'a> Printer<'a> {
             held,
             parameters: IndexSet::new(),
             aliases: IndexSet::new(),
+            unaliased: None,
             listed: HashMap::new(),
             records: Vec::new(),
             is_reusable: true,
@@ -70,7 +73,19 @@ impl<'a> Printer<'a> {
     }
 
     pub(super) fn alias(&mut self, alias: Alias) -> String {
-        format!("t{}", self.aliases.insert_full(alias).0)
+        match &self.unaliased {
+            Some((own, name)) if *own == alias => quote(name),
+            _ => format!("t{}", self.aliases.insert_full(alias).0),
+        }
+    }
+
+    /// The table that a statement writes, with its alias if it can have one.
+    pub(super) fn target(&mut self, table: &Arc<Table>, alias: Alias) -> String {
+        if table.is_view && !self.syntax.features().aliases_written_views {
+            self.unaliased = Some((alias, table.name.name.clone()));
+            return self.table(table);
+        }
+        format!("{} AS {}", self.table(table), self.alias(alias))
     }
 
     fn parameter(&mut self, parameter: Parameter) -> String {
@@ -278,7 +293,8 @@ impl<'a> Printer<'a> {
         };
         let mut sql = String::new();
         for (item, on) in items.iter().zip(conditions) {
-            let relation = format!("{} AS {}", self.source(item), self.alias(item.alias));
+            let lateral = if item.unnested().is_some() { "LATERAL " } else { "" };
+            let relation = format!("{lateral}{} AS {}", self.source(item), self.alias(item.alias));
             sql += &match (on, sql.is_empty()) {
                 (Some(on), true) => format!("{keyword}(SELECT 1) AS one LEFT JOIN {relation} ON {on}"),
                 (Some(on), false) => format!(" LEFT JOIN {relation} ON {on}"),

@@ -94,20 +94,17 @@ impl<'a> Renderer<'a> {
     }
 
     fn update(&mut self, table: &Arc<Table>, target: Alias, rows: &Rows, set: &[(Name, Expr)]) -> String {
+        let head = self.printer.target(table, target);
         let set = set.iter().map(|(name, value)| format!("{} = {}", quote(name), self.printer.expr(value))).join(", ");
         let filter = self.printer.filter(&rows.filter);
         let from = self.printer.from(" FROM ", &others(rows, target));
         let or_abort = Self::or_abort(table);
-        format!(
-            "UPDATE{or_abort} {} AS {} SET {set}{from}{filter}",
-            self.printer.table(table),
-            self.printer.alias(target)
-        )
+        format!("UPDATE{or_abort} {head} SET {set}{from}{filter}")
     }
 
     fn delete(&mut self, table: &Arc<Table>, target: Alias, rows: &Rows) -> String {
         let others = others(rows, target);
-        let head = format!("DELETE FROM {} AS {}", self.printer.table(table), self.printer.alias(target));
+        let head = format!("DELETE FROM {}", self.printer.target(table, target));
         if self.printer.syntax.features().has_delete_using || others.is_empty() {
             let filter = self.printer.filter(&rows.filter);
             return format!("{head}{}{filter}", self.printer.from(" USING ", &others));

@@ -18,10 +18,31 @@ pub fn follow_subjects(demands: &mut Demands) {
             let is_led = Expr::any(leaders.iter().filter_map(|leader| leads(leader, address)));
             all[at].rows.require(is_led.and(follower.is_stored().not()).not());
             let leaves = Expr::any(asked.iter().map(|other| takes_away(other, address, *target)));
-            all[at].when = follower.when.clone().and(leaves.not());
+            all[at].when =
+                Expr::all([follower.when.clone(), leaves.not(), keeps_another(follower, &asked, *target).not()]);
             all.extend(leaders.iter().filter_map(|leader| following(follower, leader, *target)));
         }
     }
+}
+
+/// The rows that share a name may disagree. One whose value is inserted again keeps it.
+fn keeps_another(follower: &Demand, all: &[Demand], target: Alias) -> Expr {
+    let is_held = |demand: &Demand| {
+        demand.table.is_at(target, &demand.values().map(|(name, value)| (name.clone(), value.clone())).collect())
+    };
+    let address = follower.address.iter().flat_map(Values::values).cloned().collect_vec();
+    let rivals = all
+        .iter()
+        .filter(|other| other.loose_address().is_some() && other.changes() == follower.changes())
+        .collect_vec();
+    if follower.changes().is_empty() || rivals.len() == 1 && follower.rows.is_unique_on(&address) {
+        return Expr::FALSE;
+    }
+    let restates = |other: &Demand| {
+        let other = other.at_row(target, target);
+        other.rows.clone().filtered(is_held(&other)).exists()
+    };
+    is_held(follower).not().and(Expr::any(rivals.into_iter().map(restates)))
 }
 
 /// Whether a put knows its row better than this address does.

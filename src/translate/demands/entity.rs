@@ -23,7 +23,6 @@ pub struct Entity<'a> {
     scope: Vec<Expr>,
 }
 
-/// Only a row that holds more than its key is worth renaming.
 pub fn entities(plans: &Plans) -> Vec<Entity<'_>> {
     let is_class = |plan: &&Arc<Plan>| {
         plan.rule.class().is_some()
@@ -38,13 +37,12 @@ pub fn entities(plans: &Plans) -> Vec<Entity<'_>> {
         let same = kinds.entry((&entity.table.name, &classes[0].form, kind, entity.scope.clone()));
         same.and_modify(|own| own.classes.extend(classes)).or_insert(entity);
     }
-    let is_worth_it = |Entity { table, key, kind, classes, .. }: &Entity<'_>| {
+    let can_be_followed = |Entity { table, key, kind, .. }: &Entity<'_>| {
         let mut keys = plans.catalog.references_to(table);
         let is_referred_to = keys.any(|(_, own)| own.parent_columns.iter().any(|name| key.contains_key(name)));
-        let has_more = table.columns.len() > key.len() + kind.len() || classes.iter().any(|own| own.roles.len() > 1);
-        has_more && (kind.is_empty() || !is_referred_to)
+        kind.is_empty() || !is_referred_to
     };
-    kinds.into_values().filter(is_worth_it).collect()
+    kinds.into_values().filter(can_be_followed).collect()
 }
 
 impl<'a> Entity<'a> {
@@ -65,6 +63,11 @@ impl<'a> Entity<'a> {
             !key.is_empty() && target.address.iter().all(|name| key.contains_key(name) || kind.contains_key(name));
         let (table, scope) = (body.table(scan), target.scope.clone());
         is_named.then(|| Self { table, classes: vec![plan], subject, columns, key, kind, scope })
+    }
+
+    pub fn is_more_than_its_key(&self) -> bool {
+        self.table.columns.len() > self.key.len() + self.kind.len()
+            || self.classes.iter().any(|own| own.roles.len() > 1)
     }
 
     pub fn types(&self) -> Vec<Type> {

@@ -94,31 +94,34 @@ fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name])
     Some((Expr::any(distinct.map(names)), term.clone()))
 }
 
-/// Where several values identify a reference, it must also have those that the subject is given or keeps.
+/// A reference must also have the other values that the subject is given through the same link, and those that
+/// identify it and that the subject keeps.
 fn agrees_with_siblings(request: &Request<'_>, placement: &Placement, scan: usize) -> Expr {
     let (plan, subject) = (&placement.way.plan, &placement.atom.quad.subject);
-    let own = names_in(scan, &plan.value_columns);
-    if own.is_empty() || !plan.holds_one() {
+    if names_in(scan, &plan.value_columns).is_empty() || !plan.holds_one() {
         return Expr::TRUE;
     }
-    let is_sibling = |(other, at): &(&Arc<Plan>, usize)| {
-        let theirs = names_in(*at, &other.value_columns);
-        other.links() && other.object.is_none() && theirs.len() == other.value_columns.len() && theirs != own
+    let is_sibling = |(other, _): &(&Arc<Plan>, usize)| {
+        other.rule.quad.predicate.is_constant()
+            && other.rule.quad.predicate != plan.rule.quad.predicate
+            && other.read_only.is_none()
     };
     let mut disagreements = Vec::new();
     for (other, at) in request.plans.through_same_link(plan, scan).into_iter().filter(is_sibling) {
-        let shown = other.body.part(&[at]).around(at, &row).1.object;
+        let beyond = (0..other.roles.len()).filter(|own| other.lies_beyond(*own, at)).collect_vec();
+        if other.body.read_by(&[&other.body.quad.object]).iter().any(|column| !beyond.contains(&column.scan)) {
+            continue;
+        }
         let differs = |quad: &SqlQuad| {
+            let (rows, shown) = other.body.part(&beyond).around(at, &row);
             let is_its = quad.predicate.equals(&other.rule.quad.predicate, Match::Exact);
-            is_its.and(shown.equals(&quad.object, Match::AsStored).not())
+            is_its.and(rows.filtered(shown.object.equals(&quad.object, Match::AsStored)).exists().not())
         };
-        if other.rule.quad.predicate.is_constant() {
-            disagreements.extend(request.inserts_through(other).map(|atom| says_of(atom, subject, differs)));
+        disagreements.extend(request.inserts_through(other).map(|atom| says_of(atom, subject, differs)));
+        if other.links() && !request.is_brave() && other.value_columns.iter().all(|column| column.scan == at) {
             let (rows, old) = other.rule.instance();
-            let is_kept = request.finally_deletes(&old).not().and(Expr::Bool(!request.is_brave()));
-            disagreements.push(
-                rows.filtered(Expr::all([old.subject.equals(subject, Match::Exact), is_kept, differs(&old)])).exists(),
-            );
+            let is_kept = old.subject.equals(subject, Match::Exact).and(request.finally_deletes(&old).not());
+            disagreements.push(rows.filtered(is_kept.and(differs(&old))).exists());
         }
     }
     Expr::any(disagreements).not()

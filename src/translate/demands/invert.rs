@@ -42,7 +42,8 @@ impl Inverted {
             let (mut fits, values) = fitted.unwrap_or((Expr::Bool(at == 0), Vec::new()));
             for (own, value) in values {
                 let Some(column) = body.table(own.scan).column(&own.name) else { continue };
-                let accepts = column.accepts(&value, rows);
+                let is_null = Expr::Bool(body.inverses.iter().any(Inverse::may_propose_null)).and(value.clone().null());
+                let accepts = is_null.or(column.accepts(&value, rows));
                 fits = Expr::all([fits, inverted.learn(body, own, column.normalise(value)), accepts]);
             }
             inverted.fits = inverted.fits.and(rows.fold(&fits));
@@ -127,21 +128,26 @@ fn fit(body: &Body, own: &Binding, given: &Binding) -> Translated<Option<Fitted>
     for (slot, arms) in arms {
         // Where there is one way to fit, the other rows do not matter.
         let value = if let [(_, only)] = &arms[..] { only.clone() } else { Expr::case(arms, Expr::Null(slot.ty)) };
-        store(body, slot, value, &mut fitted);
+        store(body, slot, value, &mut fitted)?;
     }
     Ok(Some(fitted))
 }
 
-fn store(body: &Body, slot: &Slot, value: Expr, (fits, values): &mut Fitted) {
-    if let Some(cell) = body.column(&slot.value) {
-        return values.push((cell, value));
+fn store(body: &Body, slot: &Slot, value: Expr, (fits, values): &mut Fitted) -> Translated<()> {
+    if let Some(column) = body.column(&slot.value) {
+        values.push((column, value));
+        return Ok(());
     }
-    let inverses =
-        body.inverses.iter().filter(|inverse| inverse.shown == slot.value).unique_by(|inverse| &inverse.column);
-    for (cell, value) in inverses.filter_map(|inverse| Some((body.column(&inverse.column)?, inverse.apply(&value)))) {
-        *fits = fits.clone().and(value.clone().not_null());
-        values.push((cell, value));
+    for inverse in
+        body.inverses.iter().filter(|inverse| inverse.shown == slot.value).unique_by(|inverse| &inverse.column)
+    {
+        let Some(own) = body.written_by(inverse) else { continue };
+        let Some(column) = body.table(own.scan).column(&own.name) else { continue };
+        let proposed = inverse.propose(&value, column).ok_or(Failure::NeedsValues)?;
+        *fits = fits.clone().and(proposed.fits);
+        values.push((own, proposed.value));
     }
+    Ok(())
 }
 
 /// A text column would take any lexical form, and then fail whoever reads it.

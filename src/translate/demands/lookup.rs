@@ -63,6 +63,12 @@ pub fn next_round(draft: &mut Draft<'_>, placements: &mut [Placement], unfound: 
 
 /// The placements whose next lookup need not wait for a row that another is yet to demand.
 fn due(placements: &[Placement]) -> Vec<usize> {
+    // Others may look for the rows that get their keys here.
+    let followers =
+        placements.iter().positions(|own| matches!(own.next_lookup(), Some(Lookup::Follow(_)))).collect_vec();
+    if !followers.is_empty() {
+        return followers;
+    }
     let next_table = |own: &Placement| Some(own.way.plan.body.table(own.next_lookup()?.scan()).clone());
     let is_awaited = |table: &Arc<Table>| {
         placements.iter().filter(|other| next_table(other).is_some_and(|next| next != *table)).any(|other| {

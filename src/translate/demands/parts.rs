@@ -15,7 +15,7 @@ use crate::sql::{Alias, Expr, Item, Query, Relation, Rows, Values};
 use crate::term::{Match, SqlQuad};
 use crate::translate::questions::reading_ids;
 use crate::translate::request::{Request, says_of};
-use crate::translate::roles::{Action, Plan, Pointer, at_row, names_in};
+use crate::translate::roles::{Action, Plan, Pointer, Role, at_row, names_in};
 use crate::unfold::Solutions;
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -96,10 +96,14 @@ fn join_key(draft: &mut Draft<'_>, Follower { placement, pointer, address }: Fol
         placement.learn(pointer.child, name, keys.at(at));
     }
     let (plan, scan) = (&placement.way.plan, pointer.parent);
+    if plan.role(scan) == Role::Own {
+        return;
+    }
     let (table, row) = (plan.body.table(scan), Item::scan(plan.body.table(scan)));
     let mut stored = placement.only_if(table.is_at(row.alias, &placement.way.known(scan, &pointer.parent_columns())));
     stored.rows = stored.rows.joined(row.clone());
-    let is_own = |_, other: Alias| plan.body.table(pointer.child).is_at(other, &address);
+    let is_own =
+        |link, other: Alias| Expr::Bool(link != Link::Shown).and(plan.body.table(pointer.child).is_at(other, &address));
     let shared = sharers(draft.request, plan, scan, row.alias, &is_own)
         .into_iter()
         .flat_map(|own| stored.only_if(own).offenders().0);
@@ -124,14 +128,22 @@ fn is_elsewhere(placement: &Placement, scan: usize, own: Alias) -> Expr {
     Rows::from(row).filtered(has_value.and(is_other)).exists()
 }
 
+/// A way in which the subject's row may point at its part. Through a second one that rules show, it shares it with itself.
+#[derive(Clone, Copy, PartialEq)]
+enum Link {
+    Same,
+    Shown,
+    Unshown,
+}
+
 /// For each way to point at a part, whether a row does that is not the subject's.
-/// `is_own` is asked whether the way is the plan's own, and about a row of the subject's table.
+/// `is_own` is asked about a row of the subject's table.
 fn sharers(
     request: &Request<'_>,
     plan: &Plan,
     scan: usize,
     part: Alias,
-    is_own: &dyn Fn(bool, Alias) -> Expr,
+    is_own: &dyn Fn(Link, Alias) -> Expr,
 ) -> Vec<Expr> {
     let (table, Some(pointer)) = (plan.body.table(scan), plan.pointer_to(scan)) else { return Vec::new() };
     let mut tests = Vec::new();
@@ -140,8 +152,18 @@ fn sharers(
         let is_same_table = incoming.table.name == plan.body.table(pointer.child).name;
         let is_same_link = is_same_table && incoming.columns.iter().all(|pair| pointer.columns.contains(pair));
         let is_unique = incoming.table.key_within(|name| incoming.columns.iter().any(|(own, _)| own == name)).is_some();
+        let is_shown = request.plans.readers(table).any(|(other, at)| {
+            other.pointer_to(at).is_some_and(|own| incoming.columns.iter().all(|pair| own.columns.contains(pair)))
+        });
+        let link = if is_same_link {
+            Link::Same
+        } else if is_shown {
+            Link::Shown
+        } else {
+            Link::Unshown
+        };
         if !is_same_link || !is_unique {
-            let is_other = if is_same_table { is_own(is_same_link, row.alias).not() } else { Expr::TRUE };
+            let is_other = if is_same_table { is_own(link, row.alias).not() } else { Expr::TRUE };
             tests.push(
                 Rows::from(row.clone()).filtered(incoming.points_at(row.alias, table, part).and(is_other)).exists(),
             );
@@ -189,12 +211,13 @@ pub fn remove(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize,
     let unlinked = derivations.only_if(lets_go.clone());
     unlinked.demand(&mut draft.demands, pointer.child, Some(Action::Empty(cells)));
     if !plan.roles[scan].is_unsure {
-        let stops_pointing = |is_same_link: bool, other| is_own(other).and(Expr::Bool(is_same_link).or(goes.clone()));
+        let stops_pointing = |link, other| is_own(other).and(Expr::Bool(link == Link::Same).or(goes.clone()));
         let is_alone = Expr::all(sharers(draft.request, plan, scan, part, &stops_pointing).into_iter().map(Expr::not));
         unlinked.only_if(is_alone).demand(&mut draft.demands, scan, Some(Action::Drop));
     }
     let edited = derivations.only_if(lets_go.not());
-    let shared = sharers(draft.request, plan, scan, part, &|_, other| is_own(other));
+    let shared =
+        sharers(draft.request, plan, scan, part, &|link, other| is_own(other).and(Expr::Bool(link != Link::Shown)));
     let shared = shared.into_iter().map(|own| atom::quad_block(edited.rows.clone().filtered(own), &edited.quad));
     forbid_shared(draft, plan, scan, shared.collect());
     edited.demand(&mut draft.demands, scan, Some(action.clone()));

@@ -1,12 +1,13 @@
 //! Deletes to demands: each derivation of a deleted triple is broken, unless the rest of the request breaks it.
 
-use super::demand::{Demand, Effect};
+use super::demand::{Demand, Effect, Put};
 use super::derivations::Derivations;
 use super::draft::Draft;
 use super::effects::{is_broken, is_dropped, is_filled};
 use super::{parts, references};
+use crate::catalog::{Column, Member, MemberKind};
 use crate::program::graph::Need;
-use crate::sql::Expr;
+use crate::sql::{Expr, functions};
 use crate::translate::roles::{Action, Plan, Removal, Role};
 use itertools::Itertools;
 
@@ -17,6 +18,8 @@ pub fn all(draft: &mut Draft<'_>, deleted: Vec<Derivations<'_>>) {
         let Removal::At { scan, action } = &plan.removal else { continue };
         if derivations.atom.need == Need::Optional && !draft.request.plans.can_spare(plan) {
             give_way(draft, derivations, *scan);
+        } else if plan.is_in_array() {
+            remove_element(draft, derivations, *scan);
         } else if plan.role(*scan) == Role::Part && plan.roles[*scan].is_pointed_at {
             parts::remove(draft, derivations, *scan, action);
         } else {
@@ -38,6 +41,22 @@ fn give_way(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize) {
     if draft.demands.on(&own.table).any(is_touched) {
         derivations.demand(&mut draft.demands, scan, None);
     }
+}
+
+/// An array's row stays, so losing an element is a value for it like gaining one.
+fn remove_element(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize) {
+    let (plan, table, row) = (derivations.plan, derivations.plan.table(), derivations.aliases[scan]);
+    let names = plan.own_columns();
+    let lost = table
+        .columns_named(&names)
+        .filter_map(Column::member)
+        .map(|own| Member { kind: MemberKind::Lost, ..own.clone() });
+    let elements =
+        derivations.rows.from.iter().rev().find(|item| item.unnested().is_some_and(|array| array.reads(row)));
+    let values = lost.zip(elements).map(|(member, elements)| (member.name(), functions::AS_TEXT.of([elements.at(0)])));
+    let put = Effect::Put(Put { creates: Expr::FALSE, ..Put::new(values.collect()) });
+    let rows = derivations.rows.clone().filtered(is_dropped(draft, plan, scan, row).not());
+    draft.demands.add_at(Demand::new(table, rows, put, &derivations.quad), row);
 }
 
 fn is_needless(draft: &Draft<'_>, derivations: &Derivations<'_>) -> Expr {
@@ -66,6 +85,8 @@ fn spares_removal(draft: &Draft<'_>, plan: &Plan, scan: usize, demand: &Demand) 
         }
         // A row that is hidden or marked keeps its values, its parts and its links.
         Effect::Remove { plan: other, action, .. } => match action {
+            // The row above a deleted one goes with it, or else is still another's.
+            Some(Action::Drop) if plan.role(holder) == Role::Own && plan.roles[holder].is_pointed_at => scan != holder,
             Some(Action::Drop) => {
                 let marks = plans.mapping.declarations.of(&demand.table).map(|own| &own.on_delete);
                 scan != holder

@@ -58,15 +58,18 @@ pub fn rename(
     let branches = moves.0.iter().filter_map(|block| pairs_in(entity, block, variables)).collect_vec();
     // A copy of triples names no class. It leaves the triples that point at the old name alone where it can.
     let is_copy = moves.0.iter().all(|block| block.binding(&variables[2]).cases.is_empty());
-    let is_plain = !hides_columns(plans, entity.table) && plans.catalog.references_to(entity.table).next().is_none();
-    if branches.is_empty() || is_copy && is_plain {
+    if branches.is_empty() {
         return None;
     }
     let key = entity.key.keys().cloned().collect_vec();
     let mentions = mentions::of(plans, entity.table, &key, entity.subject, !is_copy);
+    let hides_columns = mentions.iter().any(|own| hides_columns(plans, &own.table));
+    if !hides_columns && !entity.is_more_than_its_key() {
+        return None;
+    }
     let relation = |label| Relation::new(label, entity.types().repeat(2));
     let asked = steps.define(relation("asked keys"), Query::union(branches).distinct());
-    if mentions.iter().any(|own| hides_columns(plans, &own.table)) {
+    if hides_columns {
         steps.before.push(forbid_tangles(entity, &asked));
     }
     let free = steps.define(relation("new keys"), free_pairs(entity, &asked).into());

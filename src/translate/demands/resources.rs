@@ -3,9 +3,10 @@
 use super::demand::{Demand, Effect};
 use super::derivations::Derivations;
 use super::draft::Draft;
+use super::effects::is_broken;
 use crate::atom;
 use crate::program::graph::Need;
-use crate::sql::Expr;
+use crate::sql::{Alias, Expr};
 use crate::term::{Binding, Match};
 use crate::translate::request::{Request, says_of};
 use crate::translate::roles::{Action, Plan, Plans, Removal, Role, Value, gives_own_rows_only};
@@ -24,15 +25,21 @@ pub fn remove<'a>(draft: &mut Draft<'_>, deleted: Vec<Derivations<'a>>) -> Vec<D
     {
         remove_spoken_for(draft, &of_form);
     }
-    let mut rest = Vec::new();
+    let (mut whole_rows, mut rest) = (Vec::new(), Vec::new());
     for derivations in deleted {
         match whole_row_action(draft.request, &derivations) {
-            Some((scan, action)) => {
-                let stays = derivations.is_inserted_otherwise(draft.request);
-                derivations.only_if(stays.not()).demand(&mut draft.demands, scan, Some(action));
-            }
+            Some((scan, action)) => whole_rows.push((derivations, scan, action)),
             None => rest.push(derivations),
         }
+    }
+    // A resource that is hidden keeps the rows of its subclasses.
+    whole_rows.sort_by_key(|(_, _, action)| *action == Action::Drop);
+    for (derivations, scan, action) in whole_rows {
+        let hides = |demand: &Demand| action == Action::Drop && demand.action().is_some_and(|own| own.flag().is_some());
+        let is_hidden =
+            derivations.aliases.iter().enumerate().map(|(at, row)| is_broken(draft, derivations.plan, at, *row, hides));
+        let stays = derivations.is_inserted_otherwise(draft.request).or(Expr::any(is_hidden));
+        derivations.only_if(stays.not()).demand(&mut draft.demands, scan, Some(action));
     }
     rest
 }
@@ -74,10 +81,23 @@ fn remove_spoken_for(draft: &mut Draft<'_>, deleted: &[&Derivations<'_>]) {
     for (block, (plan, scan)) in gone.0.iter().cartesian_product(left) {
         let (quad, instance) = (atom::quad_of(block), plan.body.part(&plan.way_to(scan)));
         let is_its = instance.quad.subject.equals(&quad.subject, Match::Exact);
-        let rows = block.rows.clone().joined(instance.rows).filtered(is_its);
+        let is_shared = is_anothers_too(plans, plan, scan, instance.aliases[scan]);
+        let rows = block.rows.clone().joined(instance.rows).filtered(is_its.and(is_shared.not()));
         let effect = Effect::Remove { plan: plan.clone(), scan, action: Some(Action::Drop) };
         draft.demands.add_at(Demand::new(plan.body.table(scan), rows, effect, &quad), instance.aliases[scan]);
     }
+}
+
+/// Whether a row above the subject's also lies above another resource's, as a person's does for a patient and a doctor.
+fn is_anothers_too(plans: &Plans, plan: &Plan, scan: usize, row: Alias) -> Expr {
+    let is_anothers = |(other, at): &(&Arc<Plan>, usize)| {
+        plan.roles[scan].is_pointed_at && other.form != plan.form && other.role(*at) == Role::Own
+    };
+    let has_row = |(other, at): (&Arc<Plan>, usize)| {
+        other.body.part(&other.way_to(at)).around(at, &|name| row.column(name)).0.exists()
+    };
+    let others = plans.writers(plan.body.table(scan)).filter(is_anothers).unique_by(|(other, _)| &other.form);
+    Expr::any(others.map(has_row))
 }
 
 /// Whether a class can stand for the resource itself. A condition cannot, where the mapping shows nothing but conditions.
@@ -95,7 +115,7 @@ fn is_hidden_instead(plans: &Plans, plan: &Plan) -> bool {
 }
 
 /// The subject's rows that would stay if each triple were deleted by itself.
-fn rows_left<'p>(plans: &Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan>, usize)> {
+fn rows_left<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan>, usize)> {
     let goes_by_itself = |plan: &Plan, scan: usize| {
         let drops = |(other, at): (&Arc<Plan>, usize)| {
             let conditions = &other.body.scans[at].conditions;
@@ -106,7 +126,10 @@ fn rows_left<'p>(plans: &Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan>, 
                 && conditions.iter().all(|own| plan.body.scans[scan].conditions.contains(own))
         };
         let is_emptied = plan.holder() == scan && matches!(plan.action(), Some(Action::Empty(_)));
-        let is_spent = is_emptied && (plan.role(scan) != Role::Own || plan.is_whole_row());
+        let is_always_shown =
+            plan.is_whole_row() && plan.table().columns.iter().all(|column| plan.table().requires(column));
+        let is_spent =
+            is_emptied && !plan.roles[scan].is_pointed_at && (plan.role(scan) != Role::Own || is_always_shown);
         is_spent || plans.writers(plan.body.table(scan)).any(drops)
     };
     let is_left = |(plan, scan): &(&Arc<Plan>, usize)| {
@@ -121,6 +144,11 @@ fn rows_left<'p>(plans: &Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan>, 
             && !is_hidden_instead(plans, plan)
     };
     let scans = named.iter().flat_map(|plan| (0..plan.roles.len()).map(move |scan| (*plan, scan)));
+    // An own row is the resource's even if it shows nothing.
+    let alike = plans.all.iter().filter(|plan| {
+        plan.read_only.is_none() && plan.rule.layer.is_shown() && named.first().is_some_and(|own| own.form == plan.form)
+    });
+    let scans = scans.chain(alike.flat_map(|plan| plan.scans_with(Role::Own).map(move |scan| (plan, scan))));
     let kind = |(plan, scan): &(&'p Arc<Plan>, usize)| {
         let own = &plan.body.scans[*scan];
         (own.table.clone(), own.conditions.clone(), plan.owner_columns(*scan))

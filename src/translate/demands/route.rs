@@ -10,13 +10,14 @@ use crate::mapping::Layer;
 use crate::program::Refusal;
 use crate::program::graph::Need;
 use crate::program::table::{Check, Wording};
-use crate::sql::Expr;
+use crate::sql::{Expr, functions};
 use crate::term::{Match, SqlQuad};
 use crate::translate::failure::Translated;
 use crate::translate::request::{Request, says_of};
 use crate::translate::roles::{Plan, Plans, Role};
 use crate::unfold::Solutions;
 use indexmap::IndexMap;
+use itertools::Itertools;
 use std::sync::Arc;
 
 #[derive(Default)]
@@ -36,6 +37,7 @@ pub fn sort(draft: &mut Draft<'_>) -> Translated<Routes> {
         let plans = request.plans.ways_for(atom);
         let (is_sole, is_optional) = (request.sole_plan(atom).is_some(), atom.need == Need::Optional);
         let atom = if is_sole { atom.clone() } else { atom.only_if(stays_derived(draft, &plans, atom).not()) };
+        let atom = atom.only_if(is_second_of_a_pair(request, &atom, &plans).not());
         let ways = ways(&atom, &with_rightful_places(&request.plans, &atom, &plans))?;
         if let ([way], true) = (&ways[..], is_sole && request.fuses && !is_optional) {
             let misfits = way.inverted.fits.clone().not();
@@ -68,6 +70,28 @@ impl Routes {
             _ => self.ambiguous.entry(ways.iter().map(|way| way.plan.id).collect()).or_default().push((atom, ways)),
         }
     }
+}
+
+/// Where one row gives a link in both directions, and both are inserted, only one needs to be written.
+fn is_second_of_a_pair(request: &Request<'_>, atom: &Atom, plans: &[&Arc<Plan>]) -> Expr {
+    let is_mirror = |(a, b): (&&Arc<Plan>, &&Arc<Plan>)| {
+        let links = |plan: &Plan| plan.is_a_way() && plan.role(plan.holder()) == Role::Link;
+        links(a)
+            && links(b)
+            && a.table() == b.table()
+            && a.body.scans[a.holder()].conditions == b.body.scans[b.holder()].conditions
+            && a.owner_columns(a.holder()) == b.own_columns()
+            && b.owner_columns(b.holder()) == a.own_columns()
+    };
+    if !plans.iter().tuple_combinations().any(is_mirror) {
+        return Expr::FALSE;
+    }
+    let SqlQuad { subject, object, .. } = atom.quad.clone();
+    let is_second = functions::LESS.of([object.text_key(), subject.text_key()]);
+    is_second.and(atom::any_gives(
+        &request.atoms.inserts,
+        &SqlQuad { subject: object, object: subject, ..atom.quad.clone() },
+    ))
 }
 
 fn derives(plan: &Plan, atom: &Atom) -> Expr {

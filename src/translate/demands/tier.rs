@@ -20,6 +20,8 @@ pub enum Tier {
     NewRow,
     Taken,
     Free,
+    /// A stored link lacks only its conditions.
+    HasItsLink,
     HeldTheOldValue,
 }
 
@@ -46,6 +48,7 @@ pub fn of_way(draft: &Draft<'_>, atom: &Atom, way: &Way, is_overruled: bool) -> 
             Tier::Unworkable,
         ),
         (held_old_value.and(Expr::Bool(!is_overruled)), Tier::HeldTheOldValue),
+        (has_its_link(atom, plan), Tier::HasItsLink),
         (is_taken(atom, plan), Tier::Taken),
         (lacks_any.not(), Tier::Free),
         (Expr::Bool(!can_create), Tier::Unworkable),
@@ -56,6 +59,15 @@ pub fn of_way(draft: &Draft<'_>, atom: &Atom, way: &Way, is_overruled: bool) -> 
         .map(|scan| Expr::case([(lacks_row(scan), Expr::Int(-1))], Expr::Int(0)));
     let new_row = unasked.fold(Tier::NewRow.into(), |tier, less| functions::PLUS.of([tier, less]));
     atom.rows().fold(&Expr::case(arms.map(|(when, tier)| (when, tier.into())), new_row))
+}
+
+fn has_its_link(atom: &Atom, plan: &Plan) -> Expr {
+    let is_switched_on =
+        |target: &&Target| plan.role(target.scan) == Role::Link && !target.values.is_empty() && !plan.holds_one();
+    let Some(target) = plan.target().filter(is_switched_on) else { return Expr::FALSE };
+    let Instance { rows, quad, .. } =
+        plan.body.part_without(&(0..plan.roles.len()).collect_vec(), target.scan, &target.values);
+    rows.filtered(quad.equals(&atom.quad, Match::AsStored)).exists()
 }
 
 /// The place of the term whose row has the cell.
@@ -91,7 +103,7 @@ fn lacks_target(draft: &Draft<'_>, atom: &Atom, plan: &Plan) -> Expr {
     let Some(object) = &plan.object else { return Expr::FALSE };
     let is_apart = matches!(plan.value, Value::Owner { .. }) || plan.role(object.scan) == Role::Reference;
     let is_behind_link =
-        |scan: &usize| matches!(plan.value, Value::Seen { reference, .. } if plan.lies_beyond(*scan, reference));
+        |scan: &usize| !plan.subject.parents.contains(scan) && matches!(plan.value, Value::Seen { .. });
     let needed = plan.scans_with(Role::Reference).filter(is_behind_link).chain([object.scan]).unique().collect_vec();
     let may_be_new =
         |scan: &usize| draft.demands.puts_on(plan.body.table(*scan)).any(|(_, demand)| demand.may_create());
@@ -139,7 +151,10 @@ fn contradictions(draft: &Draft<'_>, way: &Way, own_cell: &[Name], minds_stored:
     let mut tests = Vec::new();
     for (target, address) in keyed_targets(way) {
         let scan = &way.plan.body.scans[target.scan];
-        let is_own = |name: &Name| target.scan == way.plan.holder() && own_cell.contains(name);
+        let is_own = |name: &Name| match way.plan.value {
+            Value::Nothing => target.scan == way.plan.holder() && own_cell.contains(name),
+            _ => target.values.contains(name),
+        };
         for (name, wanted) in scan.fixed.iter().filter(|(name, _)| !address.contains_key(*name) && !is_own(name)) {
             let differs = |value: Expr| {
                 let is_settable = value.clone().null().and(Expr::Bool(!target.conditions.contains(name)));

@@ -1,9 +1,10 @@
 //! What can be written through a mapping, class by class and property by property.
 
 use crate::mapping::Layer;
+use crate::sql::{Expr, Op};
 use crate::term::Binding;
 use crate::translate::demands::ids;
-use crate::translate::roles::{Action, Creation, Plan, Plans, Removal, Role};
+use crate::translate::roles::{Action, Creation, Plan, Plans, Removal, Role, Scan};
 use indexmap::IndexMap;
 use itertools::Itertools;
 use serde::Serialize;
@@ -152,9 +153,9 @@ fn notes(plans: &Plans, plan: &Plan) -> Vec<String> {
         }
         Removal::WithResource => notes.push("goes only with its resource".into()),
         Removal::At { scan, action } => {
-            let is_emptied = |name| matches!(action.value_for(name), Some(crate::sql::Expr::Null(_)));
+            let is_emptied = |name| matches!(action.value_for(name), Some(Expr::Null(_)));
             let is_required = table.columns.iter().any(|column| table.requires(column) && is_emptied(&column.name));
-            if is_required && matches!(plan.role(*scan), Role::Own | Role::Referrer) && !plan.is_whole_row() {
+            if is_required && matches!(plan.role(*scan), Role::Own | Role::Referrer) && plans.gives_class(table) {
                 notes.push("required, so it can be replaced but goes only with its resource".into());
             }
         }
@@ -162,7 +163,10 @@ fn notes(plans: &Plans, plan: &Plan) -> Vec<String> {
     notes.extend(
         lacking(plans, plan).map(|place| format!("cannot be inserted until a property or `on-insert` fills {place}")),
     );
-    let is_open = |scan: &crate::translate::roles::Scan| scan.conditions.len() > scan.fixed.len();
+    // A new row meets a condition that its columns are empty by itself.
+    let is_met =
+        |test: &Expr| test.as_constant_test().is_some() || test.clone().not().arguments(&Op::NotNull).is_some();
+    let is_open = |scan: &Scan| !scan.conditions.iter().all(is_met);
     if plan.can_insert() && plan.body.scans.iter().any(is_open) {
         notes.push("holds only where its condition does, which other triples must see to".into());
     }

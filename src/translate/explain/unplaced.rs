@@ -8,7 +8,7 @@ use crate::sql::Rows;
 use crate::term::{Binding, Match, STRING, SqlQuad, SqlTerm, datatype};
 use crate::text::{local_name, nearest};
 use crate::translate::demands::Inverted;
-use crate::translate::roles::{Plan, Plans};
+use crate::translate::roles::{Plan, Plans, Value};
 use itertools::Itertools;
 use oxrdf::Term;
 use oxrdf::vocab::rdf;
@@ -86,10 +86,26 @@ fn misfit(plan: &Plan, quad: &SqlQuad, object: &Term, triple: &str) -> Error {
         columns.iter().find_map(|own| Some((plan.body.table(own.scan), plan.body.table(own.scan).column(&own.name)?)));
     let is_a_column = |form: &SqlTerm| form.may_meet(&SqlTerm::constant(object)) && form.lexical.as_slot().is_some();
     let is_value = object.is_literal() || form.is_some_and(|form| !form.is_literal().is_false() || is_a_column(form));
+    let is_computed = form.is_some_and(|form| form.lexical.slots().any(|slot| slot.value.as_column().is_none()));
     let unmapped = |why: String| Error::new(Code::Unmapped, format!("no rule can produce {triple}: {why}"));
     match column {
         Some((table, column)) if !is_addressed => {
             unmapped(format!("{} ({}) cannot hold this subject's key", table.place(&column.name), column.declared))
+        }
+        Some((table, column)) if is_value && plan.value == Value::Nothing => {
+            let message =
+                format!("{triple} cannot be stored: the subject's IRI says what {} is", table.place(&column.name));
+            Error::new(Code::InvalidValue, message).advise("To change it, copy the resource's triples to a new IRI.")
+        }
+        Some((table, column))
+            if is_value && is_computed && form.is_some_and(|form| form.may_meet(&SqlTerm::constant(object))) =>
+        {
+            let place = table.place(&column.name);
+            let message = format!(
+                "{triple} cannot be stored exactly: no value of {place} would read back as that through {}",
+                plan.rule.name
+            );
+            Error::new(Code::InvalidValue, message).advise("Give a value as a query would show it.")
         }
         Some((table, column)) if is_value => {
             let ty = if column.declared.is_empty() { column.ty.name() } else { &column.declared };

@@ -39,6 +39,7 @@ pub fn outline(rule: &Arc<Rule>, body: Body, pointers: Vec<Pointer>, known: Know
         is_pointed_at: false,
         is_undecided: false,
         is_unsure: false,
+        may_be_lent: false,
     };
     let outline = Outline {
         rule: rule.clone(),
@@ -47,6 +48,7 @@ pub fn outline(rule: &Arc<Rule>, body: Body, pointers: Vec<Pointer>, known: Know
         roles: vec![unjoined; body.scans.len()],
         value: Value::OutOfReach,
         is_inherited: false,
+        names_object_row: false,
         object,
         pointers,
         value_columns,
@@ -58,6 +60,7 @@ pub fn outline(rule: &Arc<Rule>, body: Body, pointers: Vec<Pointer>, known: Know
         walk.connect();
         walk.assign();
         walk.outline.value = walk.value();
+        walk.outline.names_object_row = walk.names_object_row();
     }
     walk.outline
 }
@@ -143,8 +146,40 @@ impl Walk<'_> {
                 Some(from) if own.is_pointed_at => self.of_parent(scan, from),
                 Some(from) => self.of_child(scan, from),
             };
+            let verdict = self.if_lent(scan, verdict);
             (self.outline.roles[scan].role, self.outline.roles[scan].reason) = verdict;
         }
+    }
+
+    fn if_lent(&mut self, scan: usize, verdict: Verdict) -> Verdict {
+        let (table, owner) = (self.table(scan), self.outline.owner_columns(scan));
+        let values = names_in(scan, &self.outline.value_columns);
+        let is_optional = !owner.is_empty() && table.columns_named(&owner).all(|column| !table.requires(column));
+        let points = self.outline.roles[scan].from.is_some()
+            || self
+                .outline
+                .form
+                .as_ref()
+                .is_some_and(|form| self.known.resources.points_elsewhere(table, &owner, form));
+        let may_be_lent = matches!(verdict.0, Role::Own | Role::Part)
+            && is_optional
+            && points
+            && !self.outline.roles[scan].is_pointed_at
+            && self.declared(scan).is_none()
+            && table.key_within(|name| values.contains(name)).is_some();
+        let is_lent = may_be_lent && self.known.readings.lent.contains(&table.name);
+        self.outline.roles[scan].may_be_lent = may_be_lent;
+        if is_lent {
+            (Role::Referrer, "some of its rows have no subject, so they come and go by themselves")
+        } else {
+            verdict
+        }
+    }
+
+    fn names_object_row(&self) -> bool {
+        let Some((naming, form)) = self.outline.object.as_ref().zip(self.object_form()) else { return false };
+        self.is_object(naming.scan)
+            || !self.known.resources.points_elsewhere(self.table(naming.scan), &naming.columns, &form)
     }
 
     fn declared(&self, scan: usize) -> Option<Verdict> {
@@ -368,7 +403,10 @@ impl Walk<'_> {
     fn value(&self) -> Value {
         let outline = &self.outline;
         let object = outline.object.as_ref().map(|own| own.scan);
-        if let Some(scan) = object.filter(|scan| outline.role(*scan) == Role::Referrer && self.is_object(*scan)) {
+        let lent = outline.scans_with(Role::Referrer).find(|scan| outline.roles[*scan].may_be_lent);
+        if let Some(scan) =
+            object.filter(|scan| outline.role(*scan) == Role::Referrer && self.is_object(*scan)).or(lent)
+        {
             let columns = self.moving(scan, outline.owner_columns(scan));
             return if columns.is_empty() { Value::Nothing } else { Value::Owner { scan, columns } };
         }
@@ -406,6 +444,7 @@ impl Walk<'_> {
                     .filter(|name| object.columns.contains(name))
                     .collect()
             }
+            None if outline.roles[scan].may_be_lent => Vec::new(),
             _ => outline.owner_columns(scan),
         };
         let is_shared = |name: &Name| {

@@ -1,7 +1,7 @@
 //! A rule's body as scans of tables, and which of their columns are equal, fixed or tested.
 
 use crate::catalog::{Name, Table};
-use crate::mapping::{Inverse, Rule};
+use crate::mapping::{Inverse, Rule, member_of};
 use crate::sql::{Alias, Equalities, Expr, Op, Rewrite, Rows, Source, Values};
 use crate::term::{Binding, SqlQuad};
 use itertools::Itertools;
@@ -85,9 +85,12 @@ impl Body {
         // The rule leaves out the test of a column that is never NULL, but here it is asked what would hold if it were.
         let shown = rule.quad.terms().into_iter().flat_map(Binding::values).filter_map(Expr::as_column);
         rows.require(Expr::all(shown.map(|(alias, name)| alias.column(name).not_null())));
+        // The elements of an array are no scan, and come after those.
+        rows.from.sort_by_key(|item| item.unnested().is_some());
         let (quad, inverses) = (rule.quad.clone(), rule.inverses.clone());
         let mut body = Self { rows, quad, inverses, scans: Vec::new(), equal: Vec::new() };
-        let tables = body.rows.from.iter().map(|item| item.table().filter(|_| item.optional_on.is_none()).cloned());
+        let scans = body.rows.from.iter().filter(|item| item.unnested().is_none());
+        let tables = scans.map(|item| item.table().filter(|_| item.optional_on.is_none()).cloned());
         let Some(tables) = tables.collect::<Option<Vec<_>>>() else { return body };
         for class in Equalities::of([&body.rows.filter]).classes() {
             let columns = class.iter().filter_map(|expr| body.column(expr)).unique().collect_vec();
@@ -146,11 +149,28 @@ impl Body {
     /// The column that an expression shows as it is.
     pub fn column(&self, expr: &Expr) -> Option<ScanColumn> {
         let (alias, name) = expr.as_column()?;
-        Some(ScanColumn::new(self.rows.from.iter().position(|item| item.alias == alias)?, name))
+        Some(ScanColumn::new(
+            self.rows.from.iter().position(|item| item.alias == alias && item.unnested().is_none())?,
+            name,
+        ))
+    }
+
+    /// The column or member that an inverse writes to.
+    pub fn written_by(&self, inverse: &Inverse) -> Option<ScanColumn> {
+        self.column(&self.with_members_as_columns(&inverse.column))
+    }
+
+    fn with_members_as_columns(&self, expr: &Expr) -> Expr {
+        expr.replaced(&|inner| {
+            let is_written = !matches!(inner, Expr::Column(..)) && self.inverses.iter().any(|own| own.column == *inner);
+            let (alias, member) = member_of(Some(inner).filter(|_| is_written)?, &self.rows)?;
+            Some(alias.column(&member.name()))
+        })
     }
 
     pub fn read_in(&self, expr: &Expr) -> Vec<ScanColumn> {
-        expr.columns().iter().filter_map(|(alias, name)| self.column(&alias.column(name))).collect()
+        let columns = self.with_members_as_columns(expr).columns();
+        columns.iter().filter_map(|(alias, name)| self.column(&alias.column(name))).collect()
     }
 
     /// The columns that some terms show or are computed from.
@@ -161,7 +181,7 @@ impl Body {
     /// The columns that a value is written to: its own, or those of its inverses.
     pub fn written_to(&self, value: &Expr) -> Vec<ScanColumn> {
         let inverses = self.inverses.iter().filter(|inverse| inverse.shown == *value);
-        self.column(value).into_iter().chain(inverses.filter_map(|own| self.column(&own.column))).unique().collect()
+        self.column(value).into_iter().chain(inverses.filter_map(|own| self.written_by(own))).unique().collect()
     }
 
     /// The columns that a term is written to. `None` if one of its values has no way back.
@@ -237,7 +257,7 @@ impl Body {
 
     fn renamed(&self, pairs: &[(Alias, Alias)]) -> Vec<Alias> {
         let new = |old: Alias| pairs.iter().find(|(own, _)| *own == old).map_or(old, |(_, new)| *new);
-        self.rows.from.iter().map(|item| new(item.alias)).collect()
+        self.rows.from.iter().take(self.scans.len()).map(|item| new(item.alias)).collect()
     }
 
     /// Whether the rule derives a triple from a row of a scan, whose columns `row` gives.

@@ -133,8 +133,7 @@ impl<'a> Planner<'a> {
         let pointing = self.pointers_from(scan).flat_map(Pointer::child_columns).collect_vec();
         let shown = names_in(scan, &outline.body.read_by(&outline.body.quad.terms()));
         let values = names_in(scan, &outline.value_columns);
-        let is_literal_value = outline.object.is_none() && !values.is_empty();
-        if is_literal_value {
+        if !outline.names_object_row && !values.is_empty() {
             return self.neighbours.identifying_columns(outline, scan, &known).iter().any(|name| values.contains(name));
         }
         // A flag is a range of rows, where a name that the rule fixes is meant to be one.
@@ -277,6 +276,7 @@ impl<'a> Planner<'a> {
         let (given, value) = (self.given(scan), self.value_columns(scan));
         let mut names = match &outline.object {
             Some(object) if outline.role(scan) == Role::Referrer => object.columns.clone(),
+            None if outline.role(scan) == Role::Referrer => names_in(scan, &outline.value_columns),
             _ => outline.owner_columns(scan),
         };
         names.retain(|name| given.contains(name) && !value.contains(name));

@@ -30,6 +30,9 @@ pub fn interferes(plans: &Plans, written: &Pattern, is_insert: bool, seen: &Mapp
     let touches = writable(plans, written).flat_map(|plan| if is_insert { of_insert(plan) } else { of_delete(plan) });
     let mut touches = touches.unique().collect_vec();
     for touch in &mut touches {
+        let containers =
+            touch.table.columns_named(&touch.columns).filter_map(|column| Some(column.member()?.container.clone()));
+        touch.columns.extend(containers.collect_vec());
         // Stamps change columns that the rule does not name.
         if plans.mapping.declarations.of(&touch.table).is_some() {
             touch.columns = touch.table.columns.iter().map(|column| column.name.clone()).collect();
@@ -82,9 +85,10 @@ pub fn has_default(plans: &Plans, predicate: &Term) -> bool {
     writable(plans, &[Some(predicate.clone()), None]).any(|plan| {
         let Some((scan, columns)) = plan.value.holder() else { return false };
         let table = plan.body.table(scan);
-        table
-            .columns_named(columns)
-            .any(|own| matches!(own.filler, Filler::Default(_)) || plans.is_filled(table, &own.name))
+        table.columns_named(columns).any(|own| {
+            matches!(own.filler, Filler::Default(_))
+                || (table.requires(own) || !table.fills_new_rows) && plans.is_filled(table, &own.name)
+        })
     })
 }
 

@@ -114,6 +114,9 @@ impl Neighbours {
         let required = required.collect_vec();
         if let Some(key) = table.key_within(|name| shown.contains(name) || known.contains(name)) {
             key.columns.clone()
+        } else if own.object.is_some() {
+            // That a row points at a resource does not say which row it is.
+            if self.is_only_value(own, &siblings) { shown } else { Vec::new() }
         } else if !required.is_empty() {
             required
         } else if table.columns.iter().filter(|own| !is_key(&own.name)).count() == 1

@@ -54,6 +54,8 @@ pub struct ScanRole {
     pub is_undecided: bool,
     /// The data leaves that open too, so only what is right under both readings is done.
     pub is_unsure: bool,
+    /// It is found by its value and need not have a subject, as a badge that is lent out.
+    pub may_be_lent: bool,
 }
 
 /// Where a rule keeps what its triple says of the subject.
@@ -101,6 +103,8 @@ pub struct Outline {
     pub subject: Naming,
     /// The same for an object that names a row.
     pub object: Option<Naming>,
+    /// The object is the name of its scan's row, and no value of it that points elsewhere.
+    pub names_object_row: bool,
     pub pointers: Vec<Pointer>,
     pub roles: Vec<ScanRole>,
     pub value: Value,

@@ -97,8 +97,17 @@ impl Plan {
     pub fn holds_one(&self) -> bool {
         let columns = self.own_columns();
         !columns.is_empty()
+            && !self.is_in_array()
             && !matches!(self.value, Value::Owner { .. })
             && self.target().is_some_and(|target| !columns.iter().any(|name| target.address.contains(name)))
+    }
+
+    fn is_object(&self, scan: usize) -> bool {
+        self.names_object_row && self.object.as_ref().is_some_and(|object| object.scan == scan)
+    }
+
+    pub fn is_in_array(&self) -> bool {
+        self.table().columns_named(&self.own_columns()).any(|column| column.is_list())
     }
 
     /// Whether the value identifies the reference that it is in, so that writing it links or unlinks.
@@ -146,11 +155,18 @@ impl Plan {
                 Claim::Names
             }
             _ if !is_stored || !self.role(scan).is_written() => Claim::Tests,
-            Value::Seen { .. } if is_value && self.object.is_none() && self.links() => Claim::Sees,
-            Value::Seen { .. } if is_value && self.object.is_none() => Claim::Tests,
+            Value::Seen { .. } if is_value && !self.links() => Claim::Tests,
+            Value::Seen { reference, .. } if is_value && !self.is_object(*reference) => Claim::Sees,
             Value::Cells { .. } if is_value && self.role(scan) == Role::Referrer => Claim::Borrows,
             Value::Owner { .. } if is_shown && !is_value => Claim::Names,
             _ if is_value || is_shown => Claim::States,
+            // A link says as much of its one end as of the other.
+            _ if self.role(scan) == Role::Link
+                && self.value != Value::Nothing
+                && self.owner_columns(scan).contains(name) =>
+            {
+                Claim::States
+            }
             _ => Claim::Tests,
         })
     }
@@ -174,7 +190,10 @@ impl Plan {
             return Some("its value is computed by an expression that has no inverse; give it one with `inverse:` or rr:inverseExpression".into());
         };
         let is_computed = |own: &&super::body::ScanColumn| {
-            body.table(own.scan).column(&own.name).is_some_and(|own| own.is_computed())
+            let (table, column) = (body.table(own.scan), body.table(own.scan).column(&own.name));
+            let stored =
+                column.and_then(|own| own.member().map_or(Some(own), |member| table.column(&member.container)));
+            stored.is_some_and(|own| own.is_computed())
         };
         let computed = columns.iter().flatten().filter(|own| self.role(own.scan).is_written()).find(is_computed);
         let table = self.table();
@@ -205,7 +224,7 @@ impl Plan {
             && self.insertion.lookups.is_empty()
             && (0..body.scans.len()).all(|scan| scan == self.holder() || is_bare_reference(scan))
             && !self.has_ambiguous_subject()
-            && values.iter().all(|value| value.as_column().is_some())
+            && values.iter().all(|value| value.as_column().is_some() || self.rule.shows_exactly(value))
             && body.rows.filter.conjuncts().iter().all(is_made_true)
     }
 

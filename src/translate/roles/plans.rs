@@ -38,6 +38,8 @@ pub struct Incoming {
     pub table: Arc<Table>,
     /// Each with the column that it points at.
     pub columns: Vec<(Name, Name)>,
+    /// The constants that complete that key, as the kind does in a table of all codes.
+    kind: Vec<(Name, Expr)>,
 }
 
 impl Incoming {
@@ -47,12 +49,14 @@ impl Incoming {
             Some(self.table.column(own)?.read(row).eq(table.column(theirs)?.read(parent)))
         };
         Expr::all(self.columns.iter().filter_map(is_equal))
+            .and(table.is_at(parent, &self.kind.iter().cloned().collect()))
     }
 }
 
 impl Plans {
     pub fn new(mapping: &Mapping, catalog: &Arc<Catalog>, readings: Readings) -> Self {
-        let bodies = bodies(mapping, catalog);
+        let mut bodies = bodies(mapping, catalog);
+        super::members::add_as_columns(&mut bodies.iter_mut().map(|own| &mut own.body).collect_vec());
         let stated = bodies.iter().filter(|own| own.rule.layer != Layer::Substitute);
         let resources = Resources::of(stated.map(|own| (&own.body, &own.pointers[..])));
         let knowledge = Knowledge { resources: &resources, declarations: &mapping.declarations, readings: &readings };
@@ -121,11 +125,16 @@ impl Plans {
             self.catalog.references_to(table).filter(|(child, _)| !child.is_partition).map(|(child, key)| Incoming {
                 table: child.clone(),
                 columns: key.columns.iter().cloned().zip(key.parent_columns.iter().cloned()).sorted().collect(),
+                kind: Vec::new(),
             });
         let joined = self.readers(table).flat_map(|(plan, scan)| {
-            let incoming = |own: &Pointer| Incoming {
+            let incoming = move |own: &Pointer| Incoming {
                 table: plan.body.table(own.child).clone(),
                 columns: own.columns.iter().cloned().sorted().collect(),
+                kind: match table.key_within(|name| own.parent_columns().contains(name)) {
+                    Some(_) => Vec::new(),
+                    None => plan.body.scans[scan].fixed.clone().into_iter().collect(),
+                },
             };
             plan.pointers.iter().filter(move |pointer| pointer.parent == scan).map(incoming)
         });
@@ -257,7 +266,8 @@ impl Plans {
 
     /// Whether a new row of a table has a value in a column without being given one by a triple.
     pub fn is_filled(&self, table: &Table, column: &Name) -> bool {
-        self.flags_off(table).contains_key(column)
+        table.fills_new_rows
+            || self.flags_off(table).contains_key(column)
             || self.mapping.declarations.of(table).is_some_and(|own| own.on_insert.has(column))
     }
 

@@ -1,6 +1,7 @@
 //! What the schema leaves open about a table or a column, and only its rows can tell.
 
 use crate::catalog::{Column, Name, Table, TableName, Type};
+use crate::mapping::opposite;
 use crate::sql::Expr;
 
 /// How a table behind a plain foreign key is read.
@@ -17,6 +18,8 @@ pub struct Readings {
     pub tables: Vec<(TableName, Reading)>,
     /// The columns that look like flags, and hold a third value.
     pub no_flags: Vec<(TableName, Name)>,
+    /// The tables that look like parts, and have rows without a subject.
+    pub lent: Vec<TableName>,
 }
 
 impl Readings {
@@ -33,18 +36,7 @@ impl Readings {
 
 /// The other value of a column that may be a flag. Only a boolean is sure to be one.
 pub fn likely_opposite(table: &Table, column: &Column, value: &Expr) -> Option<Expr> {
-    const PAIRS: [[&str; 2]; 3] = [["Y", "N"], ["y", "n"], ["1", "0"]];
     let keys = table.keys.iter().map(|key| &key.columns).chain(table.foreign_keys.iter().map(|key| &key.columns));
-    match value {
-        _ if column.is_computed() => None,
-        Expr::Bool(value) => Some(Expr::Bool(!value)),
-        Expr::Value(ty, text)
-            if !ty.is_float() && *ty != Type::Binary && !keys.flatten().any(|own| *own == column.name) =>
-        {
-            let pair = PAIRS.iter().find(|pair| pair.contains(&text.trim_end()))?;
-            let other = pair.iter().find(|own| **own != text.trim_end())?;
-            Some(Expr::value(*ty, ty.parse(other)?))
-        }
-        _ => None,
-    }
+    let is_in_key = keys.flatten().any(|own| *own == column.name);
+    opposite(value).filter(|_| !column.is_computed() && (column.ty == Type::Boolean || !is_in_key))
 }

@@ -4,10 +4,12 @@ use super::assign::Knowledge;
 use super::insertion::{Insertion, belongs_to_value, reads_only};
 use super::neighbours::{Neighbours, asks_the_same, gives_own_rows_only};
 use super::outline::{Outline, Role, Value};
-use crate::catalog::{Column, Filler, Name};
+use crate::catalog::{Column, Name};
 use crate::error::Code;
+use crate::mapping::constant_default;
 use crate::sql::{Expr, Op};
 use itertools::Itertools;
+use std::collections::BTreeSet;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Removal {
@@ -268,14 +270,29 @@ impl Planner<'_> {
                 own.fixed.get(name).and_then(|value| self.knowledge.readings.opposite(&own.table, name, value));
             let is_flag = opposite.is_some();
             let default = || self.harmless_default(scan, column).filter(|_| own.fixed.contains_key(name));
-            let value =
-                opposite.or_else(default).or_else(|| (!own.table.requires(column)).then_some(Expr::Null(column.ty)))?;
+            let value = opposite
+                .or_else(|| self.keeping_other_classes(scan, name))
+                .or_else(default)
+                .or_else(|| (!own.table.requires(column)).then_some(Expr::Null(column.ty)))?;
             Some(Action::Falsify { column: name.clone(), value, is_flag })
         };
         conditions
             .iter()
             .filter_map(falsifies)
             .min_by_key(|action| !matches!(action, Action::Falsify { is_flag: true, .. }))
+    }
+
+    /// The one value that gives the other classes of this one's value, and none besides: an admin stays an agent.
+    fn keeping_other_classes(&self, scan: usize, name: &Name) -> Option<Expr> {
+        let own = &self.outline.body.scans[scan];
+        let classes = self
+            .neighbours
+            .reading(&own.table)
+            .filter_map(|(other, at)| Some((other.body.scans[at].fixed.get(name)?, other.rule.class()?)));
+        let classes = classes.into_grouping_map().collect::<BTreeSet<_>>();
+        let mut kept = classes.get(own.fixed.get(name)?)?.clone();
+        kept.remove(self.outline.rule.class()?);
+        classes.into_iter().filter(|(_, theirs)| *theirs == kept).exactly_one().ok().map(|(value, _)| value.clone())
     }
 
     /// A column's default, if no rule takes that for a statement: deleting one class must not give another.
@@ -295,16 +312,10 @@ fn tested_value(test: &Expr) -> Option<(&Name, Option<&Expr>)> {
     }
 }
 
-/// A default such as `'member'::text` or `(0)`, as a value.
-pub fn constant_default(column: &Column) -> Option<Expr> {
-    let Filler::Default(sql) = &column.filler else { return None };
-    super::literals::constant(sql, column.ty)
-}
-
 /// What a column holds where a rule is to show no value: NULL, or the sentinel that the rule leaves out.
 pub fn nothing_in(outline: &Outline, scan: usize, column: &Column) -> Expr {
     let is_usual = |sentinel: &Expr| {
         outline.body.table(scan).requires(column) || constant_default(column).as_ref() == Some(sentinel)
     };
-    super::literals::sentinel(&outline.body, scan, column).filter(is_usual).unwrap_or(Expr::Null(column.ty))
+    super::sentinel::sentinel(&outline.body, scan, column).filter(is_usual).unwrap_or(Expr::Null(column.ty))
 }

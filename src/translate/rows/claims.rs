@@ -4,8 +4,9 @@ use super::row::Row;
 use super::wishes::Flag;
 use crate::atom::{self, Atom};
 use crate::catalog::{Column, Name};
+use crate::mapping::constant_default;
 use crate::sql::Expr;
-use crate::translate::roles::{Claim, Plan, Plans, at_row, constant_default};
+use crate::translate::roles::{Claim, Plan, Plans, at_row};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -55,10 +56,16 @@ pub fn is_held(row: &Row<'_>, deletes: &[Atom], column: &Column, fate: Fate) -> 
     let is_in_key = row.table.keys.iter().any(|key| key.columns.contains(&column.name));
     let levels = users.iter().map(|own| fate.needs(own.claim, is_in_key)).unique().sorted().rev();
     let is_held_at = |level: Claim| {
-        // A name says nothing that could be deleted.
+        // A name goes only with its row.
         let releasing = users
             .iter()
-            .filter(|own| if own.claim == Claim::Names { level == Claim::Tests } else { own.claim >= level })
+            .filter(|own| {
+                if own.claim == Claim::Names {
+                    level == Claim::Tests || fate == Fate::RowDeleted
+                } else {
+                    own.claim >= level
+                }
+            })
             .collect_vec();
         let flags = releasing.iter().map(|own| row.wishes.flag(&Flag::Deleted { plan: own.plan.id, scan: own.scan }));
         let is_flagged = row.wishes.rows.fold(&Expr::any(flags));
@@ -66,9 +73,23 @@ pub fn is_held(row: &Row<'_>, deletes: &[Atom], column: &Column, fate: Fate) -> 
             return Expr::FALSE;
         }
         let is_released = is_flagged.or(Expr::any(releasing.iter().map(|own| loses_all(row, deletes, own))));
-        is_released.not().and(any_holds(row, users.iter().filter(|own| fate.needs(own.claim, is_in_key) == level)))
+        let holders = users.iter().filter(|own| fate.needs(own.claim, is_in_key) == level);
+        let may_outlive =
+            |own: &&User<'_>| fate == Fate::Overwritten && own.claim == Claim::Tests && own.plan.rule.class().is_some();
+        let (classes, others): (Vec<_>, Vec<_>) = holders.partition(may_outlive);
+        is_released.not().and(any_holds(row, others.into_iter()).or(loses_a_class(row, &classes)))
     };
     Expr::any(levels.filter(|level| !matches!(fate, Fate::Emptied(least) if *level <= least)).map(is_held_at))
+}
+
+/// A class that the new value gives too is not lost.
+fn loses_a_class(row: &Row<'_>, users: &[&User<'_>]) -> Expr {
+    let is_lost = |class| {
+        let own = || users.iter().filter(move |own| own.plan.rule.class() == class).map(|own| (own.plan, own.scan));
+        let stays = if own().count() > 1 { Plans::any_holds(own(), &|name| row.after(name)) } else { Expr::FALSE };
+        Plans::any_holds(own(), &|name| row.before(name)).and(stays.not())
+    };
+    Expr::any(users.iter().map(|own| own.plan.rule.class()).unique().map(is_lost))
 }
 
 /// For a rule whose deletions raise no flag on this row: whether it derives triples from the row, and all are deleted.
@@ -76,7 +97,8 @@ fn loses_all(row: &Row<'_>, deletes: &[Atom], User { plan, scan, .. }: &User<'_>
     let raises_flag = plan.read_only.is_none()
         && plan.action().is_some()
         && plan.holder() == *scan
-        && !plan.roles[*scan].is_pointed_at;
+        && !plan.roles[*scan].is_pointed_at
+        && !plan.is_in_array();
     if raises_flag || !deletes.iter().any(|atom| plan.rule.quad.may_meet_as_stored(&atom.quad)) {
         return Expr::FALSE;
     }

@@ -1,8 +1,8 @@
 //! Wishes that may be about the same row, grouped so that each row comes once.
 
 use super::wishes::{Flag, Wish, Wishes};
-use crate::catalog::{Name, Table, Type};
-use crate::sql::functions::{max, min};
+use crate::catalog::{Column, Name, Table, Type};
+use crate::sql::functions::{JOIN_TEXT, max, min};
 use crate::sql::{Alias, Expr, Item, Projection, Query, Rows, Select, Values};
 use itertools::Itertools;
 use std::sync::Arc;
@@ -127,6 +127,10 @@ impl<'t> Columns<'t> {
         let mut next = (self.identity.len() + self.address.len()..).map(|at| union.at(at));
         for ((wish, can_clash), column) in self.values.iter().zip(&mut next) {
             let ty = self.table.type_of(wish.column());
+            if self.table.column(wish.column()).is_some_and(Column::is_list) {
+                wishes.values.insert(wish.clone(), outside.add(JOIN_TEXT.of([column, Expr::text(",")])));
+                continue;
+            }
             let least = outside.add(min(column.clone(), ty));
             if *can_clash {
                 let differs = least.clone().eq(outside.add(max(column, ty))).not();

@@ -1,6 +1,7 @@
 //! The reasons to refuse the changes to a row, each with a message in terms of the triples that asked for them.
 
 use super::claims::{Fate, is_held, is_hidden};
+use super::containers::can_hold;
 use super::problem::{Kind, Problem};
 use super::row::{Removing, Row};
 use super::wishes::{Flag, Wish};
@@ -35,6 +36,7 @@ impl Judge<'_> {
             columns().filter_map(|column| self.lost_value(column)),
             self.lost_classes(),
             columns().filter_map(|column| self.emptied(column)),
+            columns().filter_map(|column| self.no_room(column)),
             [self.missing_row()],
             self.incomplete(),
         );
@@ -64,19 +66,26 @@ impl Judge<'_> {
 
     /// Where a value is written over another that nobody has answered for.
     fn is_overwritten(&self, column: &Column) -> Option<Expr> {
-        let is_answered_for = self.row.wishes.flag(&Flag::Overwrites(column.name.clone()));
+        let is_answered_for =
+            self.row.wishes.flag(&Flag::Overwrites(column.name.clone())).or(Expr::Bool(column.is_list()));
         let differs = self.row.differs(column, self.row.put(column));
         possible(Expr::all([self.row.before(&column.name).not_null(), differs, is_answered_for.not()]))
     }
 
     fn second_value(&self, column: &Column) -> Option<Problem> {
         let when = self.is_overwritten(column).filter(|_| !self.request.is_brave())?;
-        let refusal = Refusal::new(Code::Conflict)
-            .triple(0)
-            .text(" would be a second value beside ")
-            .term(4)
-            .text(format!(", and {} holds one", self.place(column)))
-            .advise("Delete the old triple in the same request, or use --on-conflict brave.");
+        let refusal = Refusal::new(Code::Conflict).triple(0);
+        let refusal = match self.showing_alone(column) {
+            Some(_) => refusal
+                .text(" would be a second value beside ")
+                .term(4)
+                .text(format!(", and {} holds one", self.place(column))),
+            None => refusal
+                .text(format!(" would be a second value for {}, which holds ", self.place(column)))
+                .term(4)
+                .text(self.user_of(column)),
+        };
+        let refusal = refusal.advise("Delete the old triple in the same request, or use --on-conflict brave.");
         let when = when.and(self.is_held(column, Fate::Overwritten));
         Some(Problem::new(Kind::NewAgainstOld, when, refusal, wants(column)).showing(self.old_term(column)))
     }
@@ -116,13 +125,31 @@ impl Judge<'_> {
         Some(Problem::new(Kind::NewAgainstOld, when.and(is_hidden(self.row, column)), refusal, wants(column)))
     }
 
-    /// The old value as the graph shows it, where one rule makes an object of this column alone.
-    fn old_term(&self, column: &Column) -> Binding {
-        let shows = |(plan, scan): &(&Arc<Plan>, usize)| {
+    /// A rule that makes an object of this column alone.
+    fn showing_alone(&self, column: &Column) -> Option<(&Arc<Plan>, usize)> {
+        self.row.plans.readers(self.row.table).find(|(plan, scan)| {
             let object = &plan.body.quad.object;
-            object.only().is_some() && plan.body.read_by(&[object]) == [ScanColumn::new(*scan, &column.name)]
+            object.only().is_some()
+                && !column.is_list()
+                && plan.body.read_by(&[object]) == [ScanColumn::new(*scan, &column.name)]
+        })
+    }
+
+    /// The class or property that rests on a column, in brackets.
+    fn user_of(&self, column: &Column) -> String {
+        let (plans, table) = (self.row.plans, self.row.table);
+        let joining = || {
+            plans.readers(table).find(|(plan, scan)| {
+                plan.role(*scan) == Role::Reference && plan.body.joined(*scan).contains(&column.name)
+            })
         };
-        match self.row.plans.readers(self.row.table).find(shows) {
+        let user = plans.property_of(table, &column.name).or_else(|| Some(joining()?.0.pattern()));
+        user.map(|own| format!(" ({own})")).unwrap_or_default()
+    }
+
+    /// The old value as the graph shows it, if it does.
+    fn old_term(&self, column: &Column) -> Binding {
+        match self.showing_alone(column) {
             Some((plan, scan)) => plan.body.instance().around(scan, &|name| self.row.before(name)).1.object,
             None => SqlTerm::natural(column.read(self.row.target), column.ty).into(),
         }
@@ -141,7 +168,7 @@ impl Judge<'_> {
         });
         let goes_along = possible(self.is_deleted.clone()).map(|own| own.and(self.is_held(column, Fate::RowDeleted)));
         let when = possible(row.before(name).not_null().and(Expr::any(is_emptied.into_iter().chain(goes_along))))?;
-        let property = row.plans.property_of(row.table, name).map(|own| format!(" ({own})")).unwrap_or_default();
+        let property = self.user_of(column);
         let loss = if self.is_deleted.is_false() {
             "empty that cell".into()
         } else {
@@ -202,6 +229,21 @@ impl Judge<'_> {
         Some(Problem::new(Kind::Other, when, refusal, move |demand| {
             !demand.is_put() && demand.changes().contains(&name)
         }))
+    }
+
+    fn no_room(&self, column: &Column) -> Option<Problem> {
+        let edits = self.row.edits(column);
+        let is_edited = possible(Expr::any(edits.iter().map(|edit| edit.cell.changes.clone())))?;
+        let refusal = Refusal::new(Code::Conflict).triple(0).text(format!(
+            " has no place in {}, which in its row is no JSON object or no flat array",
+            self.place(column)
+        ));
+        Some(Problem::new(
+            Kind::Other,
+            is_edited.and(can_hold(self.row.before_edits(column), &edits).not()),
+            refusal,
+            |_| true,
+        ))
     }
 
     fn missing_row(&self) -> Problem {

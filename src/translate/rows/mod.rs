@@ -2,6 +2,7 @@
 
 mod changes;
 mod claims;
+mod containers;
 mod gather;
 mod group;
 mod judge;

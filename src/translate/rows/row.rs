@@ -1,12 +1,14 @@
 //! What the wishes for a row come to: whether it is inserted, updated or deleted, and with what.
 
 use super::changes::RowChanges;
+use super::containers::{self, Edit};
 use super::wishes::{Flag, Wish, Wishes};
 use crate::catalog::{Column, Name, Table, Type};
+use crate::mapping::constant_default;
 use crate::program::table::Cell;
 use crate::sql::{Alias, Expr, Values, functions};
 use crate::translate::demands::TableDemands;
-use crate::translate::roles::{Action, Claim, Plan, Plans, Role, Value};
+use crate::translate::roles::{Action, Claim, Plan, Plans, Role, Value, without_members};
 use indexmap::IndexMap;
 use itertools::Itertools;
 use std::sync::Arc;
@@ -56,7 +58,12 @@ impl<'a> Row<'a> {
             .into_iter()
             .map(|own| Removing { when: own.when.clone().and(row.still_holds(&own)), ..own })
             .collect_vec();
-        row.removals.extend(needed);
+        // Of two values for one condition, the one that states nothing wins.
+        let states = |own: &Removing<'_>| {
+            let Action::Falsify { column, value, .. } = own.action else { return false };
+            plans.readers(table).any(|(plan, scan)| plan.body.scans[scan].fixed.get(column) == Some(value))
+        };
+        row.removals.extend(needed.into_iter().sorted_by_key(states));
         row
     }
 
@@ -78,7 +85,10 @@ impl<'a> Row<'a> {
     }
 
     pub fn before(&self, name: &Name) -> Expr {
-        self.target.column(name)
+        match self.table.column(name).filter(|column| column.member().is_some()) {
+            Some(member) => member.read(self.target),
+            None => self.target.column(name),
+        }
     }
 
     fn wished(&self, wish: Wish, column: &Column) -> Expr {
@@ -112,12 +122,42 @@ impl<'a> Row<'a> {
 
     /// The value that is written to a column of a stored row, or NULL.
     pub fn new_value(&self, column: &Column) -> Expr {
+        let (whole, edits) = (self.whole_value(column), self.edits(column));
+        if edits.is_empty() {
+            return whole;
+        }
+        let is_edited = Expr::any(edits.iter().map(|edit| edit.cell.changes.clone()));
+        let has_room = containers::can_hold(self.before_edits(column), &edits);
+        Expr::case([(is_edited.and(has_room), containers::edited(column, self.before_edits(column), &edits))], whole)
+    }
+
+    fn whole_value(&self, column: &Column) -> Expr {
         self.put(column).or_else(self.left_behind(column))
+    }
+
+    /// The changes to the members of a column.
+    pub fn edits(&self, container: &Column) -> Vec<Edit<'a>> {
+        let edit = |column: &'a Column| {
+            let member = column.member().filter(|own| own.container == container.name)?;
+            let cell = Cell { value: self.whole_value(column), changes: self.is_changed(column) };
+            (!cell.changes.is_false()).then_some(Edit { member, cell })
+        };
+        self.table.columns.iter().filter_map(edit).collect()
+    }
+
+    /// What a column would store but for the changes to its members.
+    pub fn before_edits(&self, column: &Column) -> Expr {
+        let whole = self.whole_value(column);
+        let default = constant_default(column).map(|own| (self.wishes.exists.clone().not(), column.store(own)));
+        Expr::case(
+            [(whole.clone().not_null(), column.store(whole))].into_iter().chain(default),
+            self.before(&column.name),
+        )
     }
 
     pub fn is_emptied(&self, column: &Column) -> Expr {
         self.acts(|own| matches!(own.action.value_for(&column.name), Some(Expr::Null(_))))
-            .and(self.new_value(column).null())
+            .and(self.whole_value(column).null())
     }
 
     /// Whether `value` is there and is not what the column holds.
@@ -126,8 +166,12 @@ impl<'a> Row<'a> {
     }
 
     pub fn is_changed(&self, column: &Column) -> Expr {
-        self.differs(column, self.new_value(column))
-            .or(self.is_emptied(column).and(self.before(&column.name).not_null()))
+        if column.is_list() {
+            return self.put(column).not_null();
+        }
+        let is_emptied = self.is_emptied(column).and(self.before(&column.name).not_null());
+        let is_edited = self.edits(column).into_iter().map(|edit| edit.cell.changes);
+        Expr::any([self.differs(column, self.whole_value(column)), is_emptied].into_iter().chain(is_edited))
     }
 
     /// What a column stores afterwards, if the row stays.
@@ -172,8 +216,15 @@ impl<'a> Row<'a> {
     /// Without a class, an own row goes if nothing but NULLs would remain beside its key.
     fn is_spent_own_row(&self) -> Expr {
         let is_emptied = self.is_emptied_as(&[Role::Own]);
-        if is_emptied.is_false() {
-            return is_emptied;
+        let is_bare_class = |(plan, scan): (&Arc<Plan>, usize)| {
+            plan.roles.len() == 1
+                && plan.role(scan) == Role::Own
+                && plan.value == Value::Nothing
+                && plan.body.scans[scan].conditions.is_empty()
+                && plan.body.scans[scan].used.iter().all(|name| self.is_in_key(name))
+        };
+        if is_emptied.is_false() || self.plans.writers(self.table).any(is_bare_class) {
+            return Expr::FALSE;
         }
         let holds = self.wishes.rows.fold(&Plans::any_holds(self.plans.writers(self.table), &|name| self.after(name)));
         let beside_key =
@@ -199,7 +250,7 @@ impl<'a> Row<'a> {
 
     /// The value of a column in a new row, or NULL.
     pub fn given(&self, column: &Column) -> Expr {
-        self.put(column).or_else(self.initial(column))
+        self.new_value(column).or_else(self.initial(column))
     }
 
     pub fn is_inserted(&self) -> Expr {
@@ -220,10 +271,11 @@ impl<'a> Row<'a> {
     pub fn changes(&self) -> RowChanges {
         let (inserts, deletes) = (self.is_inserted(), self.is_deleted());
         let cell = |column: &Column| Some((column.name.clone(), self.cell(column, &inserts)?));
-        let cells: IndexMap<_, _> = self.table.insertable().filter_map(cell).collect();
+        let table = without_members(self.table);
+        let cells: IndexMap<_, _> = table.insertable().filter_map(cell).collect();
         let is_changed = Expr::any(cells.values().map(|cell| cell.changes.clone()));
         let mut changes = RowChanges {
-            table: self.table.clone(),
+            table,
             rows: self.wishes.rows.clone(),
             identity: self.table.identity_of(self.target),
             updates: Expr::all([self.wishes.exists.clone(), deletes.clone().not(), is_changed]),

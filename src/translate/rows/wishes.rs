@@ -1,7 +1,7 @@
 //! What all demands together want of one row.
 
-use crate::catalog::Name;
-use crate::sql::{Expr, Rewrite, Rows, Values};
+use crate::catalog::{Column, Name};
+use crate::sql::{Expr, Rewrite, Rows, Values, functions};
 use crate::translate::demands::{Demand, Effect, Put};
 use crate::translate::roles::Action;
 use indexmap::IndexMap;
@@ -97,6 +97,11 @@ impl Wishes {
         for (wish, value) in values.chain(conditions) {
             let ty = demand.table.type_of(wish.column());
             let earlier = self.values.get(&wish).cloned().unwrap_or(Expr::Null(ty));
+            if demand.table.column(wish.column()).is_some_and(Column::is_list) {
+                let item = functions::LIST_ITEM.of([value.clone().only_if(when.clone(), ty)]);
+                self.values.insert(wish, functions::BOTH_LISTS.of([earlier, item]));
+                continue;
+            }
             let differs = earlier.clone().not_null().and(earlier.clone().eq(value.clone()).not());
             self.raise(Flag::Clash(wish.clone()), when.clone().and(differs));
             self.values.insert(wish, earlier.or_else(value.clone().only_if(when.clone(), ty)));

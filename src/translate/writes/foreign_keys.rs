@@ -39,7 +39,7 @@ fn still_referred_to(changes: &RowChanges, child: &Arc<Table>, key: &ForeignKey)
     let (columns, table) = (key.columns.join(", "), &changes.table.name);
     let refusal =
         with_key(format!("a row of {} still refers by {columns} to the row of {table}", child.name), values.len())
-            .advise("Delete or relink what refers to it in the same request.");
+            .advise("Delete or relink what refers to it in the same request. A row that the mapping hides can only be changed by SQL.");
     Some(atom::check(refusal, atom::block(Rows::from(row).filtered(stays), values).into()))
 }
 

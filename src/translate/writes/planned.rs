@@ -4,7 +4,6 @@ use crate::program::table::{Cell, PlannedRows};
 use crate::sql::{Expr, Values, Verb};
 use crate::translate::rows::RowChanges;
 
-/// Stamps are left out, since a triple may follow them unasked.
 pub fn planned(changes: &RowChanges) -> Vec<PlannedRows> {
     let planned = |(verb, when): (Verb, &Expr)| {
         let cell = |cell: &Cell| match verb {
@@ -19,6 +18,11 @@ pub fn planned(changes: &RowChanges) -> Vec<PlannedRows> {
             identity: if verb == Verb::Insert { Values::new() } else { changes.identity.clone() },
             cells: changes.cells.iter().filter_map(|(name, own)| Some((name.clone(), cell(own)?))).collect(),
             addresses: changes.addresses.clone(),
+            stamped: match verb {
+                Verb::Insert => Vec::new(),
+                Verb::Update => changes.declaration.on_update.columns(),
+                Verb::Delete => changes.declaration.on_delete.columns(),
+            },
         }
     };
     let actions = Verb::ALL.into_iter().zip([&changes.inserts, &changes.updates, &changes.deletes]);

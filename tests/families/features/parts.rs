@@ -56,8 +56,13 @@ pub fn part_values(property: Property, table: &str, column: &str) -> Property {
 }
 
 pub fn key_values(schema: &mut Schema) {
-    let mut table = schema
-        .table_by("meta", Role::Part, "item_id, k")
+    let is_keyed = !schema.random.one_in(3);
+    let table = if is_keyed {
+        schema.table_unique_by("meta", Role::Part, "item_id, k")
+    } else {
+        Table::numbered("meta", Role::Part)
+    };
+    let mut table = table
         .with(schema.item_pointer())
         .with(Column::new("k", "text NOT NULL", Use::Partly))
         .shown("v", "text NOT NULL");
@@ -82,7 +87,9 @@ pub fn key_values(schema: &mut Schema) {
                 &format!("DELETE FROM meta WHERE {row}"),
             )
             .replaced_by(&format!("UPDATE meta SET v = $new WHERE {row}"));
-        schema.property(property.single().texts("v", 3));
+        let property = property.single().texts("v", 3);
+        // Without a key, a second value is a second row.
+        schema.property(if is_keyed { property } else { Property { add_another: Expect::Invariants, ..property } });
     }
 }
 

@@ -113,10 +113,10 @@ pub fn combined(schema: &Schema, graph: &Graph) -> Option<Request> {
 pub fn impossible(schema: &Schema, property: &Property, graph: &Graph) -> Option<Request> {
     let random = &schema.random;
     let request = match schema.hidden_item() {
-        // A class may reveal a hidden row.
+        // A class may reveal a hidden row, and a name that is no key may get a new one.
         Some(hidden) if property.is_of_items && property.predicate != "a" && random.one_in(2) => {
             let inserted = property.triple(&hidden.iri, &random.some(1, &property.values).pop()?.term);
-            Request::ground("write to a hidden row", Graph::new(), [inserted].into(), Expect::Refusal)
+            Request::ground("write to a hidden row", Graph::new(), [inserted].into(), Expect::Invariants)
         }
         _ => {
             let subject = random.some(1, &property.subjects).pop()?;

@@ -46,7 +46,7 @@ fn every_example_runs() {
 
 #[test]
 fn the_mapping_examples_run_on_postgres_too() {
-    for example in ["legacy", "wiki"] {
+    for example in ["legacy", "rails", "wiki"] {
         let db = Db::new(Dialect::Postgres, "");
         succeed(bash().arg(root().join("examples").join(example).join("run.sh")).arg(&db.url));
         assert!(db.tables().len() > 2);

@@ -3,8 +3,10 @@
 mod ambiguity;
 mod details;
 mod differential;
+mod expressions;
 mod interplay;
 mod joins;
+mod ownership;
 mod plans;
 mod random_schema;
 mod requests;

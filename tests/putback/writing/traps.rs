@@ -39,13 +39,14 @@ fn an_explicit_key_moves_the_sequence_except_in_a_dry_run() {
 }
 
 #[test]
-fn unique_values_are_swapped_where_null_can_bridge() {
+fn unique_values_are_swapped_where_another_can_bridge() {
     on_both(|dialect| {
         let swap = "DELETE DATA { :t1 :v 'a' . :t2 :v 'b' } ; INSERT DATA { :t1 :v 'b' . :t2 :v 'a' }";
         let store = one_column(dialect, "text UNIQUE", "(1, 'a'), (2, 'b')");
         store.update(swap);
         assert_eq!(store.db.rows("SELECT * FROM t"), ["1|b", "2|a"]);
-        one_column(dialect, "text UNIQUE NOT NULL", "(1, 'a'), (2, 'b')").refused(swap, Code::Constraint);
+        one_column(dialect, "text UNIQUE NOT NULL CHECK (v IN ('a', 'b'))", "(1, 'a'), (2, 'b')")
+            .refused(swap, Code::Constraint);
     });
 }
 

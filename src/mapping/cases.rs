@@ -1,0 +1,83 @@
+//! A CASE that decodes one column by constants, as a table that can be read backwards.
+
+use super::literals::{constant_default, literal, opposite};
+use crate::catalog::Type;
+use crate::sql::{Expr, Op, Rows};
+use itertools::Itertools;
+
+pub struct Cases {
+    pub tested: Expr,
+    pub key_type: Type,
+    /// Each key with what it shows.
+    arms: Vec<(Expr, Expr)>,
+    /// What ELSE shows, with a key that leads there. That is NULL for want of a better one.
+    otherwise: Option<(Expr, Expr)>,
+}
+
+impl Cases {
+    /// `parts` are the operand if there is one, the conditions and results in turn, and the ELSE. The results have the type `ty`.
+    pub fn of(pattern: &str, parts: &[Expr], ty: Type, rows: &Rows) -> Option<Self> {
+        let (operand, parts) =
+            if pattern.starts_with("CASE WHEN") { (None, parts) } else { (parts.first(), parts.get(1..)?) };
+        let (pairs, otherwise) = parts.as_chunks();
+        let test = |[when, _]: &[Expr; 2]| {
+            operand.map_or_else(|| comparison(when, rows), |own| Some((own.clone(), vec![when.clone()])))
+        };
+        let tests: Vec<_> = pairs.iter().map(test).collect::<Option<_>>()?;
+        let tested = tests.iter().map(|(tested, _)| tested).all_equal_value().ok()?.clone();
+        let key_type = rows.column(&tested).map_or(Type::Text, |column| column.ty);
+        let mut arms = Vec::new();
+        for ((_, keys), [_, result]) in tests.iter().zip(pairs) {
+            for key in keys {
+                arms.push((literal(key, key_type)?, literal(result, ty)?));
+            }
+        }
+        let arms = arms.into_iter().unique_by(|(key, _)| key.clone()).collect_vec();
+        let is_null = |own: &&Expr| {
+            own.contains(|inner| matches!(inner, Expr::Verbatim(sql) if sql.eq_ignore_ascii_case("null")))
+        };
+        let other_keys = arms.iter().exactly_one().ok().and_then(|(key, _)| opposite(key)).into_iter();
+        let mut other_keys = other_keys.chain(rows.column(&tested).and_then(constant_default));
+        let other_key = other_keys.find(|own| arms.iter().all(|(key, _)| key != own)).unwrap_or(Expr::Null(key_type));
+        let otherwise = match otherwise.first().filter(|own| !is_null(own)) {
+            Some(result) => Some((other_key, literal(result, ty)?)),
+            None => None,
+        };
+        Some(Self { tested, key_type, arms, otherwise })
+    }
+
+    pub fn is_one_to_one(&self) -> bool {
+        self.otherwise.is_none() && self.arms.iter().map(|(_, result)| result).all_unique()
+    }
+
+    pub fn shown_for_null(&self) -> Option<Expr> {
+        self.otherwise.clone().filter(|(key, _)| matches!(key, Expr::Null(_))).map(|(_, result)| result)
+    }
+
+    /// The first key that shows a value, or NULL.
+    pub fn key_for(&self, wanted: Expr) -> Expr {
+        let arms = self
+            .arms
+            .iter()
+            .chain(&self.otherwise)
+            .map(|(key, result)| (wanted.clone().eq(result.clone()), key.clone()));
+        Expr::case(arms, Expr::Null(self.key_type))
+    }
+}
+
+/// What a condition compares with which constants.
+fn comparison(condition: &Expr, rows: &Rows) -> Option<(Expr, Vec<Expr>)> {
+    let is_flag = |own: &Expr| {
+        matches!(own, Expr::Column(..)) && rows.column(own).is_some_and(|column| column.ty == Type::Boolean)
+    };
+    let (tested, keys) = match condition {
+        Expr::Call(Op::Infix(operator), sides) if &**operator == "=" => match sides[0].columns().is_empty() {
+            true => (&sides[1], vec![sides[0].clone()]),
+            false => (&sides[0], vec![sides[1].clone()]),
+        },
+        Expr::Call(Op::Pattern(pattern), parts) if pattern.starts_with("({0} IN (") => (&parts[0], parts[1..].to_vec()),
+        _ if is_flag(condition) => (condition, vec![Expr::Verbatim("true".into())]),
+        _ => return None,
+    };
+    Some((tested.clone(), keys))
+}
