@@ -1,10 +1,11 @@
 //! Is every inserted triple there, and every deleted one gone?
 
+use super::change::{Check, Unmet};
+use super::counts::Tally;
 use super::readers::Reader;
-use super::{Check, Size, Tally, Transaction, first_offender};
+use super::transaction::{Size, Transaction, first_offender};
 use crate::atom::{self, Atom, Atoms};
 use crate::error::{Code, Result};
-use crate::mapping::Rule;
 use crate::program::Refusal;
 use crate::program::graph::Need;
 use crate::sql::{Expr, Rewrite};
@@ -12,15 +13,6 @@ use crate::term::Match;
 use crate::unfold::{Block, Solutions};
 use itertools::Itertools;
 use oxrdf::Variable;
-use std::sync::Arc;
-
-/// A part of the request that did not come true.
-#[derive(Clone, Copy)]
-pub enum Unmet<'a> {
-    Absent(&'a Atom),
-    /// This rule still derives a deleted triple.
-    StillThere(&'a Arc<Rule>),
-}
 
 fn variable(atom: usize, position: usize) -> Variable {
     Variable::new_unchecked(format!("#atom{atom}.{position}"))

@@ -1,7 +1,8 @@
 //! Did the planned rows change, and no others? Every row that the database counted must be accounted for.
 
-use super::Check;
+use super::change::Check;
 use super::touched::Touched;
+use super::transaction::Written;
 use crate::catalog::{Name, Table, TableName};
 use crate::error::{Code, Error, Result};
 use crate::mapping::DeclaredRole;
@@ -11,16 +12,6 @@ use crate::sql::{Expr, Query, Statement, Verb};
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 use std::sync::Arc;
-
-/// What one statement said that it did.
-#[derive(Debug, Clone)]
-pub struct Written {
-    pub table: Arc<Table>,
-    pub verb: Verb,
-    pub count: u64,
-    /// It only prepares or completes another statement, so its rows are not reported.
-    pub is_auxiliary: bool,
-}
 
 /// The database's count, sorted by cause.
 #[derive(Default)]

@@ -3,10 +3,12 @@
 //! Only the derivations that a touched row can take part in are compared. They are picked by the same conditions before
 //! the writes and after them, so all others are the same in both states.
 
+use super::change::Check;
+use super::counts::Tally;
 use super::picks::{Images, Keyed, Pick, picks_of_changed};
 use super::readers::Reader;
 use super::touched::{self, Touched};
-use super::{Check, Size, Tally, Transaction, first_offender, terms};
+use super::transaction::{Size, Transaction, first_offender, terms};
 use crate::atom::{self, Atom, Atoms};
 use crate::catalog::Table;
 use crate::error::{Code, Result};

@@ -1,6 +1,6 @@
 //! The one exemption: a write whose row count is enough.
 
-use super::Check;
+use super::change::Check;
 use super::readers::Reader;
 use crate::atom::Atom;
 use crate::catalog::{Filler, Name, Table};

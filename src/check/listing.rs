@@ -1,7 +1,7 @@
 //! The rows that a dry run lists, before the writes and after them.
 
-use super::Transaction;
 use super::touched::Touched;
+use super::transaction::Transaction;
 use crate::catalog::{Column, Table, Type};
 use crate::error::Result;
 use crate::report::{MOST_LISTED, Preview, RowChange};

@@ -4,9 +4,10 @@
 //! or a trigger took it. It may not take a stored value along that no deleted triple *releases* by showing it, and it may
 //! not go by a cascade. The triples that would do so are found before the writes, and must still hold after them.
 
+use super::change::Check;
 use super::readers::{Reader, Scan};
 use super::touched::Touched;
-use super::{Check, Size, Transaction, first_offender, numbers};
+use super::transaction::{Size, Transaction, first_offender, numbers};
 use crate::atom::{self, Atom, Atoms};
 use crate::catalog::Name;
 use crate::error::{Code, Result};

@@ -8,6 +8,7 @@
 //! 3. Did any other triple go that may not? ([`losses`], or for the exact answer [`difference`])
 
 mod asked;
+mod change;
 mod counts;
 mod difference;
 mod exempt;
@@ -15,21 +16,21 @@ mod listing;
 mod losses;
 mod picks;
 mod readers;
-mod shared;
 mod touched;
+mod transaction;
 
-pub use asked::Unmet;
-pub use counts::{Tally, Written};
+pub use change::{Check, Unmet};
+pub use counts::Tally;
 pub use readers::Readers;
-pub use shared::{Check, Size, Strays, Transaction};
+pub use transaction::{Size, Strays, Transaction, Written};
 
 use crate::error::Result;
 use crate::options::SideEffects;
 use crate::reach::Reach;
 use crate::report::Preview;
+use change::touch_of;
 use difference::Observer;
 use listing::Listing;
-use shared::{Row, first_offender, numbers, terms, touch_of};
 
 /// What a write that passed the check did.
 pub struct Outcome {

@@ -2,7 +2,7 @@
 
 use super::readers::{Reader, Scan};
 use super::touched::{self, Touched};
-use super::{Row, Size, Transaction};
+use super::transaction::{Row, Size, Transaction};
 use crate::catalog::{Column, Filler, Name, Table};
 use crate::error::Result;
 use crate::program::table::{Cell, PlannedRows};

@@ -1,6 +1,6 @@
 //! The mapping's read side, as the check looks at it.
 
-use super::Transaction;
+use super::transaction::Transaction;
 use crate::catalog::{Catalog, Name, Table, TableName};
 use crate::error::Result;
 use crate::mapping::{Layer, Mapping, Rule};

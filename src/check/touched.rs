@@ -1,6 +1,7 @@
 //! The rows that a write will touch: the planned ones, and those that foreign keys lead to from there.
 
-use super::{Check, Size, Transaction, touch_of};
+use super::change::{Check, touch_of};
+use super::transaction::{Size, Transaction};
 use crate::catalog::{ForeignKey, Name, Reaction, Table, TableName, Type};
 use crate::error::Result;
 use crate::options::SideEffects;

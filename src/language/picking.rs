@@ -1,8 +1,7 @@
 //! Whether a WHERE picks its subjects by their values alone, as in "whoever is in the unit Finance".
 
-use crate::program::algebra::{self, Node, variable_of};
+use crate::program::algebra::{self, Node, has_exists, variable_of};
 use crate::program::graph::Foreach;
-use crate::unfold::has_exists;
 use itertools::Itertools;
 use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, Variable};
@@ -32,7 +31,7 @@ pub fn picks_by(each: &Foreach) -> Vec<NamedNode> {
 fn collect<'p>(pattern: &'p GraphPattern, subject: &Variable, triples: &mut Vec<&'p TriplePattern>) -> bool {
     let is_blind = |expression: &Expression| {
         let mut expression = expression.clone();
-        !has_exists(&mut expression) && !algebra::mentioned(Node::Expression(&mut expression)).contains(subject)
+        !has_exists(&expression) && !algebra::mentioned(Node::Expression(&mut expression)).contains(subject)
     };
     match pattern {
         GraphPattern::Bgp { patterns } => {

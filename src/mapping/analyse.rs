@@ -241,9 +241,8 @@ impl<'a> Analyser<'a> {
                 let ast::Cte { alias: defined, query, .. } = table.definition;
                 // SQLite needs no RECURSIVE for a query that names itself.
                 let name = names::fold(self.catalog.dialect, &defined.name);
-                if SqlText::new(&query.to_string()).mentions(&name)
-                    && self.catalog.dialect.capabilities().ignores_case_of_names
-                {
+                let hides_a_table = names::table(self.catalog, std::slice::from_ref(&defined.name)).is_ok();
+                if hides_a_table && SqlText::new(&query.to_string()).mentions("union") {
                     return Err(unsupported("a WITH query that may name itself"));
                 }
                 let mut branches = Self { common: table.earlier, ..self }.query(query, None)?;

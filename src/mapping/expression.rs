@@ -178,7 +178,8 @@ impl Analyser<'_> {
             Sql::Trim { .. } | Sql::Substring { .. } => Some(Type::Text),
             Sql::Function(function) => {
                 match (&function.name.to_string().to_ascii_lowercase()[..], self.call(function).ok()?.1) {
-                    ("coalesce" | "ifnull" | "abs", inputs) => widest(inputs),
+                    ("coalesce" | "ifnull", inputs) => widest(inputs),
+                    ("abs", inputs) => widest(inputs).filter(|ty| ty.is_number()),
                     ("nullif", inputs) => self.type_of(inputs.first()?, scope),
                     ("lower" | "upper" | "ltrim" | "rtrim" | "replace" | "strftime", _) => Some(Type::Text),
                     _ => None,

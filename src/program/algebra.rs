@@ -254,3 +254,8 @@ pub fn mentioned(node: Node<'_>) -> Vec<Variable> {
     });
     found.into_iter().collect()
 }
+
+pub fn has_exists(expression: &Expression) -> bool {
+    matches!(expression, Expression::Exists(_))
+        || operands(&mut expression.clone()).into_iter().any(|operand| has_exists(operand))
+}

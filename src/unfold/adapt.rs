@@ -1,56 +1,17 @@
 //! Rewrites patterns and terms around the places where spareval and its optimiser depart from SPARQL.
 
-use super::fallback::{Table, own};
+use super::boxing::{enter, own};
 use super::long;
-use crate::catalog::Type;
 use crate::program::algebra::{self, call};
 use crate::program::graph::AS_STORED;
 use crate::term::datatype::value_type;
 use oxrdf::vocab::xsd;
-use oxrdf::{Literal, NamedNode, Term};
-use spareval::ExpressionTerm;
+use oxrdf::{Literal, Term};
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Function, GraphPattern};
 use spargebra::term::GroundTerm;
 
-const BOX: &str = "urn:putback:box:";
 /// The offset that marks the pattern of a silent service. The optimiser rewrites other harmless wrappers.
 pub const SILENT: usize = usize::MAX;
-
-fn respelt(term: Term) -> Term {
-    ExpressionTerm::from(term).into()
-}
-
-pub fn enter(term: Term) -> Term {
-    let Term::Literal(literal) = &term else { return term };
-    match literal.datatype() == xsd::STRING || literal.language().is_some() {
-        true => term,
-        false if leave(respelt(term.clone())) == term => respelt(term),
-        false => Literal::new_typed_literal(
-            literal.value(),
-            NamedNode::new_unchecked(format!("{BOX}{}", literal.datatype().as_str())),
-        )
-        .into(),
-    }
-}
-
-pub fn enter_all(table: Table) -> Table {
-    table.into_iter().map(|row| row.into_iter().map(|term| term.map(enter)).collect()).collect()
-}
-
-pub fn leave(term: Term) -> Term {
-    let Term::Literal(literal) = &term else { return term };
-    let canonical =
-        |ty: Type| ty.parse(literal.value()).map(|lexical| Literal::new_typed_literal(lexical, literal.datatype()));
-    let left = match literal.datatype() {
-        xsd::DOUBLE => canonical(Type::Double),
-        xsd::FLOAT => canonical(Type::Real),
-        datatype => datatype
-            .as_str()
-            .strip_prefix(BOX)
-            .map(|own| Literal::new_typed_literal(literal.value(), NamedNode::new_unchecked(own))),
-    };
-    left.map_or(term, Into::into)
-}
 
 fn enter_literal(literal: &mut Literal) {
     if let Term::Literal(entered) = enter(literal.clone().into()) {

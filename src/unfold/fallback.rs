@@ -3,17 +3,16 @@
 //! spareval respells the literals that it understands and gives up on long decimals. So literals that are not in canonical
 //! form pass through it in a box, and arithmetic and sorting use functions of Putback's own.
 
-use super::Split;
-use super::adapt::{SILENT, adapt_pattern, enter_all, labelled_node, leave};
+use super::adapt::{SILENT, adapt_pattern, labelled_node};
+use super::boxing::{Table, enter, enter_all, leave, own};
 use super::long;
 use crate::catalog::Type;
 use crate::catalog::decimal::{self, Operator};
 use crate::error::{Code, Error, Result};
 use crate::ontology::PLACEHOLDER;
 use crate::program::algebra::{self, Node};
-use crate::program::graph::ON_CLOCK_OF;
-use crate::program::graph::{AS_STORED, IS_PLACEHOLDER, OWN_SERVICES, service};
-use crate::term::datatype;
+use crate::program::graph::{AS_STORED, IS_PLACEHOLDER, ON_CLOCK_OF, OWN_SERVICES, service};
+use crate::term::{Output, datatype};
 use itertools::Itertools;
 use oxrdf::vocab::xsd;
 use oxrdf::{Dataset, Literal, NamedNode, Term, Variable};
@@ -23,17 +22,22 @@ use spargebra::term::{NamedNodePattern, TriplePattern};
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
-pub type Table = Vec<Vec<Option<Term>>>;
+/// A pattern in which placeholders stand for the rows of `parts`.
+#[derive(Default)]
+pub struct Split {
+    pub pattern: GraphPattern,
+    pub base: Option<String>,
+    /// `None` for a part that can have no solution.
+    pub parts: Vec<(Vec<Variable>, Option<Output>)>,
+    /// Why the rest is not SQL.
+    pub reasons: Vec<String>,
+}
 
 /// Asks another endpoint for the solutions of a pattern, under these variables.
 pub type Remote = Arc<dyn Fn(&NamedNode, &GraphPattern, &[Variable]) -> Result<Table> + Send + Sync>;
 
 /// Says whether the request may go on.
 pub type Check = Arc<dyn Fn() -> Result<()> + Send + Sync>;
-
-pub fn own(name: &str) -> NamedNode {
-    NamedNode::new_unchecked(format!("{OWN_SERVICES}{name}"))
-}
 
 /// Stands for the rows of a part.
 pub fn placeholder(part: usize, variables: Vec<Variable>) -> GraphPattern {
@@ -244,9 +248,7 @@ fn evaluator(shared: &Arc<Shared>) -> QueryEvaluator {
             }),
         )
         .with_custom_function(AS_STORED.into(), |arguments| match arguments {
-            [term, Term::NamedNode(name)] => {
-                Some(super::adapt::enter(datatype::as_stored(leave(term.clone()), name.as_ref())))
-            }
+            [term, Term::NamedNode(name)] => Some(enter(datatype::as_stored(leave(term.clone()), name.as_ref()))),
             _ => None,
         })
         .with_custom_function(ON_CLOCK_OF.into(), on_clock_of)

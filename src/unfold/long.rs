@@ -1,6 +1,6 @@
 //! Integers and decimals with more digits than spareval holds, which it would take for type errors.
 
-use super::adapt::leave;
+use super::boxing::leave;
 use crate::catalog::{Type, decimal};
 use crate::error::{Code, Error, Result};
 use crate::term::datatype;

@@ -2,6 +2,7 @@
 
 mod adapt;
 mod aggregate;
+mod boxing;
 mod compare;
 mod expression;
 mod fallback;
@@ -17,11 +18,10 @@ mod split;
 mod triples;
 mod value;
 
-pub use fallback::{Remote, Table};
+pub use boxing::Table;
+pub use fallback::{Remote, Split};
 pub use packing::Packing;
-pub use pattern::has_exists;
 pub use solutions::{Block, Solutions};
-pub use split::Split;
 pub use triples::graph_binding;
 
 use crate::mapping::Mapping;

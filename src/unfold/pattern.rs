@@ -2,6 +2,7 @@
 
 use super::{Active, Block, Pushed, Solutions, Unfolder, unpushed};
 use crate::program::algebra::fresh_variable;
+use crate::program::algebra::has_exists;
 use crate::program::graph::{DEFAULT_GRAPH, Own};
 use crate::sql::{Expr, Op, Rows};
 use crate::term::{Binding, Match};
@@ -263,9 +264,4 @@ fn needs_a_triple(pattern: &GraphPattern) -> bool {
         }
         _ => false,
     }
-}
-
-pub fn has_exists(expression: &Expression) -> bool {
-    matches!(expression, Expression::Exists(_))
-        || crate::program::algebra::operands(&mut expression.clone()).into_iter().any(|operand| has_exists(operand))
 }

@@ -1,27 +1,16 @@
 //! Cuts a pattern into the largest parts that SQL can answer, and a rest for the fallback evaluator.
 
-use super::fallback::{self, Table};
-use super::pattern::has_exists;
+use super::boxing::Table;
+use super::fallback::{self, Split};
 use super::{Active, Plan, Unfolder, Unpushed};
 use crate::error::Result;
-use crate::program::algebra::{self, Node, fresh_variable};
+use crate::program::algebra::{self, Node, fresh_variable, has_exists};
 use crate::program::graph::{DEFAULT_GRAPH, Own};
 use crate::term::Output;
 use itertools::Itertools;
 use oxrdf::{Term, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern};
-
-/// A pattern in which placeholders stand for the rows of `parts`.
-#[derive(Default)]
-pub struct Split {
-    pub pattern: GraphPattern,
-    pub base: Option<String>,
-    /// `None` for a part that can have no solution.
-    pub parts: Vec<(Vec<Variable>, Option<Output>)>,
-    /// Why the rest is not SQL.
-    pub reasons: Vec<String>,
-}
 
 type Fetch<'f> = &'f mut dyn FnMut(&Output) -> Result<Table>;
 

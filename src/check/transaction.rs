@@ -1,16 +1,10 @@
-//! What all parts of the check share: the change in question, and the transaction that it is asked of.
+//! What the check asks of the transaction.
 
-use super::asked::Unmet;
-use super::counts::Written;
-use super::readers::Readers;
-use crate::atom::{self, Atoms};
-use crate::catalog::{Catalog, Column, Restrictions, Table};
+use crate::atom;
+use crate::catalog::{Column, Restrictions, Table};
 use crate::error::{Error, Result};
-use crate::options::Options;
-use crate::program::Refusal;
-use crate::program::table::PlannedRows;
-use crate::reach::{Counts, Reach, Touch};
-use crate::sql::{Expr, Query, Relation, Rows, Statement};
+use crate::reach::{Counts, Reach};
+use crate::sql::{Expr, Query, Relation, Rows, Statement, Verb};
 use crate::term::Output;
 use crate::unfold::Solutions;
 use oxrdf::Term;
@@ -25,6 +19,16 @@ pub type Terms = Vec<Option<Term>>;
 pub enum Size {
     Few,
     Many,
+}
+
+/// What one statement said that it did.
+#[derive(Debug, Clone)]
+pub struct Written {
+    pub table: Arc<Table>,
+    pub verb: Verb,
+    pub count: u64,
+    /// It only prepares or completes another statement, so its rows are not reported.
+    pub is_auxiliary: bool,
 }
 
 pub type Strays<'a> = &'a dyn Fn(&Statement) -> Option<(Query, Error)>;
@@ -46,31 +50,6 @@ pub trait Transaction {
     /// Marks the state that [`Self::take_back`] returns to.
     fn mark(&mut self) -> Result<()>;
     fn take_back(&mut self) -> Result<()>;
-}
-
-/// One change, and the rows that are meant to carry it out.
-pub struct Check<'a> {
-    pub readers: &'a Readers,
-    pub catalog: &'a Catalog,
-    pub options: &'a Options,
-    pub asked: &'a Atoms,
-    pub planned: &'a [PlannedRows],
-    /// No relation holds the planned rows: the one statement that writes them finds them too.
-    pub is_fused: bool,
-    /// Deferred triggers of an earlier change have yet to fire.
-    pub has_waiting_triggers: bool,
-    /// What the request's shape suggests of its size.
-    pub size: Size,
-    /// Words the refusal where a triple did not come or go, and nothing in the database stepped in.
-    pub explain: &'a dyn Fn(Unmet<'_>) -> Refusal,
-}
-
-pub fn touch_of(planned: &PlannedRows) -> Touch {
-    Touch {
-        table: planned.table.clone(),
-        verb: planned.verb,
-        columns: planned.cells.keys().chain(&planned.stamped).cloned().collect(),
-    }
 }
 
 pub fn terms(output: Option<Output>, db: &mut dyn Transaction) -> Result<Vec<Terms>> {
