@@ -40,10 +40,19 @@ impl Inverse {
         let mut fits = value.clone().not_null();
         // An element has the type of its array only once it is in there.
         if self.proposal.needs_trial && !column.is_list() {
-            let shown = self.shown.replaced(&|expr| (*expr == self.column).then(|| column.store(value.clone())));
-            fits = fits.and(shown.eq(wanted.clone()));
+            fits = fits.and(self.showing(&column.store(value.clone())).eq(wanted.clone()));
         }
         Some(Proposed { value, fits: fits.or(is_null_wanted) })
+    }
+
+    /// What is shown where the column has this value.
+    pub fn showing(&self, stored: &Expr) -> Expr {
+        self.shown.replaced(&|expr| (*expr == self.column).then(|| stored.clone()))
+    }
+
+    /// Whether a row that shows a value may hold another than the one that is proposed for it.
+    pub fn merges_spellings(&self) -> bool {
+        self.proposal.merges_spellings && matches!(self.column, Expr::Column(..))
     }
 
     pub fn may_propose_null(&self) -> bool {

@@ -43,6 +43,8 @@ pub struct Proposal {
     pub needs_trial: bool,
     /// Different stored values may show the same, or NULL may show one.
     pub is_lossy: bool,
+    /// A stored value may be spelt otherwise than the proposal that shows the same, as under `LOWER`.
+    pub merges_spellings: bool,
     /// The value for which the column is to be NULL.
     pub shown_for_null: Option<Expr>,
 }
@@ -98,7 +100,7 @@ impl Proposal {
             (_, [inner, others @ ..])
                 if KEEP_MOST_VALUES.contains(&name) && others.iter().all(|own| own.columns().is_empty()) =>
             {
-                Self { needs_trial: true, is_lossy: true, ..self }.undo(inner, ty, rows)
+                Self { needs_trial: true, is_lossy: true, merges_spellings: true, ..self }.undo(inner, ty, rows)
             }
             _ => None,
         }
@@ -107,6 +109,7 @@ impl Proposal {
     fn undo_case(mut self, pattern: &str, parts: &[Expr], ty: Type, rows: &Rows) -> Option<(Expr, Self)> {
         let cases = Cases::of(pattern, parts, ty, rows)?;
         self.is_lossy |= !cases.is_one_to_one();
+        self.merges_spellings |= !cases.is_one_to_one();
         self.shown_for_null = cases.shown_for_null().filter(|_| self.steps.is_empty() && !self.needs_trial);
         self.then(cases.key_for(argument())).undo(&cases.tested, cases.key_type, rows)
     }
@@ -136,7 +139,10 @@ impl Proposal {
             _ if from == to => return Some(self),
             _ if from.is_number() && to.is_number() => functions::convert_number(argument(), from, to),
             (Type::Boolean, Type::Integer) => argument().eq(Expr::TRUE).flag(),
-            (_, Type::Text) => functions::lexical(argument(), from),
+            (_, Type::Text) => {
+                self.merges_spellings = true;
+                functions::lexical(argument(), from)
+            }
             (Type::Text, Type::Char(_)) => argument(),
             (Type::Text, _) if to != Type::RowAddress => {
                 self.steps.push(Step::Parse(to, None));

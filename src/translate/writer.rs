@@ -1,6 +1,6 @@
 //! A mapping made ready for writing.
 
-use super::demands::{layered, place_ids};
+use super::demands::{describes, layered, place_ids};
 use super::questions::{self, reading_ids, undecided_tables};
 use super::request::Request;
 use super::roles::{Plan, Plans, Readings, Removal};
@@ -77,12 +77,10 @@ impl Writer {
 
     /// A misspelt id would leave the choice to the policy. The ids of cuts depend on the request.
     pub fn require_known_choices(&self, ids: &[String]) -> Result<()> {
-        let without_number = |id: &str, mark: &str| {
-            id.rsplit_once(mark).filter(|(_, own)| own.parse::<usize>().is_ok()).map(|(rest, _)| rest.to_owned())
-        };
-        for id in ids.iter().filter(|id| without_number(id, "cut").is_none_or(|rest| !rest.is_empty())) {
+        let is_cut = |id: &str| id.strip_prefix("cut").is_some_and(|number| number.parse::<usize>().is_ok());
+        for id in ids.iter().filter(|id| !is_cut(id)) {
             let known = self.choice_ids();
-            if !known.contains(id) && !without_number(id, "#").is_some_and(|place| known.contains(&place)) {
+            if !known.contains(id) && !self.plans.all.iter().any(|plan| describes(id, plan)) {
                 let error = Error::new(Code::Syntax, format!("--choose {id} names nothing in the mapping"));
                 return Err(error.advise(format!(
                     "`putback check` lists the ids. The nearest is {}.",

@@ -1,6 +1,7 @@
 //! The tables whose rows can be renamed, and the columns that a name gives them.
 
 use crate::catalog::{Name, Table, Type};
+use crate::mapping::Inverse;
 use crate::sql::{Alias, Expr, Rows, Values};
 use crate::term::{Alignment, Binding, Match, SqlTerm};
 use crate::translate::roles::{Plan, Plans, Role, ScanColumn, at_row, gives_own_rows_only, names_in};
@@ -15,6 +16,8 @@ pub struct Entity<'a> {
     pub subject: &'a SqlTerm,
     /// In the first class: the columns of the subject, then those that point at the parents which it reads.
     columns: Vec<ScanColumn>,
+    /// For each of the subject's, the way back from it where the IRI shows an expression over it.
+    inverses: Vec<Option<&'a Inverse>>,
     /// Those that the table has itself, each with its place among them.
     pub key: IndexMap<Name, usize>,
     /// The constants that complete its key, where the table holds several kinds of row.
@@ -50,7 +53,13 @@ impl<'a> Entity<'a> {
         let (body, scan, subject) = (&plan.body, plan.subject.scan, plan.rule.quad.subject.only()?);
         let target = plan.insertion.target(scan).filter(|_| plan.role(scan) == Role::Own)?;
         let own_name = |column: &ScanColumn| names_in(scan, &body.with_equals(std::slice::from_ref(column))).pop();
-        let mut columns: Vec<_> = subject.slots().map(|slot| body.column(&slot.value)).collect::<Option<_>>()?;
+        let inverse_of = |value: &Expr| {
+            let inverses = body.inverses.iter().filter(|own| own.shown == *value && body.column(value).is_none());
+            inverses.unique_by(|own| &own.column).exactly_one().ok()
+        };
+        let inverses = subject.slots().map(|slot| inverse_of(&slot.value)).collect_vec();
+        let stored = subject.slots().zip(&inverses).map(|(slot, own)| own.map_or(&slot.value, |own| &own.column));
+        let mut columns: Vec<_> = stored.map(|value| body.column(value)).collect::<Option<_>>()?;
         let given = columns.iter().filter_map(own_name).collect_vec();
         columns.extend(
             plan.subject.columns.iter().filter(|name| !given.contains(name)).map(|name| ScanColumn::new(scan, name)),
@@ -62,7 +71,7 @@ impl<'a> Entity<'a> {
         let is_named =
             !key.is_empty() && target.address.iter().all(|name| key.contains_key(name) || kind.contains_key(name));
         let (table, scope) = (body.table(scan), target.scope.clone());
-        is_named.then(|| Self { table, classes: vec![plan], subject, columns, key, kind, scope })
+        is_named.then(|| Self { table, classes: vec![plan], subject, columns, inverses, key, kind, scope })
     }
 
     pub fn is_more_than_its_key(&self) -> bool {
@@ -70,15 +79,40 @@ impl<'a> Entity<'a> {
             || self.classes.iter().any(|own| own.roles.len() > 1)
     }
 
+    /// The types of a name: a value for each of the columns, as the IRI shows it.
     pub fn types(&self) -> Vec<Type> {
-        self.columns.iter().map(|own| self.classes[0].body.table(own.scan).type_of(&own.name)).collect()
+        let of_column = |own: &ScanColumn| self.classes[0].body.table(own.scan).type_of(&own.name);
+        let pointing = self.columns[self.inverses.len()..].iter().map(of_column);
+        let shown = itertools::izip!(self.subject.slots(), &self.inverses, &self.columns);
+        shown.map(|(slot, inverse, own)| inverse.map_or(of_column(own), |_| slot.ty)).chain(pointing).collect()
     }
 
-    /// Whether a row has this name, given as a value for each of the columns.
+    fn inverse(&self, at: usize) -> Option<&Inverse> {
+        *self.inverses.get(at)?
+    }
+
+    /// Whether a row has this name.
     pub fn is_named(&self, row: Alias, name: &[Expr]) -> Expr {
-        let key = self.key.iter().map(|(column, at)| (column.clone(), name[*at].clone()));
         let is_in_scope = Expr::all(self.scope.iter().map(|test| at_row(test, row)));
-        self.table.is_at(row, &key.chain(self.kind.clone()).collect()).and(is_in_scope)
+        let columns = self.key.keys().cloned().collect_vec();
+        self.holds_name(self.table, row, &columns, name).and(self.table.is_at(row, &self.kind)).and(is_in_scope)
+    }
+
+    /// Whether some columns of a row, which stand for those of the key, hold this name.
+    pub fn holds_name(&self, table: &Table, row: Alias, columns: &[Name], name: &[Expr]) -> Expr {
+        Expr::all(columns.iter().zip(self.key.values()).map(|(column, at)| match self.inverse(*at) {
+            Some(inverse) => inverse.showing(&row.column(column)).eq(name[*at].clone()),
+            None => table.is_at(row, &Values::from([(column.clone(), name[*at].clone())])),
+        }))
+    }
+
+    /// What the key's columns hold for a name. `None` if SQL cannot work that out.
+    pub fn stored(&self, name: &[Expr]) -> Option<Vec<Expr>> {
+        let value = |(column, at): (&Name, &usize)| match self.inverse(*at) {
+            Some(inverse) => Some(inverse.propose(&name[*at], self.table.column(column)?)?.value),
+            None => Some(name[*at].clone()),
+        };
+        self.key.iter().map(value).collect()
     }
 
     /// The values of the columns for a term over some rows. The result has the parents that it names, and whether it fits.
@@ -97,9 +131,14 @@ impl<'a> Entity<'a> {
             Some(plan.body.table(own.scan).column(&own.name)?.read(parents.aliases[own.scan]))
         };
         let mut rows = parents.rows.clone().filtered(guard.and(case.when.clone()));
-        for (column, value) in self.columns.iter().zip(&values) {
-            rows.require(plan.body.table(column.scan).column(&column.name)?.accepts(value, over));
-            rows.require(in_parents(column).map_or(Expr::TRUE, |own| own.eq(value.clone())));
+        for ((own, value), inverse) in self.columns.iter().zip(&values).zip(&self.inverses) {
+            let column = plan.body.table(own.scan).column(&own.name)?;
+            let shown = |stored: Expr| inverse.map_or(stored.clone(), |inverse| inverse.showing(&stored));
+            rows.require(match inverse {
+                Some(inverse) => inverse.propose(value, column).map_or(Expr::TRUE, |proposed| proposed.fits),
+                None => column.accepts(value, over),
+            });
+            rows.require(in_parents(own).map_or(Expr::TRUE, |stored| shown(stored).eq(value.clone())));
         }
         for column in &self.columns[values.len()..] {
             values.push(in_parents(column)?);

@@ -1,8 +1,9 @@
 //! From the terms of a quad to the values of a rule's columns.
 
-use crate::catalog::{Name, Type};
+use super::spelling;
+use crate::catalog::Type;
 use crate::mapping::Inverse;
-use crate::sql::{Expr, Item, Op, Rows, functions};
+use crate::sql::{Expr, Rows, functions};
 use crate::term::{Alignment, Binding, Match, Slot, SqlQuad, SqlTerm, datatype};
 use crate::translate::failure::{Failure, Translated};
 use crate::translate::roles::{Body, Plan, ScanColumn};
@@ -51,26 +52,9 @@ impl Inverted {
                 inverted.addresses = inverted.fits.clone();
             }
         }
-        inverted.spell_languages_as_stored(plan);
+        spelling::of_names(plan, quad, rows, &mut inverted);
+        spelling::of_languages(plan, &mut inverted);
         Ok(inverted)
-    }
-
-    /// A language tag has no case, but a column of them has: `@pt-br` is the row with `pt-BR`, if the subject has that.
-    fn spell_languages_as_stored(&mut self, plan: &Plan) {
-        let body = &plan.body;
-        let is_language =
-            |inverse: &&Inverse| inverse.shown.arguments(&Op::Function(&functions::LOWER_ASCII)).is_some();
-        for own in body.inverses.iter().filter(is_language).filter_map(|inverse| body.column(&inverse.column)) {
-            let (table, row) = (body.table(own.scan), Item::scan(body.table(own.scan)));
-            let (Some(tag), Some(column)) = (self.values.get(&own).cloned(), table.column(&own.name)) else { continue };
-            let given = |name: &Name| Some((name.clone(), self.values.get(&ScanColumn::new(own.scan, name))?.clone()));
-            let is_its = table.is_at(row.alias, &plan.owner_columns(own.scan).iter().filter_map(given).collect());
-            let stored = column.read(row.alias);
-            let rows =
-                Rows::from(row).filtered(is_its.and(functions::LOWER_ASCII.of([stored.clone()]).eq(tag.clone())));
-            let spelt = rows.select(vec![functions::min(stored, Type::Text)]).scalar().or_else(tag);
-            self.values.extend(body.with_equals(&[own]).into_iter().map(|equal| (equal, spelt.clone())));
-        }
     }
 
     /// Gives a value to a column and all that equal it. The result is whether it agrees with what they had.

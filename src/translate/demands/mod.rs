@@ -26,6 +26,7 @@ mod requested;
 mod resources;
 mod route;
 mod similar;
+mod spelling;
 mod targets;
 mod tier;
 
@@ -35,7 +36,7 @@ pub use generator::Generator;
 pub use invert::Inverted;
 pub use mint::{Mint, Minted, mint};
 pub use overlay::{layered, overlaid};
-pub use policy::{ids, place_ids};
+pub use policy::{describes, ids, place_ids};
 pub use rename::rename;
 
 use super::failure::Translated;

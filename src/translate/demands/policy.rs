@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::options::{Options, Policy, name_of};
 use crate::program::table::{Alternative, Choice};
 use crate::sql::Expr;
-use crate::translate::roles::{Plan, Role};
+use crate::translate::roles::{Plan, Role, names_in};
 use crate::translate::statistics::{SAMPLED_ROWS, Statistics, count};
 use itertools::Itertools;
 use std::cmp::Reverse;
@@ -31,13 +31,46 @@ struct Cost {
 pub fn place_ids(plan: &Plan) -> [String; 2] {
     let columns = plan.own_columns();
     let place = if columns.is_empty() { plan.table().name.to_string() } else { plan.table().place(&columns.join("+")) };
+    [place.clone(), place + &constants(plan).concat()]
+}
+
+fn constants(plan: &Plan) -> Vec<String> {
     let constant = |value: &Expr| match value {
         Expr::Value(_, text) => Some(format!(":{text}")),
         Expr::Bool(value) => Some(format!(":{value}")),
         _ => None,
     };
-    let constants = plan.body.scans.iter().flat_map(|scan| scan.fixed.values()).filter_map(constant).join("");
-    [place.clone(), place + &constants]
+    plan.body.scans.iter().flat_map(|scan| scan.fixed.values()).filter_map(constant).collect()
+}
+
+/// Whether an id describes a way, by its table or by any columns that give its value, as in `country.name`.
+/// Scripts and resolution logs hold such ids.
+pub fn describes(id: &str, plan: &Plan) -> bool {
+    let id = without_number(id).0;
+    let place = constants(plan).iter().fold(id.to_owned(), |rest, constant| rest.replacen(constant, "", 1));
+    plan.body.scans.iter().enumerate().any(|(at, scan)| {
+        let is_holder = at == plan.holder();
+        let columns = if is_holder { scan.used.clone() } else { names_in(at, &plan.value_columns) };
+        match place.strip_prefix(&scan.table.place("")) {
+            Some(names) => names.split('+').all(|name| columns.iter().any(|own| **own == *name)),
+            None => is_holder && place == scan.table.name.to_string(),
+        }
+    })
+}
+
+/// Takes `place#2` apart.
+fn without_number(id: &str) -> (&str, Option<usize>) {
+    let numbered = id.rsplit_once('#').and_then(|(place, number)| Some((place, Some(number.parse().ok()?))));
+    numbered.unwrap_or((id, None))
+}
+
+/// The way that has one of the asked ids, or else the only one that it describes.
+fn named(asked: &[String], ids: &[String], plans: &[Arc<Plan>]) -> Option<usize> {
+    let described = |id: &String| {
+        let is_at = |at: &usize| without_number(id).1.is_none_or(|number| number == at + 1);
+        plans.iter().positions(|plan| describes(id, plan)).filter(is_at).exactly_one().ok()
+    };
+    ids.iter().position(|id| asked.contains(id)).or_else(|| asked.iter().find_map(described))
 }
 
 /// The shortest ids that tell some ways apart.
@@ -58,9 +91,9 @@ pub fn rank(
     statistics: &mut dyn Statistics,
 ) -> Result<Ranking> {
     let policy = options.policy;
-    let chosen = ids.iter().position(|id| options.choose.contains(id));
+    let chosen = named(&options.choose, &ids, plans);
     let remembered = if policy == Policy::History && plans.len() > 1 { statistics.remembered(&pattern)? } else { None };
-    let favourite = chosen.or_else(|| ids.iter().position(|id| Some(id) == remembered.as_ref()));
+    let favourite = chosen.or_else(|| named(remembered.as_slice(), &ids, plans));
     let costs = plans.iter().map(|plan| cost(plan)).collect_vec();
     let scores: Vec<u64> = match policy {
         Policy::FewestRows => costs.iter().map(|cost| cost.new_rows as u64).collect(),

@@ -9,7 +9,7 @@ use crate::error::Code;
 use crate::program::Refusal;
 use crate::program::graph::Need;
 use crate::program::table::{Check, Step};
-use crate::sql::{Expr, Item, Query, Relation, Rewrite, Rows, Select, Values};
+use crate::sql::{Expr, Item, Query, Relation, Rewrite, Rows, Select};
 use crate::term::{Binding, Match};
 use crate::translate::roles::Plans;
 use crate::translate::steps::Steps;
@@ -76,14 +76,16 @@ pub fn rename(
     let mut demands = Demands::default();
     for (at, Mention { table, names, kind }) in mentions.iter().enumerate() {
         let (pair, row) = (Pair::scan(&free), Item::scan(table));
-        let values = |name: &[Expr]| {
-            names.iter().cloned().zip(entity.key.values().map(|at| name[*at].clone())).collect::<Values>()
-        };
+        let is_of_kind = table.is_at(row.alias, &kind.iter().cloned().collect());
         let has_old_name = match at {
             0 => entity.is_named(row.alias, &pair.old),
-            _ => table.is_at(row.alias, &values(&pair.old).into_iter().chain(kind.clone()).collect()),
+            _ => entity.holds_name(table, row.alias, names, &pair.old).and(is_of_kind),
         };
-        let put = Effect::Put(Put { overwrites: true, ..Put::new(values(&pair.new)) });
+        let Some(new) = entity.stored(&pair.new) else {
+            steps.before.push(forbid_all(entity, &free));
+            return None;
+        };
+        let put = Effect::Put(Put { overwrites: true, ..Put::new(names.iter().cloned().zip(new).collect()) });
         let rows = pair.rows.joined(row.clone()).filtered(has_old_name);
         demands.add_at(Demand::new(table, rows, put, &<[Binding; 4]>::default().into()), row.alias);
     }
@@ -157,6 +159,15 @@ fn forbid_tangles(entity: &Entity<'_>, asked: &Arc<Relation>) -> Step {
         .text(", so the columns that no rule shows could not move along")
         .advise("Give each resource one new name, and swap names by way of a free one, in separate statements.");
     Step::Require { offenders: Query::union(offenders.into()), checks: vec![Check::new(refusal, || None)] }
+}
+
+/// Triple by triple, the row would be deleted and made anew.
+fn forbid_all(entity: &Entity<'_>, pairs: &Arc<Relation>) -> Step {
+    let refusal = Refusal::new(Code::ReadOnly)
+        .text(format!("a row of {} cannot be renamed: SQL cannot undo the expression in its IRI", entity.table.name))
+        .advise("Build the IRI from the column itself, or give the expression an inverse in the mapping.");
+    let offenders = Pair::scan(pairs).rows.select(vec![Expr::index(0)]).into();
+    Step::Require { offenders, checks: vec![Check::new(refusal, || None)] }
 }
 
 fn is_split(asked: &Arc<Relation>, pair: &Pair) -> Expr {

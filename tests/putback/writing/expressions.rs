@@ -199,3 +199,33 @@ fn a_dry_run_lists_what_a_stamp_changes() {
         assert_eq!(report.preview.unwrap().triples.len(), 4);
     });
 }
+
+#[test]
+fn an_iri_built_from_an_expression_finds_and_renames_its_row() {
+    on_both(|dialect| {
+        for (sql, stored) in [("LOWER(login)", "Ann"), ("TRIM(login)", " ann"), ("LOWER(TRIM(login))", " ANN")] {
+            let schema = format!(
+                "CREATE TABLE u (id int PRIMARY KEY, login text NOT NULL UNIQUE, name text, secret text);
+                 CREATE TABLE job (id int PRIMARY KEY, u_id int REFERENCES u);
+                 INSERT INTO u VALUES (1, '{stored}', NULL, 's'); INSERT INTO job VALUES (1, NULL)"
+            );
+            let mapping = format!(
+                "rules:
+  - {{ from: '(SELECT {sql} AS x, name FROM u) q', triples: ':u{{q.x}} a :U ; :name {{q.name}} .' }}
+  - from: '(SELECT job.id, {sql} AS x FROM job JOIN u ON u.id = job.u_id) q'
+    triples: ':job{{q.id}} :for :u{{q.x}} .'"
+            );
+            let store = Store::new(dialect, &schema, &mapping);
+            store.update("INSERT DATA { :uann :name 'A' . :job1 :for :uann }");
+            store.update(&replace(":uann :name", "'A'", "'B'"));
+            store.update("DELETE { ?u :name ?n } INSERT { ?u :name 'C' } WHERE { ?u :name ?n }");
+            assert_eq!(store.db.rows("SELECT * FROM u"), [format!("1|{stored}|C|s")]);
+            store.update(
+                "DELETE { :uann ?p ?o . ?s ?q :uann } INSERT { :uanne ?p ?o . ?s ?q :uanne }
+                 WHERE { { :uann ?p ?o } UNION { ?s ?q :uann } }",
+            );
+            assert_eq!(store.db.rows("SELECT * FROM u"), ["1|anne|C|s"]);
+            assert_eq!(store.db.rows("SELECT * FROM job"), ["1|1"]);
+        }
+    });
+}
