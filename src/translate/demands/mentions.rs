@@ -21,7 +21,10 @@ pub struct Mention {
 pub fn of(plans: &Plans, table: &Arc<Table>, key: &[Name], subject: &SqlTerm, with_objects: bool) -> IndexSet<Mention> {
     let mut mentions = IndexSet::from([Mention { table: table.clone(), names: key.to_vec(), kind: Vec::new() }]);
     let shown = shown(plans, subject, with_objects).into_iter().filter(|own| own.table != *table || own.names != key);
-    let shown = shown.filter(|own| own.names.len() == key.len());
+    let shown = shown.filter(|own| own.names.len() == key.len()).map(|own| match is_named_after(&own, table, key) {
+        true => Mention { kind: Vec::new(), ..own },
+        false => own,
+    });
     mentions.extend(shown.filter(|own| own.table == *table || !has_own_class(plans, &own.table, subject)));
     let mut next = 0;
     while let Some(parent) = mentions.get_index(next).cloned() {
@@ -36,6 +39,16 @@ pub fn of(plans: &Plans, table: &Arc<Table>, key: &[Name], subject: &SqlTerm, wi
     let is_covered = |own: &Mention| !own.kind.is_empty() && all.contains(&Mention { kind: Vec::new(), ..own.clone() });
     mentions.retain(|own| plans.can_change(&own.table) && !is_covered(own));
     mentions
+}
+
+/// A column such as `item_id` or `sku` holds the key in every row, also in those that no rule shows. `owner_id` may not.
+fn is_named_after(mention: &Mention, table: &Table, key: &[Name]) -> bool {
+    let singular = table.name.name.to_lowercase().trim_end_matches('s').to_owned();
+    let is_after = |(own, key): (&Name, &Name)| {
+        let (own, key) = (own.to_lowercase(), key.to_lowercase());
+        own == format!("{singular}_{key}") || (own == key && !["id", "key", "code", "name"].contains(&key.as_str()))
+    };
+    mention.table.name != table.name && mention.names.iter().zip(key).all(is_after)
 }
 
 fn is_like(term: &Binding, subject: &SqlTerm) -> bool {

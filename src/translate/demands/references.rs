@@ -179,6 +179,9 @@ fn nearest_values(witness: &[Option<Term>]) -> String {
     let (Some(Some(Term::Literal(asked))), Some(Some(Term::Literal(stored)))) = (witness.get(4), witness.get(5)) else {
         return String::new();
     };
+    if stored.value().split(SEPARATOR).contains(&asked.value()) {
+        return format!(" ({:?} is only in rows that differ in the rest)", asked.value());
+    }
     let nearest = nearest_few(asked.value(), stored.value().split(SEPARATOR).filter(|value| !value.is_empty()));
     match nearest.iter().map(|value| format!("{value:?}")).join(", ") {
         none if none.is_empty() => none,

@@ -93,13 +93,8 @@ fn creates(request: &Request<'_>, placement: &Placement, target: &Target, addres
 /// The required key from a part back to the row that points at it, where the rule does not join on that.
 fn key_back(placement: &Placement, scan: usize) -> Values {
     let (way, plan) = (&placement.way, &placement.way.plan);
-    let Some(owner) = plan.roles[scan].from.filter(|_| plan.roles[scan].is_pointed_at) else { return Values::new() };
-    let table = plan.body.table(scan);
-    let keys = table.foreign_keys.iter().filter(|key| key.parent == plan.body.table(owner).name);
-    let pairs = keys.flat_map(|key| key.columns.iter().zip(&key.parent_columns));
-    let is_required = |name: &Name| table.needed().any(|column| column.name == *name);
-    let required = pairs.filter(|(own, _)| is_required(own));
-    required.filter_map(|(own, theirs)| Some((own.clone(), way.value(owner, theirs)?.clone()))).collect()
+    let known = |(own, theirs): (Name, Name)| Some((own, way.value(plan.roles[scan].from?, &theirs)?.clone()));
+    plan.key_back(scan).into_iter().filter_map(known).collect()
 }
 
 /// A subject that cannot be taken apart is written in the rows that already give it.

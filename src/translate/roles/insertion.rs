@@ -125,8 +125,9 @@ impl<'a> Planner<'a> {
             return outline.role(scan).is_written();
         }
         let to_found = self.pointers_from(scan).filter(|pointer| self.insertion.findable.contains(&pointer.parent));
-        let known = [self.known_in(scan), to_found.flat_map(Pointer::child_columns).collect(), self.from_own_row(scan)]
-            .concat();
+        let known =
+            [self.known_in(scan), to_found.flat_map(Pointer::child_columns).collect(), self.equal_to_own_row(scan)]
+                .concat();
         if own.table.key_within(|name| known.contains(name)).is_some() {
             return true;
         }
@@ -149,7 +150,7 @@ impl<'a> Planner<'a> {
     }
 
     /// The columns of a reference that equal one which the subject's own row keeps, such as a tenant.
-    fn from_own_row(&self, scan: usize) -> Vec<Name> {
+    fn equal_to_own_row(&self, scan: usize) -> Vec<Name> {
         self.kept_by_own_rows(scan).into_iter().map(|(_, _, theirs)| theirs).collect()
     }
 
@@ -179,6 +180,8 @@ impl<'a> Planner<'a> {
                 continue;
             }
             if outline.role(parent).is_written() && outline.roles[parent].from == Some(scan) {
+                let pointed_back_at = outline.key_back(parent).into_iter().map(|(_, theirs)| theirs);
+                self.find(scan, pointed_back_at.collect());
                 self.insertion.lookups.push(Lookup::Follow(pointer.clone()));
                 self.learn(parent, &pointer.parent_columns());
             } else if self.insertion.findable.contains(&parent) {

@@ -42,7 +42,8 @@ pub fn key_covered<'b>(body: &'b Body, scan: usize, names: &[Name]) -> Option<&'
     by_names.or_else(|| scan.table.key_within(|name| names.contains(name) || scan.fixed.contains_key(name)))
 }
 
-/// The joins that lead to a key. Where both sides are keys, the foreign key or else the primary key tells the parent.
+/// The joins that lead to a key. Where both sides are keys, the foreign key tells the parent, or else the primary key,
+/// a name such as `item_id` for `id`, or the subject's IRI.
 pub fn pointers(body: &Body) -> Vec<Pointer> {
     let mut pointers = Vec::new();
     for (one, other) in (0..body.scans.len()).tuple_combinations() {
@@ -52,7 +53,7 @@ pub fn pointers(body: &Body) -> Vec<Pointer> {
     pointers
 }
 
-fn pointer(body: &Body, child: usize, parent: usize) -> Option<([bool; 3], Pointer)> {
+fn pointer(body: &Body, child: usize, parent: usize) -> Option<([bool; 5], Pointer)> {
     let joined = Pointer { child, parent, columns: body.join_between(child, parent) };
     let (names, table) = (joined.parent_columns(), body.table(parent));
     let key = key_covered(body, parent, &names).filter(|key| key.columns.iter().any(|name| names.contains(name)))?;
@@ -61,7 +62,10 @@ fn pointer(body: &Body, child: usize, parent: usize) -> Option<([bool; 3], Point
         own.parent == table.name && pairs.all(|pair| joined.columns.contains(&pair))
     });
     let is_whole = key.columns.iter().all(|name| names.contains(name));
-    Some(([is_declared, is_whole, key.primary], joined))
+    let is_named_after =
+        joined.columns.iter().all(|(own, theirs)| own.len() > theirs.len() && own.ends_with(&**theirs));
+    let names_subject = names_in(parent, &body.read_by(&[&body.quad.subject])).iter().any(|own| !names.contains(own));
+    Some(([is_declared, is_whole, key.primary, is_named_after, names_subject], joined))
 }
 
 /// The scans on a way from a child up to one of its ancestors, without the child.

@@ -145,6 +145,15 @@ impl Outline {
         }
     }
 
+    /// The required key from a part back to the row that points at it: each column, with the one that it refers to.
+    pub fn key_back(&self, scan: usize) -> Vec<(Name, Name)> {
+        let Some(owner) = self.roles[scan].from.filter(|_| self.roles[scan].is_pointed_at) else { return Vec::new() };
+        let table = self.body.table(scan);
+        let keys = table.foreign_keys.iter().filter(|key| key.parent == self.body.table(owner).name);
+        let pairs = keys.flat_map(|key| key.columns.iter().cloned().zip(key.parent_columns.iter().cloned()));
+        pairs.filter(|(own, _)| table.needed().any(|column| column.name == *own)).collect()
+    }
+
     /// A scan with those on the way to it from the subject, and those that the subject's IRI is built from.
     pub fn way_to(&self, scan: usize) -> Vec<usize> {
         let way = std::iter::successors(Some(scan), |own| self.roles[*own].from);

@@ -140,6 +140,11 @@ impl Plan {
         self.owner_columns(scan).into_iter().chain(fixed).chain(qualifiers).unique().collect()
     }
 
+    /// A triple that is only seen through a link, as a role's permissions are, follows from it.
+    fn states_link(&self) -> bool {
+        matches!(self.value, Value::Cells { .. } | Value::Owner { .. }) || self.links()
+    }
+
     pub fn claim(&self, scan: usize, name: &Name) -> Option<Claim> {
         let is_value = self.value.holder().is_some_and(|(holder, columns)| holder == scan && columns.contains(name));
         let is_name = scan == self.subject.scan && self.role(scan) == Role::Own && self.subject.columns.contains(name);
@@ -161,10 +166,7 @@ impl Plan {
             Value::Owner { .. } if is_shown && !is_value => Claim::Names,
             _ if is_value || is_shown => Claim::States,
             // A link says as much of its one end as of the other.
-            _ if self.role(scan) == Role::Link
-                && self.value != Value::Nothing
-                && self.owner_columns(scan).contains(name) =>
-            {
+            _ if self.role(scan) == Role::Link && self.states_link() && self.owner_columns(scan).contains(name) => {
                 Claim::States
             }
             _ => Claim::Tests,

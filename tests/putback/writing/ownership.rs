@@ -3,7 +3,11 @@
 use putback::Code;
 
 use super::joins::{replace, store};
-use crate::support::{Store, on_both};
+use crate::support::{Dialect, Store, on_both};
+
+fn generated_key(dialect: Dialect) -> &'static str {
+    if dialect == Dialect::Postgres { "id serial PRIMARY KEY" } else { "id integer PRIMARY KEY" }
+}
 
 #[test]
 fn a_value_seen_through_a_link_neither_makes_nor_breaks_it() {
@@ -206,5 +210,106 @@ fn the_survey_gives_roles_and_says_yes_only_to_what_can_be_written() {
             lines,
             ["C true true own", "Adult false false own", "Debtor false false evidence", "age true true own"]
         );
+    });
+}
+
+#[test]
+fn a_rename_takes_unshown_rows_along_where_a_column_is_named_after_the_key() {
+    on_both(|dialect| {
+        for (column, hidden) in [("sku", "w"), ("item_sku", "w"), ("owner", "z")] {
+            let schema = format!(
+                "CREATE TABLE item (sku text PRIMARY KEY, note text);
+                 CREATE TABLE attr ({column} text, k text, v text, PRIMARY KEY ({column}, k));
+                 INSERT INTO item VALUES ('z', 'n'); INSERT INTO attr VALUES ('z', 'a', '1'), ('z', 'b', '2')"
+            );
+            let mapping = format!(
+                "rules:
+  - {{ from: item, triples: ':i{{item.sku}} a :Item .' }}
+  - {{ from: attr, where: \"attr.k = 'a'\", triples: ':i{{attr.{column}}} :a {{attr.v}} .' }}"
+            );
+            let store = Store::new(dialect, &schema, &mapping);
+            store.update("DELETE { :iz ?p ?o } INSERT { :iw ?p ?o } WHERE { :iz ?p ?o }");
+            assert_eq!(store.db.rows(&format!("SELECT k, {column} FROM attr")), ["a|w".into(), format!("b|{hidden}")]);
+        }
+    });
+}
+
+#[test]
+fn a_new_part_gets_its_key_back_to_an_owner_that_is_named_otherwise() {
+    on_both(|dialect| {
+        let id = generated_key(dialect);
+        let schema = &format!(
+            "CREATE TABLE page ({id}, slug text NOT NULL UNIQUE, rev_id int);
+             CREATE TABLE rev ({id}, page_id int NOT NULL REFERENCES page, body text NOT NULL);
+             INSERT INTO page VALUES (7, 'a', NULL)"
+        );
+        let mapping = "rules:
+  - { from: page, triples: ':p{page.slug} a :Page .' }
+  - from: '(SELECT slug, body FROM page JOIN rev ON rev.id = page.rev_id) q'
+    triples: ':p{q.slug} :body {q.body} .'";
+        let store = Store::new(dialect, schema, mapping);
+        store.update("INSERT DATA { :pa :body 'x' . :pb a :Page ; :body 'y' }");
+        let joined = "SELECT slug, body FROM page JOIN rev ON rev.id = rev_id AND page_id = page.id";
+        assert_eq!(store.db.rows(joined), ["a|x", "b|y"]);
+    });
+}
+
+#[test]
+fn a_place_can_be_chosen_by_the_column_that_shows_its_value() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE city (id int PRIMARY KEY, name text NOT NULL UNIQUE);
+            CREATE TABLE p (id int PRIMARY KEY, town text, city_id int REFERENCES city);
+            INSERT INTO city VALUES (5, 'Oslo'); INSERT INTO p VALUES (1, NULL, NULL), (2, NULL, NULL)";
+        let mapping = "rules:
+  - { from: p, triples: ':p{p.id} a :P ; :in {p.town} .' }
+  - { from: '(SELECT p.id, name FROM p JOIN city ON city.id = city_id) q', triples: ':p{q.id} :in {q.name} .' }";
+        let store = Store::new(dialect, schema, mapping);
+        store.update_with("INSERT DATA { :p1 :in 'Oslo' }", "policy=refuse choose=city.name");
+        store.update_with("INSERT DATA { :p2 :in 'Oslo' }", "policy=refuse choose=p.city_id");
+        assert_eq!(store.db.rows("SELECT * FROM p"), ["1|∅|5", "2|∅|5"]);
+    });
+}
+
+#[test]
+fn of_two_joined_primary_keys_the_parent_does_not_depend_on_their_order() {
+    on_both(|dialect| {
+        for (key, from) in
+            [("item_id", "person JOIN item"), ("item_id", "item JOIN person"), ("no", "person JOIN item")]
+        {
+            let schema = format!(
+                "CREATE TABLE item ({}, slug text NOT NULL UNIQUE); CREATE TABLE person ({key} int PRIMARY KEY);
+                 INSERT INTO item (slug) VALUES ('a'); INSERT INTO person VALUES (1)",
+                generated_key(dialect)
+            );
+            let mapping = format!(
+                "rules:
+  - {{ from: item, triples: ':i{{item.slug}} a :Item .' }}
+  - {{ from: '(SELECT slug FROM {from} ON {key} = id) q', triples: ':i{{q.slug}} a :Person .' }}"
+            );
+            let store = Store::new(dialect, &schema, &mapping);
+            store.update("DELETE DATA { :ia a :Person } ; INSERT DATA { :ib a :Item, :Person }");
+            assert_eq!(store.db.rows("SELECT * FROM item"), ["1|a", "2|b"]);
+            assert_eq!(store.db.rows("SELECT * FROM person"), ["2"]);
+        }
+    });
+}
+
+#[test]
+fn what_is_only_seen_through_a_link_goes_with_the_class_that_rests_on_it() {
+    on_both(|dialect| {
+        let schema =
+            "CREATE TABLE p (id int PRIMARY KEY); CREATE TABLE post (id int PRIMARY KEY, title text NOT NULL UNIQUE);
+            CREATE TABLE may (post int REFERENCES post, act text, PRIMARY KEY (post, act));
+            CREATE TABLE holds (p int REFERENCES p, post int REFERENCES post, PRIMARY KEY (p, post));
+            INSERT INTO p VALUES (1); INSERT INTO post VALUES (1, 'chief');
+            INSERT INTO may VALUES (1, 'sign'); INSERT INTO holds VALUES (1, 1)";
+        let mapping = "rules:
+  - { from: p, triples: ':p{p.id} a :P .' }
+  - { from: \"(SELECT p FROM holds JOIN post ON id = post WHERE title = 'chief') q\", triples: ':p{q.p} a :Chief .' }
+  - { from: '(SELECT p, act FROM holds JOIN may USING (post)) q', triples: ':p{q.p} :may {q.act} .' }";
+        let store = Store::new(dialect, schema, mapping);
+        store.update("DELETE DATA { :p1 a :Chief }");
+        assert!(store.db.rows("SELECT * FROM holds").is_empty());
+        assert_eq!(store.db.rows("SELECT * FROM may"), ["1|sign"]);
     });
 }
