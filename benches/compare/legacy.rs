@@ -251,3 +251,56 @@ pub fn chinook(folder: &Path, settings: &Settings) {
     let mut arena = Arena::new(Subject::mapped(db, &folder.join("mapping.postgres.ttl")), settings, false);
     arena.update(&reprice, &format!("PREFIX m: <http://music.example/ns#> {}", reprice.sparql()));
 }
+
+const TICKETS: &str = r#"
+prefixes: { '': 'http://e/' }
+rules:
+  - from: ticket t
+    values:
+      state: { sql: "CASE t.state WHEN 0 THEN 'open' WHEN 1 THEN 'closed' WHEN 2 THEN 'spam' END" }
+      team: { sql: "t.data ->> 'team'" }
+    triples: ':ticket{t.id} a :Ticket ; :state ?state ; :team ?team .'
+"#;
+
+/// Bulk updates through a CASE and through a JSON field, each of half the rows.
+pub fn expressions(settings: &Settings) {
+    for dialect in settings.dialects() {
+        let (json, set_team) = match dialect {
+            Dialect::Postgres => ("jsonb", r#"jsonb_set(data, '{team}', '"sales"')"#),
+            Dialect::Sqlite => ("text", "json_set(data, '$.team', 'sales')"),
+        };
+        let rows = (settings.scale * 20_000.0) as u64;
+        let schema = format!(
+            r#"CREATE TABLE ticket (id integer PRIMARY KEY, state integer NOT NULL, data {json} NOT NULL);
+            WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {rows}) INSERT INTO ticket
+            SELECT i, i % 2, CAST('{{"team":"t' || i % 2 || '","tags":["a","b"],"seen":' || i || '}}' AS {json}) FROM n"#
+        );
+        let db = Db::new(dialect, &schema);
+        let mapping = db.file("mapping.yaml", TICKETS);
+        heading(&format!("Expressions on {}, {rows} rows", dialect.name()), &COLUMNS);
+        let change = |name: &str, old: &str, new: &str, sql: String| Update {
+            name: name.into(),
+            delete: vec![format!("?t {old}")],
+            insert: vec![format!("?t {new}")],
+            r#where: format!("?t {old}"),
+            sql,
+            tables: vec!["ticket".into()],
+        };
+        let updates = [
+            change(
+                "through a CASE",
+                ":state 'open'",
+                ":state 'spam'",
+                "UPDATE ticket SET state = 2 WHERE state = 0".into(),
+            ),
+            change(
+                "through a JSON field",
+                ":team 't0'",
+                ":team 'sales'",
+                format!("UPDATE ticket SET data = {set_team} WHERE data ->> 'team' = 't0'"),
+            ),
+        ];
+        let mut arena = Arena::new(Subject::mapped(db, &mapping), settings, false);
+        updates.iter().for_each(|update| arena.update_with(update, &update.sparql(), ""));
+    }
+}

@@ -20,6 +20,7 @@ use support::Dialect;
 enum Part {
     Legacy,
     Chinook,
+    Expressions,
     Growth,
     Layouts,
     Semantics,
@@ -81,6 +82,7 @@ fn main() {
                 Some(folder) => legacy::chinook(folder, &settings),
                 None => println!("\nChinook is left out: give --chinook FOLDER."),
             },
+            Part::Expressions => legacy::expressions(&settings),
             Part::Growth => legacy::growth(&settings),
             Part::Layouts => layouts::layouts(&settings),
             Part::Semantics => layouts::semantics(&settings),
