@@ -273,7 +273,7 @@ pub fn expressions(settings: &Settings) {
         let schema = format!(
             r#"CREATE TABLE ticket (id integer PRIMARY KEY, state integer NOT NULL, data {json} NOT NULL);
             WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {rows}) INSERT INTO ticket
-            SELECT i, i % 2, CAST('{{"team":"t' || i % 2 || '","tags":["a","b"],"seen":' || i || '}}' AS {json}) FROM n"#
+            SELECT i, i % 2, CAST('{{"team":"t' || (i % 2) || '","tags":["a","b"],"seen":' || i || '}}' AS {json}) FROM n"#
         );
         let db = Db::new(dialect, &schema);
         let mapping = db.file("mapping.yaml", TICKETS);
