@@ -83,7 +83,9 @@ impl Column {
     /// What to store for a value of the column's type.
     pub fn store(&self, value: Expr) -> Expr {
         match &self.storage {
-            Storage::Foreign(name) | Storage::Record(name) => f::CAST_AS.of([value, Expr::Verbatim(name.clone())]),
+            Storage::Foreign(name) | Storage::Record(name) => {
+                f::CAST_AS.of([unprinted(&value).unwrap_or(value), Expr::Verbatim(name.clone())])
+            }
             Storage::Spelled(sample) => f::SPELL_TIME.of([value, Expr::text(sample.clone())]),
             _ => value,
         }
@@ -163,6 +165,14 @@ impl Expr {
     pub fn stored_as(self, class: &'static str) -> Self {
         f::STORAGE_CLASS.of([self]).eq(Self::Verbatim(class.into()))
     }
+}
+
+/// The document within `CASE WHEN … THEN CAST(document AS text) END`, which saves printing and parsing it.
+fn unprinted(value: &Expr) -> Option<Expr> {
+    let [when, printed, Expr::Null(_)] = value.arguments(&Op::Case)? else { return None };
+    let document = printed.arguments(&Op::Function(&f::AS_TEXT))?.first()?;
+    let is_edited = [&f::SET_FIELD, &f::WITH_FIELD].iter().any(|own| document.arguments(&Op::Function(own)).is_some());
+    is_edited.then(|| Expr::case([(when.clone(), document.clone())], Expr::Verbatim("NULL".into())))
 }
 
 /// The most fractional digits that an exact number can have.

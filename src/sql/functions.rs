@@ -69,6 +69,8 @@ pub static JSON_OBJECT: Function = Function::varying(Varying::JsonObject).total(
 pub static IS_JSON_OBJECT: Function = Function::varying(Varying::IsJsonObject);
 /// A document in which a field has a value, or is removed for NULL, if a condition holds.
 pub static WITH_FIELD: Function = Function::varying(Varying::WithField);
+/// The same for a value that is sure to be set.
+pub static SET_FIELD: Function = Function::varying(Varying::SetField);
 pub static UNNEST: Function = Function::same("unnest({0})");
 /// Marks a value that comes from [`UNNEST`].
 pub static ELEMENT: Function = Function::same("({0})");

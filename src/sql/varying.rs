@@ -51,4 +51,5 @@ pub enum Varying {
     JsonObject,
     IsJsonObject,
     WithField,
+    SetField,
 }

@@ -62,6 +62,7 @@ pub fn sql(function: Varying) -> &'static str {
         }
         Varying::JsonObject => "coalesce(CAST({0} AS jsonb), jsonb_build_object())",
         Varying::IsJsonObject => "(jsonb_typeof(CAST({0} AS jsonb)) = 'object')",
+        Varying::SetField => "jsonb_set({0}, ARRAY[CAST({1} AS text)], {2})",
         Varying::WithField => {
             "jsonb_set_lax({0}, ARRAY[CAST({1} AS text)], CASE WHEN {3} THEN {2} END, true, CASE WHEN {3} THEN 'delete_key' ELSE 'return_target' END)"
         }

@@ -62,6 +62,7 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::JsonValue => "CASE WHEN {2} OR {1} IS NULL THEN {1} ELSE json_quote({1}) END",
         Varying::JsonObject => "coalesce({0}, json_object())",
         Varying::IsJsonObject => "(json_type({0}) = 'object')",
+        Varying::SetField => r#"json_set({0}, '$."' || {1} || '"', json({2}))"#,
         // A field that does not change is set and removed under a name that no document has.
         Varying::WithField => {
             r#"json_remove(json_set({0}, '$."' || CASE WHEN {3} THEN {1} ELSE 'putback:spare' END || '"', json({2})), '$."' || CASE WHEN {3} AND {2} IS NULL THEN {1} ELSE 'putback:spare' END || '"')"#

@@ -19,11 +19,11 @@ struct FieldEdit<'e> {
     cell: &'e Cell,
 }
 
-/// The container's new value, given what it stores.
+/// The container's new value, given what it stores, where some edit changes it.
 pub fn edited(container: &Column, stored: Expr, edits: &[Edit<'_>]) -> Expr {
     let fields = fields(edits);
     if !fields.is_empty() {
-        return f::AS_TEXT.of([with_fields(stored, &fields)]);
+        return f::AS_TEXT.of([with_fields(stored, &fields, fields.len() == 1)]);
     }
     let list = |kind: MemberKind| {
         let items = edits
@@ -49,7 +49,7 @@ fn fields<'e>(edits: &'e [Edit<'_>]) -> Vec<FieldEdit<'e>> {
     edits.iter().filter_map(field).collect()
 }
 
-fn with_fields(stored: Expr, edits: &[FieldEdit<'_>]) -> Expr {
+fn with_fields(stored: Expr, edits: &[FieldEdit<'_>], is_sure_to_change: bool) -> Expr {
     let mut document = f::JSON_OBJECT.of([stored.clone()]);
     for key in edits.iter().filter_map(|edit| edit.path.first()).unique() {
         let own = edits.iter().filter(|edit| edit.path.first() == Some(key));
@@ -57,10 +57,16 @@ fn with_fields(stored: Expr, edits: &[FieldEdit<'_>]) -> Expr {
         let old = f::JSON_STEP.of([stored.clone(), Expr::text(key.clone())]);
         let value = match inner.iter().find(|edit| edit.path.is_empty()) {
             Some(edit) => f::JSON_VALUE.of([old, edit.cell.value.clone(), Expr::Bool(edit.is_typed)]),
-            None => with_fields(old, &inner),
+            None => with_fields(old, &inner, is_sure_to_change),
         };
         let changes = Expr::any(inner.iter().map(|edit| edit.cell.changes.clone()));
-        document = f::WITH_FIELD.of([document, Expr::text(key.clone()), value, changes]);
+        let is_set = is_sure_to_change && inner.iter().all(|edit| matches!(edit.cell.value, Expr::Value(..)));
+        document = match is_set {
+            true => f::SET_FIELD.of([document, Expr::text(key.clone()), value]),
+            false => {
+                f::WITH_FIELD.of([document, Expr::text(key.clone()), value, changes.or(Expr::Bool(is_sure_to_change))])
+            }
+        };
     }
     document
 }

@@ -77,7 +77,8 @@ pub fn update(changes: &RowChanges) -> Statement {
         let stamp = stamps.get(&column.name).map(|stamp| column.assign(stamp.clone()));
         let Some(cell) = changes.cells.get(&column.name).filter(|cell| !cell.changes.is_false()) else { return stamp };
         let is_changed = if is_the_only_change { Expr::TRUE } else { rows.fold(&cell.changes) };
-        Some(Expr::case([(is_changed, column.store(cell.value.clone()))], stamp.unwrap_or(target.column(&column.name))))
+        let value = cell.value.replaced(&|expr| (*expr == cell.changes).then_some(Expr::TRUE));
+        Some(Expr::case([(is_changed, column.store(value))], stamp.unwrap_or(target.column(&column.name))))
     };
     let set = changes.table.insertable().filter_map(|column| Some((column.name.clone(), value(column)?))).collect();
     Statement::Update { table: changes.table.clone(), target, rows, set }
