@@ -1,5 +1,6 @@
 //! The tables whose rows can be renamed, and the columns that a name gives them.
 
+use super::mentions::Mention;
 use crate::catalog::{Name, Table, Type};
 use crate::mapping::Inverse;
 use crate::sql::{Alias, Expr, Rows, Values};
@@ -41,9 +42,9 @@ pub fn entities(plans: &Plans) -> Vec<Entity<'_>> {
         same.and_modify(|own| own.classes.extend(classes)).or_insert(entity);
     }
     let can_be_followed = |Entity { table, key, kind, .. }: &Entity<'_>| {
-        let mut keys = plans.catalog.references_to(table);
-        let is_referred_to = keys.any(|(_, own)| own.parent_columns.iter().any(|name| key.contains_key(name)));
-        kind.is_empty() || !is_referred_to
+        let keys = plans.catalog.references_to(table).map(|(_, own)| &own.parent_columns);
+        let mut to_name = keys.filter(|names| names.iter().any(|name| key.contains_key(name)));
+        to_name.all(|names| kind.keys().all(|name| names.contains(name)))
     };
     kinds.into_values().filter(can_be_followed).collect()
 }
@@ -72,6 +73,12 @@ impl<'a> Entity<'a> {
             !key.is_empty() && target.address.iter().all(|name| key.contains_key(name) || kind.contains_key(name));
         let (table, scope) = (body.table(scan), target.scope.clone());
         is_named.then(|| Self { table, classes: vec![plan], subject, columns, inverses, key, kind, scope })
+    }
+
+    /// The columns of its own table that hold its name.
+    pub fn mention(&self) -> Mention {
+        let (names, kind) = (self.key.keys().cloned().collect(), self.kind.clone().into_iter().collect());
+        Mention { table: self.table.clone(), names, kind }
     }
 
     pub fn is_more_than_its_key(&self) -> bool {

@@ -18,20 +18,21 @@ pub struct Mention {
 }
 
 /// The key itself, the columns that show the same resource, and the foreign keys that lead to any of those.
-pub fn of(plans: &Plans, table: &Arc<Table>, key: &[Name], subject: &SqlTerm, with_objects: bool) -> IndexSet<Mention> {
-    let mut mentions = IndexSet::from([Mention { table: table.clone(), names: key.to_vec(), kind: Vec::new() }]);
-    let shown = shown(plans, subject, with_objects).into_iter().filter(|own| own.table != *table || own.names != key);
-    let shown = shown.filter(|own| own.names.len() == key.len()).map(|own| match is_named_after(&own, table, key) {
-        true => Mention { kind: Vec::new(), ..own },
-        false => own,
-    });
-    mentions.extend(shown.filter(|own| own.table == *table || !has_own_class(plans, &own.table, subject)));
+pub fn of(plans: &Plans, key: Mention, subject: &SqlTerm, with_objects: bool) -> IndexSet<Mention> {
+    let is_another = |own: &Mention| {
+        let is_elsewhere = own.table != key.table && !has_own_class(plans, &own.table, subject);
+        own.names.len() == key.names.len() && (is_elsewhere || own.table == key.table && own.names != key.names)
+    };
+    let shown = shown(plans, subject, with_objects).into_iter().filter(is_another);
+    let shown = shown.map(|own| if is_named_after(&own, &key) { Mention { kind: Vec::new(), ..own } } else { own });
+    let mut mentions: IndexSet<_> = std::iter::once(key.clone()).chain(shown).collect();
     let mut next = 0;
     while let Some(parent) = mentions.get_index(next).cloned() {
         for (child, key) in plans.catalog.references_to(&parent.table).filter(|(child, _)| !child.is_partition) {
             let referring = |name| Some(key.columns[key.parent_columns.iter().position(|own| own == name)?].clone());
             let names = parent.names.iter().map(referring).collect::<Option<_>>();
-            mentions.extend(names.map(|names| Mention { table: child.clone(), names, kind: Vec::new() }));
+            let kind = parent.kind.iter().filter_map(|(name, value)| Some((referring(name)?, value.clone()))).collect();
+            mentions.extend(names.map(|names| Mention { table: child.clone(), names, kind }));
         }
         next += 1;
     }
@@ -42,13 +43,14 @@ pub fn of(plans: &Plans, table: &Arc<Table>, key: &[Name], subject: &SqlTerm, wi
 }
 
 /// A column such as `item_id` or `sku` holds the key in every row, also in those that no rule shows. `owner_id` may not.
-fn is_named_after(mention: &Mention, table: &Table, key: &[Name]) -> bool {
-    let singular = table.name.name.to_lowercase().trim_end_matches('s').to_owned();
+fn is_named_after(mention: &Mention, key: &Mention) -> bool {
+    let singular = key.table.name.name.to_lowercase().trim_end_matches('s').to_owned();
     let is_after = |(own, key): (&Name, &Name)| {
         let (own, key) = (own.to_lowercase(), key.to_lowercase());
         own == format!("{singular}_{key}") || (own == key && !["id", "key", "code", "name"].contains(&key.as_str()))
     };
-    mention.table.name != table.name && mention.names.iter().zip(key).all(is_after)
+    let is_whole_key = key.table.key_within(|name| key.names.contains(name)).is_some();
+    is_whole_key && mention.table != key.table && mention.names.iter().zip(&key.names).all(is_after)
 }
 
 fn is_like(term: &Binding, subject: &SqlTerm) -> bool {
@@ -74,12 +76,12 @@ fn terms(plans: &Plans, with_objects: bool) -> impl Iterator<Item = (&Binding, M
         plan.body.scans.iter().enumerate().filter_map(move |(at, scan)| {
             let in_scan = |own: &ScanColumn| names_in(at, &plan.body.with_equals(std::slice::from_ref(own))).pop();
             let names = columns.iter().map(in_scan).collect::<Option<Vec<_>>>().filter(|own| !own.is_empty())?;
-            Some((term, Mention { table: scan.table.clone(), names, kind: scan.fixed.clone().into_iter().collect() }))
+            Some((term, Mention { table: scan.table.clone(), names, kind: plan.body.constants(at) }))
         })
     })
 }
 
-/// Where several kinds of row hold such names and none holds another, all rows do.
+/// Where several kinds of row hold such names and none holds another, all rows do that have what those share, such as a tenant.
 fn shown(plans: &Plans, subject: &SqlTerm, with_objects: bool) -> Vec<Mention> {
     let (own, others): (Vec<_>, Vec<_>) = terms(plans, with_objects).partition(|(term, _)| is_like(term, subject));
     let own = own
@@ -88,12 +90,14 @@ fn shown(plans: &Plans, subject: &SqlTerm, with_objects: bool) -> Vec<Mention> {
         .filter(|own| own.names.len() == subject.slots().count())
         .unique()
         .collect_vec();
-    let kinds = own.iter().map(|own| (&own.table, &own.names)).counts();
+    let kinds = own.iter().into_group_map_by(|own| (&own.table, &own.names));
     let others: IndexSet<_> = others.iter().map(|(_, other)| (&other.table, &other.names)).collect();
     let widened = |mention: &Mention| {
         let columns = (&mention.table, &mention.names);
-        let is_general = kinds[&columns] > 1 && !others.contains(&columns);
-        Mention { kind: if is_general { Vec::new() } else { mention.kind.clone() }, ..mention.clone() }
+        let is_kept = |constant: &(Name, Expr)| {
+            others.contains(&columns) || kinds[&columns].iter().all(|own| own.kind.contains(constant))
+        };
+        Mention { kind: mention.kind.iter().filter(|own| is_kept(own)).cloned().collect(), ..mention.clone() }
     };
     own.iter().map(widened).collect()
 }

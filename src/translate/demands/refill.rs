@@ -9,7 +9,7 @@ use crate::sql::functions::{max, min};
 use crate::sql::{Alias, Expr, Item, Query, Relation, Rows, Select, Values};
 use crate::term::SqlQuad;
 use crate::translate::request::Request;
-use crate::translate::roles::{Action, Claim, Plan, at_row};
+use crate::translate::roles::{Action, Claim, Plan, Role, at_row};
 use indexmap::IndexMap;
 use itertools::Itertools;
 use std::sync::Arc;
@@ -76,7 +76,7 @@ fn candidates(request: &Request<'_>, Newcomer { placement, owner }: &Newcomer) -
     let identity = table.identity_of(row.alias).into_values();
     let columns =
         owner.values().cloned().chain([Expr::index(plan.id), placement.atom.quad.object.text_key()]).chain(identity);
-    let on = table.is_at(row.alias, owner).and(is_free);
+    let on = table.is_at(row.alias, owner).and(is_free).and(loses_its_link(request, plan, row.alias).not());
     placement.rows.clone().joined(row.optional(on)).select(columns.collect())
 }
 
@@ -96,6 +96,19 @@ fn loses_its_value(request: &Request<'_>, plan: &Plan, row: Alias) -> Expr {
     let wider = request.plans.writers(plan.table()).filter(states);
     is_deleted
         .and(Expr::any(wider.map(|(other, at)| derives(other, at, &|quad| request.finally_deletes(quad).not()))).not())
+}
+
+/// A link to something else is another row, and what was said about the old link does not move to it.
+fn loses_its_link(request: &Request<'_>, plan: &Plan, row: Alias) -> Expr {
+    let is_link = |(other, at): &(&Arc<Plan>, usize)| {
+        let is_dropped = other.holder() == *at && other.action() == Some(&Action::Drop);
+        is_dropped && other.role(*at) == Role::Link && other.form == plan.form && !other.has_place(*at)
+    };
+    let goes = |(other, at): (&Arc<Plan>, usize)| {
+        let (rows, quad) = other.body.instance().around(at, &|name| row.column(name));
+        rows.filtered(request.finally_deletes(&quad)).exists()
+    };
+    Expr::any(request.plans.writers(plan.table()).filter(is_link).map(goes))
 }
 
 /// A subject's only record takes the values that it lacks.

@@ -61,8 +61,7 @@ pub fn rename(
     if branches.is_empty() {
         return None;
     }
-    let key = entity.key.keys().cloned().collect_vec();
-    let mentions = mentions::of(plans, entity.table, &key, entity.subject, !is_copy);
+    let mentions = mentions::of(plans, entity.mention(), entity.subject, !is_copy);
     let hides_columns = mentions.iter().any(|own| hides_columns(plans, &own.table));
     if !hides_columns && !entity.is_more_than_its_key() {
         return None;

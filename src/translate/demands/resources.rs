@@ -119,7 +119,11 @@ fn rows_left<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan
     let goes_by_itself = |plan: &Plan, scan: usize| {
         let drops = |(other, at): (&Arc<Plan>, usize)| {
             let conditions = &other.body.scans[at].conditions;
+            let is_beyond = |own: &usize| *own != at && other.lies_beyond(*own, at);
+            let tests_more =
+                (0..other.roles.len()).filter(is_beyond).any(|own| !other.body.scans[own].conditions.is_empty());
             other.form == plan.form
+                && (other.id == plan.id || !tests_more)
                 && other.holder() == at
                 && other.action() == Some(&Action::Drop)
                 && (other.id == plan.id || other.value == Value::Nothing)

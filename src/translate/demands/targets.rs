@@ -4,7 +4,7 @@ use super::demand::{Demand, Put};
 use super::draft::Draft;
 use super::filters;
 use super::placement::Placement;
-use crate::catalog::{Key, Name};
+use crate::catalog::Name;
 use crate::sql::{Expr, Item, Rows, Values};
 use crate::term::Match;
 use crate::translate::request::Request;
@@ -41,12 +41,7 @@ pub fn may_refill(request: &Request<'_>, placement: &Placement) -> bool {
     // A row that is nothing but its triple is as good as a new one.
     let table = plan.table();
     let is_worth_keeping = !plan.is_whole_row() || table.is_intercepted() || !plans.incoming(table).is_empty();
-    // A link to something else is another row, unless the row has a place of its own, as in a list.
-    let has_place = |key: &Key| {
-        let is_owned = plan.owner_columns(scan).iter().all(|name| key.columns.contains(name));
-        is_owned && !columns.iter().any(|name| key.columns.contains(name))
-    };
-    (plan.role(scan) == Role::Part || plan.role(scan) == Role::Link && table.keys.iter().any(has_place))
+    (plan.role(scan) == Role::Part || plan.role(scan) == Role::Link && plan.has_place(scan))
         && is_found_by_value
         && !plan.is_named_by_value()
         && !placement.way.inverted.needs_existing_row

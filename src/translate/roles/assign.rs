@@ -450,7 +450,8 @@ impl Walk<'_> {
         let is_shared = |name: &Name| {
             let is_other = |key: &&crate::catalog::ForeignKey| !columns.iter().all(|own| key.columns.contains(own));
             let is_in_other_key = table.foreign_keys.iter().filter(is_other).any(|key| key.columns.contains(name));
-            is_in_other_key || self.known.resources.is_shown(table, name)
+            let is_fixed = outline.body.constants(scan).iter().any(|(own, _)| own == name);
+            is_in_other_key || is_fixed || self.known.resources.is_shown(table, name)
         };
         let is_required = |name: &Name| table.column(name).is_some_and(|column| table.requires(column));
         let mut moving = columns.clone();

@@ -197,6 +197,17 @@ impl Body {
         columns.iter().chain(equal).unique().cloned().collect()
     }
 
+    /// The constants of a scan: its own, and those that a join passes on to it.
+    pub fn constants(&self, scan: usize) -> Vec<(Name, Expr)> {
+        let fixed = self.scans.iter().enumerate().flat_map(|(at, own)| own.fixed.iter().map(move |pair| (at, pair)));
+        let in_scan = |(at, (name, value)): (usize, (&Name, &Expr))| {
+            names_in(scan, &self.with_equals(&[ScanColumn::new(at, name)]))
+                .into_iter()
+                .zip(std::iter::repeat(value.clone()))
+        };
+        fixed.flat_map(in_scan).unique().collect()
+    }
+
     pub fn joined(&self, scan: usize) -> Vec<Name> {
         names_in(scan, &self.equal.concat())
     }

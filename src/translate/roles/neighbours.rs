@@ -6,7 +6,7 @@ use crate::catalog::{Name, Table, TableName};
 use crate::mapping::Layer;
 use crate::sql::Expr;
 use itertools::Itertools;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 /// All outlines, by the tables that they read.
@@ -79,7 +79,29 @@ impl Neighbours {
             narrowing.retain(|condition| !theirs.contains(condition));
             has_wider = true;
         }
-        if has_wider { narrowing } else { Vec::new() }
+        if has_wider {
+            return narrowing;
+        }
+        let is_listed = |test: &Expr| {
+            let name = test.as_constant_test().and_then(|(column, _)| column.as_column());
+            own.value != Value::Nothing && name.is_some_and(|(_, name)| self.wider_value(own, scan, name).is_some())
+        };
+        narrowing.into_iter().filter(is_listed).collect()
+    }
+
+    /// The one value of a fixed column that gives the other classes or properties of this rule's value, and none besides.
+    /// With it, an admin stays a member.
+    pub fn wider_value(&self, own: &Outline, scan: usize, name: &Name) -> Option<Expr> {
+        let is_comparable = |(other, _): &(&Outline, usize)| match own.rule.class() {
+            Some(_) => other.rule.class().is_some(),
+            None => other.value_columns.len() == own.value_columns.len() && other.form == own.form && !other.is_class(),
+        };
+        let readers = self.reading(own.body.table(scan)).filter(is_comparable);
+        let stated = readers.filter_map(|(other, at)| Some((other.body.scans[at].fixed.get(name)?, other.pattern())));
+        let stated = stated.into_grouping_map().collect::<BTreeSet<_>>();
+        let mut kept = stated.get(own.body.scans[scan].fixed.get(name)?)?.clone();
+        kept.remove(&own.pattern());
+        stated.into_iter().filter(|(_, theirs)| *theirs == kept).exactly_one().ok().map(|(value, _)| value.clone())
     }
 
     /// The places of the rules that reach the same table by the same columns as this one reaches `scan`, itself included.

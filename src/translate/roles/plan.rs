@@ -133,6 +133,14 @@ impl Plan {
         self.object.is_some() && self.table().key_within(|name| columns.contains(name)).is_some()
     }
 
+    /// Whether a link's row has a place of its own, as in a list: a key with its owner and without its target.
+    pub fn has_place(&self, scan: usize) -> bool {
+        let (owner, target) = (self.owner_columns(scan), self.own_columns());
+        self.body.table(scan).keys.iter().any(|key| {
+            owner.iter().all(|name| key.columns.contains(name)) && !target.iter().any(|name| key.columns.contains(name))
+        })
+    }
+
     /// The columns of a part or a link that say whose it is, and of what kind.
     pub fn kind_columns(&self, scan: usize) -> Vec<Name> {
         let qualifiers = names_in(scan, &self.qualifiers);

@@ -9,7 +9,6 @@ use crate::error::Code;
 use crate::mapping::constant_default;
 use crate::sql::{Expr, Op};
 use itertools::Itertools;
-use std::collections::BTreeSet;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Removal {
@@ -147,10 +146,13 @@ impl Planner<'_> {
     }
 
     /// A row whose key has no room for a second one is switched off and on, as a subscription is.
+    /// Where the flag tells two properties apart, its other value would state the other one, so the row goes.
     fn flag_of_keyed_row(&self, scan: usize) -> Option<Action> {
         let (target, own) = (self.insertion.target(scan)?, &self.outline.body.scans[scan]);
         let conditions = own.conditions.iter().filter(|test| reads_only(test, &target.values)).cloned().collect_vec();
-        self.falsify(scan, &conditions).filter(|action| matches!(action, Action::Falsify { is_flag: true, .. }))
+        self.falsify(scan, &conditions).filter(|action| {
+            matches!(action, Action::Falsify { column, value, is_flag: true } if !self.is_stated(scan, column, value))
+        })
     }
 
     /// For a class, or any triple that says only that its rows are there and meet its conditions.
@@ -271,7 +273,7 @@ impl Planner<'_> {
             let is_flag = opposite.is_some();
             let default = || self.harmless_default(scan, column).filter(|_| own.fixed.contains_key(name));
             let value = opposite
-                .or_else(|| self.keeping_other_classes(scan, name))
+                .or_else(|| self.neighbours.wider_value(self.outline, scan, name))
                 .or_else(default)
                 .or_else(|| (!own.table.requires(column)).then_some(Expr::Null(column.ty)))?;
             Some(Action::Falsify { column: name.clone(), value, is_flag })
@@ -282,24 +284,15 @@ impl Planner<'_> {
             .min_by_key(|action| !matches!(action, Action::Falsify { is_flag: true, .. }))
     }
 
-    /// The one value that gives the other classes of this one's value, and none besides: an admin stays an agent.
-    fn keeping_other_classes(&self, scan: usize, name: &Name) -> Option<Expr> {
-        let own = &self.outline.body.scans[scan];
-        let classes = self
-            .neighbours
-            .reading(&own.table)
-            .filter_map(|(other, at)| Some((other.body.scans[at].fixed.get(name)?, other.rule.class()?)));
-        let classes = classes.into_grouping_map().collect::<BTreeSet<_>>();
-        let mut kept = classes.get(own.fixed.get(name)?)?.clone();
-        kept.remove(self.outline.rule.class()?);
-        classes.into_iter().filter(|(_, theirs)| *theirs == kept).exactly_one().ok().map(|(value, _)| value.clone())
+    /// Whether some rule takes this value of a column for a statement.
+    fn is_stated(&self, scan: usize, name: &Name, value: &Expr) -> bool {
+        let mut readers = self.neighbours.reading(self.outline.body.table(scan));
+        readers.any(|(other, at)| other.body.scans[at].fixed.get(name) == Some(value))
     }
 
     /// A column's default, if no rule takes that for a statement: deleting one class must not give another.
     fn harmless_default(&self, scan: usize, column: &Column) -> Option<Expr> {
-        let (default, table) = (constant_default(column)?, self.outline.body.table(scan));
-        let states_it = |(other, at): (&Outline, usize)| other.body.scans[at].fixed.get(&column.name) == Some(&default);
-        (!self.neighbours.reading(table).any(states_it)).then_some(default)
+        constant_default(column).filter(|default| !self.is_stated(scan, &column.name, default))
     }
 }
 

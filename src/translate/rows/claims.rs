@@ -3,10 +3,10 @@
 use super::row::Row;
 use super::wishes::Flag;
 use crate::atom::{self, Atom};
-use crate::catalog::{Column, Name};
+use crate::catalog::{Column, ForeignKey, Name};
 use crate::mapping::constant_default;
 use crate::sql::Expr;
-use crate::translate::roles::{Claim, Plan, Plans, at_row};
+use crate::translate::roles::{Claim, Plan, Plans, Role, at_row};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -74,22 +74,40 @@ pub fn is_held(row: &Row<'_>, deletes: &[Atom], column: &Column, fate: Fate) -> 
         }
         let is_released = is_flagged.or(Expr::any(releasing.iter().map(|own| loses_all(row, deletes, own))));
         let holders = users.iter().filter(|own| fate.needs(own.claim, is_in_key) == level);
-        let may_outlive =
-            |own: &&User<'_>| fate == Fate::Overwritten && own.claim == Claim::Tests && own.plan.rule.class().is_some();
-        let (classes, others): (Vec<_>, Vec<_>) = holders.partition(may_outlive);
-        is_released.not().and(any_holds(row, others.into_iter()).or(loses_a_class(row, &classes)))
+        let may_outlive = |own: &&User<'_>| {
+            let is_fixed = own.plan.body.scans[own.scan].fixed.contains_key(&column.name);
+            fate == Fate::Overwritten && own.claim == Claim::Tests && (is_fixed || own.plan.rule.class().is_some())
+        };
+        let (testing, others): (Vec<_>, Vec<_>) = holders.partition(may_outlive);
+        is_released.not().and(any_holds(row, others.into_iter()).or(stops_holding(row, &testing)))
     };
     Expr::any(levels.filter(|level| !matches!(fate, Fate::Emptied(least) if *level <= least)).map(is_held_at))
 }
 
-/// A class that the new value gives too is not lost.
-fn loses_a_class(row: &Row<'_>, users: &[&User<'_>]) -> Expr {
-    let is_lost = |class| {
-        let own = || users.iter().filter(move |own| own.plan.rule.class() == class).map(|own| (own.plan, own.scan));
+/// Whether a rule joins other rows to this one by a column with no foreign key, for triples that the request keeps.
+pub fn is_joined_to(row: &Row<'_>, deletes: &[Atom], name: &Name) -> Expr {
+    let is_loose = |(plan, scan): &(&Arc<Plan>, usize)| {
+        let mut pointers =
+            plan.pointers.iter().filter(|own| own.parent == *scan && own.parent_columns().contains(name));
+        let is_declared = |key: &ForeignKey| key.parent == row.table.name && key.parent_columns.contains(name);
+        plan.role(*scan) == Role::Reference
+            && pointers.any(|own| !plan.body.table(own.child).foreign_keys.iter().any(is_declared))
+    };
+    let keeps = |(plan, scan): (&Arc<Plan>, usize)| {
+        let (rows, quad) = plan.body.instance().around(scan, &|name| row.before(name));
+        rows.filtered(atom::none_gives(deletes, &quad)).exists()
+    };
+    Expr::any(row.plans.readers(row.table).filter(is_loose).map(keeps))
+}
+
+/// A class or a property that the new value gives too is not lost.
+fn stops_holding(row: &Row<'_>, users: &[&User<'_>]) -> Expr {
+    let is_lost = |pattern: String| {
+        let own = || users.iter().filter(|own| own.plan.pattern() == pattern).map(|own| (own.plan, own.scan));
         let stays = if own().count() > 1 { Plans::any_holds(own(), &|name| row.after(name)) } else { Expr::FALSE };
         Plans::any_holds(own(), &|name| row.before(name)).and(stays.not())
     };
-    Expr::any(users.iter().map(|own| own.plan.rule.class()).unique().map(is_lost))
+    Expr::any(users.iter().map(|own| own.plan.pattern()).unique().map(is_lost))
 }
 
 /// For a rule whose deletions raise no flag on this row: whether it derives triples from the row, and all are deleted.

@@ -1,6 +1,6 @@
 //! The reasons to refuse the changes to a row, each with a message in terms of the triples that asked for them.
 
-use super::claims::{Fate, is_held, is_hidden};
+use super::claims::{Fate, is_held, is_hidden, is_joined_to};
 use super::containers::can_hold;
 use super::problem::{Kind, Problem};
 use super::row::{Removing, Row};
@@ -34,6 +34,7 @@ impl Judge<'_> {
             columns().filter_map(|column| self.unmet_condition(column)),
             columns().filter_map(|column| self.hidden_value(column)),
             columns().filter_map(|column| self.lost_value(column)),
+            columns().filter_map(|column| self.orphans(column)),
             self.lost_classes(),
             columns().filter_map(|column| self.emptied(column)),
             columns().filter_map(|column| self.no_room(column)),
@@ -188,6 +189,17 @@ impl Judge<'_> {
         )
     }
 
+    /// A join stands in for a foreign key, which would not let the value go that other rows point at.
+    fn orphans(&self, column: &Column) -> Option<Problem> {
+        let is_overwritten = self.is_overwritten(column).filter(|_| !self.request.allows_any_side_effect())?;
+        let when = possible(is_overwritten.and(is_joined_to(self.row, &self.request.atoms.deletes, &column.name)))?;
+        let refusal = Refusal::new(Code::SideEffect)
+            .triple(0)
+            .text(format!(" would change {}, and other rows still point at its old value", self.place(column)))
+            .advise("Unlink those rows in the same request, or use --side-effects any, which would leave them pointing at nothing.");
+        Some(Problem::new(Kind::Other, when, refusal, wants(column)))
+    }
+
     /// A row's key may be released by one triple, yet a class needs nothing but that key.
     fn lost_classes(&self) -> Vec<Problem> {
         if self.request.allows_any_side_effect() || self.is_deleted.is_false() {
@@ -240,7 +252,7 @@ impl Judge<'_> {
         ));
         Some(Problem::new(
             Kind::Other,
-            is_edited.and(can_hold(self.row.before_edits(column), &edits).not()),
+            can_hold(self.row.before_edits(column), &edits).not().and(is_edited),
             refusal,
             |_| true,
         ))

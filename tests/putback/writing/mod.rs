@@ -41,3 +41,4 @@ pub fn one_column(dialect: Dialect, ty: &str, rows: &str) -> Store {
     let mapping = "rules: [{ from: t, triples: ':t{t.id} :v {t.v} .' }]";
     Store::new(dialect, &format!("CREATE TABLE t (id int PRIMARY KEY, v {ty}); {filling}"), mapping)
 }
+mod unkeyed;

@@ -313,3 +313,25 @@ fn what_is_only_seen_through_a_link_goes_with_the_class_that_rests_on_it() {
         assert_eq!(store.db.rows("SELECT * FROM may"), ["1|sign"]);
     });
 }
+
+#[test]
+fn a_link_that_is_replaced_with_its_payload_is_another_row() {
+    on_both(|dialect| {
+        let schema = format!(
+            "CREATE TABLE p (id int PRIMARY KEY); CREATE TABLE team (id int PRIMARY KEY);
+             CREATE TABLE roster ({}, p int NOT NULL REFERENCES p, team int NOT NULL REFERENCES team, shirt int, wage int);
+             INSERT INTO p VALUES (1); INSERT INTO team VALUES (1), (2);
+             INSERT INTO roster (p, team, shirt, wage) VALUES (1, 1, 9, 60)",
+            generated_key(dialect)
+        );
+        let mapping = "rules:
+  - { from: p, triples: ':p{p.id} a :P .' }
+  - { from: team, triples: ':t{team.id} a :Team .' }
+  - { from: roster, triples: ':p{roster.p} :team :t{roster.team} ; :shirt {roster.shirt} .' }";
+        let store = Store::new(dialect, &schema, mapping);
+        store.update(&replace(":p1 :shirt", "9", "8"));
+        assert_eq!(store.db.rows("SELECT team, shirt, wage FROM roster"), ["1|8|60"]);
+        store.update("DELETE { :p1 :team :t1 ; :shirt 8 } INSERT { :p1 :team :t2 ; :shirt 4 } WHERE {}");
+        assert_eq!(store.db.rows("SELECT team, shirt, wage FROM roster"), ["2|4|∅"]);
+    });
+}

@@ -1,0 +1,110 @@
+//! Schemas whose joins, tenants and kinds of link are known to the mapping alone.
+
+use putback::Code;
+
+use super::joins::replace;
+use crate::support::{Store, on_both};
+
+fn rename(old: &str, new: &str) -> String {
+    format!(
+        "DELETE {{ {old} ?p ?o . ?s ?q {old} }} INSERT {{ {new} ?p ?o . ?s ?q {new} }}
+         WHERE {{ {{ {old} ?p ?o }} UNION {{ ?s ?q {old} }} }}"
+    )
+}
+
+#[test]
+fn a_rename_stays_within_the_tenant_that_a_join_passes_on() {
+    on_both(|dialect| {
+        for key in ["", ", FOREIGN KEY (t, tag) REFERENCES cow"] {
+            let schema = format!(
+                "CREATE TABLE cow (t int, tag text, note text, PRIMARY KEY (t, tag));
+                 CREATE TABLE fact (t int NOT NULL, tag text NOT NULL, k text NOT NULL, v text NOT NULL{key});
+                 INSERT INTO cow VALUES (1, 'b', 'x'), (2, 'b', 'y');
+                 INSERT INTO fact VALUES (1, 'b', 'a', '1'), (1, 'b', 'c', '2'), (2, 'b', 'a', '3')"
+            );
+            let fact = |k: &str| {
+                format!(
+                    "\n  - from: \"(SELECT c.tag, v FROM cow c JOIN fact f ON f.t = c.t AND f.tag = c.tag WHERE c.t = 1 AND k = '{k}') q\"
+    triples: ':cow{{q.tag}} :{k} {{q.v}} .'"
+                )
+            };
+            let cows = "rules:\n  - { from: cow, where: cow.t = 1, triples: ':cow{cow.tag} a :Cow .' }";
+            let store = Store::new(dialect, &schema, &format!("{cows}{}{}", fact("a"), fact("c")));
+            store.update(&rename(":cowb", ":cowz"));
+            assert_eq!(store.db.rows("SELECT * FROM cow"), ["1|z|x", "2|b|y"]);
+            assert_eq!(store.db.rows("SELECT v, tag FROM fact"), ["1|z", "2|z", "3|b"]);
+        }
+    });
+}
+
+#[test]
+fn a_fixed_tenant_in_a_join_stays_when_the_link_changes() {
+    on_both(|dialect| {
+        let schema =
+            "CREATE TABLE queue (id int PRIMARY KEY, org int NOT NULL, name text NOT NULL, UNIQUE (org, name));
+            CREATE TABLE job (org int, no int, queue int, PRIMARY KEY (org, no));
+            INSERT INTO queue VALUES (1, 2, 'IT'), (2, 1, 'IT'), (3, 1, 'HR'); INSERT INTO job VALUES (1, 1, 3)";
+        let mapping = "rules:
+  - { from: job, where: job.org = 1, triples: ':job{job.no} a :Job .' }
+  - from: (SELECT no, name FROM job j JOIN queue u ON u.id = j.queue AND u.org = j.org WHERE j.org = 1) q
+    triples: ':job{q.no} :in {q.name} .'";
+        let store = Store::new(dialect, schema, mapping);
+        store.update(&replace(":job1 :in", "'HR'", "'IT'"));
+        store.update("INSERT DATA { :job2 a :Job ; :in 'HR' }");
+        assert_eq!(store.db.rows("SELECT * FROM job"), ["1|1|2", "1|2|3"]);
+    });
+}
+
+#[test]
+fn a_narrower_link_comes_and_goes_within_the_list_of_the_wider_one() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE p (id int PRIMARY KEY); INSERT INTO p VALUES (1), (2), (3);
+            CREATE TABLE m (a int REFERENCES p, b int REFERENCES p, role text NOT NULL, PRIMARY KEY (a, b));
+            INSERT INTO m VALUES (1, 2, 'admin'), (1, 3, 'plain')";
+        let mapping = "rules:
+  - { from: p, triples: ':p{p.id} a :P .' }
+  - { from: m, where: \"m.role IN ('plain', 'admin')\", triples: ':p{m.a} :member :p{m.b} .' }
+  - { from: m, where: \"m.role = 'admin'\", triples: ':p{m.a} :admin :p{m.b} .' }";
+        let store = Store::new(dialect, schema, mapping);
+        store.update(&replace(":p1 :admin", ":p2", ":p3"));
+        assert_eq!(store.db.rows("SELECT * FROM m"), ["1|2|plain", "1|3|admin"]);
+    });
+}
+
+#[test]
+fn a_deleted_link_states_nothing_new_and_goes_with_its_resource() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE dish (id int PRIMARY KEY); INSERT INTO dish VALUES (1), (2);
+            CREATE TABLE food (id int PRIMARY KEY, name text NOT NULL UNIQUE, nut int);
+            CREATE TABLE uses (dish int, food int, must char(1) NOT NULL, PRIMARY KEY (dish, food));
+            INSERT INTO food VALUES (1, 'egg', 0); INSERT INTO uses VALUES (1, 1, 'Y'), (2, 1, 'Y')";
+        let using = |property: &str, test: &str| {
+            let source = format!("(SELECT dish, name FROM uses JOIN food ON id = food WHERE {test}) q");
+            format!("\n  - {{ from: \"{source}\", triples: ':d{{q.dish}} {property} .' }}")
+        };
+        let dishes = "rules:\n  - { from: dish, triples: ':d{dish.id} a :Dish .' }";
+        let (needs, nutty) = (using(":needs {q.name}", "must = 'Y'"), using("a :Nutty", "nut = 1"));
+        let store = Store::new(dialect, schema, &format!("{dishes}{needs}{}", using(":may {q.name}", "must = 'N'")));
+        store.update("DELETE DATA { :d1 :needs 'egg' }");
+        assert_eq!(store.db.rows("SELECT * FROM uses"), ["2|1|Y"]);
+        let store = Store::new(dialect, schema, &format!("{dishes}{needs}{nutty}"));
+        store.update("DELETE WHERE { :d2 ?p ?o }");
+        assert_eq!(store.db.rows("SELECT * FROM uses"), ["1|1|Y"]);
+    });
+}
+
+#[test]
+fn a_value_that_other_rows_join_to_is_not_changed_under_them() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE who (id int PRIMARY KEY, name text NOT NULL UNIQUE);
+            CREATE TABLE work (id int PRIMARY KEY, maker text);
+            INSERT INTO who VALUES (1, 'Ra'), (2, 'Ro'); INSERT INTO work VALUES (1, 'Ra')";
+        let mapping = "rules:
+  - { from: who, triples: ':who{who.id} a :Who ; :name {who.name} .' }
+  - { from: '(SELECT work.id, who.id AS who FROM work JOIN who ON name = maker) q', triples: ':w{q.id} :by :who{q.who} .' }";
+        let store = Store::new(dialect, schema, mapping);
+        store.refused(&replace(":who1 :name", "'Ra'", "'Re'"), Code::SideEffect);
+        store.update(&replace(":who2 :name", "'Ro'", "'Ru'"));
+        assert_eq!(store.db.rows("SELECT * FROM who"), ["1|Ra", "2|Ru"]);
+    });
+}
