@@ -6,8 +6,8 @@
 
 use super::change::Check;
 use super::readers::{Reader, Scan};
-use super::touched::Touched;
-use super::transaction::{Size, Transaction, first_offender, numbers};
+use super::touched::{Touched, size_of};
+use super::transaction::{Size, Transaction, first_offender, occupied};
 use crate::atom::{self, Atom, Atoms};
 use crate::catalog::Name;
 use crate::error::{Code, Result};
@@ -15,7 +15,7 @@ use crate::mapping::Layer;
 use crate::options::{OnConflict, SideEffects};
 use crate::program::Refusal;
 use crate::program::table::PlannedRows;
-use crate::sql::{Expr, Query, Rows, Verb};
+use crate::sql::{Expr, Rows, Verb};
 use crate::term::{Binding, Match, SqlQuad};
 use crate::unfold::Solutions;
 use itertools::Itertools;
@@ -61,11 +61,11 @@ pub fn at_risk<'a>(
         }
     }
     // Most suspects have no triple that was not deleted, and then nothing needs to be excused.
-    let probe = |(at, suspect)| Rows::default().filtered(judge.is_worth_a_look(suspect)).select(vec![Expr::index(at)]);
+    let probes = suspects.iter().map(|suspect| judge.worth_a_look(suspect)).enumerate();
     let mut at_risk = AtRisk::default();
-    for at in numbers(db.rows(&Query::union(suspects.iter().enumerate().map(probe).collect()))?) {
+    for at in occupied(probes, db)? {
         let Some(suspect) = suspects.get(at) else { continue };
-        let size = if suspect.scan.is_some() { Size::Few } else { Size::Many };
+        let size = if suspect.scan.is_some() { size_of(touched) } else { Size::Many };
         let held = db.hold_solutions("at risk", &judge.unexcused(suspect), size)?;
         at_risk.0.push(Held { suspect: *suspect, triples: held.0.into_iter().map(Atom::of_block).collect() });
     }
@@ -113,10 +113,10 @@ fn untraced_columns(reader: &Reader, touched: &Touched) -> Vec<Name> {
 }
 
 impl Judge<'_> {
-    fn is_worth_a_look(&self, suspect: &Suspect<'_>) -> Expr {
+    fn worth_a_look(&self, suspect: &Suspect<'_>) -> Rows {
         match suspect.scan {
-            Some(scan) => self.undeleted(suspect, scan, |_, _| Expr::TRUE).0.exists(),
-            None if suspect.touched.cascades_from.is_some() => Expr::TRUE,
+            Some(scan) => self.undeleted(suspect, scan, |_, _| Expr::TRUE).0,
+            None if suspect.touched.cascades_from.is_some() => Rows::default(),
             None => {
                 let touched = suspect.touched.rows.refreshed();
                 let (row, rows) = touched.stored();
@@ -126,7 +126,6 @@ impl Judge<'_> {
                 let is_lost =
                     |name: Name| row.column(&name).not_null().and(self.is_released(&touched, &name, None).not());
                 rows.filtered(Expr::any(names.filter(|name| touched.table.column(name).is_some()).map(is_lost)))
-                    .exists()
             }
         }
     }

@@ -4,9 +4,11 @@ use crate::atom;
 use crate::catalog::{Column, Restrictions, Table};
 use crate::error::{Error, Result};
 use crate::reach::{Counts, Reach};
+use crate::sql::functions::COUNT_ROWS;
 use crate::sql::{Expr, Query, Relation, Rows, Statement, Verb};
 use crate::term::Output;
 use crate::unfold::Solutions;
+use itertools::Itertools;
 use oxrdf::Term;
 use std::sync::Arc;
 
@@ -57,21 +59,26 @@ pub fn terms(output: Option<Output>, db: &mut dyn Transaction) -> Result<Vec<Ter
     db.rows(&output.query)?.into_iter().map(|row| output.decode(row)).collect()
 }
 
-pub fn numbers(rows: Vec<Row>) -> Vec<usize> {
-    rows.into_iter().flatten().flatten().filter_map(|number| number.parse().ok()).collect()
+/// The numbers of those sets of rows that are not empty, from the least.
+/// They mostly are empty. Under LIMIT or EXISTS, PostgreSQL would bet on an early row, and loop over two large relations.
+pub fn occupied(sets: impl Iterator<Item = (usize, Rows)>, db: &mut dyn Transaction) -> Result<Vec<usize>> {
+    let sets = sets.filter(|(_, rows)| !rows.is_empty());
+    let numbers = Query::union(sets.map(|(at, rows)| rows.select(vec![Expr::index(at)])).collect());
+    if numbers.is_empty() {
+        return Ok(Vec::new());
+    }
+    let numbers = numbers.into_item();
+    let counted =
+        Rows::from(numbers.clone()).select(vec![numbers.at(0), COUNT_ROWS.of([])]).group_by(vec![numbers.at(0)]);
+    let rows = db.rows(&counted.into())?;
+    Ok(rows.iter().filter_map(|row| row.first()?.as_ref()?.parse().ok()).sorted().collect())
 }
 
 /// The place of a group that has a solution, with that solution. It takes one statement to learn that none has.
 pub fn first_offender(groups: &[Solutions], db: &mut dyn Transaction) -> Result<Option<(usize, Terms)>> {
-    let mut branches = Vec::new();
-    for (at, group) in groups.iter().enumerate() {
-        branches.extend(group.0.iter().map(|block| block.rows.clone().select(vec![Expr::index(at)])));
-    }
-    let offenders = Query::union(branches);
-    if offenders.is_empty() {
-        return Ok(None);
-    }
-    let Some(at) = numbers(db.first_rows(&offenders, 1)?).pop() else { return Ok(None) };
+    let sets =
+        groups.iter().enumerate().flat_map(|(at, group)| group.0.iter().map(move |block| (at, block.rows.clone())));
+    let Some(&at) = occupied(sets, db)?.first() else { return Ok(None) };
     let witness = terms(groups.get(at).and_then(|group| atom::first(group, 1)), db)?.pop();
     Ok(Some((at, witness.unwrap_or_default())))
 }
