@@ -3,7 +3,7 @@
 use crate::catalog::{Name, Table};
 use crate::sql::Expr;
 use crate::term::{Binding, SqlTerm};
-use crate::translate::roles::{Plan, Plans, ScanColumn, names_in};
+use crate::translate::roles::{Plan, Plans, Role, ScanColumn, names_in};
 use indexmap::IndexSet;
 use itertools::Itertools;
 use std::sync::Arc;
@@ -59,7 +59,7 @@ fn is_like(term: &Binding, subject: &SqlTerm) -> bool {
 
 /// Such a table may keep a row of its own for the old name.
 fn has_own_class(plans: &Plans, table: &Table, subject: &SqlTerm) -> bool {
-    let gives_class = |plan: &Plan| plan.rule.class().is_some() && plan.roles.len() == 1;
+    let gives_class = |plan: &Plan| plan.rule.class().is_some() && plan.roles.len() == 1 && plan.role(0) == Role::Own;
     plans.readers(table).any(|(plan, _)| gives_class(plan) && is_like(&plan.rule.quad.subject, subject))
 }
 

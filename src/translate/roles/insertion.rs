@@ -329,7 +329,12 @@ impl<'a> Planner<'a> {
         };
         match &outline.value {
             Value::Nothing if outline.body.quad.object.is_constant() && gives_own_rows_only(outline) => {
-                fixed_by(self.neighbours.specific_conditions(outline, scan, |_| true))
+                let mut set: Vec<Name> = fixed_by(self.neighbours.specific_conditions(outline, scan, |_| true));
+                let is_flag = |name| self.knowledge.readings.opposite(&own.table, name, &own.fixed[name]).is_some();
+                let tenants = own.fixed.keys().filter(|name| self.neighbours.is_tenant(outline, scan, name));
+                let tenants = tenants.filter(|name| !is_flag(name)).collect_vec();
+                set.retain(|name| !tenants.contains(&name));
+                set
             }
             _ => own
                 .fixed

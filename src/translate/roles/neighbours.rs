@@ -2,7 +2,7 @@
 
 use super::body::names_in;
 use super::outline::{Outline, Role, Value};
-use crate::catalog::{Name, Table, TableName};
+use crate::catalog::{Name, Table, TableName, Type};
 use crate::mapping::Layer;
 use crate::sql::Expr;
 use itertools::Itertools;
@@ -68,11 +68,20 @@ impl Neighbours {
         let conditions = &own.body.scans[scan].conditions;
         let columns =
             |outline: &Outline, at| outline.value.holder().filter(|own| own.0 == at).map(|own| own.1.to_vec());
-        let is_wider = |(other, at): &(&Outline, usize)| {
-            let shows_it = own.value == Value::Nothing || columns(other, *at) == columns(own, scan);
-            shows_it && other.body.scans[*at].conditions.iter().all(|theirs| conditions.contains(theirs))
+        // A link is the same from either of its ends.
+        let ends = |outline: &Outline, at| {
+            let value = columns(outline, at).filter(|_| outline.role(at) == Role::Link)?;
+            Some(value.into_iter().chain(outline.owner_columns(at)).collect::<BTreeSet<_>>())
         };
-        let wider = self.alike(own, scan).filter(is_wider).map(|(other, at)| &other.body.scans[at].conditions);
+        let is_wider = |(other, at): &(&Outline, usize)| {
+            let is_alike = other.form == own.form && other.role(*at).is_written();
+            let shows_it = is_alike && (own.value == Value::Nothing || columns(other, *at) == columns(own, scan));
+            let shows_link = ends(own, scan).is_some() && ends(own, scan) == ends(other, *at);
+            (shows_it || shows_link)
+                && other.body.scans[*at].conditions.iter().all(|theirs| conditions.contains(theirs))
+        };
+        let wider =
+            self.reading(own.body.table(scan)).filter(is_wider).map(|(other, at)| &other.body.scans[at].conditions);
         let mut narrowing = conditions.clone();
         let mut has_wider = false;
         for theirs in wider.filter(|theirs| theirs.len() < conditions.len()) {
@@ -102,6 +111,17 @@ impl Neighbours {
         let mut kept = stated.get(own.body.scans[scan].fixed.get(name)?)?.clone();
         kept.remove(&own.pattern());
         stated.into_iter().filter(|(_, theirs)| *theirs == kept).exactly_one().ok().map(|(value, _)| value.clone())
+    }
+
+    /// Whether a fixed column says whose rows these are: the mapping shows no other value of it, and it points elsewhere
+    /// or the rules on another table fix it alike.
+    pub fn is_tenant(&self, own: &Outline, scan: usize, name: &Name) -> bool {
+        let (table, value) = (own.body.table(scan), own.body.scans[scan].fixed.get(name));
+        let is_alike = |(other, at): (&Outline, usize)| other.body.scans[at].fixed.get(name) == value;
+        let is_pointer = table.foreign_keys.iter().any(|key| key.columns.contains(name)) || name.ends_with("_id");
+        let mut elsewhere = self.all.iter().flat_map(|other| &other.body.scans).filter(|other| other.table != *table);
+        let is_shared = table.type_of(name) != Type::Text && elsewhere.any(|other| other.fixed.get(name) == value);
+        (is_pointer || is_shared) && self.alike(own, scan).all(is_alike)
     }
 
     /// The places of the rules that reach the same table by the same columns as this one reaches `scan`, itself included.

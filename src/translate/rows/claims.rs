@@ -6,7 +6,7 @@ use crate::atom::{self, Atom};
 use crate::catalog::{Column, ForeignKey, Name};
 use crate::mapping::constant_default;
 use crate::sql::Expr;
-use crate::translate::roles::{Claim, Plan, Plans, Role, at_row};
+use crate::translate::roles::{Claim, Plan, Plans, Role, at_row, form_of};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -102,12 +102,13 @@ pub fn is_joined_to(row: &Row<'_>, deletes: &[Atom], name: &Name) -> Expr {
 
 /// A class or a property that the new value gives too is not lost.
 fn stops_holding(row: &Row<'_>, users: &[&User<'_>]) -> Expr {
-    let is_lost = |pattern: String| {
-        let own = || users.iter().filter(|own| own.plan.pattern() == pattern).map(|own| (own.plan, own.scan));
+    let kind = |own: &User<'_>| (own.plan.pattern(), form_of(&own.plan.rule.quad.object));
+    let is_lost = |wanted| {
+        let own = || users.iter().filter(|own| kind(own) == wanted).map(|own| (own.plan, own.scan));
         let stays = if own().count() > 1 { Plans::any_holds(own(), &|name| row.after(name)) } else { Expr::FALSE };
         Plans::any_holds(own(), &|name| row.before(name)).and(stays.not())
     };
-    Expr::any(users.iter().map(|own| own.plan.pattern()).unique().map(is_lost))
+    Expr::any(users.iter().map(|own| kind(own)).unique().map(is_lost))
 }
 
 /// For a rule whose deletions raise no flag on this row: whether it derives triples from the row, and all are deleted.

@@ -108,3 +108,51 @@ fn a_value_that_other_rows_join_to_is_not_changed_under_them() {
         assert_eq!(store.db.rows("SELECT * FROM who"), ["1|Ra", "2|Ru"]);
     });
 }
+
+#[test]
+fn a_narrower_link_leaves_the_wider_one_that_points_the_other_way() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE p (id int PRIMARY KEY); CREATE TABLE job (id int PRIMARY KEY);
+            CREATE TABLE crew (job int NOT NULL REFERENCES job, p int NOT NULL REFERENCES p, leads int NOT NULL DEFAULT 0);
+            INSERT INTO p VALUES (1), (2); INSERT INTO job VALUES (7); INSERT INTO crew VALUES (7, 1, 1), (7, 2, 0)";
+        let mapping = "rules:
+  - { from: p, triples: ':p{p.id} a :P .' }
+  - { from: job, triples: ':job{job.id} a :Job .' }
+  - { from: crew, triples: ':p{crew.p} :on :job{crew.job} .' }
+  - { from: crew, where: crew.leads = 1, triples: ':job{crew.job} :lead :p{crew.p} .' }";
+        let store = Store::new(dialect, schema, mapping);
+        store.update(&replace(":job7 :lead", ":p1", ":p2"));
+        assert_eq!(store.db.rows("SELECT * FROM crew"), ["7|1|0", "7|2|1"]);
+    });
+}
+
+#[test]
+fn a_class_takes_no_row_of_another_tenant() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE deal (id int PRIMARY KEY, org int NOT NULL); INSERT INTO deal VALUES (2, 2);
+            CREATE TABLE firm (id int PRIMARY KEY, org int NOT NULL)";
+        let mapping = "rules:
+  - { from: deal, where: deal.org = 1, triples: ':deal{deal.id} a :Deal .' }
+  - { from: firm, where: firm.org = 1, triples: ':firm{firm.id} a :Firm .' }";
+        let store = Store::new(dialect, schema, mapping);
+        store.refused("INSERT DATA { :deal2 a :Deal }", Code::Conflict);
+        store.update("INSERT DATA { :deal3 a :Deal }");
+        assert_eq!(store.db.rows("SELECT * FROM deal"), ["2|2", "3|1"]);
+    });
+}
+
+#[test]
+fn a_rename_takes_along_the_history_that_a_class_only_tests() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE sample (bar text PRIMARY KEY, note text); INSERT INTO sample VALUES ('a', 'n');
+            CREATE TABLE result (id int PRIMARY KEY, bar text NOT NULL, ph int NOT NULL, latest text NOT NULL);
+            INSERT INTO result VALUES (1, 'a', 6, 'N'), (2, 'a', 7, 'Y')";
+        let mapping = "rules:
+  - { from: sample, triples: ':s{sample.bar} a :Sample .' }
+  - { from: result, where: \"result.latest = 'Y'\", triples: ':s{result.bar} :ph {result.ph} .' }
+  - { from: result, where: \"result.latest = 'Y' AND result.ph < 7\", triples: ':s{result.bar} a :Acid .' }";
+        let store = Store::new(dialect, schema, mapping);
+        store.update(&rename(":sa", ":sz"));
+        assert_eq!(store.db.rows("SELECT id, bar FROM result"), ["1|z", "2|z"]);
+    });
+}
