@@ -79,7 +79,9 @@ fn remove_spoken_for(draft: &mut Draft<'_>, deleted: &[&Derivations<'_>]) {
     });
     let gone = draft.steps.keep("deleted resources", gone.collect::<Solutions>());
     for (block, (plan, scan)) in gone.0.iter().cartesian_product(left) {
-        let (quad, instance) = (atom::quad_of(block), plan.body.part(&plan.way_to(scan)));
+        // A link is shown only if what it leads to is.
+        let scans = if plan.role(scan) == Role::Link { (0..plan.roles.len()).collect() } else { plan.way_to(scan) };
+        let (quad, instance) = (atom::quad_of(block), plan.body.part(&scans));
         let is_its = instance.quad.subject.equals(&quad.subject, Match::Exact);
         let is_shared = is_anothers_too(plans, plan, scan, instance.aliases[scan]);
         let rows = block.rows.clone().joined(instance.rows).filtered(is_its.and(is_shared.not()));
@@ -155,17 +157,19 @@ fn rows_left<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan
     let scans = scans.chain(alike.flat_map(|plan| plan.scans_with(Role::Own).map(move |scan| (plan, scan))));
     let kind = |(plan, scan): &(&'p Arc<Plan>, usize)| {
         let own = &plan.body.scans[*scan];
-        (own.table.clone(), own.conditions.clone(), plan.owner_columns(*scan))
+        let link = (plan.role(*scan) == Role::Link).then_some(plan.id);
+        (own.table.clone(), own.conditions.clone(), plan.owner_columns(*scan), link)
     };
     scans.filter(is_left).unique_by(kind).collect()
 }
 
-/// Whether the request deletes every triple of a subject that can be deleted, and inserts none.
+/// Whether the request deletes a subject's widest class and every triple of it that can be deleted, and inserts none.
 fn has_nothing_left(request: &Request<'_>, subject: &Binding) -> Expr {
     let can_go = |plan: &&Arc<Plan>| {
+        let is_widest_class = || is_resource_class(&request.plans, plan) && !request.plans.has_wider_class(plan);
         plan.rule.layer.is_shown()
             && plan.read_only.is_none()
-            && plan.action().is_some()
+            && (plan.action().is_some() || is_widest_class())
             && plan.rule.quad.subject.may_meet(subject)
     };
     let keeps = |plan: &Arc<Plan>| {

@@ -5,6 +5,7 @@ use super::containers::can_hold;
 use super::problem::{Kind, Problem};
 use super::row::{Removing, Row};
 use super::wishes::{Flag, Wish};
+use crate::atom;
 use crate::catalog::{Column, Type};
 use crate::error::Code;
 use crate::program::Refusal;
@@ -207,16 +208,18 @@ impl Judge<'_> {
         }
         let (row, table) = (self.row, &self.row.table.name);
         let is_bare_class = |(plan, scan): &(&Arc<Plan>, usize)| {
-            let is_its_row = plan.role(*scan) == Role::Own && plan.holder() == *scan;
+            let is_its_row = plan.role(*scan) == Role::Own && plan.role(plan.holder()) == Role::Own;
             plan.rule.class().is_some() && is_its_row && plan.action() == Some(&Action::Drop)
         };
         let problem = |(plan, scan): (&Arc<Plan>, usize)| {
             let is_deleted_too = row.wishes.flag(&Flag::Deleted { plan: plan.id, scan });
-            let when = Expr::all([
-                self.is_deleted.clone(),
-                is_deleted_too.not(),
-                plan.body.holds_at(scan, &|name| row.before(name)),
-            ]);
+            let (rows, quad) = plan.body.instance().around(scan, &|name| row.before(name));
+            // A subclass has a row of its own, so its deletion raises no flag on this one.
+            let is_kept = match plan.holder() == scan {
+                true => is_deleted_too.not().and(rows.exists()),
+                false => rows.filtered(atom::none_gives(&self.request.atoms.deletes, &quad)).exists(),
+            };
+            let when = self.is_deleted.clone().and(is_kept);
             let refusal = Refusal::new(Code::SideEffect)
                 .text("deleting ")
                 .triple(0)

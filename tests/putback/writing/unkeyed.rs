@@ -156,3 +156,23 @@ fn a_rename_takes_along_the_history_that_a_class_only_tests() {
         assert_eq!(store.db.rows("SELECT id, bar FROM result"), ["1|z", "2|z"]);
     });
 }
+
+#[test]
+fn a_row_stays_while_a_class_above_or_below_the_deleted_one_does() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE item (id int PRIMARY KEY, slug text NOT NULL UNIQUE, gone date, kind text);
+            CREATE TABLE person (item_id int PRIMARY KEY);
+            INSERT INTO item VALUES (1, 'a', NULL, NULL); INSERT INTO person VALUES (1)";
+        for (shown, deleted) in [("1 = 1", ":Item"), ("gone IS NULL", ":Person")] {
+            let mapping = format!(
+                "rules:
+  - {{ from: '(SELECT * FROM item WHERE {shown}) q', triples: ':i{{q.slug}} a :Item ; :slug {{q.slug}} ; :kind {{q.kind}} .' }}
+  - {{ from: '(SELECT slug FROM item JOIN person ON item_id = id WHERE {shown}) q', triples: ':i{{q.slug}} a :Person .' }}"
+            );
+            let store = Store::new(dialect, schema, &mapping);
+            store.refused(&format!("DELETE DATA {{ :ia a {deleted} ; :slug 'a' }}"), Code::SideEffect);
+            store.update("DELETE WHERE { :ia ?p ?o }");
+            assert!(store.db.rows("SELECT id FROM item UNION ALL SELECT item_id FROM person").is_empty());
+        }
+    });
+}
