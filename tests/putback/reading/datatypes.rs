@@ -111,7 +111,7 @@ fn padding_is_part_of_the_term_and_is_added_on_writing() {
 }
 
 #[test]
-fn json_is_text_and_array_elements_are_read_only() {
+fn json_is_text_and_each_element_of_an_array_is_a_value() {
     assert_eq!(
         one_column(Postgres, "json", "(1, '[1]'), (2, '[1]')").select("SELECT DISTINCT ?v { ?s :v ?v }"),
         ["\"[1]\""]
@@ -123,7 +123,8 @@ fn json_is_text_and_array_elements_are_read_only() {
         "rules: [{ from: '(SELECT id, unnest(tags) AS tag FROM post) p', triples: ':t{p.id} :tag {p.tag} .' }]",
     );
     assert_eq!(store.select("SELECT ?t { :t1 :tag ?t }"), ["\"a\"", "\"b\""]);
-    store.refused("DELETE DATA { :t1 :tag 'a' }", Code::ReadOnly);
+    store.update("DELETE DATA { :t1 :tag 'a' }");
+    assert_eq!(store.select("SELECT ?t { :t1 :tag ?t }"), ["\"b\""]);
 }
 
 #[test]
