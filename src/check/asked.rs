@@ -5,11 +5,13 @@ use super::counts::Tally;
 use super::readers::Reader;
 use super::transaction::{Size, Transaction, first_offender};
 use crate::atom::{self, Atom, Atoms};
+use crate::catalog::Type;
 use crate::error::{Code, Result};
+use crate::mapping::Rule;
 use crate::program::Refusal;
 use crate::program::graph::Need;
 use crate::sql::{Expr, Rewrite};
-use crate::term::Match;
+use crate::term::{Match, SqlQuad, Template};
 use crate::unfold::{Block, Solutions};
 use itertools::Itertools;
 use oxrdf::Variable;
@@ -61,7 +63,7 @@ pub fn require(check: &Check<'_>, asked: &Atoms, tally: &Tally, db: &mut dyn Tra
     let (mapping, is_binding) = (&check.readers.mapping, |atom: &&Atom| atom.need != Need::Optional);
     let (mut unmet, mut offenders) = (Vec::new(), Vec::<Solutions>::new());
     for atom in asked.inserts.iter().filter(is_binding) {
-        let is_absent = atom.ways(mapping).into_iter().map(|rule| rule.derives(&atom.quad, Match::AsStored).not());
+        let is_absent = atom.ways(mapping).into_iter().map(|rule| is_stored(rule, &atom.quad).not());
         offenders.push(atom.only_if(Expr::all(is_absent)).block().into());
         unmet.push(Unmet::Absent(atom));
     }
@@ -80,6 +82,24 @@ pub fn require(check: &Check<'_>, asked: &Atoms, tally: &Tally, db: &mut dyn Tra
         Some((at, triple)) => Err(refusal(check, unmet[at], tally).error(&triple)),
         None => Ok(()),
     }
+}
+
+/// Whether a rule gives a quad, perhaps in the spelling of its column's type, as `jsonb` and `money` have one.
+fn is_stored(rule: &Rule, wanted: &SqlQuad) -> Expr {
+    let as_asked = rule.derives(wanted, Match::AsStored);
+    let slot = rule.quad.object.only().and_then(|term| term.lexical.as_slot()).filter(|slot| slot.ty == Type::Text);
+    let column = slot
+        .and_then(|slot| slot.value.as_column())
+        .and_then(|(alias, name)| rule.rows.item(alias)?.table()?.column(name));
+    let Some(column) = column.filter(|_| !as_asked.is_false()) else { return as_asked };
+    let mut respelt = wanted.clone();
+    for term in respelt.object.cases.iter_mut().map(|case| &mut case.term) {
+        let (text, stored) = (term.lexical.text(), column.normalise(term.lexical.text()));
+        if stored != text {
+            term.lexical = Template::of(stored, Type::Text);
+        }
+    }
+    if respelt.object == wanted.object { as_asked } else { as_asked.or(rule.derives(&respelt, Match::AsStored)) }
 }
 
 fn refusal(check: &Check<'_>, unmet: Unmet<'_>, tally: &Tally) -> Refusal {

@@ -129,7 +129,7 @@ impl Store {
 
     #[track_caller]
     pub fn explain(&self, text: &str) -> String {
-        block_on(self.putback.explain(&format!("{PREFIXES}{text}"), &self.options(""))).unwrap()
+        block_on(self.putback.explain(&format!("{PREFIXES}{text}"), &self.putback.options())).unwrap()
     }
 
     pub fn try_dump(&self, entailed: bool, settings: &str) -> putback::Result<Vec<Quad>> {

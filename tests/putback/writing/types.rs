@@ -19,7 +19,8 @@ fn a_type_that_is_written_as_text_takes_only_what_it_keeps() {
     for (ty, kept, cut) in cases {
         let store = one_column(Dialect::Postgres, ty, "");
         store.refused(&format!("INSERT DATA {{ :t1 :v '{cut}' }}"), Code::InvalidValue);
-        let changes = [(); 2].map(|()| store.update(&format!("INSERT DATA {{ :t1 :v '{kept}' }}")).changes());
+        let changes = ["verify=full", ""]
+            .map(|how| store.update_with(&format!("INSERT DATA {{ :t1 :v '{kept}' }}"), how).changes());
         assert_eq!(changes, [1, 0], "{ty}");
     }
 }
