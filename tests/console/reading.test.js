@@ -79,6 +79,7 @@ test("a new resource is a blank node only where the table generates its keys", a
 
 test("examples follow the class, and Undo and a reload keep the user's text", async (t) => {
   const page = await visit(t, browser, bookshop);
+  await exampleTitles(page);
   await page.locator("#text").pressSequentially("ASK {}");
   await page.getByLabel("Class of the examples").selectOption({ label: ":Shelf" });
   assert.equal(await runExample(page, "Add a resource"), "1 row would change");
