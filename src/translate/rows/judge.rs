@@ -208,13 +208,13 @@ impl Judge<'_> {
         }
         let (row, table) = (self.row, &self.row.table.name);
         let is_bare_class = |(plan, scan): &(&Arc<Plan>, usize)| {
-            let is_its_row = plan.role(*scan) == Role::Own && plan.role(plan.holder()) == Role::Own;
+            let is_its_row = plan.role(*scan) == Role::Own && plan.role(plan.holder()) != Role::Referrer;
             plan.rule.class().is_some() && is_its_row && plan.action() == Some(&Action::Drop)
         };
         let problem = |(plan, scan): (&Arc<Plan>, usize)| {
             let is_deleted_too = row.wishes.flag(&Flag::Deleted { plan: plan.id, scan });
             let (rows, quad) = plan.body.instance().around(scan, &|name| row.before(name));
-            // A subclass has a row of its own, so its deletion raises no flag on this one.
+            // A subclass or a link has a row of its own, so its deletion raises no flag on this one.
             let is_kept = match plan.holder() == scan {
                 true => is_deleted_too.not().and(rows.exists()),
                 false => rows.filtered(atom::none_gives(&self.request.atoms.deletes, &quad)).exists(),

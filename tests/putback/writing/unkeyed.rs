@@ -176,3 +176,18 @@ fn a_row_stays_while_a_class_above_or_below_the_deleted_one_does() {
         }
     });
 }
+
+#[test]
+fn a_row_stays_while_a_class_rests_on_one_of_its_links() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE p (id int PRIMARY KEY, slug text NOT NULL UNIQUE); INSERT INTO p VALUES (1, 'a');
+            CREATE TABLE member (p int, club int, PRIMARY KEY (p, club)); INSERT INTO member VALUES (1, 7)";
+        let mapping = "rules:
+  - { from: p, triples: ':p{p.slug} a :P .' }
+  - { from: '(SELECT slug FROM p JOIN member m ON m.p = p.id WHERE club = 7) q', triples: ':p{q.slug} a :Rower .' }";
+        let store = Store::new(dialect, schema, mapping);
+        store.refused("DELETE DATA { :pa a :P }", Code::SideEffect);
+        store.update("DELETE WHERE { :pa ?p ?o }");
+        assert!(store.db.rows("SELECT id FROM p UNION ALL SELECT p FROM member").is_empty());
+    });
+}
