@@ -6,7 +6,7 @@ SELECT CAST(json_build_object(
   'kind', c.relkind,
   'readable', has_schema_privilege(n.oid, 'USAGE') AND has_table_privilege(c.oid, 'SELECT'),
   'estimated_rows', (SELECT CAST(coalesce(sum(greatest(p.reltuples, p.relpages * 20)), 0) AS bigint) FROM pg_class p
-                     WHERE p.oid = c.oid OR (c.relkind = 'p' AND p.oid IN (SELECT relid FROM pg_partition_tree(c.oid)))),
+                     WHERE p.oid = ANY (CASE WHEN c.relkind = 'p' THEN family.ids ELSE ARRAY[c.oid] END)),
   'hides_rows', c.relrowsecurity,
   'has_heirs', c.relkind <> 'p' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid),
   'heirs', ARRAY(SELECT json_build_array(s.nspname, h.relname) FROM pg_class h JOIN pg_namespace s ON s.oid = h.relnamespace
