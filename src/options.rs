@@ -6,6 +6,8 @@ use clap::ValueEnum;
 use clap::builder::BoolishValueParser;
 use std::time::Duration;
 
+const USUAL_MEGABYTES: u64 = 512;
+
 /// How one request is carried out. Start from [`Options::default`] and set fields.
 #[derive(Debug, Clone, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Request options")]
@@ -56,6 +58,9 @@ pub struct Options {
     /// Cancels a request that takes longer
     #[arg(long, env = "PUTBACK_TIMEOUT", value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
+    /// Ends a request that holds more memory: megabytes, or a number with MB or GB [default: 512]
+    #[arg(long, env = "PUTBACK_MAX_MEMORY", value_name = "SIZE", value_parser = megabytes)]
+    pub max_memory: Option<u64>,
     /// Turns every fast path off, to tell whether one of them is at fault
     #[arg(long, env = "PUTBACK_NO_FAST_PATHS", value_parser = BoolishValueParser::new(), hide_short_help = true)]
     pub no_fast_paths: bool,
@@ -65,7 +70,7 @@ pub struct Options {
 }
 
 impl Options {
-    pub(crate) const NAMES: [&str; 15] = [
+    pub(crate) const NAMES: [&str; 16] = [
         "base",
         "semantics",
         "on-conflict",
@@ -79,9 +84,18 @@ impl Options {
         "dry-run",
         "verify",
         "timeout",
+        "max-memory",
         "no-fast-paths",
         "no-push-down",
     ];
+
+    pub(crate) fn most_megabytes(&self) -> u64 {
+        self.max_memory.unwrap_or(USUAL_MEGABYTES)
+    }
+
+    pub(crate) fn most_bytes(&self) -> u64 {
+        self.most_megabytes().saturating_mul(1 << 20)
+    }
 
     /// Sets an option by the name of its flag, as configuration files and HTTP parameters do.
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
@@ -105,6 +119,7 @@ impl Options {
             "dry-run" => self.dry_run = switch()?,
             "verify" => self.verify = word(name, value)?,
             "timeout" => self.timeout = Some(seconds(value).map_err(invalid)?),
+            "max-memory" => self.max_memory = Some(megabytes(value).map_err(invalid)?),
             "no-fast-paths" => self.no_fast_paths = switch()?,
             "no-push-down" => self.no_push_down = switch()?,
             _ => {
@@ -120,6 +135,17 @@ impl Options {
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse().ok().filter(|seconds| (0.001..1e9).contains(seconds));
     seconds.map(Duration::from_secs_f64).ok_or("a positive number of seconds")
+}
+
+fn megabytes(text: &str) -> Result<u64, &'static str> {
+    const WANTED: &str = "a size such as 512, 512MB or 2GB";
+    let (number, unit) = text.split_at(text.find(|letter: char| !letter.is_ascii_digit()).unwrap_or(text.len()));
+    let factor = match unit.trim().to_ascii_lowercase().as_str() {
+        "" | "m" | "mb" | "mib" => 1,
+        "g" | "gb" | "gib" => 1024,
+        _ => return Err(WANTED),
+    };
+    number.parse::<u64>().ok().and_then(|number| number.checked_mul(factor)).filter(|size| *size > 0).ok_or(WANTED)
 }
 
 pub(crate) fn word<T: ValueEnum>(name: &str, value: &str) -> Result<T> {

@@ -38,6 +38,8 @@ pub struct Catalog {
     /// The database's own functions that may read any table.
     pub reading_functions: HashSet<String>,
     pub allows_temporary_tables: bool,
+    /// Its text functions count Unicode's letters, and a text can hold any of them.
+    pub knows_unicode: bool,
 }
 
 impl Catalog {

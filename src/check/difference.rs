@@ -8,7 +8,7 @@ use super::counts::Tally;
 use super::picks::{Images, Keyed, Pick, picks_of_changed};
 use super::readers::Reader;
 use super::touched::{self, Touched};
-use super::transaction::{Size, Transaction, first_offender, terms};
+use super::transaction::{Size, Transaction, first_of, first_offender};
 use crate::atom::{self, Atom, Atoms};
 use crate::catalog::Table;
 use crate::error::{Code, Result};
@@ -147,8 +147,8 @@ impl<'a> Observer<'a> {
                 forbid(&unnamed, is_gained, db)?;
             }
             if options.dry_run {
-                list(&named, is_gained, "asked", preview, db)?;
-                list(&unnamed, is_gained, "side effect", preview, db)?;
+                list(&named, is_gained, "asked", self.size, preview, db)?;
+                list(&unnamed, is_gained, "side effect", self.size, preview, db)?;
             }
         }
         Ok(())
@@ -204,10 +204,11 @@ fn list(
     triples: &Solutions,
     inserted: bool,
     reason: &str,
+    size: Size,
     preview: &mut Preview,
     db: &mut dyn Transaction,
 ) -> Result<()> {
-    let fetched = terms(atom::first(triples, MOST_FETCHED), db)?;
+    let fetched = first_of(triples, MOST_FETCHED, size, db)?;
     let distinct = fetched.iter().map(|quad| quad.iter().flatten().join(" ")).unique().collect_vec();
     preview.truncated |= distinct.len() as u64 > MOST_LISTED || fetched.len() as u64 == MOST_FETCHED;
     let change = |triple| TripleChange { triple, inserted, reason: reason.into() };

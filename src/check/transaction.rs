@@ -12,6 +12,8 @@ use itertools::Itertools;
 use oxrdf::Term;
 use std::sync::Arc;
 
+const BLOCKS_IN_A_STATEMENT: usize = 32;
+
 /// Values as the database prints them.
 pub type Row = Vec<Option<String>>;
 pub type Terms = Vec<Option<Term>>;
@@ -81,4 +83,20 @@ pub fn first_offender(groups: &[Solutions], db: &mut dyn Transaction) -> Result<
     let Some(&at) = occupied(sets, db)?.first() else { return Ok(None) };
     let witness = terms(groups.get(at).and_then(|group| atom::first(group, 1)), db)?.pop();
     Ok(Some((at, witness.unwrap_or_default())))
+}
+
+/// Up to `most` solutions. Where many rows may have to be gone through, only the blocks that have any are asked.
+pub fn first_of(solutions: &Solutions, most: u64, size: Size, db: &mut dyn Transaction) -> Result<Vec<Terms>> {
+    let places = match size {
+        Size::Few => (0..solutions.0.len()).collect(),
+        Size::Many => occupied(solutions.0.iter().map(|block| block.rows.clone()).enumerate(), db)?,
+    };
+    let mut found = Vec::new();
+    for places in places.chunks(BLOCKS_IN_A_STATEMENT) {
+        let room = most.saturating_sub(found.len() as u64);
+        if room > 0 {
+            found.extend(terms(atom::first(&places.iter().map(|at| solutions.0[*at].clone()).collect(), room), db)?);
+        }
+    }
+    Ok(found)
 }

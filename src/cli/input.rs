@@ -1,6 +1,7 @@
 //! The text of a request, and data on standard input.
 
 use super::arguments::Request;
+use crate::database::Cancellation;
 use crate::engine::blocking;
 use crate::error::{Code, Error, Result};
 use crate::options::Language;
@@ -31,7 +32,7 @@ impl Request {
                 .advise("Give it as an argument, with --file, or on standard input."));
         }
         let file = self.named_file().map(Path::to_owned);
-        blocking(None, move |_| match file {
+        blocking(Cancellation::default(), move |_| match file {
             Some(file) => text::read(&file, Code::Syntax),
             None => {
                 let mut bytes = Vec::new();
@@ -76,6 +77,6 @@ pub fn with_other_command(error: Error, request: &str, wanted_query: bool) -> Er
 pub async fn spool() -> Result<NamedTempFile> {
     let copy = NamedTempFile::new()?;
     let mut file = copy.reopen()?;
-    blocking(None, move |_| Ok(std::io::copy(&mut stdin(), &mut file)?)).await?;
+    blocking(Cancellation::default(), move |_| Ok(std::io::copy(&mut stdin(), &mut file)?)).await?;
     Ok(copy)
 }

@@ -1,16 +1,27 @@
 //! Stopping a request from outside.
 
 use crate::error::{Code, Error, Result};
+use crate::memory::{Charging, Meter};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 use tokio::sync::Notify;
 
-/// Ends a request when its time is up or its caller has gone.
+/// Ends a request when its time is up, it holds too much memory, or its caller has gone.
 #[derive(Debug, Clone, Default)]
 pub struct Cancellation {
-    shared: Arc<(AtomicBool, Notify)>,
+    shared: Arc<Shared>,
     deadline: Option<Instant>,
+}
+
+#[derive(Debug, Default)]
+struct Shared {
+    is_cancelled: AtomicBool,
+    on_cancel: Notify,
+    /// With the most bytes that it may show.
+    meter: Option<(Meter, u64)>,
+    /// It stays set once the memory has been freed.
+    was_too_large: AtomicBool,
 }
 
 impl Cancellation {
@@ -18,13 +29,30 @@ impl Cancellation {
         Self { deadline: timeout.and_then(|timeout| Instant::now().checked_add(timeout)), ..Self::default() }
     }
 
+    pub fn within(timeout: Option<Duration>, most_bytes: u64) -> Self {
+        let shared = Shared { meter: Some((Meter::new(), most_bytes)), ..Shared::default() };
+        Self { shared: shared.into(), ..Self::after(timeout) }
+    }
+
+    /// Counts what this thread allocates toward the request's memory, until the result is dropped.
+    pub fn charge_this_thread(&self) -> Option<Charging> {
+        self.shared.meter.as_ref().map(|(meter, _)| meter.charge_this_thread())
+    }
+
     pub fn cancel(&self) {
-        self.shared.0.store(true, Ordering::SeqCst);
-        self.shared.1.notify_one();
+        self.shared.is_cancelled.store(true, Ordering::SeqCst);
+        self.shared.on_cancel.notify_one();
     }
 
     pub fn check(&self) -> Result<()> {
-        match self.shared.0.load(Ordering::SeqCst) || self.is_late() {
+        if let Some((meter, most)) = &self.shared.meter
+            && (meter.bytes() > *most || self.shared.was_too_large.load(Ordering::Relaxed))
+        {
+            self.shared.was_too_large.store(true, Ordering::Relaxed);
+            return Err(Error::new(Code::Limit, format!("the request needs more than {} MB of memory", most >> 20))
+                .advise("Narrow the request, or raise --max-memory. `putback explain` names the parts that SQL does not compute."));
+        }
+        match self.shared.is_cancelled.load(Ordering::SeqCst) || self.is_late() {
             true => Err(self.error()),
             false => Ok(()),
         }
@@ -51,8 +79,8 @@ impl Cancellation {
     pub(super) async fn reason(&self) -> Error {
         match (self.check(), self.deadline) {
             (Err(_), _) => {}
-            (_, Some(deadline)) => _ = tokio::time::timeout_at(deadline.into(), self.shared.1.notified()).await,
-            (_, None) => self.shared.1.notified().await,
+            (_, Some(deadline)) => _ = tokio::time::timeout_at(deadline.into(), self.shared.on_cancel.notified()).await,
+            (_, None) => self.shared.on_cancel.notified().await,
         }
         self.error()
     }

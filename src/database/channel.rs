@@ -9,6 +9,10 @@ use crate::sql::Rendered;
 use futures_util::stream::StreamExt;
 use std::any::Any;
 
+/// Whether more rows are wanted.
+pub type Flow = std::ops::ControlFlow<()>;
+pub type RowSink<'s> = &'s mut dyn FnMut(Row) -> Result<Flow>;
+
 pub struct Channel {
     /// `None` before BEGIN, and once it is no longer known what the connection is doing.
     pub link: Option<Link>,
@@ -38,15 +42,16 @@ impl Channel {
 
     pub fn script(&mut self, sql: &str) -> Result<()> {
         tracing::debug!(sql, "statement");
-        self.drive(&mut |_| Ok(()), |connection| connection.script(sql)).map(drop)
+        self.drive(&mut |_| Ok(Flow::Continue(())), |connection| connection.script(sql)).map(drop)
     }
 
     pub fn execute(&mut self, statement: &Rendered) -> Result<u64> {
         tracing::debug!(sql = statement.sql, "statement");
-        self.drive(&mut |_| Ok(()), |connection| connection.execute(statement))
+        self.drive(&mut |_| Ok(Flow::Continue(())), |connection| connection.execute(statement))
     }
 
-    pub fn fetch(&mut self, statement: &Rendered, sink: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+    /// After a break, the connection may have to read the remaining rows before it can do anything else.
+    pub fn fetch(&mut self, statement: &Rendered, sink: RowSink<'_>) -> Result<()> {
         tracing::debug!(sql = statement.sql, "statement");
         self.drive(sink, |connection| connection.fetch(statement)).map(drop)
     }
@@ -54,7 +59,7 @@ impl Channel {
     /// A statement that is abandoned half-way takes its connection with it, which is what stops it and rolls it back.
     fn drive(
         &mut self,
-        sink: &mut dyn FnMut(Row) -> Result<()>,
+        sink: RowSink<'_>,
         start: impl for<'c> FnOnce(&'c mut dyn Connection) -> Outcomes<'c>,
     ) -> Result<u64> {
         let link = self.link.as_mut().ok_or_else(lost)?;
@@ -65,7 +70,11 @@ impl Channel {
             while let Some(batch) = driver.wait(&self.cancellation, batches.next())? {
                 for outcome in batch {
                     match outcome {
-                        Ok(Outcome::Row(row)) => sink(row)?,
+                        Ok(Outcome::Row(row)) => {
+                            if sink(row)?.is_break() {
+                                return Ok(Ok(changed));
+                            }
+                        }
                         Ok(Outcome::Changed(rows)) => changed += rows,
                         Err(error) => return Ok(Err(error)),
                     }

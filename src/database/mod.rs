@@ -14,11 +14,11 @@ mod session;
 mod target;
 
 pub use cancel::Cancellation;
-pub use channel::Channel;
+pub use channel::{Channel, Flow, RowSink};
 pub use connection::{Connection, Outcome, Outcomes, Row, changing, json_rows};
 pub use failure::Diagnosis;
 pub use migrate::{Migrations, OwnMigration, migrate};
 pub use pool::Database;
-pub use runtime::runtime;
+pub use runtime::{deep_thread, runtime};
 pub use session::Session;
 pub use target::{Access, Begin, Target};

@@ -21,3 +21,8 @@ pub fn runtime() -> Result<&'static Runtime> {
     });
     RUNTIME.as_ref().map_err(|error| Error::new(Code::Internal, format!("no threads could be started: {error}")))
 }
+
+/// A thread with the same room on its stack.
+pub fn deep_thread() -> std::thread::Builder {
+    std::thread::Builder::new().name("putback".into()).stack_size(STACK_BYTES)
+}

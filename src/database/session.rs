@@ -1,7 +1,7 @@
 //! One transaction on one connection: how it begins, its statements, and how it ends.
 
 use super::cancel::Cancellation;
-use super::channel::Channel;
+use super::channel::{Channel, Flow, RowSink};
 use super::connection::Row;
 use super::link::Link;
 use super::pool::Database;
@@ -116,7 +116,14 @@ impl Session {
     /// Streams the rows of a query into `sink`.
     pub fn fetch(&mut self, statement: &Rendered, sink: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
         self.prepare_for(statement)?;
-        self.channel()?.fetch(statement, sink)
+        self.channel()?.fetch(statement, &mut |row| sink(row).map(Flow::Continue))
+    }
+
+    /// As [`Self::fetch`], until `sink` has had enough. The transaction goes on.
+    pub fn fetch_while(&mut self, statement: &Rendered, sink: RowSink<'_>) -> Result<()> {
+        self.prepare_for(statement)?;
+        self.start()?;
+        self.database.target.fetch_while(&mut self.channel, statement, sink)
     }
 
     pub fn fetch_all(&mut self, statement: &Rendered) -> Result<Vec<Row>> {
@@ -129,6 +136,7 @@ impl Session {
     }
 
     fn prepare_for(&mut self, statement: &Rendered) -> Result<()> {
+        statement.require_bearable(self.dialect().syntax().features())?;
         self.used.extend(statement.tables.iter().cloned());
         statement.indexes.iter().try_for_each(|index| self.script(index))
     }

@@ -1,10 +1,11 @@
 //! A database that a URL names: how to connect to it, and how to begin a transaction there.
 
-use super::channel::Channel;
+use super::channel::{Channel, RowSink};
 use super::connection::Connection;
 use super::failure::Diagnosis;
 use crate::catalog::{Dialect, Table};
 use crate::error::Result;
+use crate::sql::Rendered;
 use futures_util::future::LocalBoxFuture;
 use sqlx::error::DatabaseError;
 use std::sync::Arc;
@@ -34,6 +35,8 @@ pub trait Target: Send + Sync {
     /// It is another process, so a connection to it can break at any time.
     fn is_server(&self) -> bool;
     fn diagnose(&self) -> fn(&dyn DatabaseError) -> Diagnosis;
+    /// Streams rows until `sink` has had enough, without computing the rest or ending the transaction.
+    fn fetch_while(&self, channel: &mut Channel, statement: &Rendered, sink: RowSink<'_>) -> Result<()>;
     /// Sends BEGIN, and locks the tables of `locked` against changes of their definition. It takes out those that it cannot lock.
     fn begin(&self, channel: &mut Channel, begin: &Begin, locked: &mut Vec<Arc<Table>>) -> Result<()>;
 }

@@ -2,6 +2,7 @@
 
 use super::call::Call;
 use super::model::Model;
+use super::reader::Reader;
 use super::relations::Relations;
 use super::rows::Terms;
 use super::view::View;
@@ -125,21 +126,16 @@ impl<'a> Attempt<'a> {
     }
 
     /// Sends nothing if what the process holds shows that the query has no rows.
-    pub fn stream(&mut self, query: &Query, sink: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+    pub fn rows(&mut self, query: &Query) -> Result<Vec<Row>> {
         let query = query.clone().with_held(self.relations.held());
         if query.is_empty() {
-            return Ok(());
+            return Ok(Vec::new());
         }
-        self.session.fetch(&self.relations.renderer().fetch(&query), sink)
+        self.session.fetch_all(&self.relations.renderer().fetch(&query))
     }
 
-    pub fn rows(&mut self, query: &Query) -> Result<Vec<Row>> {
-        let mut rows = Vec::new();
-        self.stream(query, &mut |row| {
-            rows.push(row);
-            Ok(())
-        })?;
-        Ok(rows)
+    pub fn reader(&mut self) -> Reader<'_> {
+        Reader { session: &mut self.session, relations: &self.relations }
     }
 
     /// The first value of the first row, as a number.

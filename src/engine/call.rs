@@ -88,9 +88,9 @@ impl Call<'_> {
     }
 }
 
-/// Runs `work` on a thread with a large stack. It is cancelled when its time is up or nobody waits for it any more.
+/// Runs `work` on a thread with a large stack. It is cancelled when nobody waits for it any more.
 pub(crate) async fn blocking<T: Send + 'static>(
-    timeout: Option<std::time::Duration>,
+    cancellation: Cancellation,
     work: impl FnOnce(&Cancellation) -> Result<T> + Send + 'static,
 ) -> Result<T> {
     struct Guard(Cancellation);
@@ -99,10 +99,13 @@ pub(crate) async fn blocking<T: Send + 'static>(
             self.0.cancel();
         }
     }
-    let guard = Guard(Cancellation::after(timeout));
+    let _guard = Guard(cancellation.clone());
     let span = tracing::Span::current();
-    let cancellation = guard.0.clone();
-    let outcome = runtime()?.spawn_blocking(move || span.in_scope(|| work(&cancellation))).await;
+    let charged = move || {
+        let _charging = cancellation.charge_this_thread();
+        span.in_scope(|| work(&cancellation))
+    };
+    let outcome = runtime()?.spawn_blocking(charged).await;
     outcome.unwrap_or_else(|panic| {
         Err(Error::new(Code::Internal, format!("a fault in Putback ended the request, which was rolled back: {panic}")))
     })

@@ -25,7 +25,8 @@ pub struct Putback(pub(super) Arc<Engine>);
 impl Putback {
     /// Connects, reads the catalog, and checks the mapping and the ontology against it.
     pub async fn open(config: Config) -> Result<Self> {
-        blocking(None, move |cancellation| Ok(Self(Arc::new(Engine::open(config, cancellation)?)))).await
+        blocking(Cancellation::default(), move |cancellation| Ok(Self(Arc::new(Engine::open(config, cancellation)?))))
+            .await
     }
 
     /// Applies the configuration's migrations, or with none, creates Putback's own optional tables.
@@ -34,7 +35,10 @@ impl Putback {
         let database = dialect::open(&config.db, true)?;
         let folder = config.migrations.clone();
         let own = Migrations::Own(database.dialect().backend().own_migrations());
-        blocking(None, move |_| migrate(&database, &folder.as_deref().map_or(own, Migrations::Folder))).await
+        blocking(Cancellation::default(), move |_| {
+            migrate(&database, &folder.as_deref().map_or(own, Migrations::Folder))
+        })
+        .await
     }
 
     /// The options from the configuration, to use as they are or to change.
@@ -49,7 +53,7 @@ impl Putback {
     /// The tables of a database, whatever mapping it may have.
     pub(crate) async fn catalog(db: &str) -> Result<Catalog> {
         let database = dialect::open(db, false)?;
-        blocking(None, move |cancellation| {
+        blocking(Cancellation::default(), move |cancellation| {
             Ok(Inspector::read_catalog(&mut Session::begin(&database, Access::Read, None, cancellation))?.1)
         })
         .await
@@ -66,7 +70,7 @@ impl Putback {
     ) -> Result<T> {
         let engine = self.0.clone();
         let options = options.clone();
-        blocking(options.timeout, move |cancellation| {
+        blocking(Cancellation::within(options.timeout, options.most_bytes()), move |cancellation| {
             work(&Call { engine: &engine, options: &options, cancellation, now: crate::language::now::instant() })
         })
         .await
@@ -136,7 +140,7 @@ impl Putback {
     /// Reads the catalog and the files again. If they are invalid, the old ones stay in use.
     pub async fn reload(&self) -> Result<()> {
         let engine = self.0.clone();
-        blocking(None, move |cancellation| {
+        blocking(Cancellation::default(), move |cancellation| {
             Model::load(&engine.config, &engine.database, cancellation).map(|model| engine.replace_model(model.into()))
         })
         .await
@@ -149,7 +153,7 @@ impl Putback {
             engine.close();
             Ok(())
         };
-        _ = blocking(None, close).await;
+        _ = blocking(Cancellation::default(), close).await;
     }
 }
 

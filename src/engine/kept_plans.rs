@@ -88,7 +88,7 @@ fn solve(attempt: &mut Attempt<'_>, shape: &Shape) -> Option<(Foreach, Solutions
     let mut applier = Applier;
     let mut solver = Solver::new(attempt, &mut applier);
     solver.define(&relation, constants.into());
-    let solutions = solver.in_sql(&each.query, &each.variables(), false)?;
+    let solutions = solver.in_sql(&each.query, &each.variables(), false).ok()??;
     Some((*each, solutions))
 }
 

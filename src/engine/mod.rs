@@ -16,6 +16,7 @@ mod interpret;
 mod kept_plans;
 mod model;
 mod plan_cache;
+mod reader;
 mod relations;
 mod remote;
 mod reporting;

@@ -3,6 +3,7 @@
 use super::plan_cache::PlanCache;
 use crate::catalog::Table;
 use crate::check::Readers;
+use crate::error::Result;
 use crate::mapping::Mapping;
 use crate::ontology::Ontology;
 use crate::ontology::constraints::Constraint;
@@ -40,8 +41,20 @@ impl View {
             .get_or_init(|| Readers::new(writer.mapping(), &writer.plans.catalog, |rule| writer.can_write(rule)))
     }
 
-    pub fn graphs<'a>(&'a self, lets: &'a HashMap<u64, (Vec<Variable>, Solutions)>, options: &Options) -> Graphs<'a> {
-        Graphs { stored: self.writer.mapping(), entailed: &self.entailed, lets, pushes_down: !options.no_push_down }
+    pub fn graphs<'a>(
+        &'a self,
+        lets: &'a HashMap<u64, (Vec<Variable>, Solutions)>,
+        options: &Options,
+        check: &'a dyn Fn() -> Result<()>,
+    ) -> Graphs<'a> {
+        Graphs {
+            stored: self.writer.mapping(),
+            entailed: &self.entailed,
+            lets,
+            pushes_down: !options.no_push_down,
+            knows_unicode: self.writer.plans.catalog.knows_unicode,
+            check,
+        }
     }
 
     pub fn context<'a>(&'a self, semantics: Semantics, options: &'a Options) -> Context<'a> {

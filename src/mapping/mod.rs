@@ -5,6 +5,7 @@ mod cases;
 mod date_format;
 mod declarations;
 mod expression;
+mod index;
 mod inverse;
 mod literals;
 mod member;
@@ -29,9 +30,9 @@ use crate::catalog::{Catalog, Column, Key, Type};
 use crate::error::{Code, Error, Result};
 use crate::term::{Binding, SqlQuad, datatype};
 use crate::text;
+use index::RuleIndex;
 use indexmap::IndexMap;
 use itertools::Itertools;
-use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, NamedNodeRef};
 use std::collections::HashMap;
 use std::path::Path;
@@ -103,8 +104,7 @@ pub struct Mapping {
     pub rules: Vec<Arc<Rule>>,
     pub prefixes: IndexMap<String, String>,
     pub declarations: Arc<Declarations>,
-    /// The rules for each fixed predicate and, under `rdf:type`, each fixed class. `None` stands for any.
-    index: HashMap<Option<String>, HashMap<Option<String>, Vec<usize>>>,
+    index: RuleIndex,
 }
 
 impl Mapping {
@@ -146,27 +146,32 @@ impl Mapping {
 
     /// A mapping with the same prefixes and these rules.
     pub fn with_rules(&self, rules: Vec<Arc<Rule>>) -> Self {
-        let mut index: HashMap<_, HashMap<_, Vec<_>>> = HashMap::new();
-        for (at, rule) in rules.iter().enumerate() {
-            let (predicate, class) = (rule.quad.predicate.as_iri().map(str::to_owned), rule.class().map(str::to_owned));
-            index.entry(predicate).or_default().entry(class).or_default().push(at);
-        }
+        let index = RuleIndex::new(&rules);
         Self { rules, prefixes: self.prefixes.clone(), declarations: self.declarations.clone(), index }
     }
 
     /// In mapping order, the rules that these two do not rule out at a glance.
     pub fn candidates(&self, predicate: Option<&Binding>, object: Option<&Binding>) -> Vec<&Arc<Rule>> {
-        let Some(predicate) = predicate.and_then(Binding::as_iri) else { return self.rules.iter().collect() };
-        let class = object.and_then(Binding::as_iri).filter(|_| predicate == rdf::TYPE.as_str());
-        let mut found: Vec<usize> = Vec::new();
-        for by_class in [Some(predicate.to_owned()), None].iter().filter_map(|predicate| self.index.get(predicate)) {
-            match class {
-                Some(class) => found
-                    .extend([Some(class.to_owned()), None].iter().filter_map(|class| by_class.get(class)).flatten()),
-                None => found.extend(by_class.values().flatten()),
-            }
+        if predicate.and_then(Binding::as_iri).is_none() {
+            return self.rules.iter().collect();
         }
-        found.into_iter().sorted_unstable().map(|at| &self.rules[at]).collect()
+        let places = self.index.groups(predicate, object).into_iter().flat_map(|group| &group.all);
+        places.sorted_unstable().map(|at| &self.rules[*at]).collect()
+    }
+
+    /// Of the shown candidates that pass `is_wanted`, enough to give all their quads.
+    pub fn to_read(
+        &self,
+        predicate: Option<&Binding>,
+        object: Option<&Binding>,
+        is_wanted: impl Fn(&Rule) -> bool,
+    ) -> Vec<&Arc<Rule>> {
+        let mut places = Vec::new();
+        for group in self.index.groups(predicate, object) {
+            let wanted = group.all.iter().filter(|at| is_wanted(&self.rules[**at]));
+            places.extend(wanted.filter(|at| group.essential(&self.rules).contains(at)));
+        }
+        places.into_iter().sorted_unstable().map(|at: &usize| &self.rules[*at]).collect()
     }
 
     /// The rules of a layer that could give a quad, in mapping order. The overlay's own count as mapped.

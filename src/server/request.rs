@@ -147,6 +147,7 @@ impl Call {
         Ok(Options {
             max_changes: options.max_changes.into_iter().chain(own.max_changes).min(),
             timeout: options.timeout.min(own.timeout),
+            max_memory: Some(options.most_megabytes().min(own.most_megabytes())),
             verify: if own.verify == Verify::Full { Verify::Full } else { options.verify },
             base: options.base.or_else(|| {
                 Some(format!("{}{}", self.origin(), self.uri.path())).filter(|base| NamedNode::new(base).is_ok())

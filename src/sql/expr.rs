@@ -9,6 +9,9 @@ use itertools::Itertools;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+/// Two lists of constants are not searched for a common one beyond so many pairs.
+const MOST_COMPARED_CONSTANTS: usize = 100_000;
+
 /// Names one use of a relation. The renderer numbers aliases anew, so equal plans give equal SQL.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Alias(u64);
@@ -177,7 +180,11 @@ impl Expr {
         let negates = |a: &Self, b: &Self| a.arguments(&Op::Not).is_some_and(|inner| inner[0] == *b);
         match (self.as_constant_test(), other.as_constant_test()) {
             (Some((a, these)), Some((b, those))) if a == b && a.is_compared_exactly() => {
-                these.iter().cartesian_product(those).all(|(this, that)| this.clone().eq(that.clone()).is_false())
+                these.len() * those.len() <= MOST_COMPARED_CONSTANTS
+                    && these
+                        .iter()
+                        .cartesian_product(those)
+                        .all(|(this, that)| this.clone().eq(that.clone()).is_false())
             }
             _ => negates(self, other) || negates(other, self),
         }

@@ -145,6 +145,14 @@ pub static ENDS_WITH: Function = Function::varying(Varying::EndsWith);
 pub static SUBSTRING: Function = Function::same("substr({0}, CAST({1} AS integer), CAST({2} AS integer))").total();
 pub static HAS_SCHEME: Function = Function::varying(Varying::HasScheme);
 pub static LOWER_ASCII: Function = Function::varying(Varying::LowerAscii).total();
+/// By Unicode's rules, whatever the database's locale.
+pub static LOWER_CASE: Function = Function::varying(Varying::LowerCase).total();
+pub static UPPER_CASE: Function = Function::varying(Varying::UpperCase).total();
+/// These three take a text and a pattern from [`super::regex`].
+pub static MATCHES: Function = Function::varying(Varying::Matches);
+pub static REPLACE_MATCHES: Function = Function::varying(Varying::ReplaceMatches).total();
+/// The exact number that the text spells if it matches, and else NULL.
+pub static PARSE_NUMBER: Function = Function::varying(Varying::ParseNumber);
 pub static PERCENT_ENCODE: Function = Function::varying(Varying::PercentEncode).lossless();
 pub static DATE_FIELD: Function =
     Function::same("CAST(substr({0}, CAST({1} AS integer), CAST({2} AS integer)) AS bigint)").total();

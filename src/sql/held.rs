@@ -21,6 +21,11 @@ pub struct Temporary {
 }
 
 impl Temporary {
+    pub fn index_on_first_column(&self) -> String {
+        let column = self.columns.first().map_or("c0", String::as_str);
+        format!("CREATE INDEX {0}_first ON {0} ({1})", self.name, super::quote(column))
+    }
+
     /// `number` keeps it apart from others with the same label.
     pub fn new(relation: &Relation, number: usize) -> Self {
         Self { name: format!("putback_{number}_{}", plain(&relation.label)), columns: plain_columns(&relation.names) }

@@ -5,17 +5,27 @@ use crate::catalog::Type;
 use itertools::Itertools;
 use std::collections::HashMap;
 use std::hash::{Hash, Hasher};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// A longer list stays a relation, which is one parameter.
 const MOST_INLINED: usize = 200;
 
 /// A column of a relation that the process holds, and binds as an array.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone)]
 pub struct List {
     pub ty: Type,
     pub values: Arc<[Option<Arc<str>>]>,
+    /// The columns that its values have been taken apart into, by how that was done.
+    parts: Arc<Mutex<HashMap<String, Option<Vec<List>>>>>,
 }
+
+impl PartialEq for List {
+    fn eq(&self, other: &Self) -> bool {
+        self.ty == other.ty && (Arc::ptr_eq(&self.values, &other.values) || self.values == other.values)
+    }
+}
+
+impl Eq for List {}
 
 impl Hash for List {
     fn hash<H: Hasher>(&self, state: &mut H) {
@@ -26,12 +36,7 @@ impl Hash for List {
 impl Expr {
     /// A column of the list `alias`, or a constant if all rows agree.
     pub fn listed(alias: Alias, ty: Type, values: impl IntoIterator<Item = Option<Arc<str>>>) -> Self {
-        let values: Arc<[_]> = values.into_iter().collect();
-        match values.iter().all_equal_value() {
-            Ok(Some(value)) => Self::value(ty, value.clone()),
-            Ok(None) | Err(None) => Self::Null(ty),
-            Err(Some(_)) => Self::Listed(alias, List { ty, values }),
-        }
+        List::new(ty, values).in_relation(alias)
     }
 
     /// Computes a function of this expression in the process, if its values are known at plan time.
@@ -60,6 +65,29 @@ impl Expr {
         }
     }
 
+    /// A condition that follows from this one and reads only `rows`. An equality with a short list becomes IN.
+    pub fn relaxed_to(&self, rows: &Rows) -> Self {
+        let is_own =
+            |expr: &Self| !expr.contains(|inner| inner.alias().is_some_and(|alias| rows.item(alias).is_none()));
+        match self {
+            _ if is_own(self) => self.clone(),
+            Self::Call(Op::And, all) => Self::all(all.iter().map(|part| part.relaxed_to(rows))),
+            Self::Call(Op::Or, any) => Self::any(any.iter().map(|part| part.relaxed_to(rows))),
+            _ => match self.as_test_against_list() {
+                Some((tested, list)) if is_own(tested) => tested.clone().among(list.constants()),
+                _ => Self::TRUE,
+            },
+        }
+    }
+
+    /// The two sides of an equality with a column of a list.
+    pub(super) fn as_test_against_list(&self) -> Option<(&Self, &List)> {
+        match self.arguments(&Op::Eq)? {
+            [tested, Self::Listed(_, list)] | [Self::Listed(_, list), tested] => Some((tested, list)),
+            _ => None,
+        }
+    }
+
     /// A condition that is known for each row of the list `alias`.
     pub(super) fn verdicts(alias: Alias, verdicts: impl Iterator<Item = bool>) -> Self {
         let yes: Arc<str> = "true".into();
@@ -81,12 +109,35 @@ impl Expr {
 }
 
 impl List {
+    pub fn new(ty: Type, values: impl IntoIterator<Item = Option<Arc<str>>>) -> Self {
+        Self { ty, values: values.into_iter().collect(), parts: Arc::default() }
+    }
+
+    /// As a column of the list `alias`, or a constant if all rows agree.
+    pub fn in_relation(self, alias: Alias) -> Expr {
+        match self.values.iter().all_equal_value() {
+            Ok(Some(value)) => Expr::value(self.ty, value.clone()),
+            Ok(None) | Err(None) => Expr::Null(self.ty),
+            Err(Some(_)) => Expr::Listed(alias, self),
+        }
+    }
+
+    /// Takes each value apart once for each `method`, however many rules ask for that.
+    pub fn taken_apart(&self, method: String, work: impl FnOnce() -> Option<Vec<Self>>) -> Option<Vec<Self>> {
+        self.parts.lock().unwrap_or_else(PoisonError::into_inner).entry(method).or_insert_with(work).clone()
+    }
+
     /// One column of some rows that the database printed.
     pub fn printed(ty: Type, rows: &[Vec<Option<String>>], at: usize) -> Self {
         let value = |row: &Vec<Option<String>>| {
             Some(ty.read_printed(row.get(at)?.clone()?).unwrap_or_else(|misfit| misfit).into())
         };
-        Self { ty, values: rows.iter().map(value).collect() }
+        Self::new(ty, rows.iter().map(value))
+    }
+
+    /// Its values but for the NULLs.
+    pub fn constants(&self) -> impl Iterator<Item = Expr> {
+        self.values.iter().flatten().map(|value| Expr::value(self.ty, value.clone()))
     }
 
     fn holds(&self) -> impl Iterator<Item = bool> {
@@ -114,13 +165,11 @@ impl Rows {
                 self.filter.conjuncts().iter().cloned().partition(|test| test.reads(item.alias));
             let mut is_read = self.has_left_join();
             carried.each_expr(&mut |expr| is_read |= expr.reads(item.alias));
-            let sides = own.iter().exactly_one().ok().and_then(|test| test.arguments(&Op::Eq)).filter(|_| !is_read);
-            if let Some([other, Expr::Listed(_, list)] | [Expr::Listed(_, list), other]) = sides
+            let sides = own.iter().exactly_one().ok().and_then(Expr::as_test_against_list).filter(|_| !is_read);
+            if let Some((other, list)) = sides
                 && !other.reads(item.alias)
             {
-                self.filter = Expr::all(rest).and(
-                    other.clone().among(list.values.iter().flatten().map(|value| Expr::value(list.ty, value.clone()))),
-                );
+                self.filter = Expr::all(rest).and(other.clone().among(list.constants()));
                 self.from.retain(|own| own.alias != item.alias);
             }
         }

@@ -51,6 +51,11 @@ pub enum Source {
 }
 
 impl Source {
+    /// Whether its rows come straight from the database's tables.
+    pub fn is_stored(&self) -> bool {
+        matches!(self, Self::Table(_) | Self::Opaque { .. })
+    }
+
     /// Whether two evaluations on the same rows can differ, so that it must be evaluated only once.
     pub fn is_unsteady(&self) -> bool {
         // The order of the rows decides what a slice keeps, how texts are joined and how floats add up.
@@ -114,6 +119,12 @@ impl Item {
             Source::Table(table) => Some(table),
             _ => None,
         }
+    }
+
+    /// The first so many columns of a derived relation.
+    pub fn select_all(self, width: usize) -> Select {
+        let columns = (0..width).map(|at| self.at(at)).collect();
+        Rows::from(self).select(columns)
     }
 
     /// A column of a derived relation.
@@ -187,9 +198,14 @@ impl Rows {
     }
 
     pub fn reads_tables(&self) -> bool {
-        let mut reads = false;
-        self.each_item(&mut |item| reads |= matches!(item.source, Source::Table(_) | Source::Opaque { .. }));
-        reads
+        self.scans() > 0
+    }
+
+    /// How many tables and mappings' queries are read, in subqueries too.
+    pub fn scans(&self) -> usize {
+        let mut scans = 0;
+        self.each_item(&mut |item| scans += usize::from(item.source.is_stored()));
+        scans
     }
 
     /// For a set: the same rows, with each EXISTS over plain tables turned into joins.
@@ -359,8 +375,8 @@ impl Query {
         match &self.branches[..] {
             [only] if only.limit.is_none() && !self.distinct => only.clone().limit(limit).into(),
             _ => {
-                let (width, item) = (self.width(), self.into_item());
-                Rows::from(item.clone()).select((0..width).map(|at| item.at(at)).collect()).limit(limit).into()
+                let width = self.width();
+                self.into_item().select_all(width).limit(limit).into()
             }
         }
     }

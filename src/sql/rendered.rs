@@ -1,8 +1,13 @@
 //! A statement as text, with its parameters.
 
-use super::List;
+use super::{Features, List};
 use crate::catalog::{Table, Type};
+use crate::error::{Code, Error, Result};
 use std::sync::Arc;
+
+const MB: usize = 1 << 20;
+const LONGEST_STATEMENT: usize = 4 * MB;
+const MOST_EFFORT: usize = 60_000;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Parameter {
@@ -23,9 +28,40 @@ pub struct Rendered {
     pub indexes: Vec<String>,
     /// The tables that it names.
     pub tables: Vec<Arc<Table>>,
+    /// The sum of [`planning_effort`] over its FROM clauses.
+    pub effort: usize,
+}
+
+/// A measure of the time and memory that a database needs to plan a join of so many relations. It tries all orders of a
+/// few, and only some orders of many.
+pub fn planning_effort(relations: usize) -> usize {
+    (1 << relations.min(9)).max(relations * relations)
 }
 
 impl Rendered {
+    /// Refuses a statement that could cost the database more memory to plan than one request may take from it.
+    pub fn require_bearable(&self, features: &Features) -> Result<()> {
+        let excess = if self.sql.len() > LONGEST_STATEMENT {
+            format!(
+                "{} MB of SQL in one statement, where {} is the most",
+                self.sql.len().div_ceil(MB),
+                LONGEST_STATEMENT / MB
+            )
+        } else if self.effort > MOST_EFFORT {
+            "more joins in one statement than the database should be asked to plan".to_owned()
+        } else if self.parameters.len() > features.most_parameters {
+            format!(
+                "{} values in one statement, where the database takes {}",
+                self.parameters.len(),
+                features.most_parameters
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(Code::Limit, format!("the plan is too large: it needs {excess}"))
+            .advise("Name the classes and properties that are meant, or split the request."))
+    }
+
     /// The same statement for people, with each of its main clauses on a line.
     pub fn in_lines(&self) -> Self {
         const CLAUSES: [&str; 6] = [" SET ", " SELECT ", " FROM ", " USING ", " WHERE ", " UNION "];

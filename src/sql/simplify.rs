@@ -3,6 +3,7 @@
 use super::{Alias, Equalities, Expr, Item, Op, Rewrite, Rows};
 use crate::catalog::{ForeignKey, Name, Type};
 use itertools::Itertools;
+use std::collections::HashSet;
 
 impl Rows {
     /// Merges scans that are on the same row, and folds the filter and `carried` with what is then known.
@@ -105,6 +106,7 @@ impl<'a> Facts<'a> {
                 self.conjuncts.iter().any(implies).then_some(Expr::TRUE)
             }
             Expr::Call(Op::NotNull, value) if self.is_never_null(&value[0]) => Some(Expr::TRUE),
+            Expr::Call(Op::In, arguments) if self.is_among(&arguments[0], &arguments[1..]) => Some(Expr::TRUE),
             Expr::Call(Op::NotNull | Op::Eq | Op::In, _) if self.refutes(inner) => Some(Expr::FALSE),
             Expr::Exists(select) => {
                 let mut rows = select.rows.clone();
@@ -115,6 +117,15 @@ impl<'a> Facts<'a> {
             // Inside a mapping's own SQL, false and NULL are not the same.
             Expr::Call(Op::Infix(_) | Op::Pattern(_), _) | Expr::Scalar(_) => Some(inner.clone()),
             _ => None,
+        })
+    }
+
+    /// Whether a join with a list already keeps a value among some constants.
+    fn is_among(&self, value: &Expr, options: &[Expr]) -> bool {
+        let mut lists = self.conjuncts.iter().filter_map(Expr::as_test_against_list).filter(|(own, _)| *own == value);
+        lists.any(|(_, list)| {
+            let options: HashSet<_> = options.iter().collect();
+            list.constants().all(|constant| options.contains(&constant))
         })
     }
 

@@ -19,8 +19,8 @@ pub trait Syntax {
     fn is_not_true(&self, test: &str) -> String;
     /// With `{0}`, `{1}`… for the arguments.
     fn function(&self, function: Varying) -> &'static str;
-    /// An expression that gives the same as a call, and costs this database less.
-    fn shortcut(&self, op: &Op, arguments: &[Expr]) -> Option<Expr>;
+    /// An expression that gives the same as a call, in the way that suits this database.
+    fn rewritten(&self, op: &Op, arguments: &[Expr]) -> Option<Expr>;
     /// A subquery over bound rows, with the columns `c0`, `c1`… `bind` gives a parameter its placeholder.
     fn list(&self, columns: Vec<List>, bind: &mut dyn FnMut(Parameter) -> String) -> String;
     /// A subquery for about so many rows from all over a larger table, without reading the rest. `row_id` is its last such column.
@@ -44,4 +44,7 @@ pub struct Features {
     pub comma_binds_loosely: bool,
     /// It makes a join of an EXISTS that is a conjunct of WHERE, and elsewhere hashes one that only equalities correlate.
     pub hashes_subqueries: bool,
+    /// It can join by an equality of two computed values without trying every pair of rows.
+    pub hashes_joins: bool,
+    pub most_parameters: usize,
 }

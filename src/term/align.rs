@@ -1,9 +1,10 @@
 //! Lining one term up with another, slot by slot. Both equality and inversion rest on it.
 
 use super::template::Inversion;
-use super::{STRING, Slot, SqlTerm, Template, datatype};
+use super::{Part, STRING, Slot, SqlTerm, Template, datatype};
 use crate::catalog::Type;
-use crate::sql::{Expr, functions};
+use crate::sql::{Alias, Expr, List, functions};
+use std::sync::Arc;
 
 /// How closely a literal must match a column.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,13 +37,13 @@ impl Alignment {
         Self::Slots { guard: Expr::all(pairs.iter().map(|(_, source)| source.value.clone().not_null())), pairs }
     }
 
+    fn into_condition(self) -> Option<Expr> {
+        let Self::Slots { guard, pairs } = self else { return None };
+        Some(guard.and(Expr::all(pairs.iter().map(|(target, source)| target.equals(source)))))
+    }
+
     fn condition(self, by_text: impl FnOnce() -> Expr) -> Expr {
-        match self {
-            Self::Slots { guard, pairs } => {
-                guard.and(Expr::all(pairs.iter().map(|(target, source)| target.equals(source))))
-            }
-            Self::Texts => by_text(),
-        }
+        self.into_condition().unwrap_or_else(by_text)
     }
 }
 
@@ -64,9 +65,7 @@ impl Template {
             (Some(fixed), Some(known)) => Alignment::decided(known.eq(Expr::text(fixed))),
             (None, Some(known)) => self.invert_known(&known),
             _ if !self.may_meet(source) => Alignment::decided(Expr::FALSE),
-            (Some(fixed), None) => Alignment::decided(
-                source.invert_known(&Expr::text(fixed)).condition(|| source.text().eq(Expr::text(fixed))),
-            ),
+            (Some(_), None) => Alignment::decided(source.equals(self)),
             _ if self.is_like(source) && (self.is_injective() && source.is_injective() || self == source) => {
                 Alignment::Slots {
                     guard: Expr::TRUE,
@@ -90,24 +89,77 @@ impl Template {
                 if is_clean { known.clone() } else { cleaned().unwrap_or(Expr::Null(Type::Text)) },
             )]);
         }
-        let is_ambiguous = std::cell::Cell::new(false);
-        let invert = |text: &str, index: usize| match self.invert(text) {
-            Inversion::One(mut values) => Some(values.swap_remove(index)).filter(|value| !value.contains('\0')),
-            Inversion::None => None,
-            Inversion::Several => {
-                is_ambiguous.set(true);
-                None
-            }
+        let columns = match known {
+            Expr::Listed(_, list) => list.taken_apart(self.signature(), || self.invert_all(&list.values)),
+            Expr::Value(_, text) => self.invert_all(&[Some(text.clone())]),
+            _ => self.invert_all(&[None]),
         };
-        let values =
-            |(index, slot): (usize, &Slot)| Some((slot.clone(), known.map_known(slot.ty, |text| invert(text, index))?));
-        let slots: Option<Vec<_>> = self.slots().enumerate().map(values).collect();
-        slots.filter(|_| !is_ambiguous.get()).map_or(Alignment::Texts, Alignment::computed)
+        let Some(columns) = columns else { return Alignment::Texts };
+        // One value is a constant, which names no relation.
+        let alias = known.alias().unwrap_or_else(Alias::fresh);
+        Alignment::computed(self.slots().cloned().zip(columns.into_iter().map(|column| column.in_relation(alias))))
+    }
+
+    /// A column for each slot, which is NULL where a text does not fit. `None` if one fits in several ways.
+    fn invert_all(&self, texts: &[Option<Arc<str>>]) -> Option<Vec<List>> {
+        let mut columns = vec![Vec::with_capacity(texts.len()); self.slots().count()];
+        for text in texts {
+            let values = match text.as_ref().map_or(Inversion::None, |text| self.invert(text)) {
+                Inversion::One(values) => values,
+                Inversion::None => Vec::new(),
+                Inversion::Several => return None,
+            };
+            let mut values = values.into_iter();
+            for column in &mut columns {
+                column.push(values.next().filter(|value| !value.contains('\0')));
+            }
+        }
+        Some(self.slots().zip(columns).map(|(slot, values)| List::new(slot.ty, values)).collect())
+    }
+
+    /// A text that only templates which invert alike share.
+    fn signature(&self) -> String {
+        let part = |part: &Part| match part {
+            Part::Fixed(text) => format!("{text:?}"),
+            Part::Slot(slot) => format!("{:?}", (slot.ty, slot.encoded)),
+        };
+        self.0.iter().map(part).collect()
     }
 
     pub fn equals(&self, other: &Self) -> Expr {
         let (target, source) = if self.known().is_some() { (other, self) } else { (self, other) };
-        target.align(source).condition(|| target.text().eq(source.text()))
+        target.align(source).condition(|| {
+            let in_parts = match source.known() {
+                Some(known) => target.equals_one_inversion(source).or_else(|| target.equals_when_merged(&known)),
+                None => target.equals_by_segments(source),
+            };
+            in_parts.unwrap_or_else(|| target.text().eq(source.text()))
+        })
+    }
+
+    /// `{a}-{b}` is `x-y-z` in two ways, each of which an index can serve.
+    fn equals_one_inversion(&self, fixed: &Self) -> Option<Expr> {
+        let has_values = |values: Vec<Arc<str>>| {
+            let is_storable = Expr::Bool(!values.iter().any(|value| value.contains('\0')));
+            let tests =
+                self.slots().zip(values).map(|(slot, value)| slot.value.clone().eq(Expr::value(slot.ty, value)));
+            is_storable.and(Expr::all(tests))
+        };
+        Some(Expr::any(self.inversions(fixed.as_fixed()?)?.into_iter().map(has_values)))
+    }
+
+    fn equals_when_merged(&self, known: &Expr) -> Option<Expr> {
+        self.merged()?.invert_known(known).into_condition()
+    }
+
+    fn equals_by_segments(&self, other: &Self) -> Option<Expr> {
+        let (these, those) = (self.segments()?, other.segments()?);
+        if these.separators != those.separators {
+            return Some(Expr::FALSE);
+        }
+        let equal =
+            |(a, b): (&Self, &Self)| a.align(b).into_condition().or_else(|| Some(a.decoded()?.eq(b.decoded()?)));
+        these.segments.iter().zip(&those.segments).map(equal).collect::<Option<Vec<_>>>().map(Expr::all)
     }
 }
 
@@ -188,6 +240,12 @@ impl SqlTerm {
         target
             .align(source, mode)
             .condition(|| target.tag.equals(&source.tag).and(target.lexical.equals(&source.lexical)))
+    }
+
+    /// Whether [`Self::equals`] can hold. A column matches a literal by its value, however that is spelt.
+    pub fn may_equal(&self, other: &Self) -> bool {
+        let is_column = |term: &Self| term.lexical.as_slot().is_some_and(|slot| slot.ty != Type::Text);
+        self.tag.may_meet(&other.tag) && (is_column(self) || is_column(other) || self.lexical.may_meet(&other.lexical))
     }
 
     /// Whether some term could have both shapes.

@@ -150,6 +150,10 @@ impl Binding {
         self.cases.iter().any(|own| other.cases.iter().any(|theirs| own.term.may_meet(&theirs.term)))
     }
 
+    pub fn may_equal(&self, other: &Self) -> bool {
+        self.cases.iter().any(|own| other.cases.iter().any(|theirs| own.term.may_equal(&theirs.term)))
+    }
+
     /// Unbound wherever `condition` does not hold.
     pub fn only_if(&self, condition: &Expr) -> Self {
         if condition.is_true() {

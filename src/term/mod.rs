@@ -6,11 +6,14 @@
 mod align;
 mod binding;
 pub mod datatype;
+mod index;
+mod segments;
 mod spread;
 mod template;
 
 pub use align::{Alignment, Match};
 pub use binding::{Binding, Case, SqlQuad};
+pub use index::TermIndex;
 pub use spread::{Output, Spread};
 pub use template::{Part, Slot, Template};
 
@@ -61,6 +64,13 @@ impl SqlTerm {
 
     pub fn slots(&self) -> impl Iterator<Item = &Slot> {
         self.tag.slots().chain(self.lexical.slots())
+    }
+
+    /// The same term without its values, so that terms of one shape are equal.
+    pub fn shape(&self) -> Self {
+        let mut shape = self.clone();
+        shape.each_expr(&mut |value| *value = Expr::Verbatim("".into()));
+        shape
     }
 
     pub fn has_tag(&self, tag: &str) -> Expr {

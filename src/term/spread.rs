@@ -1,5 +1,6 @@
 //! How a binding is spread over the columns of a derived relation, and read back from them.
 
+use super::segments::Segments;
 use super::template::Inversion;
 use super::{Binding, Case, IRI, Part, STRING, SqlTerm, Template, datatype, join};
 use crate::catalog::Type;
@@ -76,6 +77,10 @@ impl Spread {
         };
         let places = shapes.iter().map(place).collect();
         Self { shapes, places, types, has_selector, certain }
+    }
+
+    pub fn is_always_bound(&self) -> bool {
+        self.certain
     }
 
     pub fn types(&self) -> &[Type] {
@@ -183,9 +188,7 @@ fn shape_of(term: &SqlTerm) -> SqlTerm {
     if !term.is_constant() && term.tag.as_fixed().zip(term.lexical.known()).is_some_and(is_ill_typed) {
         return SqlTerm { tag: any_text(), lexical: any_text() };
     }
-    let mut shape = term.clone();
-    shape.each_expr(&mut |value| *value = Expr::Verbatim("".into()));
-    shape
+    term.shape()
 }
 
 fn any_text() -> Template {
@@ -199,7 +202,44 @@ fn widen(a: &SqlTerm, b: &SqlTerm) -> SqlTerm {
     if let [Part::Slot(slot)] = &mut tag.0[..] {
         slot.is_resource_tag = a.is_literal().is_false() && b.is_literal().is_false();
     }
-    SqlTerm { tag, lexical: same(&a.lexical, &b.lexical) }
+    SqlTerm { tag, lexical: widen_segments(&a.lexical, &b.lexical).unwrap_or_else(|| same(&a.lexical, &b.lexical)) }
+}
+
+fn any_segment() -> Template {
+    Template::encoding(Expr::Verbatim("".into()))
+}
+
+/// Keeps the segments that two templates share, so that their values stay columns.
+fn widen_segments(a: &Template, b: &Template) -> Option<Template> {
+    let (these, those) = (a.segments()?, b.segments()?);
+    if these.separators != those.separators || these.separators.is_empty() {
+        return None;
+    }
+    let both = |(a, b): (Template, Template)| match a == b && a.is_injective() {
+        true => Some(a),
+        false => a.decoded().and(b.decoded()).map(|_| any_segment()),
+    };
+    let segments = these.segments.into_iter().zip(those.segments).map(both).collect::<Option<_>>()?;
+    Some(Segments { segments, separators: these.separators }.joined())
+}
+
+/// The reverse of [`widen_segments`]. `own` is the shape of `template`.
+fn fit_segments(shape: &Template, own: &Template, template: &Template) -> Option<Vec<Expr>> {
+    let (wide, own, template) = (shape.segments()?, own.segments()?, template.segments()?);
+    if wide.separators != own.separators {
+        return None;
+    }
+    let mut values = Vec::new();
+    for (wide, own, segment) in itertools::izip!(wide.segments, own.segments, template.segments) {
+        if wide == own {
+            values.extend(segment.slots().map(|slot| slot.value.clone()));
+        } else if wide == any_segment() {
+            values.push(segment.decoded()?);
+        } else {
+            return None;
+        }
+    }
+    Some(values)
 }
 
 /// The values of the slots of `shape` that give `term`, if every term of that form has them.
@@ -216,7 +256,7 @@ fn fit(shape: &SqlTerm, term: &SqlTerm) -> Option<Vec<Expr>> {
             }
             _ => None,
         },
-        None => None,
+        None => fit_segments(shape, own, template),
     };
     Some([part(&shape.tag, &own.tag, &term.tag)?, part(&shape.lexical, &own.lexical, &term.lexical)?].concat())
 }

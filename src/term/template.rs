@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 /// Bounds the search for ways to split a text among several slots.
 const MOST_ATTEMPTS: usize = 10_000;
+const MOST_INVERSIONS: usize = 32;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Slot {
@@ -59,6 +60,11 @@ impl Slot {
         matches!(self.ty, Type::Uuid | Type::Date)
             || !self.may_contain(letter)
             || (self.ty.is_exact_number() && letter == '-')
+    }
+
+    /// Whether the slot's start can be told when `letter` comes before it. A number's sign looks like a `-` between slots.
+    fn starts_after(&self, letter: char) -> bool {
+        matches!(self.ty, Type::Uuid | Type::Date) || !self.may_contain(letter)
     }
 
     /// The value that is written as exactly `text`.
@@ -188,11 +194,15 @@ impl Template {
 
     /// Whether different values of the slots always give different texts.
     pub fn is_injective(&self) -> bool {
-        let slots = self.0.iter().enumerate().filter_map(|(at, part)| match part {
-            Part::Slot(slot) => Some((slot, self.0.get(at + 1))),
-            Part::Fixed(_) => None,
-        });
-        slots.rev().skip(1).all(|(slot, next)| matches!(next, Some(Part::Fixed(text)) if text.chars().any(|letter| slot.ends_before(letter))))
+        let places = || (0..self.0.len()).filter(|at| matches!(self.0[*at], Part::Slot(_)));
+        let is_told = |at: usize, beside: Option<&Part>, test: fn(&Slot, char) -> bool| match (&self.0[at], beside) {
+            (Part::Slot(slot), Some(Part::Fixed(text))) => text.chars().any(|letter| test(slot, letter)),
+            _ => false,
+        };
+        // Slots are read off from both ends, and one that is left over has the rest.
+        let from_start = places().take_while(|at| is_told(*at, self.0.get(at + 1), Slot::ends_before));
+        let from_end = places().rev().take_while(|at| is_told(*at, self.0[..*at].last(), Slot::starts_after));
+        from_start.count() + from_end.count() + 1 >= places().count()
     }
 
     /// Whether both have the same fixed parts, with slots in the same places.
@@ -212,13 +222,18 @@ impl Template {
             let own = text.strip_prefix(&**start).filter(|own| own.chars().all(|letter| slot.may_contain(letter)));
             return own.and_then(|own| slot.invert(own)).map_or(Inversion::None, |value| Inversion::One(vec![value]));
         }
+        match self.inversions(text) {
+            Some(found) if found.is_empty() => Inversion::None,
+            Some(mut found) if found.len() == 1 => Inversion::One(found.remove(0)),
+            _ => Inversion::Several,
+        }
+    }
+
+    /// All ways in which this template gives `text`, if they are few.
+    pub(super) fn inversions(&self, text: &str) -> Option<Vec<Vec<Arc<str>>>> {
         let (mut found, mut attempts) = (Vec::new(), MOST_ATTEMPTS);
         split(&self.0, text, &mut Vec::new(), &mut found, &mut attempts);
-        match found.pop() {
-            _ if attempts == 0 || !found.is_empty() => Inversion::Several,
-            Some(values) => Inversion::One(values),
-            None => Inversion::None,
-        }
+        (attempts > 0 && found.len() <= MOST_INVERSIONS).then_some(found)
     }
 
     /// Whether some text could fit both. It may say yes where the answer is no, never the reverse.
@@ -314,7 +329,7 @@ fn split(parts: &[Part], text: &str, values: &mut Vec<Arc<str>>, found: &mut Vec
         if matches!(rest.first(), Some(Part::Fixed(next)) if !after.starts_with(&**next)) {
             continue;
         }
-        if found.len() > 1 || *attempts == 0 {
+        if found.len() > MOST_INVERSIONS || *attempts == 0 {
             return;
         }
         *attempts -= 1;
@@ -385,5 +400,7 @@ mod tests {
         assert!(!template("e/*").may_meet(&template("e/*/x")));
         assert!(template("a/#/home").may_meet(&template("a/#/*")));
         assert!(template("#/*").is_injective() && !template("*-*").is_injective());
+        assert!(template("*_#").is_injective() && template("#-*_#").is_injective());
+        assert!(!template("*-#").is_injective() && !template("*_#_*").is_injective());
     }
 }

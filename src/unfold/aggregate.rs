@@ -5,7 +5,7 @@ use super::value::{Outcome, Value, literal, outcomes};
 use super::{Active, Block, Pushed, Unfolder, unpushed};
 use crate::catalog::Type;
 use crate::catalog::decimal::Operator;
-use crate::program::algebra;
+use crate::program::algebra::{self, Node};
 use crate::sql::functions::{self as f, convert_number};
 use crate::sql::{Expr, Item, Projection, Rows};
 use crate::term::{BLANK, Binding, STRING, Spread, SqlTerm, Template};
@@ -124,6 +124,16 @@ impl Grouping {
     }
 }
 
+/// The variables that some aggregates over `inner` read.
+fn read_by(aggregates: &[(Variable, AggregateExpression)], inner: &GraphPattern) -> Vec<Variable> {
+    let read = |(_, aggregate): &(Variable, AggregateExpression)| match aggregate {
+        AggregateExpression::FunctionCall { expr, .. } => algebra::mentioned(Node::Expression(&mut expr.clone())),
+        AggregateExpression::CountSolutions { distinct: true } => algebra::variables(inner),
+        AggregateExpression::CountSolutions { distinct: false } => Vec::new(),
+    };
+    aggregates.iter().flat_map(read).collect()
+}
+
 impl Unfolder<'_> {
     pub(super) fn group(
         &self,
@@ -139,7 +149,8 @@ impl Unfolder<'_> {
             Active::Each(graph) => keys.push(graph.clone()),
             _ => {}
         }
-        let block = self.in_each_graph(self.counting(true).pattern(inner)?).into_block();
+        let solutions = self.in_each_graph(self.counting(true).pattern(inner)?);
+        let block = solutions.projected(&[keys.clone(), read_by(aggregates, inner)].concat()).into_block();
         let (mut grouping, mut result, mut group_by) = (Grouping::default(), Block::default(), Vec::new());
         for variable in &keys {
             let (binding, mut columns) = (block.binding(variable), Vec::new());

@@ -1,16 +1,17 @@
 //! SPARQL expressions over a block: as conditions, and as values.
 
 use super::compare::{equal, less, same_term};
+use super::hints::Hints;
 use super::value::{Outcome, Value, literal, outcomes, widest};
 use super::{Block, Pushed, Unfolder, fallback, functions, unpushed};
 use crate::catalog::Type;
 use crate::catalog::decimal::Operator;
 use crate::sql::functions::{self as f, convert_number};
 use crate::sql::{Expr, Rewrite};
-use crate::term::{Binding, STRING, Template};
+use crate::term::{self, Binding, STRING, Template};
 use itertools::Itertools;
-use oxrdf::{Literal, Variable};
-use spargebra::algebra::{Expression, GraphPattern};
+use oxrdf::{Literal, Term, Variable};
+use spargebra::algebra::{Expression, Function, GraphPattern};
 
 /// A value that is used twice is spelt twice, so a chain of BINDs could double at each step.
 const LARGEST_VALUE: usize = 3000;
@@ -43,12 +44,36 @@ impl Unfolder<'_> {
             E::FunctionCall(function, arguments)
                 if functions::is_test(function) && !fallback::is_constant(expression) =>
             {
-                let (applies, holds) =
-                    functions::test(function, &arguments.iter().map(value).try_collect::<_, Vec<_>, _>()?)?;
+                let arguments: Vec<_> = arguments.iter().map(value).try_collect()?;
+                self.require_unicode_for(function)?;
+                let (applies, holds) = functions::test(function, &arguments)?;
                 Ok(applies.and(decided(holds)))
             }
             _ => Ok(Expr::any(outcomes(&value(expression)?)?.into_iter().map(|outcome| effective(outcome, want)))),
         }
+    }
+
+    fn require_unicode_for(&self, function: &Function) -> Pushed<()> {
+        let needs_it = matches!(function, Function::LCase | Function::UCase | Function::Regex | Function::Replace);
+        if needs_it && !self.graphs.knows_unicode {
+            return unpushed(format!("{function} needs a database whose encoding is UTF-8"));
+        }
+        Ok(())
+    }
+
+    /// Any function of terms that a block has as constants, such as a rule's predicate, is worked out now.
+    fn on_constants(&self, function: &Function, arguments: &[Binding]) -> Option<Binding> {
+        let constant = |argument: &Binding| {
+            let term = argument.only()?;
+            match term::join(term.tag.as_fixed()?, term.lexical.as_fixed()?.to_owned())? {
+                Term::NamedNode(node) => Some(node.into()),
+                Term::Literal(literal) => Some(literal.into()),
+                Term::BlankNode(_) => None,
+            }
+        };
+        let call = Expression::FunctionCall(function.clone(), arguments.iter().map(constant).collect::<Option<_>>()?);
+        let value = || fallback::constant(&call, self.base).map(|term| Binding::constant(&term)).unwrap_or_default();
+        fallback::is_constant(&call).then(value)
     }
 
     fn variable(&self, variable: &Variable, block: &Block) -> Binding {
@@ -62,7 +87,8 @@ impl Unfolder<'_> {
     fn exists(&self, pattern: &GraphPattern, block: &Block) -> Pushed<Expr> {
         let mut around = Block { bindings: self.outer.clone(), ..Block::default() };
         around.adopt(&block.bindings);
-        let solutions = Self { outer: around.bindings, ..self.counting(false) }.pattern(pattern)?;
+        let hints = Hints::default().and(&block.clone().into(), &[]);
+        let solutions = Self { outer: around.bindings, hints, ..self.counting(false) }.pattern(pattern)?;
         let exists = |mut inner: Block| {
             inner.rows.drop_unread_parents(&mut ());
             block.rows.fold(&inner.rows.exists())
@@ -114,7 +140,9 @@ impl Unfolder<'_> {
                 options.iter().try_fold(Binding::default(), |first, next| Ok(first.or_else(&value(next)?)))
             }
             E::FunctionCall(function, arguments) if !functions::is_test(function) => {
-                functions::apply(function, &arguments.iter().map(value).try_collect::<_, Vec<_>, _>()?)
+                let arguments: Vec<_> = arguments.iter().map(value).try_collect()?;
+                let pushed = self.require_unicode_for(function).and_then(|()| functions::apply(function, &arguments));
+                pushed.or_else(|reason| self.on_constants(function, &arguments).ok_or(reason))
             }
             _ => [true, false]
                 .into_iter()

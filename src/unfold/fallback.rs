@@ -1,20 +1,17 @@
-//! Evaluates with spareval what SQL cannot, above rows that have all been fetched, so no database error can get lost in it.
+//! Evaluates with spareval what SQL cannot. One part streams through it, and the others are fetched first.
 //!
 //! spareval respells the literals that it understands and gives up on long decimals. So literals that are not in canonical
 //! form pass through it in a box, and arithmetic and sorting use functions of Putback's own.
 
-use super::adapt::{SILENT, adapt_pattern, labelled_node};
+use super::adapt::{SILENT, adapt_pattern};
 use super::boxing::{Table, enter, enter_all, leave, own};
-use super::long;
-use crate::catalog::Type;
-use crate::catalog::decimal::{self, Operator};
+use super::own_functions::with_own_functions;
+use super::{Part, Split, Supply, long};
 use crate::error::{Code, Error, Result};
-use crate::ontology::PLACEHOLDER;
 use crate::program::algebra::{self, Node};
-use crate::program::graph::{AS_STORED, IS_PLACEHOLDER, ON_CLOCK_OF, OWN_SERVICES, service};
-use crate::term::{Output, datatype};
+use crate::program::graph::{OWN_SERVICES, service};
+use crate::term::datatype;
 use itertools::Itertools;
-use oxrdf::vocab::xsd;
 use oxrdf::{Dataset, Literal, NamedNode, Term, Variable};
 use spareval::{DefaultServiceHandler, QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter};
 use spargebra::algebra::{Expression, Function, GraphPattern};
@@ -22,16 +19,14 @@ use spargebra::term::{NamedNodePattern, TriplePattern};
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// A pattern in which placeholders stand for the rows of `parts`.
-#[derive(Default)]
-pub struct Split {
-    pub pattern: GraphPattern,
-    pub base: Option<String>,
-    /// `None` for a part that can have no solution.
-    pub parts: Vec<(Vec<Variable>, Option<Output>)>,
-    /// Why the rest is not SQL.
-    pub reasons: Vec<String>,
+/// The rows of a part.
+pub enum Feed {
+    Held(Table),
+    /// They are read once, as they come.
+    Streamed(Stream),
 }
+
+pub type Stream = Box<dyn Iterator<Item = Result<Vec<Option<Term>>>> + Send>;
 
 /// Asks another endpoint for the solutions of a pattern, under these variables.
 pub type Remote = Arc<dyn Fn(&NamedNode, &GraphPattern, &[Variable]) -> Result<Table> + Send + Sync>;
@@ -42,6 +37,16 @@ pub type Check = Arc<dyn Fn() -> Result<()> + Send + Sync>;
 /// Stands for the rows of a part.
 pub fn placeholder(part: usize, variables: Vec<Variable>) -> GraphPattern {
     service(&format!("part:{part}"), GraphPattern::Values { bindings: vec![vec![None; variables.len()]], variables })
+}
+
+/// The part that a placeholder stands for.
+pub fn part_of(pattern: &GraphPattern) -> Option<usize> {
+    let GraphPattern::Service { name: NamedNodePattern::NamedNode(name), .. } = pattern else { return None };
+    part_named(name)
+}
+
+fn part_named(name: &NamedNode) -> Option<usize> {
+    name.as_str().strip_prefix(OWN_SERVICES)?.strip_prefix("part:")?.parse().ok()
 }
 
 /// Whether a part has a row that agrees with the current solution. spareval would go through all its rows each time.
@@ -78,13 +83,13 @@ pub fn constant(expression: &Expression, base: Option<&str>) -> Option<Term> {
         found = row.pop().flatten();
         Ok(())
     };
-    split.evaluate(Vec::new(), &[result], None, Arc::new(|| Ok(())), &mut keep).ok()?;
+    split.evaluate(HashMap::new(), &[result], None, Arc::new(|| Ok(())), &mut keep).ok()?;
     found
 }
 
 /// What the evaluator's callbacks share.
 struct Shared {
-    parts: Vec<(Arc<[Variable]>, Arc<Table>)>,
+    parts: HashMap<usize, Input>,
     remote: Option<Remote>,
     check: Check,
     /// spareval drops errors under EXISTS, MINUS and OFFSET, so the first is also kept here.
@@ -95,22 +100,70 @@ struct Shared {
 
 type Members = (HashSet<Vec<Option<Term>>>, bool);
 
+struct Input {
+    variables: Arc<[Variable]>,
+    /// For each variable, whether every row binds it.
+    is_bound: Vec<bool>,
+    held: Arc<Table>,
+    streamed: Mutex<Option<Stream>>,
+}
+
+impl Input {
+    fn new(part: &Part, feed: Feed) -> Self {
+        let (held, streamed) = match feed {
+            Feed::Held(table) => (enter_all(table), None),
+            Feed::Streamed(rows) => (Vec::new(), Some(rows)),
+        };
+        let is_bound = |at: usize| match &part.supply {
+            Supply::Sql(fetch) if streamed.is_some() => fetch.always_binds(at),
+            _ => held.iter().all(|row| matches!(row.get(at), Some(Some(_)))),
+        };
+        let is_bound = (0..part.variables.len()).map(is_bound).collect();
+        Self { variables: part.variables[..].into(), is_bound, held: held.into(), streamed: streamed.into() }
+    }
+}
+
 impl Split {
-    /// `tables` are the rows of the parts, in their order.
+    /// The numbers of the parts that the pattern reads.
+    pub fn parts_in_use(&self) -> Vec<usize> {
+        let mut used = Vec::new();
+        algebra::walk(Node::Pattern(&mut self.pattern.clone()), &mut |node| match node {
+            Node::Pattern(pattern) => used.extend(part_of(pattern)),
+            Node::Expression(Expression::FunctionCall(Function::Custom(name), arguments)) if *name == own("member") => {
+                if let Some(Expression::Literal(part)) = arguments.first() {
+                    used.extend(part.value().parse::<usize>().ok());
+                }
+            }
+            Node::Expression(_) => {}
+        });
+        used.into_iter().sorted().dedup().collect()
+    }
+
+    /// A part in SQL whose rows are each looked at once, so that they need not be held.
+    pub fn part_to_stream(&self) -> Option<usize> {
+        self.streamable(&mut self.pattern.clone())
+    }
+
+    fn streamable(&self, pattern: &mut GraphPattern) -> Option<usize> {
+        match pattern {
+            GraphPattern::Service { .. } => {
+                part_of(pattern).filter(|part| matches!(self.parts[*part].supply, Supply::Sql(_)))
+            }
+            GraphPattern::LeftJoin { left, .. } | GraphPattern::Minus { left, .. } => self.streamable(left),
+            _ => algebra::parts(pattern).0.into_iter().find_map(|inner| self.streamable(inner)),
+        }
+    }
+
+    /// `feeds` has the rows of each part in use.
     pub fn evaluate(
         &self,
-        tables: Vec<Table>,
+        feeds: HashMap<usize, Feed>,
         variables: &[Variable],
         remote: Option<Remote>,
         check: Check,
         sink: &mut dyn FnMut(Vec<Option<Term>>) -> Result<()>,
     ) -> Result<()> {
-        let parts = self
-            .parts
-            .iter()
-            .zip(tables)
-            .map(|((variables, _), table)| (variables[..].into(), Arc::new(enter_all(table))))
-            .collect();
+        let parts = feeds.into_iter().map(|(at, feed)| (at, Input::new(&self.parts[at], feed))).collect();
         let shared = Arc::new(Shared { parts, remote, check, failure: Mutex::default(), members: Mutex::default() });
         let mut pattern = algebra::project(self.pattern.clone(), variables);
         adapt_pattern(&mut pattern);
@@ -135,8 +188,8 @@ impl Split {
 }
 
 impl Shared {
-    fn part(&self, name: &NamedNode) -> Option<&(Arc<[Variable]>, Arc<Table>)> {
-        self.parts.get(name.as_str().strip_prefix(OWN_SERVICES)?.strip_prefix("part:")?.parse::<usize>().ok()?)
+    fn part(&self, name: &NamedNode) -> Option<&Input> {
+        self.parts.get(&part_named(name)?)
     }
 
     /// The optimiser infers types from the body of a service. It drops a BIND of a variable that it thinks is never bound,
@@ -145,12 +198,9 @@ impl Shared {
         let Node::Pattern(GraphPattern::Service { name: NamedNodePattern::NamedNode(name), inner, .. }) = node else {
             return;
         };
-        let Some((variables, table)) = self.part(name) else { return };
-        let (bound, rest): (Vec<_>, Vec<_>) = variables
-            .iter()
-            .cloned()
-            .enumerate()
-            .partition(|(at, _)| table.iter().all(|row| matches!(row.get(*at), Some(Some(_)))));
+        let Some(input) = self.part(name) else { return };
+        let (bound, rest): (Vec<_>, Vec<_>) =
+            input.variables.iter().cloned().enumerate().partition(|(at, _)| input.is_bound[*at]);
         let any_terms = |variables: Vec<(usize, Variable)>| {
             let triple = |(_, variable): (_, Variable)| TriplePattern {
                 subject: own("row").into(),
@@ -160,10 +210,27 @@ impl Shared {
             GraphPattern::Bgp { patterns: variables.into_iter().map(triple).collect() }
         };
         **inner = algebra::join(any_terms(bound), algebra::union([GraphPattern::default(), any_terms(rest)]));
+        // A hash join holds the side that seems the smaller.
+        if input.streamed.lock().unwrap_or_else(PoisonError::into_inner).is_some() {
+            let [subject, predicate, object] = [(); 3].map(|()| algebra::fresh_variable());
+            let everything =
+                TriplePattern { subject: subject.into(), predicate: predicate.into(), object: object.into() };
+            **inner = algebra::join(std::mem::take(&mut **inner), GraphPattern::Bgp { patterns: vec![everything] });
+        }
     }
 
     fn fail(&self, error: &Error) {
         self.failure.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error.clone());
+    }
+
+    /// Rows for the evaluator, which end where one fails or the request must end.
+    fn until_failure(
+        self: Arc<Self>,
+        variables: Arc<[Variable]>,
+        rows: impl Iterator<Item = Result<Vec<Option<Term>>>> + 'static,
+    ) -> QuerySolutionIter<'static> {
+        let checked = rows.map_while(move |row| (self.check)().and(row).inspect_err(|error| self.fail(error)).ok());
+        QuerySolutionIter::from_tuples(variables, checked.map(Ok))
     }
 
     fn outcome(&self) -> Result<()> {
@@ -173,7 +240,6 @@ impl Shared {
     fn explain(&self, error: QueryEvaluationError) -> Error {
         let code = match error {
             QueryEvaluationError::Service(_) => Code::Io,
-            // As an unbound value, a misspelt function would make an update delete without inserting.
             QueryEvaluationError::UnsupportedCustomFunction(_) => Code::Limit,
             _ => Code::Syntax,
         };
@@ -184,7 +250,8 @@ impl Shared {
         let (Term::Literal(part), terms) = arguments.split_first()? else { return None };
         let (part, unbound): (usize, Term) = (part.value().parse().ok()?, own("unbound").into());
         let bound = terms.iter().positions(|term| *term != unbound).collect_vec();
-        let (table, wanted) = (&self.parts.get(part)?.1, bound.iter().map(|at| Some(terms[*at].clone())).collect_vec());
+        let (table, wanted) =
+            (&self.parts.get(&part)?.held, bound.iter().map(|at| Some(terms[*at].clone())).collect_vec());
         let mut members = self.members.lock().unwrap_or_else(PoisonError::into_inner);
         let (rows, has_gaps) = members.entry((part, bound.clone())).or_insert_with(|| {
             let rows: HashSet<Vec<_>> =
@@ -209,8 +276,15 @@ impl DefaultServiceHandler for Handler {
         pattern: &GraphPattern,
         _: Option<&oxiri::Iri<String>>,
     ) -> Result<QuerySolutionIter<'static>> {
+        let shared = self.0.clone();
         let (variables, table) = match (self.0.part(name), &self.0.remote) {
-            (Some(part), _) => part.clone(),
+            (Some(input), _) => match input.streamed.lock().unwrap_or_else(PoisonError::into_inner).take() {
+                Some(rows) => {
+                    let entered = rows.map(|row| Ok(row?.into_iter().map(|term| term.map(enter)).collect()));
+                    return Ok(shared.until_failure(input.variables.clone(), entered));
+                }
+                None => (input.variables.clone(), input.held.clone()),
+            },
             (None, Some(remote)) => {
                 let (pattern, is_silent) = match pattern {
                     GraphPattern::Slice { inner, start: SILENT, length: None } => (&**inner, true),
@@ -224,110 +298,17 @@ impl DefaultServiceHandler for Handler {
             }
             (None, None) => return Err(Error::new(Code::Forbidden, format!("SERVICE {name} is not allowed"))),
         };
-        let check = self.0.check.clone();
-        Ok(QuerySolutionIter::from_tuples(
-            variables,
-            (0..table.len()).map_while(move |at| check().ok().map(|()| Ok(table[at].clone()))),
-        ))
+        Ok(shared.until_failure(variables, (0..table.len()).map(move |at| Ok(table[at].clone()))))
     }
 }
 
 fn evaluator(shared: &Arc<Shared>) -> QueryEvaluator {
     let (members, values) = (shared.clone(), shared.clone());
-    let first = |function: fn(Term) -> Option<Term>| move |arguments: &[Term]| function(arguments.first()?.clone());
     let evaluator = QueryEvaluator::new()
         .with_default_service_handler(Handler(shared.clone()))
         .with_custom_function(own("member"), move |arguments| members.has_member(arguments))
-        .with_custom_function(
-            IS_PLACEHOLDER.into(),
-            first(|term| {
-                Some(
-                    Literal::from(matches!(term, Term::BlankNode(node) if node.as_str().starts_with(PLACEHOLDER)))
-                        .into(),
-                )
-            }),
-        )
-        .with_custom_function(AS_STORED.into(), |arguments| match arguments {
-            [term, Term::NamedNode(name)] => Some(enter(datatype::as_stored(leave(term.clone()), name.as_ref()))),
-            _ => None,
-        })
-        .with_custom_function(ON_CLOCK_OF.into(), on_clock_of)
-        .with_custom_function(own("bnode"), labelled_node)
         .with_custom_function(own("value"), move |arguments| {
             long::value(arguments.first()?.clone()).inspect_err(|error| values.fail(error)).ok()
-        })
-        .with_custom_function(own("cast"), long::cast)
-        .with_custom_function(own("sortable"), first(|term| Some(sortable(term))))
-        .with_custom_function(
-            own("str"),
-            first(|term| match leave(term) {
-                Term::Literal(literal) => Some(Literal::from(literal.value()).into()),
-                Term::NamedNode(node) => Some(Literal::from(node.as_str()).into()),
-                Term::BlankNode(_) => None,
-            }),
-        )
-        .with_custom_function(
-            own("datatype"),
-            first(|term| if let Term::Literal(literal) = leave(term) { Some(literal.datatype().into()) } else { None }),
-        );
-    Operator::ALL.into_iter().fold(evaluator, |evaluator, operator| {
-        evaluator.with_custom_function(own(operator.symbol()), move |arguments| arithmetic(operator, arguments))
-    })
-}
-
-/// Exact numbers are computed as in SQL, and all else by spareval.
-fn arithmetic(operator: Operator, arguments: &[Term]) -> Option<Term> {
-    let terms = arguments.iter().cloned().map(leave).collect_vec();
-    let [Term::Literal(a), Term::Literal(b)] = &terms[..] else { return None };
-    let exact = |number: &Literal| {
-        let ty = datatype::value_type(number.datatype().as_str())
-            .filter(|ty| ty.is_exact_number() && datatype::is_valid(number.datatype().as_str(), number.value()))?;
-        Some((decimal::parse(number.value())?, ty))
-    };
-    let Some(((x, of_x), (y, of_y))) = exact(a).zip(exact(b)) else { return inexact_arithmetic(operator, a, b) };
-    let is_whole = of_x == Type::Integer && of_y == Type::Integer && operator != Operator::Divide;
-    Some(
-        Literal::new_typed_literal(
-            decimal::print(&operator.apply(&x, &y)?),
-            if is_whole { xsd::INTEGER } else { xsd::DECIMAL },
-        )
-        .into(),
-    )
-}
-
-fn inexact_arithmetic(operator: Operator, a: &Literal, b: &Literal) -> Option<Term> {
-    let build = [Expression::Add, Expression::Subtract, Expression::Multiply, Expression::Divide][operator as usize];
-    let (result, nothing) = (Variable::new_unchecked("result"), Dataset::new());
-    let [a, b] = [a, b].map(|own| Box::new(long::inexact(own).into()));
-    let pattern = algebra::extend(GraphPattern::default(), &result, build(a, b));
-    let query = spargebra::Query::Select { dataset: None, pattern, base_iri: None };
-    let QueryResults::Solutions(mut solutions) =
-        QueryEvaluator::new().without_optimizations().prepare(&query).execute(&nothing).ok()?
-    else {
-        return None;
-    };
-    solutions.next()?.ok()?.get(&result).cloned()
-}
-
-/// spareval's order is not total over times with and without a zone, on which sorting panics.
-fn sortable(term: Term) -> Term {
-    let Term::Literal(literal) = &term else { return term };
-    let is_time = matches!(literal.datatype(), xsd::DATE_TIME | xsd::DATE | xsd::TIME)
-        && datatype::is_valid(literal.datatype().as_str(), literal.value());
-    let tail = literal.value().get(literal.value().len().saturating_sub(6)..).unwrap_or_default();
-    let has_zone = tail.ends_with('Z') || (tail.starts_with(['+', '-']) && tail.contains(':'));
-    if is_time && !has_zone {
-        Literal::new_typed_literal(format!("{}Z", literal.value()), literal.datatype()).into()
-    } else {
-        term
-    }
-}
-
-/// The process does not know the database's zone, and takes UTC.
-fn on_clock_of(arguments: &[Term]) -> Option<Term> {
-    let [Term::Literal(instant), other] = arguments else { return None };
-    let Term::Literal(other) = leave(other.clone()) else { return Some(instant.clone().into()) };
-    let has_no_zone = other.value().parse::<oxsdatatypes::DateTime>().is_ok_and(|own| own.timezone().is_none());
-    let lexical = if has_no_zone { instant.value().trim_end_matches('Z') } else { instant.value() };
-    Some(Literal::new_typed_literal(lexical, instant.datatype()).into())
+        });
+    with_own_functions(evaluator)
 }

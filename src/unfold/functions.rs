@@ -1,7 +1,8 @@
-//! The functions of SPARQL that SQL computes alike. Case, general patterns and hashes differ by database and locale.
+//! The functions of SPARQL that SQL computes alike.
 
+use super::text::{self, has_part};
 use super::value::{Outcome, Value, has_language, is_text, literal, outcomes};
-use super::{Pushed, unpushed};
+use super::{Pushed, casts, unpushed};
 use crate::catalog::Type;
 use crate::catalog::decimal::Operator;
 use crate::ontology::PLACEHOLDER;
@@ -61,49 +62,21 @@ pub fn test(function: &Function, arguments: &[Binding]) -> Pushed<(Expr, Expr)> 
                 tag.satisfies(|term| matches_language(&term.lexical, &range)),
             ))
         }
-        (Function::Regex, [text, pattern]) => {
-            let (function, plain) = plain_pattern(fixed_string(pattern, function)?)?;
-            Ok((
-                text.satisfies(is_text),
-                text.satisfies(|term| is_text(term).and(has_part(&function, &term.lexical, &Template::fixed(plain)))),
-            ))
+        (Function::Regex, [text, pattern, flags @ ..]) => {
+            Ok((text.satisfies(is_text), text::matches(text, pattern, flags)?))
         }
         _ => differs(function),
     }
 }
 
-fn differs<T>(function: &Function) -> Pushed<T> {
+pub fn differs<T>(function: &Function) -> Pushed<T> {
     unpushed(format!("SQL has no {function} with SPARQL's meaning"))
 }
 
-fn fixed_string<'a>(argument: &'a Binding, function: &Function) -> Pushed<&'a str> {
+pub fn fixed_string<'a>(argument: &'a Binding, function: &Function) -> Pushed<&'a str> {
     let fixed =
         argument.only().filter(|term| term.tag.as_fixed() == Some(STRING)).and_then(|term| term.lexical.as_fixed());
     fixed.map_or_else(|| differs(function), Ok)
-}
-
-fn has_part(function: &Function, text: &Template, part: &Template) -> Expr {
-    match (function, part.as_fixed()) {
-        (_, Some("")) => Expr::TRUE,
-        (Function::StrStarts, Some(start)) => text.starts_with(start),
-        (Function::StrStarts, None) => f::STARTS_WITH.of([text.text(), part.text()]),
-        (Function::StrEnds, _) => f::ENDS_WITH.of([text.text(), part.text()]),
-        _ => f::CONTAINS.of([text.text(), part.text()]),
-    }
-}
-
-/// A regular expression that is plain text, with an anchor at one end at most.
-fn plain_pattern(pattern: &str) -> Pushed<(Function, &str)> {
-    let (function, plain) = match (pattern.strip_prefix('^'), pattern.strip_suffix('$')) {
-        (Some(rest), _) => (Function::StrStarts, rest),
-        (_, Some(rest)) => (Function::StrEnds, rest),
-        _ => (Function::Contains, pattern),
-    };
-    if plain.contains(|letter| r"\.+*?()|[]{}^$".contains(letter)) {
-        differs(&Function::Regex)
-    } else {
-        Ok((function, plain))
-    }
 }
 
 fn matches_language(tag: &Template, range: &str) -> Expr {
@@ -135,6 +108,9 @@ pub fn apply(function: &Function, arguments: &[Binding]) -> Pushed<Binding> {
         (F::StrLen, [a]) => {
             Ok(each_case(a, |term| vec![(is_text(term), literal(f::LENGTH.of([term.lexical.text()]), Type::Integer))]))
         }
+        (F::LCase, [a]) => Ok(text::changed(a, &f::LOWER_CASE, str::to_lowercase)),
+        (F::UCase, [a]) => Ok(text::changed(a, &f::UPPER_CASE, str::to_uppercase)),
+        (F::Replace, [a, pattern, replacement, flags @ ..]) => text::replaced(a, pattern, replacement, flags),
         (F::SubStr, [a, range @ ..]) => {
             let range: Option<Vec<_>> = range.iter().map(whole_number).chain([Some(LONGEST_TEXT)]).collect();
             let Some(&[start @ 1..=LONGEST_TEXT, length @ 0..=LONGEST_TEXT, ..]) = range.as_deref() else {
@@ -188,21 +164,12 @@ pub fn apply(function: &Function, arguments: &[Binding]) -> Pushed<Binding> {
                 (true, true) => differs(function),
             }
         }
-        (F::Custom(name), [a]) if [xsd::DECIMAL, xsd::DOUBLE].contains(&name.as_ref()) => {
-            let to = if *name == xsd::DECIMAL { Type::Decimal } else { Type::Double };
-            let cast = |Outcome { when, value, .. }| match value {
-                Value::Typed(value, from) if from.is_exact_number() => {
-                    Ok((when, literal(f::convert_number(value, from, to), to)))
-                }
-                _ => differs(function),
-            };
-            outcomes(a)?.into_iter().map(cast).collect()
-        }
+        (F::Custom(name), [a]) => casts::cast(name.as_ref(), a),
         _ => differs(function),
     }
 }
 
-fn each_case(argument: &Binding, results: impl Fn(&SqlTerm) -> Vec<(Expr, SqlTerm)>) -> Binding {
+pub fn each_case(argument: &Binding, results: impl Fn(&SqlTerm) -> Vec<(Expr, SqlTerm)>) -> Binding {
     argument
         .cases
         .iter()

@@ -1,14 +1,13 @@
-//! Fewer scans and fewer duplicates: blocks over the same tables become one, and DISTINCT is asked for only where keys do not prove it.
+//! Fewer scans: blocks over the same tables become one.
 
 use super::{Block, Solutions};
 use crate::catalog::Table;
 use crate::sql::functions::{READ_DECIMAL, READ_TIME, STORAGE_CLASS};
 use crate::sql::{Expr, Item, Op, Query, Rewrite, Rows, Source};
-use crate::term::{Binding, SqlTerm};
+use crate::term::Binding;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use oxrdf::Variable;
-use petgraph::unionfind::UnionFind;
 
 /// Each row of a scan is tested once for each block that shares it, so very many do not pay.
 const MOST_BLOCKS_TO_A_SCAN: usize = 40;
@@ -16,10 +15,15 @@ const MOST_BLOCKS_TO_A_SCAN: usize = 40;
 impl Solutions {
     /// For a set: blocks that differ in one condition on one table become one with OR, which is IN for constants.
     pub fn merge_alike(self) -> Self {
+        if self.0.len() < 2 {
+            return self;
+        }
         let mut groups: IndexMap<Vec<Source>, Vec<Block>> = IndexMap::new();
-        for block in self.0 {
+        for mut block in self.0 {
             let group = groups.entry(sources(&block)).or_default();
-            let block = group.first().map_or(block.clone(), |first| block.aligned_with(first));
+            if let Some(first) = group.first() {
+                block = block.aligned_with(first);
+            }
             match group.iter_mut().find(|other| {
                 other.bindings == block.bindings
                     && other.rows.from == block.rows.from
@@ -70,9 +74,11 @@ impl Solutions {
     /// Blocks that read the same rows of the same tables share one scan, which is paired with a list of their numbers.
     pub fn compacted(self) -> Self {
         let mut groups: IndexMap<Vec<Source>, Vec<Vec<Block>>> = IndexMap::new();
-        for block in self.0 {
+        for mut block in self.0 {
             let group = groups.entry(sources(&block)).or_default();
-            let block = group.first().map_or(block.clone(), |first| block.aligned_with(&first[0]));
+            if let Some(first) = group.first() {
+                block = block.aligned_with(&first[0]);
+            }
             let is_plain = !block.rows.from.is_empty() && block.rows.from.iter().all(|item| item.table().is_some());
             let shares = |others: &&mut Vec<Block>| {
                 others.len() < MOST_BLOCKS_TO_A_SCAN
@@ -85,33 +91,6 @@ impl Solutions {
             }
         }
         groups.into_values().flatten().map(share_scan).collect()
-    }
-
-    /// Each binding of `variables` once.
-    pub fn distinct(self, variables: &[Variable]) -> Self {
-        let blocks = self.projected(variables).without_unread_parents().merge_alike().0;
-        let constants = blocks
-            .iter()
-            .map(|block| variables.iter().map(|variable| constant(block, variable)).collect_vec())
-            .collect_vec();
-        let mut overlaps = UnionFind::new(blocks.len());
-        for (a, b) in (0..blocks.len()).tuple_combinations() {
-            let differ =
-                constants[a].iter().zip(&constants[b]).any(|pair| matches!(pair, (Some(a), Some(b)) if a != b));
-            if !differ && !overlaps.equiv(a, b) && may_overlap(&blocks[a], &blocks[b]) {
-                overlaps.union(a, b);
-            }
-        }
-        let mut clusters: IndexMap<usize, Vec<Block>> = IndexMap::new();
-        blocks
-            .into_iter()
-            .enumerate()
-            .for_each(|(at, block)| clusters.entry(overlaps.find(at)).or_default().push(block));
-        let deduplicated = |mut cluster: Vec<Block>| match cluster.len() == 1 && cluster[0].is_unique_on(variables) {
-            true => cluster.remove(0),
-            false => Self(cluster).compacted().sealed(true, Query::distinct).0,
-        };
-        clusters.into_values().map(deduplicated).collect()
     }
 }
 
@@ -186,15 +165,4 @@ fn share_scan(mut blocks: Vec<Block>) -> Block {
         shared.clone().and(Expr::case(blocks.iter().enumerate().map(|(at, block)| (is(at), own(block))), Expr::TRUE));
     let bindings = blocks.iter().flat_map(|block| block.bindings.keys().cloned()).unique().map(binding).collect();
     Block { rows: Rows { from: blocks[0].rows.from.clone(), filter }.joined(numbers.clone()), bindings }
-}
-
-fn constant<'a>(block: &'a Block, variable: &Variable) -> Option<&'a SqlTerm> {
-    block.bindings.get(variable)?.only().filter(|term| term.is_constant())
-}
-
-fn may_overlap(a: &Block, b: &Block) -> bool {
-    let differs = |(variable, own): (&Variable, &Binding), other: &Block| {
-        own.certain && !other.bindings.get(variable).is_some_and(|theirs| own.may_meet(theirs))
-    };
-    !a.bindings.iter().any(|own| differs(own, b)) && !b.bindings.iter().any(|own| differs(own, a))
 }

@@ -2,45 +2,76 @@
 
 mod adapt;
 mod aggregate;
+mod bgp;
 mod boxing;
+mod casts;
 mod compare;
+mod distinct;
 mod expression;
 mod fallback;
+mod fetch;
 mod functions;
+mod hints;
+mod join;
+mod known;
 mod long;
 mod merge;
 mod modifiers;
+mod own_functions;
 mod packing;
 mod path;
 mod pattern;
+mod shapes;
 mod solutions;
 mod split;
+mod text;
 mod triples;
 mod value;
 
 pub use boxing::Table;
-pub use fallback::{Remote, Split};
+pub use fallback::{Feed, Remote};
+pub use fetch::Fetch;
+pub use known::require_known_functions;
 pub use packing::Packing;
 pub use solutions::{Block, Solutions};
+pub use split::{Evaluator, Part, Split, Supply};
 pub use triples::graph_binding;
 
+use crate::error::{Code, Error, Result};
 use crate::mapping::Mapping;
 use crate::program::graph::Query;
-use crate::term::{Binding, Output};
+use crate::term::Binding;
+use hints::Hints;
 use indexmap::IndexMap;
 use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::QueryDataset;
-use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
+use std::collections::HashMap;
 
-/// Why a part of a pattern cannot be left to SQL.
+/// A plan with more scans than this is refused.
+const MOST_SCANS: usize = 200_000;
+
+/// Why a pattern has no plan in SQL.
 #[derive(Debug, Clone)]
-pub struct Unpushed(pub String);
+pub enum Unpushed {
+    /// SQL would not give it SPARQL's meaning, for this reason.
+    Inexact(String),
+    /// The request ends here.
+    Failed(Error),
+}
 
 type Pushed<T> = Result<T, Unpushed>;
 
 fn unpushed<T>(reason: impl std::fmt::Display) -> Pushed<T> {
-    Err(Unpushed(reason.to_string()))
+    Err(Unpushed::Inexact(reason.to_string()))
+}
+
+/// The plan or the reason that there is none, unless the request must end.
+pub fn unless_failed<T>(outcome: Pushed<T>) -> Result<Result<T, String>> {
+    match outcome {
+        Ok(plan) => Ok(Ok(plan)),
+        Err(Unpushed::Inexact(reason)) => Ok(Err(reason)),
+        Err(Unpushed::Failed(error)) => Err(error),
+    }
 }
 
 /// What patterns are matched against.
@@ -51,6 +82,9 @@ pub struct Graphs<'a> {
     /// The rows of each `let` so far, under the relation's own variables.
     pub lets: &'a HashMap<u64, (Vec<Variable>, Solutions)>,
     pub pushes_down: bool,
+    pub knows_unicode: bool,
+    /// Says whether the request may go on.
+    pub check: &'a dyn Fn() -> Result<()>,
 }
 
 /// The graph that triple patterns match in.
@@ -74,8 +108,7 @@ pub struct Unfolder<'a> {
     sees_all_graphs: bool,
     /// The variables of the solution that an EXISTS is evaluated for.
     outer: IndexMap<Variable, Binding>,
-    /// For some variables, the only IRIs that a table beside the pattern lets them have.
-    allowed: HashMap<Variable, Arc<HashSet<String>>>,
+    hints: Hints,
     /// It matters how often a solution comes.
     counts: bool,
 }
@@ -90,13 +123,28 @@ impl<'a> Unfolder<'a> {
             active: Active::Default,
             sees_all_graphs: false,
             outer: IndexMap::new(),
-            allowed: HashMap::new(),
+            hints: Hints::default(),
             counts,
         }
     }
 
     fn counting(&self, counts: bool) -> Self {
         Self { counts, ..self.clone() }
+    }
+
+    fn hinted(&self, hints: Hints) -> Self {
+        Self { hints, ..self.clone() }
+    }
+
+    /// Each step of planning ends here, so that none runs on after the request's time, or builds on too large a plan.
+    fn bounded(&self, solutions: Solutions) -> Pushed<Solutions> {
+        (self.graphs.check)().map_err(Unpushed::Failed)?;
+        if solutions.weight() <= MOST_SCANS {
+            return Ok(solutions);
+        }
+        let error =
+            Error::new(Code::Limit, format!("the plan is too large: it needs over {MOST_SCANS} scans of tables"));
+        Err(Unpushed::Failed(error.advise("Name the classes and properties that are meant, or split the request.")))
     }
 
     /// For a part that is computed on its own, and only then compared with the solution around it.
@@ -107,7 +155,6 @@ impl<'a> Unfolder<'a> {
 
 /// How the solutions of a query reach the process.
 pub enum Plan {
-    Empty,
-    Sql(Output),
+    Sql(Fetch),
     Split(Split),
 }

@@ -1,12 +1,16 @@
 //! Projection, DISTINCT, ORDER BY and slices.
 
 use super::compare::sort_keys;
-use super::{Active, Block, Pushed, Solutions, Unfolder, unpushed};
+use super::hints::Hints;
+use super::{Active, Block, Fetch, Pushed, Solutions, Unfolder, unpushed};
 use crate::program::algebra::{self, Node};
 use crate::sql::{Expr, Query, Select};
 use crate::term::Output;
 use oxrdf::Variable;
 use spargebra::algebra::{GraphPattern, OrderExpression};
+
+/// A longer OFFSET is left to the database.
+const MOST_SKIPPED_IN_PROCESS: u64 = 10_000;
 
 /// The modifiers around a pattern, in the order in which SPARQL applies them.
 #[derive(Default)]
@@ -48,23 +52,31 @@ impl<'a> Modifiers<'a> {
 }
 
 impl Unfolder<'_> {
-    /// The solutions in their order, on their way to the process. `None` if there can be none.
-    pub fn output(&self, pattern: &GraphPattern, variables: &[Variable]) -> Pushed<Option<Output>> {
+    /// The solutions in their order, on their way to the process.
+    pub fn fetch(&self, pattern: &GraphPattern, variables: &[Variable]) -> Pushed<Fetch> {
         let (modifiers, inner) = Modifiers::around(pattern);
         if !self.graphs.pushes_down || (modifiers.order.is_empty() && !modifiers.slices()) {
-            return Ok(self.pattern(pattern)?.output(variables));
+            return Ok(Fetch::of(self.pattern(pattern)?, variables));
+        }
+        if let GraphPattern::Slice { inner: all, .. } = pattern
+            && modifiers.order.is_empty()
+            && modifiers.offset <= MOST_SKIPPED_IN_PROCESS
+        {
+            let solutions = self.within(pattern).counting(true).pattern(all)?;
+            return Ok(Fetch { offset: modifiers.offset, limit: modifiers.limit, ..Fetch::of(solutions, variables) });
         }
         let (block, keys) = self.ordered(&modifiers, inner)?;
-        Ok(Solutions::from(block)
-            .plain_output(variables)
-            .map(|output| Output { query: modifiers.apply(keys, output.query), ..output }))
+        let output = Solutions::from(block).plain_output(variables);
+        let sliced = output.map(|output| Output { query: modifiers.apply(keys, output.query), ..output });
+        Ok(Fetch { outputs: sliced.into_iter().collect(), ..Fetch::default() })
     }
 
     pub(super) fn subquery(&self, pattern: &GraphPattern) -> Pushed<Solutions> {
         let (modifiers, inner) = Modifiers::around(pattern);
         if !modifiers.slices() {
-            let solutions = self.counting(self.counts && !modifiers.distinct).pattern(inner)?;
             let kept = self.kept(&modifiers, inner);
+            let within = self.hinted(self.hints.only_on(&kept));
+            let solutions = within.counting(self.counts && !modifiers.distinct).pattern(inner)?;
             return Ok(if modifiers.distinct && self.counts {
                 self.in_each_graph(solutions).distinct(&kept)
             } else {
@@ -97,7 +109,7 @@ impl Unfolder<'_> {
             OrderExpression::Asc(key) => (key, false),
             OrderExpression::Desc(key) => (key, true),
         });
-        let mut solutions = self.counting(!modifiers.distinct).pattern(inner)?;
+        let mut solutions = self.hinted(Hints::default()).counting(!modifiers.distinct).pattern(inner)?;
         if modifiers.distinct {
             let is_kept = |key: &spargebra::algebra::Expression| {
                 algebra::mentioned(Node::Expression(&mut key.clone())).iter().all(|variable| kept.contains(variable))

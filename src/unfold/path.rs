@@ -1,45 +1,58 @@
 //! Property paths. Closures are recursive queries that start from whichever end is known.
 
+use super::hints::{Hints, Seed};
+use super::join::Repeats;
 use super::solutions::unpack_all;
-use super::{Active, Block, Solutions, Unfolder};
+use super::{Active, Block, Pushed, Solutions, Unfolder};
 use crate::program::algebra::{constant_of, fresh_variable, variable_of};
 use crate::sql::{Expr, Item, Query, Rows, Source};
 use crate::term::{Binding, Match, Spread};
 use itertools::Itertools;
 use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::PropertyPathExpression as Path;
-use spargebra::term::{TermPattern, TriplePattern};
+use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
+use std::iter::once;
+
+/// How many steps a repeated path may take, besides one.
+#[derive(Clone, Copy)]
+struct Steps {
+    none: bool,
+    many: bool,
+}
 
 impl Unfolder<'_> {
-    /// `seeds` are solutions that this will be joined with, whose variables are bound to nodes of the graph.
-    pub(super) fn path(
-        &self,
-        subject: &TermPattern,
-        path: &Path,
-        object: &TermPattern,
-        seeds: Option<&Solutions>,
-    ) -> Solutions {
-        match path {
-            Path::NamedNode(predicate) => self.bgp(&[TriplePattern {
-                subject: subject.clone(),
-                predicate: predicate.clone().into(),
-                object: object.clone(),
-            }]),
-            Path::Reverse(path) => self.path(object, path, subject, seeds),
+    pub(super) fn path(&self, subject: &TermPattern, path: &Path, object: &TermPattern) -> Pushed<Solutions> {
+        let solutions = match path {
+            Path::NamedNode(predicate) => self.triple(subject, predicate.clone().into(), object)?,
+            Path::Reverse(path) => self.path(object, path, subject)?,
             Path::Alternative(a, b) => {
-                [a, b].into_iter().flat_map(|path| self.path(subject, path, object, seeds).0).collect()
+                self.path(subject, a, object)?.0.into_iter().chain(self.path(subject, b, object)?.0).collect()
             }
-            Path::Sequence(a, b) => {
-                let middle = fresh_variable().into();
-                let first = self.path(subject, a, &middle, seeds);
-                let second = self.path(&middle, b, object, Some(&first));
-                first.join(second).projected(&self.ends(subject, object))
+            Path::Sequence(a, b) if !self.is_bound(subject) && self.is_bound(object) => {
+                self.sequence(object, [&Path::Reverse(b.clone()), &Path::Reverse(a.clone())], subject)?
             }
-            Path::NegatedPropertySet(excluded) => self.negated(subject, excluded, object),
-            Path::ZeroOrMore(step) => self.repeated(subject, step, object, seeds, (true, true)),
-            Path::OneOrMore(step) => self.repeated(subject, step, object, seeds, (false, true)),
-            Path::ZeroOrOne(step) => self.repeated(subject, step, object, seeds, (true, false)),
-        }
+            Path::Sequence(a, b) => self.sequence(subject, [a, b], object)?,
+            Path::NegatedPropertySet(excluded) => self.negated(subject, excluded, object)?,
+            Path::ZeroOrMore(step) => self.repeated(subject, step, object, Steps { none: true, many: true })?,
+            Path::OneOrMore(step) => self.repeated(subject, step, object, Steps { none: false, many: true })?,
+            Path::ZeroOrOne(step) => self.repeated(subject, step, object, Steps { none: true, many: false })?,
+        };
+        self.bounded(solutions)
+    }
+
+    fn triple(&self, subject: &TermPattern, predicate: NamedNodePattern, object: &TermPattern) -> Pushed<Solutions> {
+        self.bgp(&[TriplePattern { subject: subject.clone(), predicate, object: object.clone() }])
+    }
+
+    fn is_bound(&self, term: &TermPattern) -> bool {
+        variable_of(term).is_none_or(|variable| self.hints.seed(&variable).is_some())
+    }
+
+    fn sequence(&self, subject: &TermPattern, [a, b]: [&Path; 2], object: &TermPattern) -> Pushed<Solutions> {
+        let middle = [fresh_variable()];
+        let first = self.path(subject, a, &middle[0].clone().into())?;
+        let second = self.hinted(self.hints.and(&first, &middle)).path(&middle[0].clone().into(), b, object)?;
+        Ok(first.join(second).projected(&self.ends(subject, object)))
     }
 
     fn ends(&self, subject: &TermPattern, object: &TermPattern) -> Vec<Variable> {
@@ -50,88 +63,74 @@ impl Unfolder<'_> {
         if let Active::Each(graph) = &self.active { Some(graph.clone()) } else { None }
     }
 
-    fn negated(&self, subject: &TermPattern, excluded: &[NamedNode], object: &TermPattern) -> Solutions {
+    fn negated(&self, subject: &TermPattern, excluded: &[NamedNode], object: &TermPattern) -> Pushed<Solutions> {
         let predicate = fresh_variable();
-        let all = self.bgp(&[TriplePattern {
-            subject: subject.clone(),
-            predicate: predicate.clone().into(),
-            object: object.clone(),
-        }]);
+        let all = self.triple(subject, predicate.clone().into(), object)?;
         let allowed = |block: Block| {
             let is_excluded = Expr::any(
                 excluded.iter().map(|name| block.binding(&predicate).equals(&Binding::constant(name), Match::Exact)),
             );
             block.filtered(is_excluded.not())
         };
-        all.0.into_iter().filter_map(allowed).collect::<Solutions>().projected(&self.ends(subject, object))
+        Ok(all.0.into_iter().filter_map(allowed).collect::<Solutions>().projected(&self.ends(subject, object)))
     }
 
-    fn repeated(
-        &self,
-        subject: &TermPattern,
-        step: &Path,
-        object: &TermPattern,
-        seeds: Option<&Solutions>,
-        (zero, many): (bool, bool),
-    ) -> Solutions {
-        let (start, end) = (fresh_variable(), fresh_variable());
-        let origins = |term: &TermPattern| match (constant_of(term), variable_of(term), seeds) {
-            (Some(constant), ..) => Some(
-                self.in_each_graph(
-                    Block { rows: Rows::default(), bindings: [(start.clone(), Binding::constant(&constant))].into() }
-                        .into(),
-                ),
-            ),
-            (_, Some(variable), Some(seeds)) if seeds.always_binds(&variable) => {
-                let [old, new] = [variable, start.clone()]
-                    .map(|own| std::iter::once(own).chain(self.graph_variable()).collect_vec());
-                Some(seeds.refreshed().renamed(&old, &new))
-            }
-            _ => None,
-        };
+    fn repeated(&self, subject: &TermPattern, step: &Path, object: &TermPattern, steps: Steps) -> Pushed<Solutions> {
         let is_backward = constant_of(subject).is_none()
-            && (constant_of(object).is_some() || origins(subject).is_none() && origins(object).is_some());
+            && (constant_of(object).is_some() || !self.is_bound(subject) && self.is_bound(object));
         let (from, to) = if is_backward { (object, subject) } else { (subject, object) };
-        let (origins, [near, far]) =
-            (origins(from), [&start, &end].map(|variable| TermPattern::from(variable.clone())));
-        let edges = if is_backward {
-            self.counting(false).path(&far, step, &near, None)
-        } else {
-            self.counting(false).path(&near, step, &far, None)
+        let step = if is_backward { &Path::Reverse(step.clone().into()) } else { step };
+        let (start, end) = (fresh_variable(), fresh_variable());
+        let edges_under =
+            |hints| self.counting(false).hinted(hints).path(&start.clone().into(), step, &end.clone().into());
+        let origins = self.origins(from, &start);
+        let hints = match (&origins, variable_of(from)) {
+            (Some(origins), _) => Hints::default().and(&origins.solutions, &[]),
+            (None, variable) => variable.map(|variable| self.hints.renamed(&variable, &start)).unwrap_or_default(),
         };
-        let first = origins.as_ref().map_or(edges.clone(), |origins| origins.refreshed().join(edges.clone()));
-        let mut pairs =
-            if many && !first.0.is_empty() { self.closure(first, &edges, &start, &end).into() } else { first };
-        if zero {
-            let stay = |mut block: Block| {
-                block.bindings.insert(end.clone(), block.binding(&start));
-                block
+        let from_origins = |solutions| match &origins {
+            Some(origins) => origins.solutions.refreshed().join_where(Repeats::AreIgnored, solutions),
+            None => solutions,
+        };
+        let mut pairs = from_origins(edges_under(hints.clone())?);
+        if steps.many && !pairs.0.is_empty() {
+            pairs = self.closure(pairs, &edges_under(Hints::default())?, &start, &end).into();
+        }
+        if steps.none {
+            let stays = match &origins {
+                Some(origins) if origins.is_node => self.in_each_graph(origins.solutions.clone()),
+                _ => from_origins(self.hinted(hints).nodes(&start)?),
             };
-            pairs.0.extend(origins.unwrap_or_else(|| self.nodes(&start)).0.into_iter().map(stay));
+            for mut block in stays.0 {
+                block.bindings.insert(end.clone(), block.binding(&start));
+                pairs.0.push(block);
+            }
         }
         let placed: Solutions =
             pairs.0.into_iter().filter_map(|block| place(place(block, &start, from)?, &end, to)).collect();
-        if self.counts { placed.distinct(&self.ends(subject, object)) } else { placed }
+        Ok(if self.counts { placed.distinct(&self.ends(subject, object)) } else { placed })
+    }
+
+    /// What one end of a path is known to be, as solutions for `start`. A constant reaches itself even if no triple has it.
+    fn origins(&self, term: &TermPattern, start: &Variable) -> Option<Seed> {
+        let seed = match constant_of(term) {
+            Some(constant) => {
+                let block =
+                    Block { rows: Rows::default(), bindings: [(start.clone(), Binding::constant(&constant))].into() };
+                Seed { solutions: block.into(), variable: start.clone(), is_node: true }
+            }
+            None => self.hints.seed(&variable_of(term)?)?,
+        };
+        let [old, new] = [seed.variable, start.clone()].map(|own| once(own).chain(self.graph_variable()).collect_vec());
+        Some(Seed { solutions: seed.solutions.renamed(&old, &new), variable: start.clone(), ..seed })
     }
 
     /// Every subject and object of the active graph.
-    fn nodes(&self, node: &Variable) -> Solutions {
+    fn nodes(&self, node: &Variable) -> Pushed<Solutions> {
         let [own, other] = [node.clone(), fresh_variable()].map(TermPattern::from);
-        let side = |(subject, object): (&TermPattern, &TermPattern)| {
-            self.counting(false)
-                .bgp(&[TriplePattern {
-                    subject: subject.clone(),
-                    predicate: fresh_variable().into(),
-                    object: object.clone(),
-                }])
-                .0
-        };
-        [(&own, &other), (&other, &own)]
-            .into_iter()
-            .flat_map(side)
-            .collect::<Solutions>()
-            .projected(&self.ends(&own, &own))
-            .merge_alike()
+        let mut blocks = self.counting(false).triple(&own, fresh_variable().into(), &other)?.0;
+        blocks.extend(self.counting(false).triple(&other, fresh_variable().into(), &own)?.0);
+        Ok(Solutions(blocks).projected(&self.ends(&own, &own)).merge_alike().without_contained())
     }
 
     /// What the pairs of `first` reach by any number of `edges`.

@@ -1,8 +1,10 @@
 //! The operators of SPARQL's algebra on unions of blocks.
 
-use super::{Active, Block, Pushed, Solutions, Unfolder, unpushed};
-use crate::program::algebra::fresh_variable;
-use crate::program::algebra::has_exists;
+use super::hints::Hints;
+use super::join::for_joining;
+use super::shapes::Kinds;
+use super::{Active, Block, Pushed, Solutions, Unfolder, Unpushed, unpushed};
+use crate::program::algebra::{self, Node, fresh_variable, has_exists, variable_of};
 use crate::program::graph::{DEFAULT_GRAPH, Own};
 use crate::sql::{Expr, Op, Rows};
 use crate::term::{Binding, Match};
@@ -15,36 +17,55 @@ const LARGEST_REBOUND: usize = 300;
 
 impl Unfolder<'_> {
     pub fn pattern(&self, pattern: &GraphPattern) -> Pushed<Solutions> {
+        self.bounded(self.within(pattern).operator(pattern)?)
+    }
+
+    /// With only those hints that hold for the first pattern within this one.
+    pub(super) fn within(&self, pattern: &GraphPattern) -> Self {
         use GraphPattern as P;
         match pattern {
-            _ if !self.allowed.is_empty()
-                && !matches!(pattern, P::Bgp { .. } | P::Service { .. } | P::Graph { .. } | P::Join { .. }) =>
-            {
-                Self { allowed: Default::default(), ..self.clone() }.pattern(pattern)
-            }
-            P::Bgp { patterns } => Ok(self.correlated(self.bgp(patterns))),
-            P::Path { subject, path, object } => Ok(self.correlated(self.detached().path(subject, path, object, None))),
+            P::Project { variables, .. } | P::Group { variables, .. } => self.hinted(self.hints.only_on(variables)),
+            P::Slice { .. } => self.hinted(Hints::default()),
+            P::Graph { .. } | P::Service { .. } => self.hinted(self.hints.in_another_graph()),
+            _ => self.clone(),
+        }
+    }
+
+    /// For the right side of an OPTIONAL or a MINUS, which is compared with the left side and nothing else.
+    fn beside(&self, left: &GraphPattern, solutions: &Solutions) -> Self {
+        self.hinted(Hints::default().and(solutions, &nodes(left)))
+    }
+
+    fn operator(&self, pattern: &GraphPattern) -> Pushed<Solutions> {
+        use GraphPattern as P;
+        match pattern {
+            P::Bgp { patterns } => Ok(self.correlated(self.bgp(patterns)?)),
+            P::Path { subject, path, object } => Ok(self.correlated(self.detached().path(subject, path, object)?)),
             P::Values { variables, bindings } => Ok(self.correlated(values(variables, bindings).into())),
             P::Service { name, inner, .. } => self.service(name, inner),
             P::Graph { name, inner } => self.graph(name, inner),
             P::Join { .. } => self.join(pattern),
             _ if !self.graphs.pushes_down => unpushed("push-down is off"),
             P::Union { left, right } => Ok(self.pattern(left)?.0.into_iter().chain(self.pattern(right)?.0).collect()),
-            P::Filter { expr, inner } => self.each_block(inner, has_exists(expr), |block| {
-                Ok(block.clone().filtered(self.truth(expr, &block, true)?))
-            }),
-            P::Extend { inner, variable, expression } => self.each_block(inner, has_exists(expression), |mut block| {
+            P::Filter { expr, inner } => {
+                self.with_expression(inner, expr, |block| Ok(block.clone().filtered(self.truth(expr, &block, true)?)))
+            }
+            P::Extend { inner, variable, expression } => self.with_expression(inner, expression, |mut block| {
                 let value = self.value(expression, &block)?;
                 block.bindings.insert(variable.clone(), value);
                 Ok(block.filtered(Expr::TRUE))
             }),
             P::LeftJoin { left, right, expression } => {
-                let right = self.pattern(right)?;
-                self.each_block(left, true, |block| self.left_join(block, &right, expression.as_ref()).map(Some))
+                let solutions = self.in_each_graph(self.pattern(left)?);
+                let right = self.beside(left, &solutions).pattern(right)?;
+                self.with_partners(solutions, &right, |block, partners| {
+                    self.left_join(block, partners, expression.as_ref()).map(Some)
+                })
             }
             P::Minus { left, right } => {
-                let right = self.counting(false).pattern(right)?;
-                self.each_block(left, true, |block| Ok(self.minus(block, &right)))
+                let solutions = self.in_each_graph(self.pattern(left)?);
+                let right = self.beside(left, &solutions).counting(false).pattern(right)?;
+                self.with_partners(solutions, &right, |block, partners| Ok(self.minus(block, &partners)))
             }
             P::Group { inner, variables, aggregates } => {
                 Ok(self.correlated(self.detached().group(inner, variables, aggregates)?.into()))
@@ -55,16 +76,36 @@ impl Unfolder<'_> {
         }
     }
 
-    /// With `needs_graph`, each solution first gets the graph that it is a solution in.
-    fn each_block(
+    /// Changes each block of `inner` by an expression.
+    fn with_expression(
         &self,
         inner: &GraphPattern,
-        needs_graph: bool,
+        expression: &Expression,
         change: impl Fn(Block) -> Pushed<Option<Block>>,
     ) -> Pushed<Solutions> {
         let solutions = self.pattern(inner)?;
-        let solutions = if needs_graph { self.in_each_graph(solutions) } else { solutions };
-        solutions.0.into_iter().map(change).flatten_ok().collect()
+        let change = |block| (self.graphs.check)().map_err(Unpushed::Failed).and_then(|()| change(block));
+        if !has_exists(expression) {
+            return solutions.0.into_iter().map(change).flatten_ok().collect();
+        }
+        let mentioned = algebra::mentioned(Node::Expression(&mut expression.clone()));
+        self.in_each_graph(solutions).change_each(&mentioned, change)
+    }
+
+    /// Changes each block of `left` by the blocks of `right` that it can agree with.
+    fn with_partners(
+        &self,
+        left: Solutions,
+        right: &Solutions,
+        change: impl Fn(Block, Solutions) -> Pushed<Option<Block>>,
+    ) -> Pushed<Solutions> {
+        let shared = left.shared_variables(right);
+        let kinds = Kinds::new(&right.0, &shared);
+        left.change_each(&shared, |block| {
+            let near = kinds.partners(&block).into_iter().map(|at| &right.0[at]);
+            let partners = near.filter(|other| !block.agrees_with(&other.bindings).is_false()).cloned().collect();
+            change(block, self.bounded(partners)?)
+        })
     }
 
     pub(super) fn in_each_graph(&self, solutions: Solutions) -> Solutions {
@@ -83,7 +124,7 @@ impl Unfolder<'_> {
         solutions.0.into_iter().filter_map(|block| block.clone().filtered(block.agrees_with(&self.outer))).collect()
     }
 
-    /// Paths come last, so that what is already bound can seed them.
+    /// Each operand is told what the earlier ones bind. So tables of values come first, and paths last.
     fn join(&self, pattern: &GraphPattern) -> Pushed<Solutions> {
         let (mut operands, mut pending) = (Vec::new(), vec![pattern]);
         while let Some(next) = pending.pop() {
@@ -92,36 +133,16 @@ impl Unfolder<'_> {
                 _ => operands.push(next),
             }
         }
-        let rank = |operand: &&GraphPattern| match operand {
-            GraphPattern::Bgp { .. } => 0,
-            GraphPattern::Path { .. } => 1,
-            _ => 2,
-        };
-        let (mut joined, mut within) = (Solutions::from(Block::default()), self.clone());
-        operands.iter().for_each(|operand| within.allow_only(operand));
-        for operand in operands.into_iter().sorted_by_key(rank) {
-            let next = match operand {
-                GraphPattern::Path { subject, path, object } if self.outer.is_empty() => {
-                    self.path(subject, path, object, Some(&joined))
-                }
-                _ if joined.0.is_empty() => break,
-                _ => within.pattern(operand)?,
-            };
-            joined = joined.join(next);
+        let (mut joined, mut bound_nodes) = (Solutions::from(Block::default()), Vec::new());
+        for operand in operands.into_iter().sorted_by_key(|operand| turn(operand)) {
+            if joined.0.is_empty() {
+                break;
+            }
+            let next = self.hinted(self.hints.and(&joined, &bound_nodes)).pattern(operand)?;
+            joined = self.bounded(joined.join(next))?;
+            bound_nodes.extend(nodes(operand));
         }
         Ok(joined)
-    }
-
-    /// Notes the IRIs that a table gives its variables, so that rules for other predicates and classes are never looked at.
-    fn allow_only(&mut self, operand: &GraphPattern) {
-        let GraphPattern::Values { variables, bindings } = operand else { return };
-        for (at, variable) in variables.iter().enumerate() {
-            let names = bindings.iter().map(|row| {
-                if let Some(GroundTerm::NamedNode(name)) = row.get(at)? { Some(name.as_str().to_owned()) } else { None }
-            });
-            self.allowed
-                .extend(names.collect::<Option<_>>().map(|names| (variable.clone(), std::sync::Arc::new(names))));
-        }
     }
 
     fn service(&self, name: &NamedNodePattern, inner: &GraphPattern) -> Pushed<Solutions> {
@@ -175,7 +196,7 @@ impl Unfolder<'_> {
         Ok(self.correlated(within.in_each_graph(within.pattern(inner)?).0.into_iter().filter_map(name).collect()))
     }
 
-    fn left_join(&self, mut left: Block, right: &Solutions, test: Option<&Expression>) -> Pushed<Block> {
+    fn left_join(&self, mut left: Block, partners: Solutions, test: Option<&Expression>) -> Pushed<Block> {
         let condition = |right: &Block| {
             let mut both = left.clone();
             both.adopt(&right.bindings);
@@ -183,8 +204,6 @@ impl Unfolder<'_> {
                 .agrees_with(&right.bindings)
                 .and(test.map_or(Ok(Expr::TRUE), |test| self.truth(test, &both, true))?))
         };
-        let partners: Solutions =
-            right.0.iter().filter(|block| !left.agrees_with(&block.bindings).is_false()).cloned().collect();
         let direct = match &partners.0[..] {
             [] => return Ok(left),
             [only] => direct_partner(&left.rows, only, condition(only)?),
@@ -193,7 +212,7 @@ impl Unfolder<'_> {
         let (partner, is_matched) = match direct {
             Some(direct) => direct,
             None => {
-                let (mut sealed, marker) = partners.compacted().sealed(false, |query| query);
+                let (mut sealed, marker) = partners.compacted().sealed_by(for_joining, |query| query);
                 sealed.rows.from[0].optional_on = Some(condition(&sealed)?);
                 (sealed, marker.not_null())
             }
@@ -223,6 +242,37 @@ impl Unfolder<'_> {
         };
         let kept = Expr::all(right.0.iter().map(|other| removes(other).not()));
         left.filtered(kept)
+    }
+}
+
+/// The order in which the operands of a join are planned.
+fn turn(operand: &GraphPattern) -> usize {
+    use GraphPattern as P;
+    match operand {
+        P::Values { .. } => 0,
+        P::Service { name, inner, .. } if matches!(Own::of(name, inner), Some(Own::Let(..))) => 0,
+        P::Extend { inner, .. } | P::Filter { inner, .. } => turn(inner),
+        P::Bgp { patterns } => usize::from(!patterns.is_empty()),
+        P::Path { subject, object, .. } if variable_of(subject).and(variable_of(object)).is_some() => 4,
+        P::Path { .. } => 3,
+        _ => 2,
+    }
+}
+
+/// The variables that a pattern always binds to subjects or objects of the active graph.
+fn nodes(pattern: &GraphPattern) -> Vec<Variable> {
+    use GraphPattern as P;
+    match pattern {
+        P::Bgp { patterns } => {
+            patterns.iter().flat_map(|own| [&own.subject, &own.object]).filter_map(variable_of).collect()
+        }
+        P::Path { subject, object, .. } => [subject, object].into_iter().filter_map(variable_of).collect(),
+        P::Join { left, right } => [nodes(left), nodes(right)].concat(),
+        P::LeftJoin { left: inner, .. }
+        | P::Minus { left: inner, .. }
+        | P::Filter { inner, .. }
+        | P::Extend { inner, .. } => nodes(inner),
+        _ => Vec::new(),
     }
 }
 

@@ -6,9 +6,6 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 use oxrdf::{Term, TermRef, Variable};
 
-/// A join is distributed over unions up to this many blocks. Beyond it the unions become subqueries.
-const MOST_JOINED_BLOCKS: usize = 64;
-
 #[derive(Debug, Clone, Default)]
 pub struct Block {
     pub rows: Rows,
@@ -90,13 +87,32 @@ impl Block {
         joined.filtered(condition)
     }
 
+    fn exprs_of_bindings(&self) -> impl Iterator<Item = &Expr> {
+        self.bindings.values().flat_map(|binding| binding.values().chain(binding.cases.iter().map(|case| &case.when)))
+    }
+
+    fn each_item(&self, visit: &mut dyn FnMut(&Item)) {
+        self.rows.each_item(visit);
+        self.exprs_of_bindings().for_each(|expr| expr.each_item(visit));
+    }
+
+    /// What it adds to a plan's size: its scans, and at least 1.
+    pub fn weight(&self) -> usize {
+        let mut scans = 0;
+        self.each_item(&mut |item| scans += usize::from(item.source.is_stored()));
+        scans.max(1)
+    }
+
     /// Whether two evaluations on the same rows can give different solutions.
     pub fn is_unsteady(&self) -> bool {
         let mut is_unsteady = false;
-        let mut look = |item: &Item| is_unsteady |= item.source.is_unsteady();
-        self.rows.each_item(&mut look);
-        self.bindings.clone().each_expr(&mut |expr| expr.each_item(&mut look));
+        self.each_item(&mut |item| is_unsteady |= item.source.is_unsteady());
         is_unsteady
+    }
+
+    /// Whether it reads the solution around an EXISTS.
+    pub fn is_correlated(&self) -> bool {
+        self.rows.clone().select(self.exprs_of_bindings().cloned().collect()).is_correlated()
     }
 
     /// Whether no two rows bind `variables` alike.
@@ -165,15 +181,8 @@ impl Solutions {
         self
     }
 
-    pub fn join(self, other: Self) -> Self {
-        let most = MOST_JOINED_BLOCKS.max(self.0.len()).max(other.0.len());
-        let joined: Self =
-            self.0.iter().cartesian_product(&other.0).filter_map(|(a, b)| a.join(b)).take(most + 1).collect();
-        match joined.0.len() > most {
-            false => joined,
-            true if self.0.len() > other.0.len() => Self::from(self.into_block()).join(other),
-            true => self.join(other.into_block().into()),
-        }
+    pub fn weight(&self) -> usize {
+        self.0.iter().map(Block::weight).sum()
     }
 
     /// All solutions in one block.
@@ -190,8 +199,17 @@ impl Solutions {
     /// The solutions as a subquery, with its last column, which is 1 in every row.
     /// Where it is `canonical`, equal terms have equal columns.
     pub fn sealed(&self, canonical: bool, finish: impl FnOnce(Query) -> Query) -> (Block, Expr) {
+        self.sealed_by(|bindings| if canonical { Spread::canonical(bindings) } else { Spread::of(bindings) }, finish)
+    }
+
+    /// As [`Self::sealed`], where `spread` makes room for the bindings of each variable.
+    pub fn sealed_by(
+        &self,
+        spread: impl Fn(&[Binding]) -> Spread,
+        finish: impl FnOnce(Query) -> Query,
+    ) -> (Block, Expr) {
         let variables = self.variables();
-        let (mut branches, spreads) = self.spread(&variables, canonical);
+        let (mut branches, spreads) = self.spread(&variables, spread);
         branches.iter_mut().for_each(|branch| branch.columns.push(Expr::Int(1)));
         let query = finish(Query::union(branches));
         let width = query.width().saturating_sub(1);
@@ -209,12 +227,9 @@ impl Solutions {
     }
 
     /// A select for each block, all with the same columns.
-    pub fn spread(&self, variables: &[Variable], canonical: bool) -> (Vec<Select>, Vec<Spread>) {
-        let spread = |variable| {
-            let bindings = self.0.iter().map(|block| block.binding(variable)).collect_vec();
-            if canonical { Spread::canonical(&bindings) } else { Spread::of(&bindings) }
-        };
-        let spreads = variables.iter().map(spread).collect_vec();
+    fn spread(&self, variables: &[Variable], spread: impl Fn(&[Binding]) -> Spread) -> (Vec<Select>, Vec<Spread>) {
+        let bindings = |variable| self.0.iter().map(|block| block.binding(variable)).collect_vec();
+        let spreads = variables.iter().map(|variable| spread(&bindings(variable))).collect_vec();
         let select = |block: &Block| {
             let columns =
                 variables.iter().zip(&spreads).flat_map(|(variable, spread)| spread.pack(&block.binding(variable)));
@@ -236,7 +251,7 @@ impl Solutions {
 
     /// As [`Self::output`], with every relation kept, so that sort keys can still read them.
     pub fn plain_output(&self, variables: &[Variable]) -> Option<Output> {
-        let (branches, spreads) = self.spread(variables, false);
+        let (branches, spreads) = self.spread(variables, |bindings| Spread::of(bindings));
         (!branches.is_empty()).then(|| Output { query: Query::union(branches), spreads })
     }
 }

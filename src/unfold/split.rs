@@ -1,48 +1,75 @@
 //! Cuts a pattern into the largest parts that SQL can answer, and a rest for the fallback evaluator.
 
 use super::boxing::Table;
-use super::fallback::{self, Split};
-use super::{Active, Plan, Unfolder, Unpushed};
+use super::fallback;
+use super::hints::{Hints, MOST_HINTED_VALUES};
+use super::{Active, Block, Fetch, Plan, Unfolder, unless_failed};
 use crate::error::Result;
 use crate::program::algebra::{self, Node, fresh_variable, has_exists};
 use crate::program::graph::{DEFAULT_GRAPH, Own};
-use crate::term::Output;
 use itertools::Itertools;
 use oxrdf::{Term, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{NamedNodePattern, TermPattern};
+use std::sync::Arc;
 
-type Fetch<'f> = &'f mut dyn FnMut(&Output) -> Result<Table>;
+/// A pattern in which placeholders stand for the rows of `parts`.
+#[derive(Default)]
+pub struct Split {
+    pub pattern: GraphPattern,
+    pub base: Option<String>,
+    pub parts: Vec<Part>,
+    /// Why the rest is not SQL.
+    pub reasons: Vec<String>,
+}
 
-struct Splitter<'f> {
+#[derive(Clone)]
+pub struct Part {
+    pub variables: Vec<Variable>,
+    pub supply: Supply,
+}
+
+#[derive(Clone)]
+pub enum Supply {
+    Sql(Arc<Fetch>),
+    /// They were evaluated while planning, to narrow another part.
+    Rows(Arc<Table>),
+}
+
+/// Evaluates what planning needs to know.
+pub trait Evaluator {
+    fn rows(&mut self, fetch: &Fetch) -> Result<Table>;
+    /// `None` if the plan is only to be shown.
+    fn solutions(&mut self, split: &Split, variables: &[Variable]) -> Result<Option<Table>>;
+}
+
+struct Splitter<'e> {
     split: Split,
-    fetch: Fetch<'f>,
+    evaluator: &'e mut dyn Evaluator,
 }
 
 impl Unfolder<'_> {
-    /// `fetch` is asked only for the names of the graphs, where a part must be evaluated once in each.
-    pub fn plan(&self, pattern: &GraphPattern, variables: &[Variable], fetch: Fetch<'_>) -> Result<Plan> {
-        if let Ok(output) = self.output(pattern, variables) {
-            return Ok(output.map_or(Plan::Empty, Plan::Sql));
-        }
+    pub fn plan(&self, pattern: &GraphPattern, variables: &[Variable], evaluator: &mut dyn Evaluator) -> Result<Plan> {
+        let reason = match unless_failed(self.fetch(pattern, variables))? {
+            Ok(fetch) => return Ok(Plan::Sql(fetch)),
+            Err(reason) => reason,
+        };
         let mut pattern = pattern.clone();
         name_blank_nodes(&mut pattern);
-        let mut splitter = Splitter { split: Split { base: self.base.map(str::to_owned), ..Split::default() }, fetch };
-        splitter.cut(self, &mut pattern)?;
-        Ok(Plan::Split(Split {
-            pattern,
-            reasons: splitter.split.reasons.into_iter().rev().unique().collect(),
-            ..splitter.split
-        }))
+        let split = Split { base: self.base.map(str::to_owned), reasons: vec![reason], ..Split::default() };
+        let mut splitter = Splitter { split, evaluator };
+        splitter.cut_within(self, &mut pattern)?;
+        let reasons = splitter.split.reasons.into_iter().rev().unique().collect();
+        Ok(Plan::Split(Split { pattern, reasons, ..splitter.split }))
     }
 }
 
 impl Splitter<'_> {
     fn cut(&mut self, unfolder: &Unfolder<'_>, pattern: &mut GraphPattern) -> Result<()> {
         let variables = algebra::variables(pattern);
-        match unfolder.output(pattern, &variables) {
-            Ok(output) => *pattern = fallback::placeholder(self.add(&variables, output), variables),
-            Err(Unpushed(reason)) => {
+        match unless_failed(unfolder.fetch(pattern, &variables))? {
+            Ok(fetch) => *pattern = fallback::placeholder(self.add(&variables, Supply::Sql(fetch.into())), variables),
+            Err(reason) => {
                 self.split.reasons.push(reason);
                 self.cut_within(unfolder, pattern)?;
             }
@@ -50,12 +77,15 @@ impl Splitter<'_> {
         Ok(())
     }
 
-    fn add(&mut self, variables: &[Variable], output: Option<Output>) -> usize {
-        self.split.parts.push((variables.to_vec(), output));
+    fn add(&mut self, variables: &[Variable], supply: Supply) -> usize {
+        self.split.parts.push(Part { variables: variables.to_vec(), supply });
         self.split.parts.len() - 1
     }
 
     fn cut_within(&mut self, unfolder: &Unfolder<'_>, pattern: &mut GraphPattern) -> Result<()> {
+        let counts = unfolder.counts || matches!(pattern, GraphPattern::Group { .. } | GraphPattern::Slice { .. });
+        let unfolder = &unfolder.within(pattern).counting(counts);
+        let unhinted = &unfolder.hinted(Hints::default());
         match pattern {
             GraphPattern::Service { name, inner, .. } => {
                 let Some(Own::Everywhere { entailed }) = Own::of(name, inner) else { return Ok(()) };
@@ -66,14 +96,65 @@ impl Splitter<'_> {
                 *pattern = self.in_graph(unfolder, name.clone(), std::mem::take(&mut **inner))?;
                 return Ok(());
             }
-            GraphPattern::Filter { expr, inner } => push_conjuncts(unfolder, expr, inner),
-            _ => {}
+            GraphPattern::Join { left, right } => self.cut_join(unfolder, left, right)?,
+            GraphPattern::LeftJoin { left, right, .. } | GraphPattern::Minus { left, right } => {
+                self.cut(unfolder, left)?;
+                let narrowed = self.narrowed_by(unhinted, left, right)?;
+                self.cut(narrowed.as_ref().unwrap_or(unhinted), right)?;
+            }
+            _ => {
+                if let GraphPattern::Filter { expr, inner } = pattern {
+                    push_conjuncts(unfolder, expr, inner);
+                }
+                algebra::parts(pattern).0.into_iter().try_for_each(|inner| self.cut(unfolder, inner))?;
+            }
         }
-        let unfolder = unfolder
-            .counting(unfolder.counts || matches!(pattern, GraphPattern::Group { .. } | GraphPattern::Slice { .. }));
-        let (patterns, expressions) = algebra::parts(pattern);
-        patterns.into_iter().try_for_each(|inner| self.cut(&unfolder, inner))?;
-        expressions.into_iter().try_for_each(|expression| self.cut_expression(&unfolder, expression))
+        algebra::parts(pattern).1.into_iter().try_for_each(|expression| self.cut_expression(unhinted, expression))
+    }
+
+    /// Whichever side has few solutions narrows the other.
+    fn cut_join(&mut self, unfolder: &Unfolder<'_>, left: &mut GraphPattern, right: &mut GraphPattern) -> Result<()> {
+        let mut uncut = left.clone();
+        self.cut(unfolder, left)?;
+        if let Some(narrowed) = self.narrowed_by(unfolder, left, right)? {
+            return self.cut(&narrowed, right);
+        }
+        self.cut(unfolder, right)?;
+        // Only one statement is planned again, or each level of nested joins would double the work.
+        if fallback::part_of(left).is_some()
+            && let Some(narrowed) = self.narrowed_by(unfolder, right, &mut uncut)?
+        {
+            *left = uncut;
+            self.cut(&narrowed, left)?;
+        }
+        Ok(())
+    }
+
+    /// Evaluates a pattern that has been cut. If it has few solutions, they take its place and become hints for `other`.
+    fn narrowed_by<'a>(
+        &mut self,
+        unfolder: &Unfolder<'a>,
+        cut: &mut GraphPattern,
+        other: &mut GraphPattern,
+    ) -> Result<Option<Unfolder<'a>>> {
+        let (variables, theirs) = (algebra::variables(cut), algebra::variables(other));
+        if !unfolder.graphs.pushes_down || !variables.iter().any(|own| theirs.contains(own)) || asks_an_endpoint(cut) {
+            return Ok(None);
+        }
+        let pattern = GraphPattern::Slice { inner: cut.clone().into(), start: 0, length: Some(MOST_HINTED_VALUES + 1) };
+        let first =
+            Split { pattern, base: self.split.base.clone(), parts: self.split.parts.clone(), reasons: Vec::new() };
+        let Some(rows) = self.evaluator.solutions(&first, &variables)?.filter(|rows| rows.len() <= MOST_HINTED_VALUES)
+        else {
+            return Ok(None);
+        };
+        // No row agrees with anything, so there is nothing to read.
+        if rows.is_empty() {
+            *other = GraphPattern::Values { variables: theirs, bindings: Vec::new() };
+        }
+        let hints = unfolder.hints.and(&Block::of_terms(&variables, &rows).into(), &[]);
+        *cut = fallback::placeholder(self.add(&variables, Supply::Rows(rows.into())), variables);
+        Ok(Some(unfolder.hinted(hints)))
     }
 
     fn in_graph(
@@ -92,14 +173,9 @@ impl Splitter<'_> {
             return self.cut(unfolder, &mut hoisted).map(|()| hoisted);
         }
         let graph = fresh_variable();
-        let names = unfolder
-            .named_graphs(&graph)
-            .output(std::slice::from_ref(&graph))
-            .map(|output| (self.fetch)(&output))
-            .transpose()?;
+        let names = self.evaluator.rows(&Fetch::of(unfolder.named_graphs(&graph), std::slice::from_ref(&graph)))?;
         let names = names
             .into_iter()
-            .flatten()
             .filter_map(|mut row| if let Term::NamedNode(name) = row.pop()?? { Some(name) } else { None });
         let is_wanted = |own: &oxrdf::NamedNode| match &name {
             NamedNodePattern::NamedNode(wanted) => own == wanted,
@@ -125,8 +201,10 @@ impl Splitter<'_> {
                 .try_for_each(|operand| self.cut_expression(unfolder, operand));
         };
         let (unfolder, variables) = (unfolder.counting(false), algebra::variables(pattern));
-        match unfolder.output(pattern, &variables).ok().filter(|_| is_self_contained(pattern)) {
-            Some(output) => *expression = fallback::membership(self.add(&variables, output), &variables),
+        match unless_failed(unfolder.fetch(pattern, &variables))?.ok().filter(|_| is_self_contained(pattern)) {
+            Some(fetch) => {
+                *expression = fallback::membership(self.add(&variables, Supply::Sql(fetch.into())), &variables)
+            }
             None => self.cut_at_leaves(&unfolder, pattern)?,
         }
         Ok(())
@@ -150,6 +228,15 @@ impl Splitter<'_> {
             }
         }
     }
+}
+
+/// Another endpoint is asked once, so such a pattern is not tried out first.
+fn asks_an_endpoint(pattern: &mut GraphPattern) -> bool {
+    let mut asks = false;
+    algebra::walk(Node::Pattern(pattern), &mut |node| {
+        asks |= matches!(node, Node::Pattern(own @ GraphPattern::Service { .. }) if fallback::part_of(own).is_none());
+    });
+    asks
 }
 
 /// Moves below a filter those of its conditions that SQL can test.

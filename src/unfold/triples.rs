@@ -41,44 +41,20 @@ fn is_among(graph: &Binding, names: &[NamedNode]) -> Expr {
 }
 
 impl Unfolder<'_> {
-    pub(super) fn bgp(&self, patterns: &[TriplePattern]) -> Solutions {
-        let mut pending = patterns.iter().map(|pattern| self.triples(pattern)).collect_vec();
-        let (mut joined, mut bound) = (Solutions::from(Block::default()), Vec::new());
-        while !pending.is_empty() && !joined.0.is_empty() {
-            // Patterns with few rules go first, and prune the others as they are joined.
-            let is_apart = |next: &Solutions| {
-                !bound.is_empty() && !next.variables().iter().any(|variable| bound.contains(variable))
-            };
-            let next = pending
-                .iter()
-                .position_min_by_key(|next| (!next.0.is_empty(), is_apart(next), next.0.len()))
-                .unwrap_or(0);
-            joined = joined.join(pending.remove(next));
-            bound = joined.variables();
-        }
-        if self.counts { joined.distinct(&bound) } else { joined }
-    }
-
-    fn triples(&self, pattern: &TriplePattern) -> Solutions {
+    pub(super) fn triples(&self, pattern: &TriplePattern) -> Solutions {
         let terms = [pattern.subject.clone(), pattern.predicate.clone().into(), pattern.object.clone()];
         let constants = terms.each_ref().map(|term| constant_of(term).map(|term| Binding::constant(&term)));
-        let allowed = [1, 2].map(|at| variable_of(&terms[at]).and_then(|variable| self.allowed.get(&variable)));
-        let is_allowed = |rule: &Rule| {
-            [&rule.quad.predicate, &rule.quad.object]
-                .into_iter()
-                .zip(allowed)
-                .all(|(own, names)| own.as_iri().zip(names).is_none_or(|(own, names)| names.contains(own)))
+        let variables = terms.each_ref().map(variable_of);
+        let may_match = |rule: &Rule| {
+            // The predicate goes first because it rules out the most.
+            [1, 0, 2].into_iter().all(|at| match (&constants[at], &variables[at], rule.quad.terms()[at]) {
+                (Some(constant), _, own) => constant.may_equal(own),
+                (_, variable, own) => variable.as_ref().is_none_or(|variable| self.hints.admit(variable, own)),
+            })
         };
-        let rules = self
-            .mapping
-            .candidates(constants[1].as_ref(), constants[2].as_ref())
-            .into_iter()
-            .filter(|rule| rule.layer.is_shown() && is_allowed(rule));
-        rules
-            .filter_map(|rule| self.matches(rule, &terms, &constants))
-            .collect::<Solutions>()
-            .merge_families()
-            .merge_alike()
+        let rules = self.mapping.to_read(constants[1].as_ref(), constants[2].as_ref(), may_match).into_iter();
+        let blocks = rules.filter_map(|rule| self.matches(rule, &terms, &constants));
+        blocks.collect::<Solutions>().merge_families().merge_alike()
     }
 
     fn matches(&self, rule: &Rule, terms: &[TermPattern; 3], constants: &[Option<Binding>; 3]) -> Option<Block> {
@@ -94,6 +70,7 @@ impl Unfolder<'_> {
                 if self.sees_all_graphs { graph_name(&rule.quad.graph) } else { rule.quad.graph.clone() },
             );
         }
+        conditions.push(self.hints.condition(&block));
         let mut block = block.filtered(Expr::all(conditions))?;
         block.rows.lists_to_conditions(&mut block.bindings);
         Some(block.refreshed())

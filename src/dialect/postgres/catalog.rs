@@ -32,6 +32,7 @@ pub struct TypeFacts {
 struct ServerFacts {
     search_path: Vec<String>,
     allows_temporary_tables: bool,
+    encoding: String,
     multi_row_functions: HashSet<String>,
     volatile_functions: HashSet<String>,
     reading_functions: HashSet<String>,
@@ -59,6 +60,7 @@ pub fn read(session: &mut Session) -> Result<(Catalog, Types)> {
         volatile_functions: server.volatile_functions,
         reading_functions: server.reading_functions,
         allows_temporary_tables: server.allows_temporary_tables,
+        knows_unicode: server.encoding == "UTF8",
     };
     Ok((catalog, server.types))
 }

@@ -34,6 +34,12 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::EndsWith => "(right({0}, length({1})) = {1})",
         Varying::HasScheme => "({0} ~ '^[A-Za-z][A-Za-z0-9+.-]*:')",
         Varying::LowerAscii => r#"lower({0} COLLATE "C")"#,
+        // Only for ASCII. `super::letter_case` puts the whole rule in their place.
+        Varying::LowerCase => r#"lower({0} COLLATE "C")"#,
+        Varying::UpperCase => r#"upper({0} COLLATE "C")"#,
+        Varying::Matches => r#"({0} COLLATE "C" ~ {1})"#,
+        Varying::ReplaceMatches => r#"regexp_replace({0} COLLATE "C", {1}, {2}, 'g')"#,
+        Varying::ParseNumber => r#"CASE WHEN {0} COLLATE "C" ~ {1} THEN CAST({0} AS numeric) END"#,
         Varying::PercentEncode => {
             r#"CASE WHEN {0} ~ '^[A-Za-z0-9._~-]*$' THEN {0} WHEN {0} IS NOT NULL THEN (SELECT string_agg(CASE WHEN c ~ '[A-Za-z0-9._~-]' OR ascii(c) BETWEEN 160 AND 55295 OR ascii(c) BETWEEN 63744 AND 64975 OR ascii(c) BETWEEN 65008 AND 65519 OR (ascii(c) BETWEEN 65536 AND 983037 AND ascii(c) % 65536 < 65534) THEN c ELSE regexp_replace(upper(encode(convert_to(c, 'UTF8'), 'hex')), '..', '%\&', 'g') END, '' ORDER BY n) FROM unnest(string_to_array({0}, NULL)) WITH ORDINALITY AS letters (c, n)) END"#
         }

@@ -7,6 +7,7 @@ mod counting;
 mod ddl;
 mod errors;
 mod functions;
+mod letter_case;
 mod syntax;
 mod target;
 

@@ -2,6 +2,7 @@
 SELECT CAST(json_build_object(
   'search_path', current_schemas(false),
   'allows_temporary_tables', has_database_privilege(current_database(), 'TEMP'),
+  'encoding', current_setting('server_encoding'),
   'multi_row_functions', ARRAY(SELECT DISTINCT proname FROM pg_proc WHERE prokind <> 'f' OR proretset OR provolatile = 'v'),
   'volatile_functions', ARRAY(SELECT DISTINCT lower(proname) FROM pg_proc WHERE provolatile = 'v'),
   'reading_functions', ARRAY(SELECT DISTINCT lower(proname) FROM pg_proc JOIN pg_language l ON l.oid = prolang

@@ -1,6 +1,6 @@
 //! PostgreSQL's SQL, where it is not that of every database.
 
-use super::functions;
+use super::{functions, letter_case};
 use crate::catalog::{Table, Type};
 use crate::sql::{Expr, Features, List, Op, Parameter, Syntax, Varying};
 use itertools::Itertools;
@@ -12,6 +12,8 @@ const FEATURES: Features = Features {
     casts_may_fail: true,
     comma_binds_loosely: true,
     hashes_subqueries: true,
+    hashes_joins: true,
+    most_parameters: 65_535,
 };
 
 pub struct PostgresSyntax;
@@ -58,8 +60,8 @@ impl Syntax for PostgresSyntax {
         functions::sql(function)
     }
 
-    fn shortcut(&self, _: &Op, _: &[Expr]) -> Option<Expr> {
-        None
+    fn rewritten(&self, op: &Op, arguments: &[Expr]) -> Option<Expr> {
+        letter_case::spelt_out(op, arguments)
     }
 
     fn list(&self, columns: Vec<List>, bind: &mut dyn FnMut(Parameter) -> String) -> String {

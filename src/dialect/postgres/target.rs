@@ -4,9 +4,9 @@ use super::connection::{PostgresConnection, Server};
 use super::control::names_of;
 use super::errors;
 use crate::catalog::{Dialect, Table};
-use crate::database::{Access, Begin, Channel, Connection, Diagnosis, Target};
+use crate::database::{Access, Begin, Channel, Connection, Diagnosis, Flow, RowSink, Target};
 use crate::error::Result;
-use crate::sql::quote;
+use crate::sql::{Rendered, quote};
 use futures_util::future::LocalBoxFuture;
 use itertools::Itertools;
 use sqlx::ConnectOptions;
@@ -15,8 +15,10 @@ use sqlx::error::DatabaseError;
 use sqlx::postgres::PgConnectOptions;
 use std::sync::{Arc, OnceLock};
 
-/// Values are exchanged as text, so their spelling is pinned. JIT compiles for longer than generated queries run.
-const SETTINGS: [&str; 5] = [
+/// Values are exchanged as text, so their spelling is pinned. JIT compiles for longer than generated queries run, and
+/// trying every order of ten joined tables takes hundreds of megabytes.
+const SETTINGS: [&str; 6] = [
+    "geqo_threshold = 10",
     "extra_float_digits = 3",
     "bytea_output = 'hex'",
     "jit = off",
@@ -26,6 +28,9 @@ const SETTINGS: [&str; 5] = [
 const WATCH_CLIENT: &str = "client_connection_check_interval = 200";
 /// What a statement that commits by itself runs under. It cannot be called back, so the server bounds its time.
 const LONE_SETTINGS: [&str; 2] = ["default_transaction_isolation = serializable", "statement_timeout = 1000"];
+
+const FIRST_BATCH: usize = 256;
+const LARGEST_BATCH: usize = 16_384;
 
 struct PostgresTarget {
     options: PgConnectOptions,
@@ -68,6 +73,27 @@ impl Target for PostgresTarget {
 
     fn diagnose(&self) -> fn(&dyn DatabaseError) -> Diagnosis {
         errors::diagnose
+    }
+
+    /// A statement cannot be stopped without failing its transaction, but a cursor can.
+    fn fetch_while(&self, channel: &mut Channel, statement: &Rendered, sink: RowSink<'_>) -> Result<()> {
+        let sql = format!("DECLARE putback_rows NO SCROLL CURSOR FOR {}", statement.sql);
+        channel.execute(&Rendered { sql, is_reusable: false, ..statement.clone() })?;
+        let (mut wanted, mut flow) = (FIRST_BATCH, Flow::Continue(()));
+        loop {
+            let mut fetched = 0;
+            channel.fetch(&Rendered::plain(&format!("FETCH {wanted} FROM putback_rows"), []), &mut |row| {
+                fetched += 1;
+                if flow.is_continue() {
+                    flow = sink(row)?;
+                }
+                Ok(Flow::Continue(()))
+            })?;
+            if fetched < wanted || flow.is_break() {
+                return channel.script("CLOSE putback_rows");
+            }
+            wanted = LARGEST_BATCH.min(wanted * 4);
+        }
     }
 
     fn begin(&self, channel: &mut Channel, begin: &Begin, locked: &mut Vec<Arc<Table>>) -> Result<()> {

@@ -36,6 +36,7 @@ pub fn read(session: &mut Session) -> Result<Catalog> {
         volatile_functions: ["random".into(), "randomblob".into()].into(),
         reading_functions: Default::default(),
         allows_temporary_tables: true,
+        knows_unicode: true,
     })
 }
 

@@ -1,8 +1,9 @@
-//! The functions that give SQLite exact decimals, typed dates and IRI encoding. They live on the connection, not in the file.
+//! The functions that give SQLite exact decimals, typed dates, Unicode text and IRI encoding. They live on the connection, not in the file.
 
 use super::stored::Stored;
 use crate::catalog::decimal::{self, Operator};
 use crate::catalog::{Type, temporal};
+use crate::sql::regex::compiled;
 use crate::text::{has_scheme, percent_encode};
 use bigdecimal::{BigDecimal, RoundingMode};
 use libsqlite3_sys as ffi;
@@ -13,7 +14,7 @@ use std::panic::catch_unwind;
 /// `None` is NULL.
 type Scalar = fn(&[Stored]) -> Option<Stored>;
 
-static SCALARS: [(&CStr, c_int, Scalar); 14] = [
+static SCALARS: [(&CStr, c_int, Scalar); 18] = [
     (c"putback_decimal", 1, |a| read_decimal(&a[0])),
     (c"putback_decimal_text", 1, |a| Some(Stored::Text(decimal::print(&exact(&a[0])?)))),
     (c"putback_double", 1, |a| text(&a[0])?.parse().ok().map(Stored::Real)),
@@ -27,6 +28,12 @@ static SCALARS: [(&CStr, c_int, Scalar); 14] = [
     (c"putback_divide", 2, |a| arithmetic(Operator::Divide, &a[0], &a[1])),
     (c"putback_floor", 1, |a| Some(number(&exact(&a[0])?.with_scale_round(0, RoundingMode::Floor)))),
     (c"putback_encode", 1, |a| Some(Stored::Text(percent_encode(&a[0].clone().printed()?)))),
+    (c"putback_lower", 1, |a| Some(Stored::Text(a[0].clone().printed()?.to_lowercase()))),
+    (c"putback_upper", 1, |a| Some(Stored::Text(a[0].clone().printed()?.to_uppercase()))),
+    (c"putback_matches", 2, |a| {
+        Some(Stored::Integer(compiled(text(&a[1])?)?.is_match(&a[0].clone().printed()?).into()))
+    }),
+    (c"putback_replace", 3, |a| replace(&a[0].clone().printed()?, text(&a[1])?, text(&a[2])?)),
     (c"putback_has_scheme", 1, |a| Some(Stored::Integer(has_scheme(&a[0].clone().printed()?).into()))),
 ];
 
@@ -85,6 +92,10 @@ fn arithmetic(operator: Operator, a: &Stored, b: &Stored) -> Option<Stored> {
         (Operator::Subtract, Some(a), Some(b)) => Some(from_millionths(a - b)),
         _ => Some(number(&operator.apply(&exact(a)?, &exact(b)?)?)),
     }
+}
+
+fn replace(text: &str, pattern: &str, replacement: &str) -> Option<Stored> {
+    Some(Stored::Text(compiled(pattern)?.replace_all(text, regex::NoExpand(replacement)).into_owned()))
 }
 
 fn read_time(stored: &Stored, type_name: &str, sample: &str) -> Option<Stored> {

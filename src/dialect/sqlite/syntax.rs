@@ -12,6 +12,8 @@ const FEATURES: Features = Features {
     casts_may_fail: false,
     comma_binds_loosely: false,
     hashes_subqueries: false,
+    hashes_joins: false,
+    most_parameters: 32_766,
 };
 
 pub struct SqliteSyntax;
@@ -54,7 +56,7 @@ impl Syntax for SqliteSyntax {
         functions::sql(function)
     }
 
-    fn shortcut(&self, op: &Op, arguments: &[Expr]) -> Option<Expr> {
+    fn rewritten(&self, op: &Op, arguments: &[Expr]) -> Option<Expr> {
         functions::without_decimal_calls(op, arguments)
     }
 

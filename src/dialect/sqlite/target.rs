@@ -3,8 +3,9 @@
 use super::connection::SqliteConnection;
 use super::{errors, registered};
 use crate::catalog::{Dialect, Table};
-use crate::database::{Access, Begin, Channel, Connection, Diagnosis, Target};
+use crate::database::{Access, Begin, Channel, Connection, Diagnosis, RowSink, Target};
 use crate::error::{Code, Error, Result};
+use crate::sql::Rendered;
 use futures_util::future::LocalBoxFuture;
 use sqlx::ConnectOptions;
 use sqlx::error::DatabaseError;
@@ -71,6 +72,11 @@ impl Target for SqliteTarget {
 
     fn diagnose(&self) -> fn(&dyn DatabaseError) -> Diagnosis {
         errors::diagnose
+    }
+
+    /// The driver resets a statement whose rows nobody takes.
+    fn fetch_while(&self, channel: &mut Channel, statement: &Rendered, sink: RowSink<'_>) -> Result<()> {
+        channel.fetch(statement, sink)
     }
 
     /// A writer has the whole file to itself, so no table needs a lock.

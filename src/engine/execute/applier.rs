@@ -3,11 +3,9 @@
 use super::carry::{self, Carrier, Packed};
 use super::executor::{Executor, Remark};
 use super::{checked, steps};
-use crate::database::Row;
 use crate::engine::attempt::Attempt;
 use crate::engine::reporting;
 use crate::error::Result;
-use crate::sql::Query;
 use crate::translate::Translation;
 use crate::unfold::Solutions;
 
@@ -32,13 +30,8 @@ impl Executor for Applier {
         carry::hold(attempt, &packed, Carrier::usual(attempt))
     }
 
-    fn stream(
-        &mut self,
-        attempt: &mut Attempt<'_>,
-        query: &Query,
-        sink: &mut dyn FnMut(Row) -> Result<()>,
-    ) -> Result<()> {
-        attempt.stream(query, sink)
+    fn before_reading(&mut self, _: &mut Attempt<'_>) -> Result<()> {
+        Ok(())
     }
 
     fn writes(&self) -> bool {

@@ -95,11 +95,14 @@ fn create_table(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, c
 pub fn hold(attempt: &mut Attempt<'_>, packed: &Packed, carrier: Carrier) -> Result<Solutions> {
     carry(attempt, &packed.relation, &packed.query, carrier)?;
     let solutions = packed.unpack(attempt);
-    let is_in_table = matches!(attempt.relations.held().get(&packed.relation.id), Some(Held::Table(_)));
-    if is_in_table && solutions.0.len() > MOST_BLIND_SHAPES {
-        return without_empty_blocks(attempt, solutions, &packed.relation);
+    let Some(Held::Table(table)) = attempt.relations.held().get(&packed.relation.id) else { return Ok(solutions) };
+    if solutions.0.len() <= MOST_BLIND_SHAPES {
+        return Ok(solutions);
     }
-    Ok(solutions)
+    // Otherwise each shape's branch would read the rows of all.
+    let index = table.index_on_first_column();
+    attempt.session.script(&index)?;
+    without_empty_blocks(attempt, solutions, &packed.relation)
 }
 
 /// A relation with very many shapes has rows of few, and each shape would cost every later statement a branch.

@@ -1,11 +1,9 @@
 //! What the interpreter of graph programs needs done with SQL.
 
 use super::carry::Packed;
-use crate::database::Row;
 use crate::engine::attempt::Attempt;
 use crate::error::Result;
 use crate::program::graph::Step;
-use crate::sql::Query;
 use crate::translate::Translation;
 use crate::unfold::{Plan, Solutions};
 
@@ -15,12 +13,8 @@ pub trait Executor {
     /// The solutions as they are now, whatever is written later.
     fn hold(&mut self, attempt: &mut Attempt<'_>, packed: Packed) -> Result<Solutions>;
 
-    fn stream(
-        &mut self,
-        attempt: &mut Attempt<'_>,
-        query: &Query,
-        sink: &mut dyn FnMut(Row) -> Result<()>,
-    ) -> Result<()>;
+    /// Makes all relations so far fit to be read.
+    fn before_reading(&mut self, attempt: &mut Attempt<'_>) -> Result<()>;
 
     /// Whether writes take effect. If not, there is no point in the steps that look at their outcome.
     fn writes(&self) -> bool;

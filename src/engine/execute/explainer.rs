@@ -4,7 +4,6 @@ use super::carry::Packed;
 use super::executor::{Executor, Remark};
 use super::{checked, describe};
 use crate::check::Size;
-use crate::database::Row;
 use crate::engine::attempt::Attempt;
 use crate::engine::formats::abbreviate;
 use crate::engine::relations::Relations;
@@ -14,7 +13,7 @@ use crate::program::graph::{self, GraphProgram};
 use crate::program::table::Step;
 use crate::sql::{Query, Relation, Rendered};
 use crate::translate::Translation;
-use crate::unfold::{Plan, Solutions};
+use crate::unfold::{Fetch, Plan, Solutions, Supply};
 use itertools::Itertools;
 
 #[derive(Default)]
@@ -52,16 +51,8 @@ impl Executor for Explainer {
         Ok(packed.unpack(attempt))
     }
 
-    fn stream(
-        &mut self,
-        attempt: &mut Attempt<'_>,
-        query: &Query,
-        sink: &mut dyn FnMut(Row) -> Result<()>,
-    ) -> Result<()> {
-        for statement in self.pending.drain(..) {
-            attempt.session.execute(&statement)?;
-        }
-        attempt.stream(query, sink)
+    fn before_reading(&mut self, attempt: &mut Attempt<'_>) -> Result<()> {
+        self.pending.drain(..).try_for_each(|statement| attempt.session.execute(&statement).map(drop))
     }
 
     fn writes(&self) -> bool {
@@ -143,16 +134,40 @@ impl Explainer {
     }
 
     fn add_plan(&mut self, relations: &Relations, plan: &Plan) {
-        let outputs = match plan {
-            Plan::Empty => Vec::new(),
-            Plan::Sql(output) => vec![output],
+        match plan {
+            Plan::Sql(fetch) => self.add_fetch(relations, fetch),
             Plan::Split(split) => {
                 self.fallback.extend(split.reasons.iter().map(ToString::to_string));
-                split.parts.iter().filter_map(|(_, output)| output.as_ref()).collect()
+                for part in &split.parts {
+                    if let Supply::Sql(fetch) = &part.supply {
+                        self.add_fetch(relations, fetch);
+                    }
+                }
             }
+        }
+    }
+
+    fn add_fetch(&mut self, relations: &Relations, fetch: &Fetch) {
+        let Some(limit) = fetch.limit else {
+            for output in &fetch.outputs {
+                self.add("fetch solutions", &relations.renderer().plain(&output.query));
+            }
+            return;
         };
-        for output in outputs {
-            self.add("fetch solutions", &relations.renderer().plain(&output.query));
+        let Some((first, later)) = fetch.outputs.split_first() else { return };
+        let wanted = limit.saturating_add(fetch.offset);
+        if let Some(trial) = Fetch::trial(&first.query, wanted) {
+            self.add(
+                "fetch solutions from the first rows, and stop if they are enough",
+                &relations.renderer().plain(&trial),
+            );
+        }
+        self.add("fetch solutions", &relations.renderer().plain(&first.query.clone().limited(wanted)));
+        if !later.is_empty() {
+            self.table.push(format!(
+                "while solutions are lacking, send up to {} more such statements for the other rules",
+                later.len()
+            ));
         }
     }
 

@@ -3,6 +3,7 @@
 use crate::database::Row;
 use crate::engine::attempt::Attempt;
 use crate::engine::execute::{Executor, Packed, Remark};
+use crate::engine::reader::Sink;
 use crate::engine::remote;
 use crate::engine::rows::{self, Terms};
 use crate::error::Result;
@@ -11,13 +12,13 @@ use crate::program::graph::{Query, Relation};
 use crate::semantics::Data;
 use crate::sql;
 use crate::term::Output;
-use crate::unfold::{Block, Plan, Solutions, Table, Unfolder};
+use crate::unfold::{
+    Block, Evaluator, Fetch, Plan, Solutions, Split, Table, Unfolder, require_known_functions, unless_failed,
+};
 use oxrdf::{Quad, Variable};
 use spargebra::algebra::{AggregateExpression, GraphPattern};
 use std::collections::HashMap;
 use std::sync::Arc;
-
-type Sink<'s> = &'s mut dyn FnMut(Terms) -> Result<()>;
 
 /// Evaluates queries within an attempt, and knows the `let`s of a graph program that they may read.
 pub struct Solver<'r, 'a> {
@@ -69,18 +70,24 @@ impl<'r, 'a> Solver<'r, 'a> {
 
     /// With `counts`, each solution comes as often as SPARQL says.
     pub fn solutions(&mut self, query: &Query, variables: &[Variable], counts: bool) -> Result<Solutions> {
-        remote::check_services(query, &self.attempt.call.engine.config)?;
-        match self.in_sql(query, variables, counts) {
+        match self.in_sql(query, variables, counts)? {
             Some(solutions) => Ok(solutions),
             None => self.values(query, variables, counts),
         }
     }
 
     /// The solutions, if SQL can compute them. Nothing is sent.
-    pub fn in_sql(&self, query: &Query, variables: &[Variable], counts: bool) -> Option<Solutions> {
-        let graphs = self.attempt.view.graphs(&self.lets, self.attempt.options);
-        let solutions = Unfolder::new(graphs, query, counts).pattern(&query.pattern).ok()?;
-        Some(solutions.projected(variables).without_unread_parents())
+    pub fn in_sql(&self, query: &Query, variables: &[Variable], counts: bool) -> Result<Option<Solutions>> {
+        self.require_allowed(query)?;
+        let check = || self.attempt.call.cancellation.check();
+        let graphs = self.attempt.view.graphs(&self.lets, self.attempt.options, &check);
+        let solutions = unless_failed(Unfolder::new(graphs, query, counts).pattern(&query.pattern))?.ok();
+        Ok(solutions.map(|solutions| solutions.projected(variables).without_unread_parents()))
+    }
+
+    fn require_allowed(&self, query: &Query) -> Result<()> {
+        remote::check_services(query, &self.attempt.call.engine.config)?;
+        require_known_functions(&query.pattern)
     }
 
     /// The solutions as terms that the process holds.
@@ -89,12 +96,7 @@ impl<'r, 'a> Solver<'r, 'a> {
     }
 
     pub fn table(&mut self, query: &Query, variables: &[Variable], counts: bool) -> Result<Table> {
-        let mut table = Vec::new();
-        self.evaluate(query, variables, counts, &mut |row| {
-            table.push(row);
-            Ok(())
-        })?;
-        Ok(table)
+        collect(|sink| self.evaluate(query, variables, counts, sink))
     }
 
     /// The first solution, if there is one.
@@ -104,18 +106,14 @@ impl<'r, 'a> Solver<'r, 'a> {
 
     /// Up to `limit` solutions, in no order and perhaps with repeats.
     pub fn some(&mut self, query: &Query, variables: &[Variable], limit: usize) -> Result<Table> {
-        match self.plan(query, variables, false)? {
-            Plan::Sql(output) => self.terms(&Output { query: output.query.limited(limit as u64), ..output }),
-            Plan::Empty => Ok(Vec::new()),
-            Plan::Split(_) => {
-                let pattern = GraphPattern::Slice {
-                    inner: algebra::project(query.pattern.clone(), variables).into(),
-                    start: 0,
-                    length: Some(limit),
-                };
-                self.table(&Query { pattern, ..query.clone() }, variables, false)
+        let plan = match self.plan(query, variables, false)? {
+            Plan::Sql(fetch) => Plan::Sql(fetch.limited(limit as u64)),
+            Plan::Split(split) => {
+                let inner = algebra::project(split.pattern, variables).into();
+                Plan::Split(Split { pattern: GraphPattern::Slice { inner, start: 0, length: Some(limit) }, ..split })
             }
-        }
+        };
+        collect(|sink| self.carry_out(&plan, variables, sink))
     }
 
     /// The solutions that make a triple or a quad, with repeats.
@@ -132,13 +130,11 @@ impl<'r, 'a> Solver<'r, 'a> {
     }
 
     pub fn plan(&mut self, query: &Query, variables: &[Variable], counts: bool) -> Result<Plan> {
-        let Attempt { call, options, view, relations, session, .. } = &mut *self.attempt;
-        remote::check_services(query, &call.engine.config)?;
-        let mut fetch = |output: &Output| {
-            let statement = relations.renderer().fetch(&output.query);
-            session.fetch_all(&statement)?.into_iter().map(|row| output.decode(row)).collect()
-        };
-        Unfolder::new(view.graphs(&self.lets, options), query, counts).plan(&query.pattern, variables, &mut fetch)
+        self.require_allowed(query)?;
+        let (call, view) = (self.attempt.call, self.attempt.view.clone());
+        let check = || call.cancellation.check();
+        let unfolder = Unfolder::new(view.graphs(&self.lets, call.options, &check), query, counts);
+        unfolder.plan(&query.pattern, variables, &mut Lookahead { attempt: self.attempt, executor: self.executor })
     }
 
     /// Says how a query would be evaluated, and leaves it at that.
@@ -151,20 +147,13 @@ impl<'r, 'a> Solver<'r, 'a> {
     pub fn evaluate(&mut self, query: &Query, variables: &[Variable], counts: bool, sink: Sink<'_>) -> Result<()> {
         let plan = self.plan(query, variables, counts)?;
         self.remark(Remark::Plan(&plan));
-        match plan {
-            Plan::Empty => Ok(()),
-            Plan::Sql(output) => {
-                self.executor.stream(self.attempt, &output.query, &mut |row| sink(output.decode(row)?))
-            }
-            Plan::Split(split) => {
-                let parts = split.parts.iter().map(|(_, output)| output.as_ref());
-                let tables =
-                    parts.map(|output| output.map_or(Ok(Vec::new()), |own| self.terms(own))).collect::<Result<_>>()?;
-                let services = remote::services(self.attempt.call);
-                let cancellation = self.attempt.call.cancellation.clone();
-                split.evaluate(tables, variables, Some(services), Arc::new(move || cancellation.check()), sink)
-            }
-        }
+        self.carry_out(&plan, variables, sink)
+    }
+
+    pub fn carry_out(&mut self, plan: &Plan, variables: &[Variable], sink: Sink<'_>) -> Result<()> {
+        self.executor.before_reading(self.attempt)?;
+        let call = self.attempt.call;
+        self.attempt.reader().evaluate(call, plan, variables, sink)
     }
 
     pub fn terms(&mut self, output: &Output) -> Result<Table> {
@@ -172,11 +161,37 @@ impl<'r, 'a> Solver<'r, 'a> {
     }
 
     pub fn rows(&mut self, query: &sql::Query) -> Result<Vec<Row>> {
-        let mut rows = Vec::new();
-        self.executor.stream(self.attempt, query, &mut |row| {
-            rows.push(row);
-            Ok(())
-        })?;
-        Ok(rows)
+        self.executor.before_reading(self.attempt)?;
+        self.attempt.rows(query)
+    }
+}
+
+fn collect(evaluate: impl FnOnce(Sink<'_>) -> Result<()>) -> Result<Table> {
+    let mut table = Vec::new();
+    evaluate(&mut |row| {
+        table.push(row);
+        Ok(())
+    })?;
+    Ok(table)
+}
+
+/// Reads what planning asks about.
+struct Lookahead<'r, 'a> {
+    attempt: &'r mut Attempt<'a>,
+    executor: &'r mut dyn Executor,
+}
+
+impl Evaluator for Lookahead<'_, '_> {
+    fn rows(&mut self, fetch: &Fetch) -> Result<Table> {
+        self.executor.before_reading(self.attempt)?;
+        self.attempt.reader().table(fetch)
+    }
+
+    fn solutions(&mut self, split: &Split, variables: &[Variable]) -> Result<Option<Table>> {
+        if !self.executor.writes() {
+            return Ok(None);
+        }
+        let call = self.attempt.call;
+        collect(|sink| self.attempt.reader().evaluate_split(call, split, variables, sink)).map(Some)
     }
 }

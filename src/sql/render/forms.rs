@@ -1,11 +1,14 @@
-//! Other forms of a test that mean the same, and that the databases run in less than quadratic time.
+//! Other forms of a test that mean the same, and that are shorter or that the databases run in less than quadratic time.
 
 use crate::catalog::Type;
 use crate::sql::functions::WHOLE_BETWEEN;
-use crate::sql::{Expr, Op, Rows, Select};
+use crate::sql::{Expr, List, Op, Query, Rows, Select};
 use itertools::Itertools;
 
 const MOST_CASES: usize = 64;
+/// A longer IN is bound as one parameter.
+const MOST_BOUND_OPTIONS: usize = 200;
+const MOST_RANGES: usize = 20;
 
 /// An EXISTS as `outer AND (probes) IN (SELECT members FROM inner)`.
 ///
@@ -62,8 +65,54 @@ pub fn by_cases(select: &Select) -> Option<Expr> {
     Some(Expr::any(mixed.disjuncts().iter().map(|case| rest.clone().filtered(case.clone()).exists())))
 }
 
+pub fn shorter_call(op: &Op, arguments: &[Expr]) -> Option<Expr> {
+    match op {
+        Op::In => as_ranges(arguments.first()?, &arguments[1..]),
+        Op::Case => as_switch(arguments),
+        _ => None,
+    }
+}
+
+/// A CASE that only compares one column with numbers, as `CASE column WHEN 0 THEN …`.
+fn as_switch(arguments: &[Expr]) -> Option<Expr> {
+    let (otherwise, arms) = arguments.split_last().filter(|(_, arms)| arms.len() > 4)?;
+    let (mut pattern, mut filling) = (String::from("CASE {0}"), Vec::new());
+    for (condition, result) in arms.iter().tuples() {
+        let [column @ Expr::Column(..), Expr::Int(number)] = condition.arguments(&Op::Eq)? else { return None };
+        match filling.first() {
+            None => filling.push(column.clone()),
+            Some(first) if first != column => return None,
+            Some(_) => {}
+        }
+        pattern += &format!(" WHEN {number} THEN {{{}}}", filling.len());
+        filling.push(result.clone());
+    }
+    pattern += &format!(" ELSE {{{}}} END", filling.len());
+    filling.push(otherwise.clone());
+    Some(Expr::Call(Op::Pattern(pattern.into()), filling.into()))
+}
+
+/// The rows of a union that only lists numbers of Putback's own.
+pub fn as_numbers(query: &Query) -> Option<Vec<i64>> {
+    let number = |select: &Select| match select.columns[..] {
+        [Expr::Int(number)] if *select == Rows::default().select(select.columns.clone()) => Some(number),
+        _ => None,
+    };
+    if query.distinct || query.branches.len() < 2 { None } else { query.branches.iter().map(number).collect() }
+}
+
+/// The options of a long IN, if they are values of one type.
+pub fn as_list(options: &[Expr]) -> Option<List> {
+    let Some(Expr::Value(ty, _)) = options.get(MOST_BOUND_OPTIONS) else { return None };
+    let value = |option: &Expr| match option {
+        Expr::Value(own, value) if own == ty => Some(Some(value.clone())),
+        _ => None,
+    };
+    Some(List::new(*ty, options.iter().map(value).collect::<Option<Vec<_>>>()?))
+}
+
 /// An IN over whole numbers with long runs of consecutive ones, as range tests. Only a column of whole numbers is given those.
-pub fn as_ranges(tested: &Expr, options: &[Expr]) -> Option<Expr> {
+fn as_ranges(tested: &Expr, options: &[Expr]) -> Option<Expr> {
     let numbers: Vec<i64> = options
         .iter()
         .map(|option| if let Expr::Value(Type::Integer, number) = option { number.parse().ok() } else { None })
@@ -73,10 +122,10 @@ pub fn as_ranges(tested: &Expr, options: &[Expr]) -> Option<Expr> {
         .sorted()
         .map(|number| (number, number))
         .coalesce(|a, b| if a.1.checked_add(1) == Some(b.0) { Ok((a.0, b.1)) } else { Err((a, b)) });
-    let (long, short): (Vec<_>, Vec<_>) = runs.partition(|(first, last)| last - first >= 2);
+    let (long, short): (Vec<_>, Vec<_>) = runs.partition(|(first, last)| last.abs_diff(*first) >= 2);
     let number = |number: i64| Expr::value(Type::Integer, number.to_string());
     let ranges = long.iter().map(|(first, last)| WHOLE_BETWEEN.of([tested.clone(), number(*first), number(*last)]));
-    (!long.is_empty()).then(|| {
+    (1..=MOST_RANGES).contains(&long.len()).then(|| {
         Expr::any(
             ranges.chain([tested.clone().among(short.into_iter().flat_map(|(first, last)| first..=last).map(number))]),
         )

@@ -1,6 +1,7 @@
 //! The SQL tree as text. Values become parameters and names are quoted; nothing else is spliced.
 
 mod forms;
+mod join_keys;
 mod printer;
 mod statement;
 mod text;

@@ -1,10 +1,12 @@
 //! Expressions and queries as SQL text. They nest in each other, so they are printed in one place.
 
-use super::forms::{Membership, as_ranges, by_cases};
+use super::forms::{Membership, as_list, as_numbers, by_cases, shorter_call};
+use super::join_keys::{is_indexable, with_join_keys};
 use super::text::{LONGEST_CHAIN, chain, clause, fill};
 use crate::catalog::{Name, Storage, Table, Type};
 use crate::sql::functions::{self, BYTEWISE, CONVERTED_TEXT, Spelling};
 use crate::sql::held::{Held, Temporary, plain_columns, renamed};
+use crate::sql::rendered::planning_effort;
 use crate::sql::{
     Alias, Expr, Item, List, Op, Parameter, Query, Relation, Rendered, Rows, Select, Source, Syntax, quote,
 };
@@ -32,6 +34,7 @@ pub struct Printer<'a> {
     names: HashMap<Alias, Vec<String>>,
     /// The sources that are evaluated once, however often the statement reads them, each with its SQL.
     once: IndexMap<Source, String>,
+    effort: usize,
 }
 
 impl<'a> Printer<'a> {
@@ -49,6 +52,7 @@ impl<'a> Printer<'a> {
             tables: IndexSet::new(),
             names: HashMap::new(),
             once: IndexMap::new(),
+            effort: 0,
         }
     }
 
@@ -68,6 +72,7 @@ impl<'a> Printer<'a> {
             tables: self.tables.into_iter().collect(),
             parameters: self.parameters.into_iter().collect(),
             is_reusable: self.is_reusable,
+            effort: self.effort,
             indexes: self.indexes.into_iter().collect(),
         }
     }
@@ -122,19 +127,18 @@ impl<'a> Printer<'a> {
     }
 
     fn call(&mut self, op: &Op, arguments: &[Expr]) -> String {
-        if let Some(shortcut) = self.syntax.shortcut(op, arguments) {
-            return self.expr(&shortcut);
+        if let Some(other_form) = self.syntax.rewritten(op, arguments).or_else(|| shorter_call(op, arguments)) {
+            return self.expr(&other_form);
+        }
+        if let Some(list) = arguments.get(1..).filter(|_| *op == Op::In).and_then(as_list) {
+            let tested = self.expr(&arguments[0]);
+            return format!("({tested} IN (SELECT c0 FROM {} AS options))", self.list(list.values.len(), vec![list]));
         }
         if let (Op::Not, [Expr::Call(Op::NotNull, inner)]) = (op, arguments)
             && inner[0].arguments(&Op::Function(&functions::READ_DECIMAL)).is_none()
         {
             let test = if self.may_be_record(&inner[0]) { "IS NOT DISTINCT FROM NULL" } else { "IS NULL" };
             return format!("({} {test})", self.expr(&inner[0]));
-        }
-        if let Some(range) =
-            arguments.split_first().filter(|_| *op == Op::In).and_then(|(tested, options)| as_ranges(tested, options))
-        {
-            return self.expr(&range);
         }
         let sql = self.exprs(arguments);
         match op {
@@ -203,6 +207,9 @@ impl<'a> Printer<'a> {
 
     /// The columns are called by `names`, as far as those go.
     pub(super) fn query_as(&mut self, query: &Query, names: &[String]) -> String {
+        if let Some(numbers) = as_numbers(query).filter(|_| names.is_empty()) {
+            return format!("SELECT column1 AS c0 FROM (VALUES ({})) AS numbers", numbers.iter().join("), ("));
+        }
         let mut select = |select: &Select| self.select_as(select, names, |sql| sql);
         if let [only] = &query.branches[..] {
             return select(&Select { distinct: only.distinct || query.distinct, ..only.clone() });
@@ -234,12 +241,14 @@ impl<'a> Printer<'a> {
         names: &[String],
         convert: impl Fn(String) -> String,
     ) -> String {
+        let keyed = if self.syntax.features().hashes_joins { None } else { with_join_keys(select) };
+        let select = keyed.as_ref().unwrap_or(select);
         self.declare(&select.rows);
         let columns = self.exprs(&select.columns).into_iter().enumerate().map(|(index, sql)| match names.get(index) {
             Some(name) => format!("{} AS {}", convert(sql), quote(name)),
             None => format!("{} AS c{index}", convert(sql)),
         });
-        let columns = if select.columns.is_empty() { "1 AS c0".into() } else { columns.collect_vec().join(", ") };
+        let columns = if select.columns.is_empty() { "1".into() } else { columns.collect_vec().join(", ") };
         let filter = self.filter(&select.rows.filter);
         let groups = self.exprs(select.group_by.iter().flatten());
         let order = select.order_by.iter().filter(|(key, _)| !key.is_constant());
@@ -284,6 +293,7 @@ impl<'a> Printer<'a> {
 
     /// Comes after everything that reads `items`, because a list brings only the columns that were used.
     pub(super) fn from(&mut self, keyword: &str, items: &[Item]) -> String {
+        self.effort += planning_effort(items.len());
         let conditions = items.iter().map(|item| item.optional_on.as_ref().map(|on| self.expr(on))).collect_vec();
         // CROSS JOIN is said only where it is needed, since it fixes the join order in SQLite.
         let inner_join = if self.syntax.features().comma_binds_loosely && conditions.iter().any(Option::is_some) {
@@ -366,7 +376,7 @@ impl<'a> Printer<'a> {
     fn list(&mut self, length: usize, mut columns: Vec<List>) -> String {
         self.is_reusable = false;
         if columns.is_empty() {
-            columns.push(List { ty: Type::Text, values: vec![None; length].into() });
+            columns.push(List::new(Type::Text, vec![None; length]));
         }
         let syntax = self.syntax;
         syntax.list(columns, &mut |parameter| self.parameter(parameter))
@@ -391,7 +401,10 @@ impl<'a> Printer<'a> {
         let hashes = self.syntax.features().hashes_subqueries;
         let from = &select.rows.from;
         let is_table = |item: &Item| item.table().is_some();
-        let is_served_by_indexes = from.iter().all(is_table) || hashes && from.iter().any(is_table);
+        let is_own_column = |side: &Expr| is_indexable(side) && from.iter().any(|item| side.reads(item.alias));
+        let mut sides = select.rows.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq)).flatten();
+        let is_served_by_indexes =
+            if hashes { from.iter().any(is_table) } else { from.iter().all(is_table) && sides.any(is_own_column) };
         if !is_served_by_indexes && let Some(membership) = Membership::of(select) {
             return self.membership(membership);
         }

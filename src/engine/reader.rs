@@ -1,0 +1,155 @@
+//! Carrying out the plan of a query: sending its statements, and feeding the fallback evaluator.
+
+use super::call::Call;
+use super::relations::Relations;
+use super::remote;
+use super::rows::Terms;
+use crate::database::{Flow, Row, Session, deep_thread};
+use crate::error::{Code, Error, Result};
+use crate::sql::Query;
+use crate::term::Output;
+use crate::unfold::{Feed, Fetch, Plan, Split, Supply, Table};
+use oxrdf::Variable;
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::mpsc::{SyncSender, sync_channel};
+
+/// Streamed rows pass to the evaluator so many at a time.
+const BATCH: usize = 256;
+
+pub type Sink<'s> = &'s mut dyn FnMut(Terms) -> Result<()>;
+
+pub struct Reader<'r> {
+    pub session: &'r mut Session,
+    pub relations: &'r Relations,
+}
+
+/// How a statement's rows are asked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Demand {
+    All,
+    /// Whoever takes them may stop at any row.
+    Some,
+}
+
+impl Reader<'_> {
+    pub fn evaluate(&mut self, call: &Call<'_>, plan: &Plan, variables: &[Variable], sink: Sink<'_>) -> Result<()> {
+        match plan {
+            Plan::Sql(fetch) => self.fetch(fetch, Demand::All, &mut |row| sink(row).map(Flow::Continue)),
+            Plan::Split(split) => self.evaluate_split(call, split, variables, sink),
+        }
+    }
+
+    pub fn table(&mut self, fetch: &Fetch) -> Result<Table> {
+        let mut table = Vec::new();
+        self.fetch(fetch, Demand::All, &mut |row| {
+            table.push(row);
+            Ok(Flow::Continue(()))
+        })?;
+        Ok(table)
+    }
+
+    /// The evaluator pulls its rows and the database pushes them, so the part that streams is fetched on another thread.
+    pub fn evaluate_split(
+        &mut self,
+        call: &Call<'_>,
+        split: &Split,
+        variables: &[Variable],
+        sink: Sink<'_>,
+    ) -> Result<()> {
+        let (mut feeds, mut streamed) = (HashMap::new(), None);
+        let to_stream = split.part_to_stream();
+        for at in split.parts_in_use() {
+            match &split.parts[at].supply {
+                Supply::Sql(fetch) if to_stream == Some(at) => streamed = Some((at, fetch)),
+                Supply::Sql(fetch) => _ = feeds.insert(at, Feed::Held(self.table(fetch)?)),
+                Supply::Rows(rows) => _ = feeds.insert(at, Feed::Held(rows.to_vec())),
+            }
+        }
+        let cancellation = call.cancellation;
+        let check = Arc::new({
+            let cancellation = cancellation.clone();
+            move || cancellation.check()
+        });
+        let evaluate = |feeds| split.evaluate(feeds, variables, Some(remote::services(call)), check, sink);
+        let Some((at, fetch)) = streamed else { return evaluate(feeds) };
+        let (sender, batches) = sync_channel::<Vec<Result<Terms>>>(2);
+        feeds.insert(at, Feed::Streamed(Box::new(batches.into_iter().flatten())));
+        let span = tracing::Span::current();
+        std::thread::scope(|scope| {
+            let fetching = deep_thread().spawn_scoped(scope, move || {
+                let _charging = cancellation.charge_this_thread();
+                span.in_scope(|| self.send_batches(fetch, &sender))
+            })?;
+            let outcome = evaluate(feeds);
+            let fetched =
+                fetching.join().map_err(|_| Error::new(Code::Internal, "a fault in Putback ended the request"))?;
+            outcome.and(fetched)
+        })
+    }
+
+    fn send_batches(&mut self, fetch: &Fetch, sender: &SyncSender<Vec<Result<Terms>>>) -> Result<()> {
+        let mut batch = Vec::new();
+        let outcome = self.fetch(fetch, Demand::Some, &mut |row| {
+            batch.push(Ok(row));
+            let is_unwanted = batch.len() == BATCH && sender.send(std::mem::take(&mut batch)).is_err();
+            Ok(if is_unwanted { Flow::Break(()) } else { Flow::Continue(()) })
+        });
+        batch.extend(outcome.clone().err().map(Err));
+        // The evaluator may have had enough.
+        _ = sender.send(batch);
+        outcome
+    }
+
+    fn fetch(&mut self, fetch: &Fetch, demand: Demand, sink: &mut dyn FnMut(Terms) -> Result<Flow>) -> Result<()> {
+        let end = fetch.limit.map(|limit| limit.saturating_add(fetch.offset));
+        let (mut seen, mut flow) = (0, Flow::Continue(()));
+        for output in &fetch.outputs {
+            if flow.is_break() || end.is_some_and(|end| seen >= end) {
+                break;
+            }
+            self.fetch_output(output, end.map(|end| end - seen), demand, &mut |row| {
+                seen += 1;
+                if seen > fetch.offset {
+                    flow = sink(output.decode(row)?)?;
+                }
+                Ok(flow)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn fetch_output(
+        &mut self,
+        output: &Output,
+        wanted: Option<u64>,
+        demand: Demand,
+        sink: &mut dyn FnMut(Row) -> Result<Flow>,
+    ) -> Result<()> {
+        let query = output.query.clone().with_held(self.relations.held());
+        if query.is_empty() {
+            return Ok(());
+        }
+        let Some(wanted) = wanted else { return self.send(&query, demand, sink) };
+        if let Some(trial) = Fetch::trial(&query, wanted) {
+            let rows = self.session.fetch_all(&self.relations.renderer().fetch(&trial))?;
+            if rows.len() as u64 == wanted {
+                for row in rows {
+                    if sink(row)?.is_break() {
+                        break;
+                    }
+                }
+                return Ok(());
+            }
+        }
+        self.send(&query.limited(wanted), demand, sink)
+    }
+
+    fn send(&mut self, query: &Query, demand: Demand, sink: &mut dyn FnMut(Row) -> Result<Flow>) -> Result<()> {
+        let statement = self.relations.renderer().fetch(query);
+        match demand {
+            Demand::All => self.session.fetch(&statement, &mut |row| sink(row).map(drop)),
+            Demand::Some => self.session.fetch_while(&statement, sink),
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! The rules by predicate and class, and among those the ones that add a triple to the others.
+
+use super::Rule;
+use crate::sql::Premises;
+use crate::term::{Binding, Match, Part};
+use itertools::Itertools;
+use oxrdf::vocab::rdf;
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, OnceLock};
+
+/// The rules for each fixed predicate and, under `rdf:type`, each fixed class. `None` stands for any.
+#[derive(Debug, Clone, Default)]
+pub struct RuleIndex(HashMap<Option<String>, HashMap<Option<String>, Group>>);
+
+/// Places in the list of rules.
+#[derive(Debug, Clone, Default)]
+pub struct Group {
+    pub all: Vec<usize>,
+    /// Worked out when the group is first read.
+    essential: OnceLock<HashSet<usize>>,
+}
+
+impl RuleIndex {
+    pub fn new(rules: &[Arc<Rule>]) -> Self {
+        let mut index = Self::default();
+        for (at, rule) in rules.iter().enumerate() {
+            let by_class = index.0.entry(rule.quad.predicate.as_iri().map(str::to_owned)).or_default();
+            by_class.entry(rule.class().map(str::to_owned)).or_default().all.push(at);
+        }
+        index
+    }
+
+    /// The groups that these two do not rule out at a glance.
+    pub fn groups(&self, predicate: Option<&Binding>, object: Option<&Binding>) -> Vec<&Group> {
+        let Some(predicate) = predicate.and_then(Binding::as_iri) else {
+            return self.0.values().flat_map(HashMap::values).collect();
+        };
+        let by_predicate = [Some(predicate.to_owned()), None].into_iter().filter_map(|name| self.0.get(&name));
+        match object.and_then(Binding::as_iri).filter(|_| predicate == rdf::TYPE.as_str()) {
+            Some(class) => {
+                let names = [Some(class.to_owned()), None];
+                by_predicate.flat_map(|by_class| names.iter().filter_map(|name| by_class.get(name))).collect()
+            }
+            None => by_predicate.flat_map(HashMap::values).collect(),
+        }
+    }
+}
+
+impl Group {
+    /// Shown rules that give all quads which the group gives.
+    pub fn essential(&self, rules: &[Arc<Rule>]) -> &HashSet<usize> {
+        self.essential.get_or_init(|| {
+            let shown = self.all.iter().copied().filter(|at| rules[*at].layer.is_shown());
+            let alike = shown.into_group_map_by(|at| start_of_subject(&rules[*at]));
+            alike.into_values().flat_map(|places| without_contained(places, rules)).collect()
+        })
+    }
+}
+
+/// Only rules that agree on this are compared, which keeps the work in step with their number.
+fn start_of_subject(rule: &Rule) -> Option<&str> {
+    if let Part::Fixed(start) = rule.quad.subject.only()?.lexical.0.first()? { Some(start) } else { None }
+}
+
+fn without_contained(mut places: Vec<usize>, rules: &[Arc<Rule>]) -> Vec<usize> {
+    // The simplest rules are the likeliest to contain the others.
+    places.sort_by_key(|at| (rules[*at].rows.from.len(), rules[*at].rows.filter.conjuncts().len()));
+    let mut kept: Vec<(usize, Premises<'_>)> = Vec::new();
+    for at in places {
+        let premises = Premises::of(&rules[at].rows);
+        if !kept.iter().any(|(other, _)| contains(&rules[*other], &rules[at], &premises)) {
+            kept.retain(|(other, theirs)| !contains(&rules[at], &rules[*other], theirs));
+            kept.push((at, premises));
+        }
+    }
+    kept.into_iter().map(|(at, _)| at).collect()
+}
+
+/// Whether `general` gives every quad that `special` does, whose rows `premises` describes.
+fn contains(general: &Rule, special: &Rule, premises: &Premises<'_>) -> bool {
+    if !premises.may_imply(&general.rows) {
+        return false;
+    }
+    let (rows, quad) = general.instance();
+    premises.imply(&rows.filtered(quad.equals(&special.quad, Match::Exact)))
+}

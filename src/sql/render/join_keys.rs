@@ -1,0 +1,69 @@
+//! Joins by computed values, for a database that can index only columns and would otherwise try every pair of rows.
+
+use crate::sql::functions::{BYTEWISE, CONVERTED_TEXT};
+use crate::sql::{Alias, Expr, Item, Op, Projection, Rewrite, Rows, Select, Source};
+use itertools::Itertools;
+use std::cell::RefCell;
+
+/// The same select, in which one side of each such equality is a column of a subquery. `None` if it has none.
+pub fn with_join_keys(select: &Select) -> Option<Select> {
+    let (at, key) = computed_key(&select.rows)?;
+    let keyed = with_key_column(select.clone(), at, &key);
+    Some(with_join_keys(&keyed).unwrap_or(keyed))
+}
+
+pub fn is_indexable(value: &Expr) -> bool {
+    match value {
+        Expr::Call(Op::Function(function), inner) => {
+            [&BYTEWISE, &CONVERTED_TEXT].contains(function) && inner[0].alias().is_some()
+        }
+        _ => value.alias().is_some(),
+    }
+}
+
+/// The one relation that an expression reads.
+fn only_alias(expr: &Expr) -> Option<Alias> {
+    let mut aliases = Vec::new();
+    expr.walk(&mut |inner| aliases.extend(inner.alias()));
+    aliases.into_iter().all_equal_value().ok()
+}
+
+/// The place of a relation, and the computed value by which it is joined to an earlier one.
+fn computed_key(rows: &Rows) -> Option<(usize, Expr)> {
+    for (at, item) in rows.from.iter().enumerate().skip(1) {
+        let can_be_wrapped = match &item.source {
+            Source::Query(query) => !query.is_correlated(),
+            source => source.is_stored() || matches!(source, Source::Named(_)),
+        };
+        let conditions = item.optional_on.as_ref().unwrap_or(&rows.filter).conjuncts();
+        let equalities = conditions.iter().filter_map(|test| test.arguments(&Op::Eq)).filter(|_| can_be_wrapped);
+        for (own, other) in equalities.flat_map(|sides| [(&sides[0], &sides[1]), (&sides[1], &sides[0])]) {
+            // A left join can only look its own rows up. An inner join can be turned round.
+            let is_served = is_indexable(own) || is_indexable(other) && item.optional_on.is_none();
+            if !is_served
+                && only_alias(own) == Some(item.alias)
+                && !other.reads(item.alias)
+                && rows.from[..at].iter().any(|earlier| other.reads(earlier.alias))
+            {
+                return Some((at, own.clone()));
+            }
+        }
+    }
+    None
+}
+
+fn with_key_column(mut select: Select, at: usize, key: &Expr) -> Select {
+    let item = select.rows.from[at].clone();
+    let projection = RefCell::new(Projection::default());
+    let key_column = projection.borrow_mut().add(key.clone());
+    let join = select.rows.from[at].optional_on.as_mut().unwrap_or(&mut select.rows.filter);
+    let (own, others): (Vec<_>, Vec<_>) =
+        join.conjuncts().iter().cloned().partition(|test| only_alias(test) == Some(item.alias));
+    *join = Expr::all(others).replaced(&|expr| (expr == key).then(|| key_column.clone()));
+    select.replace(&|expr| (expr.alias() == Some(item.alias)).then(|| projection.borrow_mut().add(expr.clone())));
+    // The limit has the subquery evaluated by itself, so that the database can index it.
+    let rows = Rows::from(Item { optional_on: None, ..item }).filtered(Expr::all(own));
+    let keyed = projection.into_inner().finish(rows.select(Vec::new()).limit(u64::MAX));
+    select.rows.from[at] = Item { optional_on: select.rows.from[at].optional_on.take(), ..keyed };
+    select
+}

@@ -1,0 +1,46 @@
+//! Finding, among the shapes of thousands of rules, the few that one term could have.
+
+use super::{IRI, Part, SqlTerm};
+use itertools::Itertools;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Bound;
+
+/// Numbers by how their terms start.
+#[derive(Default)]
+pub struct TermIndex {
+    by_start: BTreeMap<String, Vec<usize>>,
+    lengths: BTreeSet<usize>,
+}
+
+/// Of two terms that can be equal, the start of one begins with the start of the other. `None` stands for any term.
+fn start(term: Option<&SqlTerm>) -> String {
+    match term.and_then(|term| Some((term.tag.as_fixed()?, term.lexical.0.first()))) {
+        Some((IRI, Some(Part::Fixed(text)))) => format!("<{text}"),
+        Some((IRI, _)) => "<".into(),
+        Some(_) => "\"".into(),
+        None => String::new(),
+    }
+}
+
+impl TermIndex {
+    pub fn add(&mut self, term: Option<&SqlTerm>, number: usize) {
+        let start = start(term);
+        self.lengths.insert(start.len());
+        self.by_start.entry(start).or_default().push(number);
+    }
+
+    /// In order, the numbers of all terms that could equal this one, and perhaps of a few more.
+    pub fn near(&self, term: Option<&SqlTerm>) -> Vec<usize> {
+        let start = start(term);
+        let shorter = self.lengths.range(..start.len()).filter_map(|length| self.by_start.get(start.get(..*length)?));
+        let longer = self.by_start.range::<str, _>((Bound::Included(&*start), Bound::Unbounded));
+        let longer = longer.take_while(|(own, _)| own.starts_with(&start)).map(|(_, numbers)| numbers);
+        shorter.chain(longer).flatten().copied().sorted_unstable().dedup().collect()
+    }
+
+    /// About how many pairs of its own terms it fails to tell apart.
+    pub fn crowding(&self) -> usize {
+        let all: usize = self.by_start.values().map(Vec::len).sum();
+        self.by_start.iter().map(|(start, own)| own.len() * if start.len() > 1 { own.len() } else { all }).sum()
+    }
+}

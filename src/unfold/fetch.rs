@@ -1,0 +1,83 @@
+//! The statements that bring a pattern's solutions to the process.
+//!
+//! A long union is sent in pieces, so that no statement grows with the mapping and a LIMIT ends it early.
+
+use super::{Block, Solutions};
+use crate::sql::{Item, Query, Source};
+use crate::term::Output;
+use oxrdf::Variable;
+
+/// A piece of a union is closed once it has so many scans.
+const SCANS_IN_A_STATEMENT: usize = 48;
+/// A trial looks at so many rows for each that is wanted, and at no fewer than the second number.
+const TRIED_FOR_EACH: u64 = 10;
+const FEWEST_TRIED: u64 = 2000;
+const MOST_TRIED: u64 = 100_000;
+
+/// The rows of all outputs in turn, of which the process takes a slice. Without outputs there is no solution.
+#[derive(Default)]
+pub struct Fetch {
+    pub outputs: Vec<Output>,
+    pub offset: u64,
+    pub limit: Option<u64>,
+}
+
+impl Fetch {
+    pub fn of(solutions: Solutions, variables: &[Variable]) -> Self {
+        let blocks = solutions.projected(variables).compacted().without_unread_parents().0;
+        // What can differ between two evaluations is evaluated once in a statement.
+        let room = if blocks.iter().any(Block::is_unsteady) { usize::MAX } else { SCANS_IN_A_STATEMENT };
+        let (mut outputs, mut piece, mut scans) = (Vec::new(), Solutions::default(), 0);
+        for block in blocks {
+            scans += block.weight();
+            piece.0.push(block);
+            if scans >= room {
+                outputs.extend(std::mem::take(&mut piece).plain_output(variables));
+                scans = 0;
+            }
+        }
+        outputs.extend(piece.plain_output(variables));
+        Self { outputs, ..Self::default() }
+    }
+
+    /// At most `limit` of its solutions.
+    pub fn limited(self, limit: u64) -> Self {
+        Self { limit: Some(self.limit.map_or(limit, |own| own.min(limit))), ..self }
+    }
+
+    /// Whether each solution binds the variable at this place.
+    pub fn always_binds(&self, at: usize) -> bool {
+        self.outputs.iter().all(|output| output.spreads.get(at).is_some_and(|spread| spread.is_always_bound()))
+    }
+
+    /// A query for `wanted` of the rows of another that removes duplicates from only the first rows of large tables.
+    /// A database reads all of them before it gives any. If the trial gives too few, the query itself must be asked.
+    pub fn trial(query: &Query, wanted: u64) -> Option<Query> {
+        let tried = wanted.saturating_mul(TRIED_FOR_EACH).max(FEWEST_TRIED);
+        let (mut trial, mut is_shortened) = (query.clone(), false);
+        for select in trial.branches.iter_mut().filter(|own| own.order_by.is_empty() && own.group_by.is_none()) {
+            for item in select.rows.from.iter_mut().filter(|item| item.optional_on.is_none()) {
+                if let Source::Query(inner) = &item.source
+                    && inner.distinct
+                    && !inner.is_recursive
+                    && tried <= MOST_TRIED
+                    && estimated_rows(inner) > tried * TRIED_FOR_EACH
+                {
+                    let mut all = Query::clone(inner);
+                    all.distinct = false;
+                    let first = all.limited(tried).into_item();
+                    item.source = Source::Query(Query::from(first.select_all(inner.width())).distinct().into());
+                    is_shortened = true;
+                }
+            }
+        }
+        is_shortened.then(|| trial.limited(wanted))
+    }
+}
+
+fn estimated_rows(query: &Query) -> u64 {
+    let mut rows = 0u64;
+    let mut add = |item: &Item| rows = rows.saturating_add(item.table().map_or(0, |table| table.estimated_rows));
+    query.branches.iter().for_each(|branch| branch.rows.each_item(&mut add));
+    rows
+}
