@@ -42,10 +42,12 @@ impl<A> MeteredAllocator<A> {
     }
 }
 
+#[inline]
 fn with_room_for_tag(size: usize, layout: Layout) -> Option<Layout> {
     Layout::from_size_align(size.checked_add(size_of::<Tag>())?, layout.align()).ok()
 }
 
+#[inline]
 fn count(tag: Tag, bytes: isize) {
     if let Some(counter) = ALL.get(usize::from(tag)).filter(|_| tag != NOBODY) {
         counter.bytes.fetch_add(bytes, Ordering::Relaxed);
@@ -53,6 +55,7 @@ fn count(tag: Tag, bytes: isize) {
 }
 
 /// Safety: `block` is null, or has room for a tag after `size` bytes.
+#[inline]
 unsafe fn charge(block: *mut u8, size: usize) -> *mut u8 {
     if !block.is_null() {
         let tag = CURRENT.get();
@@ -64,6 +67,7 @@ unsafe fn charge(block: *mut u8, size: usize) -> *mut u8 {
 }
 
 /// Safety: `block` went through [`charge`] with this size.
+#[inline]
 unsafe fn tag_of(block: *mut u8, size: usize) -> Tag {
     // SAFETY: by the contract above.
     unsafe { block.add(size).cast::<Tag>().read_unaligned() }

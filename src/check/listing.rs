@@ -10,6 +10,9 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 use std::sync::Arc;
 
+/// However many tables change.
+const MOST_LISTED_IN_ALL: u64 = 20 * MOST_LISTED;
+
 /// A row's values by column. `None` is NULL.
 type Cells = IndexMap<String, Option<String>>;
 
@@ -42,7 +45,9 @@ impl Listing {
         let mut listing = Self::default();
         for touched in touched {
             let same_table = listing.groups.iter().filter(|group| group.table.name == touched.rows.table.name);
-            let room = MOST_LISTED - same_table.map(|group| group.rows.len() as u64).sum::<u64>();
+            let listed = |group: &Group| group.rows.len() as u64;
+            let in_all = MOST_LISTED_IN_ALL - listing.groups.iter().map(listed).sum::<u64>();
+            let room = in_all.min(MOST_LISTED - same_table.map(listed).sum::<u64>());
             listing.is_truncated |= touched.count > room;
             if room > 0 {
                 listing.groups.push(Group::before(touched, room, db)?);

@@ -4,15 +4,12 @@ use crate::atom;
 use crate::catalog::{Column, Restrictions, Table};
 use crate::error::{Error, Result};
 use crate::reach::{Counts, Reach};
-use crate::sql::functions::COUNT_ROWS;
-use crate::sql::{Expr, Query, Relation, Rows, Statement, Verb};
+use crate::sql::{Query, Relation, Rows, SETS_IN_A_STATEMENT, Statement, Verb, occupancy, occupied_numbers};
 use crate::term::Output;
 use crate::unfold::Solutions;
 use itertools::Itertools;
 use oxrdf::Term;
 use std::sync::Arc;
-
-const BLOCKS_IN_A_STATEMENT: usize = 32;
 
 /// Values as the database prints them.
 pub type Row = Vec<Option<String>>;
@@ -62,21 +59,11 @@ pub fn terms(output: Option<Output>, db: &mut dyn Transaction) -> Result<Vec<Ter
 }
 
 /// The numbers of those sets of rows that are not empty, from the least.
-/// They mostly are empty. Under LIMIT or EXISTS, PostgreSQL would bet on an early row, and loop over two large relations.
 pub fn occupied(sets: impl Iterator<Item = (usize, Rows)>, db: &mut dyn Transaction) -> Result<Vec<usize>> {
-    let sets = sets.filter(|(_, rows)| !rows.is_empty());
-    let numbers = Query::union(sets.map(|(at, rows)| rows.select(vec![Expr::index(at)])).collect());
-    if numbers.is_empty() {
-        return Ok(Vec::new());
-    }
-    let numbers = numbers.into_item();
-    let counted =
-        Rows::from(numbers.clone()).select(vec![numbers.at(0), COUNT_ROWS.of([])]).group_by(vec![numbers.at(0)]);
-    let rows = db.rows(&counted.into())?;
-    Ok(rows.iter().filter_map(|row| row.first()?.as_ref()?.parse().ok()).sorted().collect())
+    Ok(occupied_numbers(occupancy(sets).iter().map(|query| db.rows(query)).flatten_ok().try_collect()?))
 }
 
-/// The place of a group that has a solution, with that solution. It takes one statement to learn that none has.
+/// The place of a group that has a solution, with that solution.
 pub fn first_offender(groups: &[Solutions], db: &mut dyn Transaction) -> Result<Option<(usize, Terms)>> {
     let sets =
         groups.iter().enumerate().flat_map(|(at, group)| group.0.iter().map(move |block| (at, block.rows.clone())));
@@ -87,16 +74,15 @@ pub fn first_offender(groups: &[Solutions], db: &mut dyn Transaction) -> Result<
 
 /// Up to `most` solutions. Where many rows may have to be gone through, only the blocks that have any are asked.
 pub fn first_of(solutions: &Solutions, most: u64, size: Size, db: &mut dyn Transaction) -> Result<Vec<Terms>> {
-    let places = match size {
-        Size::Few => (0..solutions.0.len()).collect(),
-        Size::Many => occupied(solutions.0.iter().map(|block| block.rows.clone()).enumerate(), db)?,
-    };
     let mut found = Vec::new();
-    for places in places.chunks(BLOCKS_IN_A_STATEMENT) {
+    for blocks in solutions.0.chunks(SETS_IN_A_STATEMENT) {
         let room = most.saturating_sub(found.len() as u64);
-        if room > 0 {
-            found.extend(terms(atom::first(&places.iter().map(|at| solutions.0[*at].clone()).collect(), room), db)?);
-        }
+        let places = match size {
+            _ if room == 0 => break,
+            Size::Few => (0..blocks.len()).collect(),
+            Size::Many => occupied(blocks.iter().map(|block| block.rows.clone()).enumerate(), db)?,
+        };
+        found.extend(terms(atom::first(&places.into_iter().map(|at| blocks[at].clone()).collect(), room), db)?);
     }
     Ok(found)
 }

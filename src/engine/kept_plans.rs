@@ -1,26 +1,30 @@
-//! Plans for small updates, kept by the shape of the request. The one pipeline makes them, with parameters for constants.
+//! Plans for short updates and queries, kept by the shape of the request. The one pipeline makes them, with parameters for constants.
 
 use super::attempt::Attempt;
 use super::call::Call;
 use super::execute::{self, Applier};
 use super::interpret::Solver;
-use super::plan_cache::{KeptPlan, stand_in};
+use super::plan_cache::{KeptPlan, KeptQuery, filled, stand_in};
 use super::{reporting, translation};
 use crate::catalog::{Table, Type};
 use crate::error::Result;
 use crate::language::lift::{self, Constant, Shape};
-use crate::language::{Operation, prologue_length};
+use crate::language::{Form, Operation, prologue_length};
 use crate::program::algebra::{self, has_exists};
 use crate::program::graph::{Change, Foreach, Relation};
 use crate::program::table::Step;
 use crate::report::TableChanges;
 use crate::semantics::{self, Data};
-use crate::sql::{Alias, Expr, functions};
+use crate::sql::{Alias, Expr, Rendered, functions};
 use crate::term::{IRI, Part, Slot, SqlTerm};
-use crate::unfold::{Block, Solutions};
+use crate::unfold::{Block, Fetch, Solutions};
+use itertools::Itertools;
 use oxrdf::Term;
-use spargebra::algebra::GraphPattern;
+use spargebra::algebra::{GraphPattern, OrderExpression};
 use spargebra::term::TermPattern;
+use std::sync::Arc;
+
+const MOST_TABLES: usize = 12;
 
 /// Applies an update by the plan for its shape, and says whether there is one.
 pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
@@ -33,9 +37,9 @@ pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
     let Some(plan) = view.plans.get(shape, options, |shape| make_plan(attempt, shape)) else { return Ok(false) };
     let table = plan.statement.table();
     attempt.lessons.written.insert(table.clone());
-    let alone = match options.max_changes {
-        None => attempt.session.execute_alone(plan.id, |time| plan.with(&values, time)),
-        Some(_) => None,
+    let alone = match plan.may_commit_alone && options.max_changes.is_none() {
+        true => attempt.session.execute_alone(plan.id, |time| plan.with(&values, time)),
+        false => None,
     };
     let outcome = match alone {
         Some(outcome) => outcome,
@@ -56,38 +60,94 @@ pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
 
 fn make_plan(attempt: &mut Attempt<'_>, shape: &Shape) -> Option<KeptPlan> {
     let (each, solutions) = solve(attempt, shape)?;
+    let may_commit_alone = is_about_named_subjects(&each, shape);
     let fused = translation::fused(attempt, &[each], &[solutions]).ok()??;
     let [Step::Write(write)] = &fused.program.writes[..] else { return None };
     let mut statement = write.statement.clone();
     let time = Expr::text(stand_in(shape.constants.len()));
-    if let Some(guard) = attempt.control().unchanged_since(time, &attempt.model.mapped_views) {
+    if let Some(guard) =
+        attempt.control().unchanged_since(time, &attempt.model.mapped_views).filter(|_| may_commit_alone)
+    {
         statement.rows_mut().require(guard);
     }
     let rendered = attempt.relations.renderer().write(&statement);
-    // Where a lifted IRI does not line up with a template, SQL would build the text for every row.
-    let is_quick = rendered.is_reusable && !rendered.sql.contains(" || ") && is_local(statement.table());
-    if !is_quick || !execute::is_exempt(attempt, &fused) {
+    if !is_quick(&rendered) || !is_local(statement.table()) || !execute::is_exempt(attempt, &fused) {
         return None;
     }
-    Some(KeptPlan { id: Alias::fresh(), statement, rendered })
+    Some(KeptPlan { id: Alias::fresh(), statement, rendered, may_commit_alone })
+}
+
+/// Where a lifted IRI does not line up with a template, SQL would build the text for every row. Where it names a class
+/// or a property, the statement would have the rules of all that are spelt alike.
+fn is_quick(rendered: &Rendered) -> bool {
+    rendered.is_reusable && !rendered.sql.contains(" || ") && rendered.tables.len() <= MOST_TABLES
+}
+
+/// The plan for the shape of a SELECT, with the statement for this one.
+pub fn query(attempt: &mut Attempt<'_>, text: &str) -> Option<(Arc<KeptQuery>, Rendered)> {
+    let (shape, values) = lift::lift(text).filter(|_| !attempt.options.no_fast_paths)?;
+    let view = attempt.view.clone();
+    let kept = view.queries.get(shape, attempt.options, |shape| make_query(attempt, shape, text))?;
+    let statement = filled(&kept.rendered, &values);
+    Some((kept, statement))
+}
+
+fn make_query(attempt: &mut Attempt<'_>, shape: &Shape, example: &str) -> Option<KeptQuery> {
+    let prologue = attempt.call.prologue();
+    // In the shape, `*` would stand for the constants too.
+    let Form::Select(variables) = prologue.parse_query(example).ok()?.form else { return None };
+    let mut query = prologue.parse_query(&shape.text).ok()?.query;
+    let mut applier = Applier;
+    let mut solver = Solver::new(attempt, &mut applier);
+    start_with(below_modifiers(&mut query.pattern)?, define_constants(&mut solver, shape)?)?;
+    let Fetch { outputs, offset: 0, limit } = solver.fetch_in_sql(&query, &variables).ok()?? else { return None };
+    let mut output = outputs.into_iter().exactly_one().ok()?;
+    if let Some(limit) = limit {
+        output.query = Fetch::trial(&output.query, limit).is_none().then(|| output.query.clone().limited(limit))?;
+    }
+    let rendered = solver.attempt.relations.renderer().fetch(&output.query);
+    is_quick(&rendered).then_some(KeptQuery { variables, output, rendered })
+}
+
+/// The pattern whose solutions a SELECT sorts and projects.
+fn below_modifiers(pattern: &mut GraphPattern) -> Option<&mut GraphPattern> {
+    use GraphPattern as P;
+    match pattern {
+        P::Slice { inner, .. } | P::Distinct { inner } | P::Reduced { inner } => below_modifiers(inner),
+        P::Project { inner, .. } => match &mut **inner {
+            P::OrderBy { inner, expression } => {
+                let mut keys = expression.iter().map(|(OrderExpression::Asc(key) | OrderExpression::Desc(key))| key);
+                (!keys.any(has_exists)).then_some(inner)
+            }
+            unordered => Some(unordered),
+        },
+        _ => None,
+    }
+}
+
+/// A relation with a stand-in for each constant of a shape.
+fn define_constants(solver: &mut Solver<'_, '_>, shape: &Shape) -> Option<GraphPattern> {
+    let relation = Relation::new("constants", (0..shape.constants.len()).map(lift::variable).collect());
+    let mut constants = Block::default();
+    for (at, constant) in shape.constants.iter().enumerate() {
+        constants.bindings.insert(lift::variable(at), lifted_term(solver.attempt.call, shape, constant, at)?.into());
+    }
+    solver.define(&relation, constants.into());
+    Some(relation.rows())
 }
 
 /// The one loop of a request with its solutions, in which stand-ins take the place of the constants.
 fn solve(attempt: &mut Attempt<'_>, shape: &Shape) -> Option<(Foreach, Solutions)> {
     let operations = attempt.call.prologue().parse_update(&shape.text).ok()?;
     let [Operation::Modify(mut each)] = <[_; 1]>::try_from(operations).ok()? else { return None };
-    let relation = Relation::new("constants", (0..shape.constants.len()).map(lift::variable).collect());
-    if !is_about_named_subjects(&each, &relation) || !is_beyond_the_ontology(attempt, &each) {
+    let is_blank = |term: &TermPattern| matches!(term, TermPattern::BlankNode(_));
+    let mints = each.insert.iter().any(|quad| is_blank(&quad.subject) || is_blank(&quad.object));
+    if mints || each.query.dataset.is_some() || !is_beyond_the_ontology(attempt, &each) {
         return None;
-    }
-    start_with(&mut each.query.pattern, relation.rows())?;
-    let mut constants = Block::default();
-    for (at, constant) in shape.constants.iter().enumerate() {
-        constants.bindings.insert(lift::variable(at), lifted_term(attempt.call, shape, constant, at)?.into());
     }
     let mut applier = Applier;
     let mut solver = Solver::new(attempt, &mut applier);
-    solver.define(&relation, constants.into());
+    start_with(&mut each.query.pattern, define_constants(&mut solver, shape)?)?;
     let solutions = solver.in_sql(&each.query, &each.variables(), false).ok()??;
     Some((*each, solutions))
 }
@@ -123,15 +183,10 @@ fn is_local(table: &Table) -> bool {
     !table.is_remote && table.shard_keys.is_empty()
 }
 
-fn is_about_named_subjects(each: &Foreach, constants: &Relation) -> bool {
-    let is_named =
-        |subject: &TermPattern| algebra::variable_of(subject).is_none_or(|own| constants.variables.contains(&own));
-    each.query.dataset.is_none()
-        && each
-            .delete
-            .iter()
-            .chain(&each.insert)
-            .all(|quad| is_named(&quad.subject) && !matches!(quad.object, TermPattern::BlankNode(_)))
+fn is_about_named_subjects(each: &Foreach, shape: &Shape) -> bool {
+    let constants = (0..shape.constants.len()).map(lift::variable).collect_vec();
+    let mut subjects = each.delete.iter().chain(&each.insert).filter_map(|quad| algebra::variable_of(&quad.subject));
+    subjects.all(|subject| constants.contains(&subject))
 }
 
 /// Joins the constants in where a pattern starts, if all the rest of it then sees them as it would see constants.

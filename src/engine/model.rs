@@ -190,6 +190,7 @@ impl Model {
             constraints,
             vocabulary,
             plans: Default::default(),
+            queries: Default::default(),
             has_side_effects,
             substituted,
             datatypes: stored.datatypes(),

@@ -3,6 +3,8 @@
 use crate::language::lift::Shape;
 use crate::options::Options;
 use crate::sql::{Alias, Parameter, Rendered, Statement};
+use crate::term::Output;
+use oxrdf::Variable;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -10,39 +12,37 @@ const MOST_SHAPES: usize = 512;
 /// Starts the stand-in for a lifted value. No value that reaches SQL has it.
 const MARK: char = '\0';
 
-#[derive(Default)]
-pub struct PlanCache(Mutex<HashMap<Shape, (Options, Known)>>);
+pub struct PlanCache<P>(Mutex<HashMap<Shape, (Options, Known<P>)>>);
 
-#[derive(Clone)]
-enum Known {
+enum Known<P> {
     /// A shape is worth planning only when it comes again.
     Seen,
-    Planned(Option<Arc<KeptPlan>>),
+    Planned(Option<Arc<P>>),
 }
 
-impl PlanCache {
+impl<P> Default for PlanCache<P> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<P> PlanCache<P> {
     /// The plan for a shape. `make` is asked once, when the shape comes for the second time.
-    pub fn get(
-        &self,
-        shape: Shape,
-        options: &Options,
-        make: impl FnOnce(&Shape) -> Option<KeptPlan>,
-    ) -> Option<Arc<KeptPlan>> {
-        let known = self.lock().get(&shape).filter(|(own, _)| own == options).map(|(_, known)| known.clone());
-        let next = match known {
-            Some(Known::Planned(plan)) => return plan,
-            Some(Known::Seen) => Known::Planned(make(&shape).map(Arc::new)),
-            None => Known::Seen,
+    pub fn get(&self, shape: Shape, options: &Options, make: impl FnOnce(&Shape) -> Option<P>) -> Option<Arc<P>> {
+        let is_seen = match self.lock().get(&shape).filter(|(own, _)| own == options) {
+            Some((_, Known::Planned(plan))) => return plan.clone(),
+            seen => seen.is_some(),
         };
+        let plan = if is_seen { make(&shape).map(Arc::new) } else { None };
         let mut plans = self.lock();
         if plans.len() >= MOST_SHAPES {
             plans.clear();
         }
-        plans.insert(shape, (options.clone(), next.clone()));
-        if let Known::Planned(plan) = next { plan } else { None }
+        plans.insert(shape, (options.clone(), if is_seen { Known::Planned(plan.clone()) } else { Known::Seen }));
+        plan
     }
 
-    fn lock(&self) -> MutexGuard<'_, HashMap<Shape, (Options, Known)>> {
+    fn lock(&self) -> MutexGuard<'_, HashMap<Shape, (Options, Known<P>)>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -52,25 +52,38 @@ pub fn stand_in(nth: usize) -> String {
     format!("{MARK}{nth}")
 }
 
+/// A kept statement with a request's values in the place of their stand-ins.
+pub fn filled(rendered: &Rendered, values: &[&str]) -> Rendered {
+    let mut rendered = rendered.clone();
+    for parameter in &mut rendered.parameters {
+        if let Parameter::Value(_, value) = parameter
+            && let Some(given) = value.strip_prefix(MARK).and_then(|at| values.get(at.parse::<usize>().ok()?))
+        {
+            *value = (*given).into();
+        }
+    }
+    rendered
+}
+
 /// One guarded statement.
 pub struct KeptPlan {
     pub id: Alias,
     pub statement: Statement,
     pub rendered: Rendered,
+    /// It names its subjects, so it is over too soon to need calling back.
+    pub may_commit_alone: bool,
 }
 
 impl KeptPlan {
     /// `time` is when its tables were last found unchanged.
     pub fn with(&self, values: &[&str], time: &str) -> Rendered {
-        let values = [values, &[time]].concat();
-        let mut rendered = self.rendered.clone();
-        for parameter in &mut rendered.parameters {
-            if let Parameter::Value(_, value) = parameter
-                && let Some(given) = value.strip_prefix(MARK).and_then(|at| values.get(at.parse::<usize>().ok()?))
-            {
-                *value = (*given).into();
-            }
-        }
-        rendered
+        filled(&self.rendered, &[values, &[time]].concat())
     }
+}
+
+/// A SELECT that is one statement.
+pub struct KeptQuery {
+    pub variables: Vec<Variable>,
+    pub output: Output,
+    pub rendered: Rendered,
 }

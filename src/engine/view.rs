@@ -1,6 +1,6 @@
 //! The graph as one request sees it: the rules under one overlay setting and one state of the axioms.
 
-use super::plan_cache::PlanCache;
+use super::plan_cache::{KeptPlan, KeptQuery, PlanCache};
 use crate::catalog::Table;
 use crate::check::Readers;
 use crate::error::Result;
@@ -28,7 +28,8 @@ pub struct View {
     pub lists_axioms: bool,
     pub constraints: Arc<[Constraint]>,
     pub vocabulary: Vocabulary,
-    pub plans: PlanCache,
+    pub plans: PlanCache<KeptPlan>,
+    pub queries: PlanCache<KeptQuery>,
     pub has_side_effects: bool,
     pub substituted: HashSet<String>,
     pub datatypes: HashMap<String, NamedNode>,

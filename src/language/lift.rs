@@ -1,4 +1,4 @@
-//! Lifts the constants out of a short update, so that requests which differ only in those can share a plan.
+//! Lifts the constants out of a short request, so that requests which differ only in those can share a plan.
 
 use super::screen::{prologue_length, token};
 use crate::catalog::Type;
@@ -34,7 +34,7 @@ pub fn lift(text: &str) -> Option<(Shape, Vec<&str>)> {
         let (word, after) = rest.split_at_checked(word_length(rest))?;
         // The parser fixes the time.
         (!word.eq_ignore_ascii_case("now")).then_some(())?;
-        match constant(word, after) {
+        match constant(word, after).filter(|_| !awaits_count(&shape)) {
             Some(own) => {
                 let at = found.iter().position(|other| *other == own).unwrap_or(found.len());
                 found.extend((at == found.len()).then_some(own));
@@ -46,6 +46,12 @@ pub fn lift(text: &str) -> Option<(Shape, Vec<&str>)> {
     }
     let (constants, values) = found.into_iter().unzip();
     Some((Shape { text: shape, constants }, values))
+}
+
+/// The number after LIMIT or OFFSET is part of the shape.
+fn awaits_count(before: &str) -> bool {
+    let word = before.trim_end().rsplit(|letter: char| !letter.is_ascii_alphabetic()).next().unwrap_or_default();
+    word.eq_ignore_ascii_case("limit") || word.eq_ignore_ascii_case("offset")
 }
 
 /// A number is one word with all that could continue it, and never with the dot that ends a triple.

@@ -2,11 +2,13 @@
 
 use super::Rule;
 use crate::sql::Premises;
-use crate::term::{Binding, Match, Part};
+use crate::term::{Binding, Match, Part, TermIndex};
 use itertools::Itertools;
 use oxrdf::vocab::rdf;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
+
+const MOST_UNINDEXED: usize = 16;
 
 /// The rules for each fixed predicate and, under `rdf:type`, each fixed class. `None` stands for any.
 #[derive(Debug, Clone, Default)]
@@ -18,6 +20,7 @@ pub struct Group {
     pub all: Vec<usize>,
     /// Worked out when the group is first read.
     essential: OnceLock<HashSet<usize>>,
+    by_subject: OnceLock<TermIndex>,
 }
 
 impl RuleIndex {
@@ -47,6 +50,21 @@ impl RuleIndex {
 }
 
 impl Group {
+    /// The rules whose subjects could be this one, and perhaps a few more.
+    pub fn about(&self, subject: &Binding, rules: &[Arc<Rule>]) -> Vec<usize> {
+        if self.all.len() <= MOST_UNINDEXED {
+            return self.all.clone();
+        }
+        let index = self.by_subject.get_or_init(|| {
+            let mut index = TermIndex::default();
+            for at in &self.all {
+                rules[*at].quad.subject.cases.iter().for_each(|case| index.add(Some(&case.term), *at));
+            }
+            index
+        });
+        subject.cases.iter().flat_map(|case| index.near(Some(&case.term))).collect()
+    }
+
     /// Shown rules that give all quads which the group gives.
     pub fn essential(&self, rules: &[Arc<Rule>]) -> &HashSet<usize> {
         self.essential.get_or_init(|| {

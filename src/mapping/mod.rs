@@ -177,9 +177,10 @@ impl Mapping {
     /// The rules of a layer that could give a quad, in mapping order. The overlay's own count as mapped.
     pub fn rules_for(&self, quad: &SqlQuad, layer: Layer) -> Vec<&Arc<Rule>> {
         let is_in_layer = |rule: &Rule| rule.layer == layer || (layer == Layer::Mapped && rule.layer == Layer::Added);
-        let mut rules = self.candidates(Some(&quad.predicate), Some(&quad.object));
-        rules.retain(|rule| is_in_layer(rule) && rule.quad.may_meet_as_stored(quad));
-        rules
+        let groups = self.index.groups(Some(&quad.predicate), Some(&quad.object));
+        let places = groups.into_iter().flat_map(|group| group.about(&quad.subject, &self.rules));
+        let rules = places.sorted_unstable().dedup().map(|at| &self.rules[at]);
+        rules.filter(|rule| is_in_layer(rule) && rule.quad.may_meet_as_stored(quad)).collect()
     }
 
     /// The properties that rules name outright.

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
 /// Numbers by how their terms start.
-#[derive(Default)]
+#[derive(Debug, Clone, Default)]
 pub struct TermIndex {
     by_start: BTreeMap<String, Vec<usize>>,
     lengths: BTreeSet<usize>,

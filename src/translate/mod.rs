@@ -31,7 +31,6 @@ use crate::options::Options;
 use crate::program::table::TableProgram;
 use crate::unfold::Solutions;
 use failure::Translated;
-use itertools::Itertools;
 use oxrdf::Variable;
 use request::Request;
 use steps::Steps;
@@ -60,7 +59,7 @@ pub fn general(
     Ok(Translation { program, asked: if has_set_aside { request.atoms } else { asked } })
 }
 
-/// The change as one statement that reads its solutions once and fails on any doubt, if it can be one.
+/// The change as one statement for each table, which reads its solutions once and fails on any doubt, if it can be so.
 pub fn fused(
     writer: &Writer,
     asked: Atoms,
@@ -74,11 +73,8 @@ pub fn fused(
     let request = Request { fuses: true, ..request };
     let mut steps = Steps::default();
     let demands = demands::of_request(&request, &mut steps, statistics)?;
-    let program = match demands.tables().at_most_one() {
-        Ok(None) if steps.is_empty() => Some(TableProgram::default()),
-        Ok(Some(only)) if steps.is_empty() => writes::fused(&request, rows::judge(&request, only).changes),
-        _ => None,
-    };
+    let each = demands.tables().map(|table| writes::fused(&request, rows::judge(&request, table).changes));
+    let program = if steps.is_empty() { writes::side_by_side(each) } else { None };
     Ok(program.map(|program| Translation { program: TableProgram { choices, ..program }, asked }))
 }
 

@@ -59,7 +59,7 @@ pub enum Unpushed {
     Failed(Error),
 }
 
-type Pushed<T> = Result<T, Unpushed>;
+pub type Pushed<T> = Result<T, Unpushed>;
 
 fn unpushed<T>(reason: impl std::fmt::Display) -> Pushed<T> {
     Err(Unpushed::Inexact(reason.to_string()))

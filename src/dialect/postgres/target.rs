@@ -99,7 +99,7 @@ impl Target for PostgresTarget {
     fn begin(&self, channel: &mut Channel, begin: &Begin, locked: &mut Vec<Arc<Table>>) -> Result<()> {
         let server = self.learn_about_server(channel)?;
         let settings = || SETTINGS.into_iter().chain(server.watches_clients.then_some(WATCH_CLIENT));
-        if begin.access == Access::Write && server.is_direct && !channel.link()?.is_tuned {
+        if server.is_direct && !channel.link()?.is_tuned {
             channel.script(&settings().chain(LONE_SETTINGS).map(|setting| format!("SET {setting}")).join("; "))?;
             channel.link()?.is_tuned = true;
         }

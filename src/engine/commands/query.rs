@@ -2,8 +2,9 @@
 
 use super::reading::read;
 use crate::engine::call::Call;
-use crate::engine::formats::{self, Formats, Plain, Sink};
+use crate::engine::formats::{self, Each, Formats, Plain, Sink};
 use crate::engine::interpret::Solver;
+use crate::engine::kept_plans;
 use crate::engine::rows::quad;
 use crate::error::Result;
 use crate::language::{Form, Question};
@@ -31,10 +32,18 @@ pub fn query(
     formats: Formats,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let Question { form, mut query } = call.prologue().parse_query(text.trim_start_matches('\u{FEFF}'))?;
-    query.dataset = dataset.or(query.dataset);
+    let text = text.trim_start_matches('\u{FEFF}');
     read(call, |solver| {
         let prefixes = &solver.attempt.model.clone().mapping.prefixes;
+        if dataset.is_none()
+            && let Some((kept, statement)) = kept_plans::query(solver.attempt, text)
+        {
+            let session = &mut solver.attempt.session;
+            let each: Each<'_, _> = &mut |emit| session.fetch(&statement, &mut |row| emit(kept.output.decode(row)?));
+            return formats::solutions(formats.solutions, &kept.variables, prefixes, each, sink);
+        }
+        let Question { form, mut query } = call.prologue().parse_query(text)?;
+        query.dataset = dataset.or(query.dataset);
         match form {
             Form::Select(variables) => formats::solutions(
                 formats.solutions,

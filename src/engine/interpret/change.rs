@@ -8,12 +8,14 @@ use crate::error::{Code, Error, Result};
 use crate::options::{OnConflict, Options, SelfConflict};
 use crate::program::algebra;
 use crate::program::graph::{self, Change};
-use crate::sql::{Expr, Rewrite, Source};
+use crate::sql::{Expr, Item, Rewrite, Source, occupancy, occupied_numbers};
 use crate::term::Binding;
 use crate::translate::Failure;
 use crate::translate::Translation;
 use crate::unfold::{Block, Solutions};
 use itertools::Itertools;
+
+const MOST_BLIND_TABLES: usize = 16;
 
 pub fn write(solver: &mut Solver<'_, '_>, change: &Change) -> Result<()> {
     expect_change(solver.attempt, change);
@@ -61,6 +63,9 @@ fn translate(
     mut sources: Vec<Solutions>,
 ) -> Result<Translation, Failure> {
     hold_where(solver, &mut sources, Block::is_unsteady)?;
+    for solutions in &mut sources {
+        drop_empty_blocks(solver, solutions)?;
+    }
     if !solver.attempt.lessons.is_careful
         && let Some(fused) = translation::fused(solver.attempt, &change.loops, &sources)?
         && execute::is_plain(solver.attempt, &fused)
@@ -70,6 +75,18 @@ fn translate(
     let holds_all = solver.attempt.options.no_fast_paths;
     hold_where(solver, &mut sources, |block| !is_cheap(block) || holds_all && block.rows.reads_tables())?;
     translation::general(solver.attempt, &change.loops, &sources)
+}
+
+/// A property that many tables have mostly matches in few. One look spares each of the others its statements.
+fn drop_empty_blocks(solver: &mut Solver<'_, '_>, solutions: &mut Solutions) -> Result<()> {
+    let tables = solutions.0.iter().filter_map(|block| block.rows.from.iter().find_map(Item::table)).unique();
+    if tables.count() <= MOST_BLIND_TABLES || !solver.executor.writes() {
+        return Ok(());
+    }
+    let queries = occupancy(solutions.0.iter().map(|block| block.rows.clone()).enumerate());
+    let occupied = occupied_numbers(queries.iter().map(|query| solver.rows(query)).flatten_ok().try_collect()?);
+    *solutions = occupied.into_iter().filter_map(|at| solutions.0.get(at).cloned()).collect();
+    Ok(())
 }
 
 /// Evaluates the sources in which some block passes `test`.

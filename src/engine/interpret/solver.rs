@@ -13,7 +13,7 @@ use crate::semantics::Data;
 use crate::sql;
 use crate::term::Output;
 use crate::unfold::{
-    Block, Evaluator, Fetch, Plan, Solutions, Split, Table, Unfolder, require_known_functions, unless_failed,
+    Block, Evaluator, Fetch, Plan, Pushed, Solutions, Split, Table, Unfolder, require_known_functions, unless_failed,
 };
 use oxrdf::{Quad, Variable};
 use spargebra::algebra::{AggregateExpression, GraphPattern};
@@ -78,11 +78,25 @@ impl<'r, 'a> Solver<'r, 'a> {
 
     /// The solutions, if SQL can compute them. Nothing is sent.
     pub fn in_sql(&self, query: &Query, variables: &[Variable], counts: bool) -> Result<Option<Solutions>> {
+        let solutions = self.unfold(query, counts, |unfolder| unfolder.pattern(&query.pattern))?;
+        Ok(solutions.map(|solutions| solutions.projected(variables).without_unread_parents()))
+    }
+
+    /// The statements for a whole query, if SQL can answer it. Nothing is sent.
+    pub fn fetch_in_sql(&self, query: &Query, variables: &[Variable]) -> Result<Option<Fetch>> {
+        self.unfold(query, true, |unfolder| unfolder.fetch(&query.pattern, variables))
+    }
+
+    fn unfold<T>(
+        &self,
+        query: &Query,
+        counts: bool,
+        work: impl FnOnce(Unfolder<'_>) -> Pushed<T>,
+    ) -> Result<Option<T>> {
         self.require_allowed(query)?;
         let check = || self.attempt.call.cancellation.check();
         let graphs = self.attempt.view.graphs(&self.lets, self.attempt.options, &check);
-        let solutions = unless_failed(Unfolder::new(graphs, query, counts).pattern(&query.pattern))?.ok();
-        Ok(solutions.map(|solutions| solutions.projected(variables).without_unread_parents()))
+        Ok(unless_failed(work(Unfolder::new(graphs, query, counts)))?.ok())
     }
 
     fn require_allowed(&self, query: &Query) -> Result<()> {

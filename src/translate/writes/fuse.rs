@@ -5,10 +5,11 @@ use super::statements::{self, advances, write};
 use crate::catalog::{Column, Type};
 use crate::program::table::{Step, TableProgram, Write};
 use crate::sql::functions::guarded;
-use crate::sql::{Expr, Query, Rows, Source, Statement};
+use crate::sql::{Expr, Item, Op, Query, Rows, Source, Statement};
 use crate::translate::request::Request;
 use crate::translate::rows::RowChanges;
 use itertools::Itertools;
+use std::collections::HashSet;
 
 pub fn fused(request: &Request<'_>, mut changes: RowChanges) -> Option<TableProgram> {
     let mut after = advances(&changes).collect_vec();
@@ -36,6 +37,35 @@ pub fn fused(request: &Request<'_>, mut changes: RowChanges) -> Option<TableProg
     let rehearsal = rehearsal.map(|own| failing_if(own, &fails));
     let write = Step::from(Write { is_fused: true, rehearsal, ..write(failing_if(statement, &fails), true) });
     Some(TableProgram { writes: [vec![write], after].concat(), planned, ..TableProgram::default() })
+}
+
+/// The fused programs of all tables as one. Several must be updates of which none reads what another writes.
+pub fn side_by_side(programs: impl Iterator<Item = Option<TableProgram>>) -> Option<TableProgram> {
+    let mut all = TableProgram::default();
+    for program in programs {
+        let program = program?;
+        all.writes.extend(program.writes);
+        all.planned.extend(program.planned);
+    }
+    let statements = all.statements().collect_vec();
+    let written: HashSet<_> = statements.iter().flat_map(|statement| statement.table().family()).collect();
+    let is_independent = |statement: &&Statement| {
+        let Statement::Update { table, rows, set, .. } = statement else { return false };
+        let mut reads_another = false;
+        let mut look = |item: &Item| match item.table() {
+            Some(read) => {
+                reads_another |= read != table && (read.is_view || read.family().any(|name| written.contains(name)))
+            }
+            None => reads_another |= item.source.is_stored(),
+        };
+        rows.each_item(&mut look);
+        set.iter().for_each(|(_, value)| value.each_item(&mut look));
+        // A mapping's own SQL may call a function that reads any table.
+        let calls = |expr: &Expr| expr.contains(|inner| matches!(inner, Expr::Call(Op::Pattern(_), _)));
+        !reads_another && !calls(&rows.filter) && !set.iter().any(|(_, value)| calls(value))
+    };
+    let can_stand_together = statements.len() <= 1 || statements.iter().all(is_independent);
+    can_stand_together.then_some(all)
 }
 
 /// The list that the changes come from, if each of its rows has all that a new row needs, and that is more than its key.

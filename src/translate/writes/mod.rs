@@ -8,6 +8,6 @@ mod planned;
 mod statements;
 mod waits;
 
-pub use fuse::fused;
+pub use fuse::{fused, side_by_side};
 pub use order::{in_order, together};
 pub use planned::planned;
