@@ -6,12 +6,14 @@ use crate::program::algebra::constant_of;
 use crate::term::Binding;
 use indexmap::IndexMap;
 use itertools::Itertools;
+use oxrdf::Variable;
 use spargebra::term::{TermPattern, TriplePattern};
+use std::collections::HashSet;
 
 impl Unfolder<'_> {
     pub(super) fn bgp(&self, patterns: &[TriplePattern]) -> Pushed<Solutions> {
         let Some(mut matched) = self.match_all(patterns)? else { return Ok(Solutions::default()) };
-        drop_implied(&mut matched);
+        self.drop_implied(&mut matched)?;
         // The patterns of one subject go together first, since their scans are the ones that merge.
         let mut stars: IndexMap<&TermPattern, Vec<Solutions>> = IndexMap::new();
         for (pattern, solutions) in matched {
@@ -28,8 +30,11 @@ impl Unfolder<'_> {
         let sizes = patterns.iter().map(|pattern| self.rule_count(pattern)).collect_vec();
         let has_unions = sizes.iter().any(|size| *size > 1);
         let (mut matched, mut within) = (Vec::new(), self.clone());
+        let mut scans = 0;
         for at in (0..patterns.len()).sorted_by_key(|at| sizes[*at]) {
-            let solutions = self.bounded(within.triples(&patterns[at]))?;
+            let solutions = within.triples(&patterns[at]);
+            scans += solutions.weight();
+            self.require_room(scans)?;
             if solutions.0.is_empty() {
                 return Ok(None);
             }
@@ -48,10 +53,13 @@ impl Unfolder<'_> {
         self.mapping.candidates(predicate.as_ref(), object.as_ref()).len()
     }
 
-    fn join_sets(&self, mut pending: Vec<Solutions>) -> Pushed<Solutions> {
+    fn join_sets(&self, sets: Vec<Solutions>) -> Pushed<Solutions> {
+        let mut pending = sets.into_iter().map(|set| (set.variables(), set)).collect_vec();
+        let mut bound = HashSet::new();
         let mut joined = None;
-        while let Some(at) = next_to_join(&pending, joined.as_ref()) {
-            let next = pending.remove(at);
+        while let Some(at) = next_to_join(&pending, &bound) {
+            let (variables, next) = pending.remove(at);
+            bound.extend(variables);
             joined = Some(match joined {
                 Some(earlier) => self.bounded(join_as_sets(earlier, next))?,
                 None => next,
@@ -59,26 +67,28 @@ impl Unfolder<'_> {
         }
         Ok(joined.unwrap_or_else(|| Block::default().into()))
     }
-}
 
-/// Drops a pattern such as `?x a :Person` where another pattern's rows already prove it, as a property's domain does.
-fn drop_implied(matched: &mut Vec<(&TriplePattern, Solutions)>) {
-    for at in (0..matched.len()).rev() {
-        let tests = &matched[at].1;
-        let variables = tests.variables();
-        let proves = |(other, (_, solutions)): (usize, &(&TriplePattern, Solutions))| {
-            other != at && variables.iter().all(|variable| solutions.always_binds(variable)) && solutions.implies(tests)
-        };
-        if matched.iter().enumerate().any(proves) {
-            matched.remove(at);
+    /// Drops a pattern such as `?x a :Person` where another pattern's rows already prove it, as a property's domain does.
+    fn drop_implied(&self, matched: &mut Vec<(&TriplePattern, Solutions)>) -> Pushed<()> {
+        for at in (0..matched.len()).rev() {
+            self.require_room(0)?;
+            let tests = &matched[at].1;
+            let variables = tests.variables();
+            let proves = |(other, (_, solutions)): (usize, &(&TriplePattern, Solutions))| {
+                other != at
+                    && variables.iter().all(|variable| solutions.always_binds(variable))
+                    && solutions.implies(tests)
+            };
+            if matched.iter().enumerate().any(proves) {
+                matched.remove(at);
+            }
         }
+        Ok(())
     }
 }
 
-fn next_to_join(pending: &[Solutions], joined: Option<&Solutions>) -> Option<usize> {
-    let bound = joined.map(Solutions::variables).unwrap_or_default();
-    pending.iter().position_min_by_key(|next| {
-        let variables = next.variables();
+fn next_to_join(pending: &[(Vec<Variable>, Solutions)], bound: &HashSet<Variable>) -> Option<usize> {
+    pending.iter().position_min_by_key(|(variables, next)| {
         let is_apart = !bound.is_empty() && !variables.iter().any(|variable| bound.contains(variable));
         // A union that only tests one variable waits, since the other patterns may prove it.
         let is_test = next.0.len() > 1 && variables.len() == 1;

@@ -68,8 +68,9 @@ impl Solutions {
 
     /// A solution that is all constants needs one row to prove it, so listing the classes in use reads no table through.
     fn with_probes(self, variables: &[Variable]) -> Self {
-        let (constant, mut blocks): (Vec<_>, Vec<_>) =
-            self.0.into_iter().partition(|block| block.bindings.values().all(Binding::is_constant));
+        let repeats_itself =
+            |block: &Block| block.bindings.values().all(Binding::is_constant) && !block.is_unique_on(variables);
+        let (constant, mut blocks): (Vec<_>, Vec<_>) = self.0.into_iter().partition(repeats_itself);
         let mut probes: IndexMap<Vec<Binding>, Vec<Block>> = IndexMap::new();
         for block in constant {
             probes.entry(variables.iter().map(|variable| block.binding(variable)).collect()).or_default().push(block);

@@ -138,9 +138,14 @@ impl<'a> Unfolder<'a> {
 
     /// Each step of planning ends here, so that none runs on after the request's time, or builds on too large a plan.
     fn bounded(&self, solutions: Solutions) -> Pushed<Solutions> {
+        self.require_room(solutions.weight())?;
+        Ok(solutions)
+    }
+
+    fn require_room(&self, scans: usize) -> Pushed<()> {
         (self.graphs.check)().map_err(Unpushed::Failed)?;
-        if solutions.weight() <= MOST_SCANS {
-            return Ok(solutions);
+        if scans <= MOST_SCANS {
+            return Ok(());
         }
         let error =
             Error::new(Code::Limit, format!("the plan is too large: it needs over {MOST_SCANS} scans of tables"));

@@ -37,7 +37,8 @@ fn expressions() -> impl Strategy<Value = String> {
         let templates = "($ = $) | ($ != $) | ($ < $) | ($ >= $) | ($ && $) | ($ || $) | (!$) | ($ + $) | ($ - $) | ($ * $) | ($ / $) | (-($)) | \
             ($ IN ($, $)) | IF($, $, $) | COALESCE($, $) | BOUND(?y) | sameTerm($, $) | STR($) | LANG($) | DATATYPE($) | STRLEN($) | \
             isIRI($) | isLiteral($) | isNumeric($) | CONTAINS($, $) | STRSTARTS($, $) | CONCAT($, $) | SUBSTR($, 2) | ABS($) | \
-            ROUND($) | CEIL($) | YEAR($) | REGEX($, '^a') | LANGMATCHES(LANG($), 'en')";
+            ROUND($) | CEIL($) | YEAR($) | REGEX($, '^a') | LANGMATCHES(LANG($), 'en') | LCASE($) | UCASE($) | \
+            REGEX($, 'b.?Ö', 'i') | REPLACE($, '[aö]+', '7') | xsd:integer($) | xsd:decimal($) | xsd:string($) | MD5($)";
         filled(templates, inner)
     })
 }

@@ -3,12 +3,9 @@
 use itertools::Itertools;
 use putback::Code;
 
+use super::sql;
 use crate::support::{Dialect, Store, on_both};
 use crate::writing::{PEOPLE, PEOPLE_MAPPING, one_column, people};
-
-fn sql(store: &Store, query: &str) -> String {
-    store.explain(query).split_once("== SQL ==").unwrap().1.into()
-}
 
 #[test]
 fn the_properties_of_one_row_take_one_scan() {
@@ -50,7 +47,7 @@ fn iris_never_reach_sql_and_an_open_pattern_reads_each_table_once() {
 #[test]
 fn explain_names_what_is_not_pushed_down() {
     let store = people(Dialect::Sqlite);
-    assert!(store.explain("SELECT * { ?p :name ?n FILTER(UCASE(?n) = 'ANN') }").contains("SQL has no UCASE"));
+    assert!(store.explain("SELECT * { ?p :name ?n FILTER(SHA1(?n) = 'ab') }").contains("SQL has no SHA1"));
     assert!(
         !store
             .explain("SELECT (COUNT(*) AS ?n) { ?p :dept+ ?d MINUS { ?p :city 'x' } } GROUP BY ?d")
@@ -67,7 +64,7 @@ fn an_sql_error_under_the_fallback_fails_the_update() {
         );
         let store = Store::new(dialect, PEOPLE, &format!("{PEOPLE_MAPPING}{broken}"));
         for guard in
-            ["FILTER(UCASE(?c) = 'X' || EXISTS { ?p a :Broken })", "BIND(UCASE(?c) AS ?u) MINUS { ?p a :Broken }"]
+            ["FILTER(SHA1(?c) = 'X' || EXISTS { ?p a :Broken })", "BIND(SHA1(?c) AS ?u) MINUS { ?p a :Broken }"]
         {
             assert!(
                 store.try_update(&format!("DELETE {{ ?p :city ?c }} WHERE {{ ?p :city ?c {guard} }}"), "").is_err()
@@ -163,14 +160,13 @@ fn text_is_compared_by_code_points_whatever_the_collation() {
 
 #[test]
 fn a_filter_in_an_optional_sees_the_solution_before_it_in_the_fallback() {
-    let query =
-        "SELECT ?p ?d { ?p :name ?n OPTIONAL { ?p :city ?c } OPTIONAL { ?d :label ?l FILTER(UCASE(?c) = 'OSLO') } }";
+    let query = "SELECT ?p ?d { ?p :name ?n OPTIONAL { ?p :city ?c } OPTIONAL { ?d :label ?l FILTER(ENCODE_FOR_URI(?c) = 'Oslo') } }";
     assert_eq!(people(Dialect::Sqlite).select(query), [":p1 :d10", ":p2 -"]);
 }
 
 #[test]
 fn the_fallback_copies_variables() {
-    let query = "SELECT ?a ?b { ?p :name ?n OPTIONAL { ?p :city ?c } FILTER(UCASE(?n) != '') BIND(?p AS ?a) BIND(COALESCE(?c) AS ?b) }";
+    let query = "SELECT ?a ?b { ?p :name ?n OPTIONAL { ?p :city ?c } FILTER(SHA1(?n) != '') BIND(?p AS ?a) BIND(COALESCE(?c) AS ?b) }";
     assert_eq!(
         people(Dialect::Sqlite).try_select(&format!("{query} ORDER BY ?a"), "no-push-down").unwrap(),
         [":p1 \"Oslo\"", ":p2 -"]

@@ -1,7 +1,7 @@
 //! The programs and the SQL of typical updates.
 
 use super::people;
-use crate::support::on_both;
+use crate::support::{Store, on_both};
 
 #[test]
 fn explain_shows_both_programs_and_the_sql() {
@@ -62,5 +62,22 @@ fn whole_new_rows_take_one_statement_and_still_meet_the_old() {
         store.update("INSERT DATA { :p2 :name 'Bo' ; :city 'Rome' . :p3 :name 'Cy' }");
         store.refused("INSERT DATA { :p2 :name 'Al' . :p4 :name 'Di' }", putback::Code::Conflict);
         assert_eq!(store.db.rows("SELECT name, city FROM person"), ["Ann|Oslo", "Bo|Rome", "Cy|∅"]);
+    });
+}
+
+#[test]
+fn one_update_of_several_tables_reads_them_as_they_were() {
+    let schema =
+        "CREATE TABLE a (id int PRIMARY KEY NOT NULL, v int); CREATE TABLE b (id int PRIMARY KEY NOT NULL, v int);
+        INSERT INTO a VALUES (1, 10); INSERT INTO b VALUES (1, 20)";
+    let mapping = "rules: [{ from: a, triples: ':a{a.id} :v {a.v} ; :twin :b{a.id} .' }, { from: b, triples: ':b{b.id} :v {b.v} .' }]";
+    on_both(|dialect| {
+        let store = Store::new(dialect, schema, mapping);
+        store.update("DELETE { ?s :v ?v } INSERT { ?s :v ?w } WHERE { ?s :v ?v BIND(?v + 1 AS ?w) }");
+        assert_eq!(store.db.rows("SELECT a.v, b.v FROM a, b"), ["11|21"]);
+        store.update(
+            "DELETE { ?a :v ?x . ?b :v ?y } INSERT { ?a :v ?y . ?b :v ?x } WHERE { ?a :twin ?b ; :v ?x . ?b :v ?y }",
+        );
+        assert_eq!(store.db.rows("SELECT a.v, b.v FROM a, b"), ["21|11"]);
     });
 }
