@@ -57,6 +57,19 @@ impl<'a> Arena<'a> {
         self.subject.tidy(table);
     }
 
+    /// Puts back only the rows that differ, which leaves the database's caches and plans as they are.
+    fn restore_few(&self, table: &str) {
+        let unchecked = if self.subject.db.dialect == Dialect::Postgres {
+            "SET session_replication_role = replica"
+        } else {
+            "PRAGMA foreign_keys = off"
+        };
+        self.subject.db.run(&format!(
+            "{unchecked}; CREATE TEMP TABLE earlier AS SELECT * FROM first_{table} EXCEPT SELECT * FROM {table};
+             DELETE FROM {table} WHERE id IN (SELECT id FROM earlier); INSERT INTO {table} SELECT * FROM earlier; DROP TABLE earlier"
+        ));
+    }
+
     fn update(&mut self, update: &Update, sparql: &str) {
         self.update_with(update, sparql, "on-conflict=brave");
     }
@@ -95,7 +108,8 @@ impl<'a> Arena<'a> {
             .iter()
             .for_each(|table| db.run(&format!("CREATE TABLE IF NOT EXISTS first_{table} AS SELECT * FROM {table}")));
         let (mut times, mut states, mut rival) = ([Vec::new(), Vec::new()], Vec::new(), None);
-        for (round, is_putback) in (0..self.settings.rounds).cartesian_product([false, true]) {
+        let rounds = self.settings.rounds * if update.is_small { 3 } else { 1 };
+        for (round, is_putback) in (0..rounds).cartesian_product([false, true]) {
             let work = || if is_putback { self.client.update(sparql, parameters) } else { self.sql.run(&script) };
             times[usize::from(is_putback)].push(timed(work));
             states.extend((round == 0).then(|| self.state(&update.tables)));
@@ -110,7 +124,9 @@ impl<'a> Arena<'a> {
                     update.name
                 );
             }
-            update.tables.iter().for_each(|table| self.restore(table));
+            for table in &update.tables {
+                if update.is_small { self.restore_few(table) } else { self.restore(table) }
+            }
         }
         assert!(
             states[0] == states[1] && states[0] != self.state(&update.tables),
@@ -175,7 +191,8 @@ impl<'a> Arena<'a> {
 
     fn query(&mut self, query: &Query) {
         let mut times = [Vec::new(), Vec::new()];
-        for _ in 0..self.settings.rounds * 3 {
+        let is_small = timed(|| _ = self.sql.fetch(&query.sql)) < 0.005;
+        for _ in 0..self.settings.rounds * if is_small { 100 } else { 3 } {
             let mut counts = [0; 2];
             times[0].push(timed(|| counts[0] = self.sql.fetch(&query.sql)));
             times[1].push(timed(|| counts[1] = self.client.query(&query.sparql)));
@@ -247,6 +264,7 @@ pub fn chinook(folder: &Path, settings: &Settings) {
         r#where: "?t m:genre [ m:name 'Rock' ] ; m:price ?old BIND(?old + 0.10 AS ?new)".into(),
         sql: "UPDATE track t SET unit_price = unit_price + 0.10 FROM genre g WHERE g.genre_id = t.genre_id AND g.name = 'Rock'".into(),
         tables: vec!["track".into()],
+        is_small: false,
     };
     let mut arena = Arena::new(Subject::mapped(db, &folder.join("mapping.postgres.ttl")), settings, false);
     arena.update(&reprice, &format!("PREFIX m: <http://music.example/ns#> {}", reprice.sparql()));
@@ -285,6 +303,7 @@ pub fn expressions(settings: &Settings) {
             r#where: format!("?t {old}"),
             sql,
             tables: vec!["ticket".into()],
+            is_small: false,
         };
         let updates = [
             change(

@@ -24,6 +24,8 @@ pub struct Update {
     pub r#where: String,
     pub sql: String,
     pub tables: Vec<String>,
+    /// It changes a few rows of tables that have an `id`, so it is run many times, as a service would see it.
+    pub is_small: bool,
 }
 
 #[derive(Deserialize)]

@@ -8,7 +8,7 @@ use super::counts::Tally;
 use super::picks::{Images, Keyed, Pick, picks_of_changed};
 use super::readers::Reader;
 use super::touched::{self, Touched};
-use super::transaction::{Size, Transaction, first_of, first_offender};
+use super::transaction::{Size, Transaction, first_of, first_offender, occupied};
 use crate::atom::{self, Atom, Atoms};
 use crate::catalog::Table;
 use crate::error::{Code, Result};
@@ -105,49 +105,57 @@ impl<'a> Observer<'a> {
         Ok(())
     }
 
-    fn lost(&self) -> Vec<Atom> {
-        let is_gone = |quad: &SqlQuad| {
-            let rules = self.check.readers.mapping.rules_for(quad, Layer::Mapped);
-            Expr::all(rules.into_iter().map(|rule| rule.derives(quad, Match::Exact).not()))
-        };
-        self.before.iter().map(|atom| atom.only_if(is_gone(&atom.quad))).collect()
+    fn is_gone(&self, quad: &SqlQuad) -> Expr {
+        let rules = self.check.readers.mapping.rules_for(quad, Layer::Mapped);
+        Expr::all(rules.into_iter().map(|rule| rule.derives(quad, Match::Exact).not()))
     }
 
-    fn gained(&self) -> Vec<Atom> {
-        let is_new = |quad: &SqlQuad| {
-            let was_watched = self.before.iter().map(|old| old.gives_as(quad, Match::Exact));
-            let rules = self.check.readers.mapping.rules_for(quad, Layer::Mapped).into_iter();
-            let is_unchanged = rules.map(|rule| match self.watches.get(&Arc::as_ptr(rule)) {
-                Some(watch) => watch.derives_unwatched(quad),
-                None => rule.derives(quad, Match::Exact),
-            });
-            Expr::all(was_watched.chain(is_unchanged).map(Expr::not))
-        };
-        let after = self.watches.values().flat_map(|watch| watch.derivations(false));
-        after.map(|atom| atom.only_if(is_new(&atom.quad))).collect()
+    fn is_new(&self, quad: &SqlQuad) -> Expr {
+        let was_watched = self.before.iter().map(|old| old.gives_as(quad, Match::Exact));
+        let rules = self.check.readers.mapping.rules_for(quad, Layer::Mapped).into_iter();
+        let is_unchanged = rules.map(|rule| match self.watches.get(&Arc::as_ptr(rule)) {
+            Some(watch) => watch.derives_unwatched(quad),
+            None => rule.derives(quad, Match::Exact),
+        });
+        Expr::all(was_watched.chain(is_unchanged).map(Expr::not))
+    }
+
+    /// Whether the request names a triple that came or went.
+    fn is_named(&self, asked: &Atoms, quad: &SqlQuad, is_gained: bool) -> Expr {
+        match is_gained {
+            true => atom::any_gives(&asked.inserts, quad),
+            false if self.check.options.on_conflict == OnConflict::Brave => {
+                atom::any_gives(&asked.deletes, quad).or(is_displaced(&asked.inserts, quad))
+            }
+            false => atom::any_gives(&asked.deletes, quad),
+        }
     }
 
     pub fn compare(&self, asked: &Atoms, preview: &mut Preview, db: &mut dyn Transaction) -> Result<()> {
         let options = self.check.options;
-        for (is_gained, atoms) in [(false, self.lost()), (true, self.gained())] {
+        let after = self.watches.values().flat_map(|watch| watch.derivations(false)).collect_vec();
+        for (is_gained, watched) in [(false, &self.before), (true, &after)] {
             let (mut named, mut unnamed) = (Vec::new(), Vec::new());
-            for atom in atoms {
-                let is_named = match is_gained {
-                    true => atom::any_gives(&asked.inserts, &atom.quad),
-                    false if options.on_conflict == OnConflict::Brave => {
-                        atom::any_gives(&asked.deletes, &atom.quad).or(is_displaced(&asked.inserts, &atom.quad))
-                    }
-                    false => atom::any_gives(&asked.deletes, &atom.quad),
-                };
-                unnamed.push(atom.only_if(Expr::all(is_named.disjuncts().iter().cloned().map(Expr::not))).block());
-                named.push(atom.only_if(is_named).block());
+            for atom in watched {
+                let is_named = self.is_named(asked, &atom.quad, is_gained);
+                unnamed.push(atom.only_if(Expr::all(is_named.disjuncts().iter().cloned().map(Expr::not))));
+                named.push(atom.only_if(is_named));
             }
-            let [named, unnamed] = [named, unnamed].map(Solutions::from_iter);
+            // A bulk write has mostly named all that it touches, which is cheaper to show than what has changed.
+            if self.size == Size::Many {
+                let places = occupied(unnamed.iter().map(|atom| atom.block().rows).enumerate(), db)?;
+                unnamed = places.into_iter().map(|at| unnamed[at].clone()).collect();
+            }
+            let has_changed = |quad: &SqlQuad| if is_gained { self.is_new(quad) } else { self.is_gone(quad) };
+            let changed = |atoms: Vec<Atom>| -> Solutions {
+                atoms.iter().map(|atom| atom.only_if(has_changed(&atom.quad)).block()).collect()
+            };
+            let unnamed = changed(unnamed);
             if options.side_effects == SideEffects::None {
                 forbid(&unnamed, is_gained, db)?;
             }
             if options.dry_run {
-                list(&named, is_gained, "asked", self.size, preview, db)?;
+                list(&changed(named), is_gained, "asked", self.size, preview, db)?;
                 list(&unnamed, is_gained, "side effect", self.size, preview, db)?;
             }
         }

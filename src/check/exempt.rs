@@ -20,7 +20,11 @@ struct Named<'a> {
 
 impl Check<'_> {
     pub fn is_exempt(&self) -> bool {
-        self.options.verify == Verify::Auto && !self.is_observed() && self.is_plain()
+        !self.is_observed() && self.is_count_enough()
+    }
+
+    pub(super) fn is_count_enough(&self) -> bool {
+        self.options.verify == Verify::Auto && self.is_plain()
     }
 
     /// Whether the tables do nothing of their own, and the rules are so plain that the rows alone decide the triples.

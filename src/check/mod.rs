@@ -31,6 +31,7 @@ use crate::report::Preview;
 use change::touch_of;
 use difference::Observer;
 use listing::Listing;
+use losses::AtRisk;
 
 /// What a write that passed the check did.
 pub struct Outcome {
@@ -51,11 +52,16 @@ impl Check<'_> {
     }
 
     /// Looks at the rows, has them written, and looks again. After an error the transaction must be rolled back.
-    pub fn run(&self, db: &mut dyn Transaction) -> Result<Outcome> {
+    /// `is_foreseen` says that the tables are sure to be as the catalog has them.
+    pub fn run(&self, is_foreseen: bool, db: &mut dyn Transaction) -> Result<Outcome> {
+        let is_count_enough = is_foreseen && self.is_count_enough();
+        if is_count_enough && !self.is_observed() {
+            return self.run_exempt(db);
+        }
         let reach = self.reach();
         let asked = asked::hold(self.asked, self.size, db)?;
         let touched = touched::find(self, &reach, db)?;
-        let at_risk = losses::at_risk(self, &asked, &touched, db)?;
+        let at_risk = if is_count_enough { AtRisk::default() } else { losses::at_risk(self, &asked, &touched, db)? };
         let listing = if self.options.dry_run { Listing::before(&touched, db)? } else { Listing::default() };
         let mut observer = Observer::before(self, &touched, db)?;
 
@@ -72,7 +78,9 @@ impl Check<'_> {
             observer.watch_triggered(&tally, db)?;
         }
 
-        asked::require(self, &asked, &tally, db)?;
+        if !is_count_enough {
+            asked::require(self, &asked, &tally, db)?;
+        }
         at_risk.require_kept(self, db)?;
         let mut preview = Preview::default();
         observer.compare(&asked, &mut preview, db)?;
@@ -82,7 +90,7 @@ impl Check<'_> {
     }
 
     /// For an exempt write, the first question alone. Where one statement finds its rows itself, its count is all there is.
-    pub fn run_exempt(&self, db: &mut dyn Transaction) -> Result<Outcome> {
+    fn run_exempt(&self, db: &mut dyn Transaction) -> Result<Outcome> {
         let reach = self.reach();
         let tally = if self.is_fused {
             Tally::of(db.write(&reach, &|_| None)?.1)

@@ -2,8 +2,9 @@
 
 use super::readers::{Reader, Scan};
 use super::touched::{self, Touched};
-use super::transaction::{Row, Size, Transaction};
+use super::transaction::{Size, Transaction};
 use crate::catalog::{Column, Filler, Name, Table};
+use crate::database::Row;
 use crate::error::Result;
 use crate::program::table::{Cell, PlannedRows};
 use crate::sql::{Expr, List, Rows, Values, Verb};

@@ -2,6 +2,7 @@
 
 use crate::atom;
 use crate::catalog::{Column, Restrictions, Table};
+use crate::database::Row;
 use crate::error::{Error, Result};
 use crate::reach::{Counts, Reach};
 use crate::sql::{Query, Relation, Rows, SETS_IN_A_STATEMENT, Statement, Verb, occupancy, occupied_numbers};
@@ -11,8 +12,6 @@ use itertools::Itertools;
 use oxrdf::Term;
 use std::sync::Arc;
 
-/// Values as the database prints them.
-pub type Row = Vec<Option<String>>;
 pub type Terms = Vec<Option<Term>>;
 
 /// How many rows a relation is expected to have, which decides where it is held.

@@ -14,11 +14,18 @@ use tokio::runtime::{Builder, Runtime};
 pub struct Link {
     pub connection: Box<dyn Connection>,
     pub driver: Driver,
-    /// Putback's settings hold for the whole connection, so a statement may commit by itself.
-    pub is_tuned: bool,
+    pub tuning: Tuning,
     pub last_used: Instant,
     /// For each kept statement, the server's time when its tables were last found unchanged.
     pub verified: HashMap<Alias, String>,
+}
+
+/// For which statements Putback's settings hold on the whole connection, so that they can run without a transaction.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Tuning {
+    None,
+    Reads,
+    Writes,
 }
 
 #[derive(Clone)]
@@ -69,7 +76,7 @@ impl Driver {
 
 impl Link {
     pub fn new(connection: Box<dyn Connection>, driver: Driver) -> Self {
-        Self { connection, driver, is_tuned: false, last_used: Instant::now(), verified: HashMap::new() }
+        Self { connection, driver, tuning: Tuning::None, last_used: Instant::now(), verified: HashMap::new() }
     }
 
     /// A connection that fails to say goodbye is gone all the same.

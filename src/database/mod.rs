@@ -17,6 +17,7 @@ pub use cancel::Cancellation;
 pub use channel::{Channel, Flow, RowSink};
 pub use connection::{Connection, Outcome, Outcomes, Row, changing, json_rows};
 pub use failure::Diagnosis;
+pub use link::Tuning;
 pub use migrate::{Migrations, OwnMigration, migrate};
 pub use pool::Database;
 pub use runtime::{deep_thread, runtime};

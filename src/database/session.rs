@@ -3,7 +3,7 @@
 use super::cancel::Cancellation;
 use super::channel::{Channel, Flow, RowSink};
 use super::connection::Row;
-use super::link::Link;
+use super::link::{Link, Tuning};
 use super::pool::Database;
 use super::target::{Access, Begin};
 use crate::catalog::{Dialect, Table};
@@ -154,14 +154,10 @@ impl Session {
     /// Runs a kept statement that commits by itself, in one round trip in place of four, or gives `None` if that is not safe.
     /// `render` is given the time when its tables were last found unchanged.
     pub fn execute_alone(&mut self, statement: Alias, render: impl FnOnce(&str) -> Rendered) -> Option<Result<u64>> {
-        let has_time = self.channel.cancellation.time_left().is_none_or(|left| left > LONE_PATIENCE);
-        if !matches!(self.awaited, Some(Begin { access: Access::Write, role: None }))
-            || !has_time
-            || self.channel.cancellation.check().is_err()
-        {
+        if !self.may_go_alone(Access::Write) {
             return None;
         }
-        let is_warm = |link: &mut Link| link.is_tuned && link.last_used.elapsed() < WARM_FOR;
+        let is_warm = |link: &mut Link| link.tuning == Tuning::Writes && link.last_used.elapsed() < WARM_FOR;
         let link = self.database.take_idle_if(|link| is_warm(link) && link.verified.contains_key(&statement))?;
         let rendered = render(&link.verified[&statement]);
         self.awaited = None;
@@ -172,6 +168,34 @@ impl Session {
             link.verified.remove(&statement);
         }
         Some(self.conclude(outcome))
+    }
+
+    /// The rows of a query that runs without BEGIN and ROLLBACK. After `None` it must be asked in the usual way: there
+    /// was no connection for this, or it failed, or it has over `most` rows.
+    pub fn fetch_alone(&mut self, statement: &Rendered, most: usize) -> Option<Vec<Row>> {
+        if !self.may_go_alone(Access::Read) {
+            return None;
+        }
+        let link = self.database.take_idle_if(|link| link.tuning >= Tuning::Reads)?;
+        let mut channel = Channel { link: Some(link), cancellation: self.channel.cancellation.clone(), statements: 0 };
+        let mut rows = Vec::new();
+        let outcome = channel.fetch(statement, &mut |row| {
+            rows.push(row);
+            Ok(if rows.len() > most { Flow::Break(()) } else { Flow::Continue(()) })
+        });
+        // A connection that may still be sending is given up.
+        if outcome.is_err() || rows.len() > most {
+            return None;
+        }
+        self.database.keep(channel.link?);
+        Some(rows)
+    }
+
+    fn may_go_alone(&self, access: Access) -> bool {
+        let cancellation = &self.channel.cancellation;
+        self.awaited.as_ref().is_some_and(|begin| begin.access == access && begin.role.is_none())
+            && cancellation.time_left().is_none_or(|left| left > LONE_PATIENCE)
+            && cancellation.check().is_ok()
     }
 
     pub fn commit(mut self) -> Result<()> {

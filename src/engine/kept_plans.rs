@@ -7,6 +7,7 @@ use super::interpret::Solver;
 use super::plan_cache::{KeptPlan, KeptQuery, filled, stand_in};
 use super::{reporting, translation};
 use crate::catalog::{Table, Type};
+use crate::database::{Row, Session};
 use crate::error::Result;
 use crate::language::lift::{self, Constant, Shape};
 use crate::language::{Form, Operation, prologue_length};
@@ -23,8 +24,12 @@ use oxrdf::Term;
 use spargebra::algebra::{GraphPattern, OrderExpression};
 use spargebra::term::TermPattern;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
 
 const MOST_TABLES: usize = 12;
+const FEW_ROWS: usize = 200;
+const AT_ONCE: Duration = Duration::from_millis(50);
 
 /// Applies an update by the plan for its shape, and says whether there is one.
 pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
@@ -106,7 +111,36 @@ fn make_query(attempt: &mut Attempt<'_>, shape: &Shape, example: &str) -> Option
         output.query = Fetch::trial(&output.query, limit).is_none().then(|| output.query.clone().limited(limit))?;
     }
     let rendered = solver.attempt.relations.renderer().fetch(&output.query);
-    is_quick(&rendered).then_some(KeptQuery { variables, output, rendered })
+    let only_reads = !rendered.has_foreign_sql && rendered.tables.iter().all(|table| is_ordinary(table));
+    is_quick(&rendered).then_some(KeptQuery { variables, output, rendered, only_reads, was_small: false.into() })
+}
+
+fn is_ordinary(table: &Table) -> bool {
+    !table.is_view && !table.hides_rows && !table.is_remote
+}
+
+/// Gives the rows of a kept query. One that was small the last time saves the round trips of a transaction.
+pub fn fetch(
+    session: &mut Session,
+    kept: &KeptQuery,
+    statement: &Rendered,
+    sink: &mut dyn FnMut(Row) -> Result<()>,
+) -> Result<()> {
+    let started = Instant::now();
+    if kept.only_reads
+        && kept.was_small.load(Ordering::Relaxed)
+        && let Some(rows) = session.fetch_alone(statement, 10 * FEW_ROWS)
+    {
+        return rows.into_iter().try_for_each(sink);
+    }
+    kept.was_small.store(false, Ordering::Relaxed);
+    let mut count = 0;
+    session.fetch(statement, &mut |row| {
+        count += 1;
+        sink(row)
+    })?;
+    kept.was_small.store(count <= FEW_ROWS && started.elapsed() < AT_ONCE, Ordering::Relaxed);
+    Ok(())
 }
 
 /// The pattern whose solutions a SELECT sorts and projects.

@@ -6,6 +6,7 @@ use crate::sql::{Alias, Parameter, Rendered, Statement};
 use crate::term::Output;
 use oxrdf::Variable;
 use std::collections::HashMap;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 const MOST_SHAPES: usize = 512;
@@ -34,6 +35,9 @@ impl<P> PlanCache<P> {
             seen => seen.is_some(),
         };
         let plan = if is_seen { make(&shape).map(Arc::new) } else { None };
+        if plan.is_some() {
+            tracing::debug!("a plan is kept");
+        }
         let mut plans = self.lock();
         if plans.len() >= MOST_SHAPES {
             plans.clear();
@@ -86,4 +90,8 @@ pub struct KeptQuery {
     pub variables: Vec<Variable>,
     pub output: Output,
     pub rendered: Rendered,
+    /// It calls nothing of the database's own that could write.
+    pub only_reads: bool,
+    /// Its last answer had few rows and came at once.
+    pub was_small: AtomicBool,
 }

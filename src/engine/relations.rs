@@ -10,6 +10,8 @@ use std::collections::HashMap;
 pub struct Relations {
     dialect: Dialect,
     held: HashMap<Alias, Held>,
+    /// How many rows each temporary table has.
+    lengths: HashMap<Alias, u64>,
     /// The names of all temporary tables, including those that came out empty.
     temporaries: Vec<String>,
     /// What the request's shape suggests of their size.
@@ -23,6 +25,7 @@ impl Relations {
         Self {
             dialect,
             held: HashMap::new(),
+            lengths: HashMap::new(),
             temporaries: Vec::new(),
             expected_size: Size::Many,
             avoids_temporaries: false,
@@ -48,8 +51,18 @@ impl Relations {
         table
     }
 
-    pub fn keep_in_table(&mut self, relation: &Relation, table: Temporary) {
+    pub fn keep_in_table(&mut self, relation: &Relation, table: Temporary, length: Option<u64>) {
         self.held.insert(relation.id, Held::Table(table));
+        if let Some(length) = length {
+            self.lengths.insert(relation.id, length);
+        }
+    }
+
+    pub fn length(&self, relation: &Relation) -> Option<u64> {
+        match self.held.get(&relation.id)? {
+            Held::Process { length, .. } => Some(*length as u64),
+            _ => self.lengths.get(&relation.id).copied(),
+        }
     }
 
     pub fn keep_in_process(&mut self, relation: &Relation, rows: &[Row]) {

@@ -24,6 +24,8 @@ pub struct Rendered {
     pub parameters: Vec<Parameter>,
     /// Whether one plan suits every run, so that the statement is worth keeping prepared.
     pub is_reusable: bool,
+    /// It has SQL from a mapping that Putback could not take apart.
+    pub has_foreign_sql: bool,
     /// Statements that make the indexes on temporary tables which it needs.
     pub indexes: Vec<String>,
     /// The tables that it names.

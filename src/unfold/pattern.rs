@@ -139,7 +139,9 @@ impl Unfolder<'_> {
                 break;
             }
             let next = self.hinted(self.hints.and(&joined, &bound_nodes)).pattern(operand)?;
-            joined = self.bounded(joined.join(next))?;
+            // A variable keeps its binding from the first side. A table's column is the better one, since it shows the row.
+            let reads_tables = joined.0.iter().any(|block| block.rows.reads_tables());
+            joined = self.bounded(if reads_tables { joined.join(next) } else { next.join(joined) })?;
             bound_nodes.extend(nodes(operand));
         }
         Ok(joined)

@@ -42,8 +42,14 @@ pub struct Reply {
 impl Service {
     #[track_caller]
     pub fn start(arguments: &[impl AsRef<OsStr>]) -> Self {
+        Self::start_with(&[], arguments)
+    }
+
+    #[track_caller]
+    pub fn start_with(variables: &[(&str, &str)], arguments: &[impl AsRef<OsStr>]) -> Self {
         let (log, mut line) = (tempfile::NamedTempFile::new().unwrap(), String::new());
         let mut command = putback(&["serve", "--bind", "127.0.0.1:0"]);
+        command.envs(variables.iter().copied());
         let mut process = command.args(arguments).stdout(Stdio::piped()).stderr(log.reopen().unwrap()).spawn().unwrap();
         BufReader::new(process.stdout.take().unwrap()).read_line(&mut line).unwrap();
         let agent =

@@ -15,18 +15,21 @@ column:
 
 thesis:
   - name: 7.1.1 one course's undergraduates graduate
+    is_small: true
     delete: ["?s a :UndergraduateStudent"]
     insert: ["?s a :GraduateStudent"]
     where: "?s a :UndergraduateStudent ; :takesCourse :course0"
     sql: UPDATE student SET level = 'graduate' WHERE level = 'undergraduate' AND id IN (SELECT student_id FROM enrolment WHERE course_id = 0)
     tables: [student]
   - name: 7.1.2 all its students graduate
+    is_small: true
     delete: ["?s a :UndergraduateStudent"]
     insert: ["?s a :GraduateStudent"]
     where: "?s a :Student ; :takesCourse :course1"
     sql: UPDATE student SET level = 'graduate' WHERE level <> 'graduate' AND id IN (SELECT student_id FROM enrolment WHERE course_id = 1)
     tables: [student]
   - name: 7.1.3 a professor moves with her students
+    is_small: true
     delete: [":professor11 :worksFor ?old", "?s :memberOf ?own"]
     insert: [":professor11 :worksFor :department21", "?s :memberOf :department21"]
     where: ":professor11 :worksFor ?old . ?s :advisor :professor11 ; :memberOf ?own"
@@ -54,6 +57,7 @@ thesis:
     sql: *graduation
     tables: [student, alumnus]
   - name: 7.1.7 a professor employs her co-authors
+    is_small: true
     delete: ["?s a :UndergraduateStudent"]
     insert: ["?s a :GraduateStudent", "?s :worksFor ?d"]
     where: >
@@ -65,16 +69,19 @@ thesis:
       AND id IN (SELECT student_id FROM coauthor c JOIN publication p ON p.id = c.publication_id WHERE p.professor_id = 0)
     tables: [student]
   - name: 7.2.1 one course's students graduate, bravely
+    is_small: true
     insert: ["?s a :GraduateStudent"]
     where: "?s :takesCourse :course2"
     sql: UPDATE student SET level = 'graduate' WHERE level <> 'graduate' AND id IN (SELECT student_id FROM enrolment WHERE course_id = 2)
     tables: [student]
   - name: 7.2.2 one course's students change subject
+    is_small: true
     insert: ["?s a :SubjectStudent18"]
     where: "?s :takesCourse :course43"
     sql: UPDATE student SET subject = 18 WHERE subject <> 18 AND id IN (SELECT student_id FROM enrolment WHERE course_id = 43)
     tables: [student]
   - name: 7.2.3 a professor's books become articles
+    is_small: true
     delete: ["?p a :Book"]
     insert: ["?p a :Article"]
     where: "?p a :Book ; :publicationAuthor :professor1"

@@ -4,7 +4,7 @@ use super::connection::{PostgresConnection, Server};
 use super::control::names_of;
 use super::errors;
 use crate::catalog::{Dialect, Table};
-use crate::database::{Access, Begin, Channel, Connection, Diagnosis, Flow, RowSink, Target};
+use crate::database::{Access, Begin, Channel, Connection, Diagnosis, Flow, RowSink, Target, Tuning};
 use crate::error::Result;
 use crate::sql::{Rendered, quote};
 use futures_util::future::LocalBoxFuture;
@@ -26,8 +26,8 @@ const SETTINGS: [&str; 6] = [
     "work_mem = '64MB'",
 ];
 const WATCH_CLIENT: &str = "client_connection_check_interval = 200";
-/// What a statement that commits by itself runs under. It cannot be called back, so the server bounds its time.
-const LONE_SETTINGS: [&str; 2] = ["default_transaction_isolation = serializable", "statement_timeout = 1000"];
+/// A statement that runs without a transaction cannot be called back, so the server bounds its time.
+const LONE_TIMEOUT: &str = "statement_timeout = 1000";
 
 const FIRST_BATCH: usize = 256;
 const LARGEST_BATCH: usize = 16_384;
@@ -99,16 +99,20 @@ impl Target for PostgresTarget {
     fn begin(&self, channel: &mut Channel, begin: &Begin, locked: &mut Vec<Arc<Table>>) -> Result<()> {
         let server = self.learn_about_server(channel)?;
         let settings = || SETTINGS.into_iter().chain(server.watches_clients.then_some(WATCH_CLIENT));
-        if server.is_direct && !channel.link()?.is_tuned {
-            channel.script(&settings().chain(LONE_SETTINGS).map(|setting| format!("SET {setting}")).join("; "))?;
-            channel.link()?.is_tuned = true;
+        if server.is_direct && channel.link()?.tuning == Tuning::None {
+            channel.script(&settings().chain([LONE_TIMEOUT]).map(|setting| format!("SET {setting}")).join("; "))?;
+            channel.link()?.tuning = Tuning::Reads;
+        }
+        if begin.access == Access::Write && channel.link()?.tuning == Tuning::Reads {
+            channel.script("SET default_transaction_isolation = serializable")?;
+            channel.link()?.tuning = Tuning::Writes;
         }
         let mode = match begin.access {
             Access::Read => "REPEATABLE READ READ ONLY",
             Access::Plan => "REPEATABLE READ",
             Access::Write => "SERIALIZABLE",
         };
-        let own = if channel.link()?.is_tuned { vec!["statement_timeout TO DEFAULT"] } else { settings().collect() };
+        let own = if server.is_direct { vec!["statement_timeout TO DEFAULT"] } else { settings().collect() };
         let role = begin.role.as_deref().map(|role| format!("ROLE {}", quote(role)));
         let settings = own.into_iter().chain(role.as_deref()).map(|setting| format!("; SET LOCAL {setting}"));
         let begin = format!("BEGIN ISOLATION LEVEL {mode}{}", settings.format(""));

@@ -39,7 +39,8 @@ pub fn query(
             && let Some((kept, statement)) = kept_plans::query(solver.attempt, text)
         {
             let session = &mut solver.attempt.session;
-            let each: Each<'_, _> = &mut |emit| session.fetch(&statement, &mut |row| emit(kept.output.decode(row)?));
+            let each: Each<'_, _> =
+                &mut |emit| kept_plans::fetch(session, &kept, &statement, &mut |row| emit(kept.output.decode(row)?));
             return formats::solutions(formats.solutions, &kept.variables, prefixes, each, sink);
         }
         let Question { form, mut query } = call.prologue().parse_query(text)?;

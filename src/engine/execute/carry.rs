@@ -87,7 +87,7 @@ fn create_table(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, c
     }
     let follows_bulk_writes = rows > MOST_IN_PROCESS && attempt.report.changes() > MOST_IN_PROCESS;
     attempt.control().analyse_temporary(&mut attempt.session, &table.name, follows_bulk_writes)?;
-    attempt.relations.keep_in_table(relation, table);
+    attempt.relations.keep_in_table(relation, table, Some(rows));
     Ok(())
 }
 

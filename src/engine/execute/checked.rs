@@ -10,7 +10,7 @@ use crate::engine::attempt::Attempt;
 use crate::error::Result;
 use crate::program::table::Step;
 use crate::reach::{Counts, Reach};
-use crate::sql::{Query, Relation, Rows, Source, functions};
+use crate::sql::{Item, Query, Relation, Rows, Source, functions};
 use crate::translate::Translation;
 use crate::translate::explain;
 use crate::unfold::Solutions;
@@ -62,8 +62,7 @@ pub fn write(attempt: &mut Attempt<'_>, translation: &Translation) -> Result<Out
     }
     with_check(attempt, translation, |attempt, check| {
         let mut witness = Witness { attempt, writes: &program.writes, is_foreseen, counting: None, shown_sql: 0 };
-        let outcome =
-            if is_foreseen && check.is_exempt() { check.run_exempt(&mut witness)? } else { check.run(&mut witness)? };
+        let outcome = check.run(is_foreseen, &mut witness)?;
         witness.finish()?;
         Ok(outcome)
     })
@@ -110,6 +109,11 @@ impl Transaction for Witness<'_, '_> {
     }
 
     fn count(&mut self, rows: &Rows) -> Result<u64> {
+        if let [Item { source: Source::Named(relation), .. }] = &rows.from[..]
+            && let Some(length) = self.attempt.relations.length(relation).filter(|_| rows.filter.is_true())
+        {
+            return Ok(length);
+        }
         let query = Query::from(rows.clone().select(Vec::new())).with_held(self.attempt.relations.held());
         let Some(rows) = query.branches.into_iter().next().map(|only| only.rows).filter(|rows| !rows.is_empty()) else {
             return Ok(0);

@@ -130,7 +130,7 @@ impl Explainer {
         let statement = relations.renderer().create_temporary(&table, &query);
         self.add(&format!("let [{}] = a query, kept as {}", relation.label, table.name), &statement);
         self.pending.push(statement);
-        relations.keep_in_table(relation, table);
+        relations.keep_in_table(relation, table, None);
     }
 
     fn add_plan(&mut self, relations: &Relations, plan: &Plan) {

@@ -28,6 +28,7 @@ pub struct Printer<'a> {
     /// The columns of a row type, for which IS NULL would look at the fields.
     records: Vec<Expr>,
     is_reusable: bool,
+    has_foreign_sql: bool,
     indexes: IndexSet<String>,
     tables: IndexSet<Arc<Table>>,
     /// The column names of the relations that have any.
@@ -48,6 +49,7 @@ impl<'a> Printer<'a> {
             listed: HashMap::new(),
             records: Vec::new(),
             is_reusable: true,
+            has_foreign_sql: false,
             indexes: IndexSet::new(),
             tables: IndexSet::new(),
             names: HashMap::new(),
@@ -72,6 +74,7 @@ impl<'a> Printer<'a> {
             tables: self.tables.into_iter().collect(),
             parameters: self.parameters.into_iter().collect(),
             is_reusable: self.is_reusable,
+            has_foreign_sql: self.has_foreign_sql,
             effort: self.effort,
             indexes: self.indexes.into_iter().collect(),
         }
@@ -337,7 +340,10 @@ impl<'a> Printer<'a> {
         match &item.source {
             Source::Table(table) => self.table(table),
             // The line break ends a trailing comment.
-            Source::Opaque { sql, .. } => format!("({sql}\n)"),
+            Source::Opaque { sql, .. } => {
+                self.has_foreign_sql = true;
+                format!("({sql}\n)")
+            }
             Source::Query(query) => {
                 // The same list may be in use outside, with other columns.
                 let outer = (!query.is_correlated()).then(|| std::mem::take(&mut self.listed));

@@ -152,3 +152,12 @@ fn a_request_past_its_memory_ends_and_the_service_lives() {
     assert!(reply.status == 422 && reply.body.contains("--max-memory"), "{reply:?}");
     assert_eq!(service.query("SELECT (COUNT(*) AS ?n) { ?a ?p ?x }").body, "n\r\n1000\r\n");
 }
+
+#[test]
+fn a_kept_query_whose_answer_has_grown_gives_all_of_it() {
+    let store = one_column(Dialect::Postgres, "int", "(0, 1)");
+    store.db.run("INSERT INTO t SELECT i, 2 FROM generate_series(1, 5000) i");
+    for (value, solutions) in [(1, 1), (1, 1), (1, 1), (2, 5000), (1, 1), (1, 1)] {
+        assert_eq!(store.select(&format!("SELECT ?t {{ ?t :v {value} }}")).len(), solutions);
+    }
+}

@@ -1,7 +1,7 @@
 //! The programs and the SQL of typical updates.
 
 use super::people;
-use crate::support::{Store, on_both};
+use crate::support::{Service, Store, on_both};
 
 #[test]
 fn explain_shows_both_programs_and_the_sql() {
@@ -79,5 +79,27 @@ fn one_update_of_several_tables_reads_them_as_they_were() {
             "DELETE { ?a :v ?x . ?b :v ?y } INSERT { ?a :v ?y . ?b :v ?x } WHERE { ?a :twin ?b ; :v ?x . ?b :v ?y }",
         );
         assert_eq!(store.db.rows("SELECT a.v, b.v FROM a, b"), ["21|11"]);
+    });
+}
+
+#[test]
+fn the_usual_small_requests_keep_their_plans() {
+    on_both(|dialect| {
+        let store = people(dialect);
+        let arguments = ["--db", &store.db.url, "--mapping", store.config.mappings[0].to_str().unwrap()];
+        let service = Service::start_with(&[("PUTBACK_LOG", "putback=debug")], &arguments);
+        let shapes = [
+            "DELETE { :pKEY :name ?n } INSERT { :pKEY :name 'NKEY' } WHERE { :pKEY :name ?n }",
+            "DELETE { ?p :city ?c } INSERT { ?p :city 'CKEY' } WHERE { ?p :city ?c ; :dept :d1KEY }",
+            "SELECT ?n ?c { :pKEY :name ?n OPTIONAL { :pKEY :city ?c } }",
+        ];
+        for (done, shape) in shapes.iter().enumerate() {
+            for request in ["1", "2"].map(|key| format!("PREFIX : <http://e/> {}", shape.replace("KEY", key))) {
+                let reply =
+                    if shape.starts_with("SELECT") { service.query(&request) } else { service.update(&request) };
+                assert_eq!(reply.status, 200, "{reply:?}");
+            }
+            assert_eq!(service.log().matches("a plan is kept").count(), done + 1, "{shape}");
+        }
     });
 }
