@@ -130,8 +130,9 @@ impl Config {
                 .unwrap_or_else(|| folder.join(value.replace('\\', "/")))
         };
         let database = || {
-            database_file(value)
-                .map_or(value.to_owned(), |file| format!("{}{}", file.scheme, folder.join(file.path).display()))
+            database_file(value).map_or(value.to_owned(), |file| {
+                format!("{}{}{}", file.scheme, folder.join(file.path).display(), file.parameters)
+            })
         };
         match key {
             "db" => self.db = database(),

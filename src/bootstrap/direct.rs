@@ -64,7 +64,7 @@ fn caveat(table: &Table) -> Option<String> {
 
 /// A blank node for each row of a table without a key. A view has no rows to tell apart, so its values must do.
 fn row_node(table: &Table, name: &str) -> Template {
-    let required = table.columns.iter().filter(|column| !column.nullable).collect_vec();
+    let required = table.columns.iter().filter(|column| column.is_required).collect_vec();
     let columns = if !table.row_id.is_empty() {
         table.row_id.iter().collect()
     } else if required.is_empty() {

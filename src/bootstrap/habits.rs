@@ -96,7 +96,7 @@ impl<'t> Usual<'t> {
             created: find(&CREATED, is_time),
             updated: find(&UPDATED, is_time),
             version: find(&VERSIONS, |ty| ty == Type::Integer),
-            deleted: find(&DELETED, is_time).filter(|column| column.nullable),
+            deleted: find(&DELETED, is_time).filter(|column| !column.is_required),
         }
     }
 

@@ -9,6 +9,7 @@ use crate::catalog::{Catalog, Table};
 use crate::error::{Error, Result};
 use crate::mapping::File;
 use crate::text;
+use itertools::Itertools;
 use std::sync::Arc;
 use turtle::Plan;
 
@@ -35,10 +36,21 @@ pub struct Selection {
 
 impl Selection {
     fn tables<'a>(&self, catalog: &'a Catalog) -> Vec<&'a Arc<Table>> {
+        self.wanted(catalog).into_iter().filter(|table| table.readable).collect()
+    }
+
+    /// A caveat that names the wanted tables which this user may not read.
+    fn unreadable(&self, catalog: &Catalog) -> Option<String> {
+        let names =
+            self.wanted(catalog).into_iter().filter(|table| !table.readable).map(|table| &table.name).join(", ");
+        (!names.is_empty())
+            .then(|| format!("These tables are left out, because this user may not read all their columns: {names}."))
+    }
+
+    fn wanted<'a>(&self, catalog: &'a Catalog) -> Vec<&'a Arc<Table>> {
         let is_wanted = |table: &&Arc<Table>| {
             let picks = |pattern: &String| fits(pattern, table) && (!pattern.contains('*') || self.is_usual(table));
-            table.readable
-                && !table.columns.is_empty()
+            !table.columns.is_empty()
                 && (self.schema.is_empty() || self.schema.iter().any(|name| name == schema(table)))
                 && if self.table.is_empty() { self.is_usual(table) } else { self.table.iter().any(picks) }
                 && !self.exclude.iter().any(|pattern| fits(pattern, table))
@@ -46,9 +58,11 @@ impl Selection {
         catalog.tables.iter().filter(is_wanted).collect()
     }
 
-    /// Views, partitions and virtual tables repeat what other tables say, so they are mapped only where named in full.
+    /// Views, partitions and virtual tables repeat what other tables say, and an extension's tables are its own affair. They
+    /// are mapped only where named in full.
     fn is_usual(&self, table: &Table) -> bool {
-        let is_bookkeeping = table.name.name.starts_with("putback_") || &*table.name.name == "_sqlx_migrations";
+        let is_bookkeeping =
+            table.is_of_extension || table.name.name.starts_with("putback_") || &*table.name.name == "_sqlx_migrations";
         (self.direct || !table.is_view) && !table.is_partition && !table.is_virtual && !is_bookkeeping
     }
 
@@ -103,7 +117,9 @@ fn stem(base: Option<&str>) -> String {
 /// The mapping that is used where none is given.
 pub fn default_mapping(catalog: &Catalog, base: Option<&str>) -> Option<File> {
     let plan = Selection::default().plan(catalog, &stem(base));
-    plan.caveats().for_each(|caveat| tracing::warn!("{caveat}"));
+    for caveat in plan.caveats().chain(&Selection::default().unreadable(catalog)) {
+        tracing::warn!("{caveat}");
+    }
     if catalog.tables.is_empty() {
         tracing::warn!("The database has no tables, so the graph is empty.");
     }
@@ -143,7 +159,7 @@ pub fn draft(catalog: &Catalog, selection: &Selection, base: Option<&str>, db: O
         ("ontology.ttl".into(), turtle::ontology(&plan)),
         ("putback.yaml".into(), configuration),
     ];
-    let mut caveats: Vec<_> = plan.caveats().cloned().collect();
+    let mut caveats: Vec<_> = plan.caveats().cloned().chain(selection.unreadable(catalog)).collect();
     if let Some(habits) = habits {
         files.push(("tables.yaml".into(), habits.text));
         caveats.extend(habits.notes);

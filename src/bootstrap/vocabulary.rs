@@ -59,7 +59,7 @@ fn camel(words: &[String]) -> String {
 
 /// The primary key, or else one that no row can lack. SQLite's hidden rowid is only a stand-in.
 fn key(table: &Table) -> Option<&[Name]> {
-    let is_filled = |name: &Name| table.columns.iter().any(|column| column.name == *name && !column.nullable);
+    let is_filled = |name: &Name| table.columns.iter().any(|column| column.name == *name && column.is_required);
     table.keys.iter().find(|key| key.primary || key.columns.iter().all(is_filled)).map(|key| &key.columns[..])
 }
 
@@ -215,7 +215,7 @@ impl Planner<'_> {
 fn stand_in(table: &Table) -> (Vec<Name>, Option<String>) {
     let names = |columns: &[&Column]| columns.iter().map(|column| column.name.clone()).collect_vec();
     let place = table.row_id.iter().filter(|column| column.ty == Type::Integer).collect_vec();
-    let required = table.columns.iter().filter(|column| !column.nullable && !column.is_computed()).collect_vec();
+    let required = table.columns.iter().filter(|column| column.is_required && !column.is_computed()).collect_vec();
     let id = table.columns.iter().find(|column| column.name.eq_ignore_ascii_case("id"));
     let (columns, risk) = if !place.is_empty() {
         (names(&place), "VACUUM may renumber them")

@@ -1,14 +1,16 @@
 //! Tables, keys and column types as plain data, and the values that those types hold.
 
 pub mod decimal;
+mod encoding;
 pub mod temporal;
 mod text;
 mod types;
 
+pub use encoding::Encoding;
 pub use text::SqlText;
 pub use types::Type;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
@@ -38,8 +40,7 @@ pub struct Catalog {
     /// The database's own functions that may read any table.
     pub reading_functions: HashSet<String>,
     pub allows_temporary_tables: bool,
-    /// Its text functions count Unicode's letters, and a text can hold any of them.
-    pub knows_unicode: bool,
+    pub encoding: Encoding,
 }
 
 impl Catalog {
@@ -70,6 +71,10 @@ pub struct Restrictions {
     pub unreadable: HashSet<TableName>,
     /// It may not lock these for writing, which takes a grant on the whole table.
     pub unlockable: HashSet<TableName>,
+    /// The columns that it may not read, of tables in which it may read others.
+    pub hidden_columns: HashMap<TableName, Vec<String>>,
+    /// Of `insert`, `update` and `delete`, what it may not do to all columns of a table.
+    pub lacking: HashMap<TableName, Vec<String>>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -108,6 +113,9 @@ pub struct Table {
     /// A view that may give other rows each time it is read.
     pub is_unsteady: bool,
     pub is_partition: bool,
+    pub is_of_extension: bool,
+    /// SQLite: one of its foreign keys leads to no key, so it takes no write while foreign keys are checked.
+    pub has_broken_foreign_key: bool,
     pub writable: bool,
     pub readable: bool,
     pub estimated_rows: u64,
@@ -198,7 +206,7 @@ impl Table {
 
     /// Whether a column must not be NULL. SQLite would let a primary key be, but the row would lose its name.
     pub fn requires(&self, column: &Column) -> bool {
-        !column.nullable || self.keys.iter().any(|key| key.primary && key.columns.contains(&column.name))
+        column.is_required || self.keys.iter().any(|key| key.primary && key.columns.contains(&column.name))
     }
 
     /// The columns that a new row must be given.
@@ -248,6 +256,8 @@ pub struct Key {
     pub primary: bool,
     /// Checked at the end of a statement or later, so one statement can swap two values.
     pub deferrable: bool,
+    /// NULL counts as a value, which only one row can have.
+    pub counts_null: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -278,7 +288,12 @@ pub struct Column {
     pub declared: String,
     pub storage: Storage,
     pub limit: Limit,
+    /// A row may hold NULL. That can be so in a required column: its constraint may be younger than the row.
     pub nullable: bool,
+    /// A write may not leave it NULL.
+    pub is_required: bool,
+    /// This user may not pick its values, nor draw them from its sequence. Only an insert that leaves it out can fill it.
+    pub is_withheld: bool,
     pub filler: Filler,
 }
 
@@ -291,12 +306,14 @@ impl Column {
             storage: Storage::Native,
             limit: Limit::None,
             nullable: true,
+            is_required: false,
+            is_withheld: false,
             filler: Filler::None,
         }
     }
 
     pub fn required(self) -> Self {
-        Self { nullable: false, ..self }
+        Self { nullable: false, is_required: true, ..self }
     }
 
     pub fn member(&self) -> Option<&Member> {
@@ -318,8 +335,8 @@ impl Column {
 pub enum Storage {
     /// They are values of that type.
     Native,
-    /// Text under a collation that equates different strings.
-    Collated,
+    /// Text under a collation of its own, which may equate different strings or clash with another column's.
+    Collated(Collation),
     /// A type that Putback reads and writes through its text form; with its SQL name.
     Foreign(Name),
     /// A row type. It is `Foreign` too, but SQL calls it NULL as soon as one of its fields is.
@@ -334,6 +351,16 @@ pub enum Storage {
     Spelled(Name),
     /// No column of the table, but a part of one that the translator treats as a column of text.
     Within(Member),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Collation {
+    /// By its quoted name.
+    Named(Name),
+    /// SQLite: one that it has built in.
+    BuiltIn,
+    /// SQLite: one that only the application has, so no comparison may use it.
+    Missing,
 }
 
 /// A part of a column's value.

@@ -11,6 +11,7 @@ struct Moment {
     has_date: bool,
     has_time: bool,
     has_zone: bool,
+    offset: TimeDelta,
 }
 
 /// The canonical form of an XSD lexical form, if `ty` holds it without loss.
@@ -19,6 +20,7 @@ pub fn parse(ty: Type, lexical: &str) -> Option<String> {
     let time = lexical.rsplit('T').next()?.as_bytes();
     let has_seconds = time.get(5) == Some(&b':');
     let is_xsd = !lexical.contains(' ') && moment.has_time == (ty != Type::Date) && moment.has_time == has_seconds;
+    let is_xsd = is_xsd && moment.offset.abs() <= TimeDelta::hours(14) && moment.offset.num_seconds() % 60 == 0;
     (is_xsd && moment.has_zone == (ty == Type::TimestampTz)).then(|| print(ty, &moment))?
 }
 
@@ -34,7 +36,7 @@ pub fn read_number(ty: Type, stored: f64, sample: &str) -> Option<String> {
     let (origin, micros) = unit(sample)?;
     let since = ((stored - origin) * micros / 1000.0).round() as i64;
     let at = DateTime::from_timestamp_millis(since)?.naive_utc();
-    print(ty, &Moment { at, has_date: true, has_time: true, has_zone: false })
+    print(ty, &Moment { at, has_date: true, has_time: true, has_zone: false, offset: TimeDelta::zero() })
 }
 
 /// A canonical value, spelt like `sample`. A column of numbers gets a numeral.
@@ -101,12 +103,13 @@ fn scan(text: &str) -> Option<Moment> {
         if has_date { (scan_date(text.get(..10)?)?, text.get(10..)?) } else { (NaiveDate::default(), text) };
     let midnight = date.and_time(NaiveTime::MIN);
     if has_date && rest.is_empty() {
-        return Some(Moment { at: midnight, has_date, has_time: false, has_zone: false });
+        return Some(Moment { at: midnight, has_date, has_time: false, has_zone: false, offset: TimeDelta::zero() });
     }
     let rest = if has_date { rest.strip_prefix(['T', ' '])? } else { rest };
     let (time, zone) = rest.split_at(rest.find(['Z', '+', '-']).unwrap_or(rest.len()));
-    let at = midnight + scan_time(time.trim_end())? - scan_zone(zone)?;
-    Some(Moment { at, has_date, has_time: true, has_zone: !zone.is_empty() })
+    let offset = scan_zone(zone)?;
+    let at = midnight + scan_time(time.trim_end())? - offset;
+    Some(Moment { at, has_date, has_time: true, has_zone: !zone.is_empty(), offset })
 }
 
 fn scan_date(text: &str) -> Option<NaiveDate> {
@@ -132,9 +135,12 @@ fn scan_zone(zone: &str) -> Option<TimeDelta> {
     if matches!(zone, "" | "Z") {
         return Some(TimeDelta::zero());
     }
-    let minutes = zone.get(3..)?.trim_start_matches(':');
-    let minutes = number(zone.get(1..3)?, 2)? * 60 + if minutes.is_empty() { 0 } else { number(minutes, 2)? };
-    (minutes <= 14 * 60).then(|| TimeDelta::minutes(if zone.starts_with('-') { -minutes } else { minutes }))
+    // PostgreSQL gives an old instant the local mean time of its zone, which has seconds and may be almost 16 hours off.
+    let digits = zone.get(1..)?.replace(':', "");
+    let field = |at: usize| if digits.len() > at { number(digits.get(at..at + 2)?, 2) } else { Some(0) };
+    let seconds = number(digits.get(..2)?, 2)? * 3600 + field(2)? * 60 + field(4)?;
+    (digits.len() <= 6 && seconds < 16 * 3600)
+        .then(|| TimeDelta::seconds(if zone.starts_with('-') { -seconds } else { seconds }))
 }
 
 fn number(text: &str, width: usize) -> Option<i64> {

@@ -25,6 +25,8 @@ pub struct Listing {
 struct Group {
     table: Arc<Table>,
     verb: Verb,
+    /// Those that the role may read.
+    columns: Vec<Column>,
     /// Each row as it is, and as it is planned to be. Both have the columns of its identity, hidden ones too.
     rows: Vec<(Cells, Cells)>,
 }
@@ -81,13 +83,12 @@ impl Group {
         let (planned, table) = (&touched.rows, &touched.rows.table);
         let is_new = planned.verb == Verb::Insert;
         let (row, rows) = planned.stored();
-        let old = table
-            .columns
-            .iter()
-            .chain(table.identity())
-            .unique_by(|column| &column.name)
-            .filter(|_| !is_new)
-            .collect_vec();
+        let restrictions = db.restrictions()?;
+        let hidden = restrictions.hidden_columns.get(&table.name).map_or(&[][..], Vec::as_slice);
+        let columns =
+            table.columns.iter().filter(|own| !hidden.iter().any(|name| *name == *own.name)).cloned().collect_vec();
+        let old =
+            columns.iter().chain(table.identity()).unique_by(|column| &column.name).filter(|_| !is_new).collect_vec();
         let new = table.insertable().filter(|column| planned.cells.contains_key(&column.name)).collect_vec();
         let before = |column: &Column| if is_new { Expr::Null(column.ty) } else { column.read(row) };
         let values =
@@ -102,11 +103,8 @@ impl Group {
             );
             (before, after)
         };
-        Ok(Self {
-            table: table.clone(),
-            verb: planned.verb,
-            rows: db.first_rows(&query, most)?.into_iter().map(both).collect(),
-        })
+        let rows = db.first_rows(&query, most)?.into_iter().map(both).collect();
+        Ok(Self { table: table.clone(), verb: planned.verb, columns, rows })
     }
 
     /// Triggers and computed columns may have made more of a row than was planned.
@@ -118,13 +116,12 @@ impl Group {
         };
         let is_listed = self.table.is_at(row.alias, &self.table.identity().into_iter().map(identity).collect());
         let place = Expr::listed(alias, Type::Integer, (0..self.rows.len()).map(|at| Some(at.to_string().into())));
-        let values =
-            std::iter::once(place).chain(self.table.columns.iter().map(|column| column.read(row.alias))).collect();
+        let values = std::iter::once(place).chain(self.columns.iter().map(|column| column.read(row.alias))).collect();
         for found in db.rows(&list.joined(row).filtered(is_listed).select(values).into())? {
             let mut values = found.into_iter();
             let place = values.next().flatten().and_then(|place| place.parse::<usize>().ok());
             if let Some((_, after)) = place.and_then(|place| self.rows.get_mut(place)) {
-                *after = cells(&self.table.columns, &mut values);
+                *after = cells(&self.columns, &mut values);
             }
         }
         Ok(())

@@ -4,14 +4,14 @@ use super::arguments::{Cli, Command, Request};
 use super::{demo, input, output};
 use crate::bootstrap::{self, Selection};
 use crate::config::Config;
-use crate::dialect::database_file;
+use crate::dialect::{database_file, may_hold_secret};
 use crate::engine::{self, Format, Putback, Report};
 use crate::error::{Error, Result};
 use crate::options::Options;
 use crate::{layout, server, text};
 use clap::CommandFactory;
 use std::io::{IsTerminal, stdout};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub async fn run(command: &Command, config: Config) -> Result<()> {
     let job = Job { config, as_json: command.prints_json() };
@@ -160,7 +160,7 @@ impl Job {
 
     async fn bootstrap(&self, selection: &Selection, out: &Path, overwrite: bool) -> Result<()> {
         let config = self.config_in_earnest("bootstrap")?;
-        let (catalog, db) = (Putback::catalog(&config.db).await?, shareable(&config.db));
+        let (catalog, db) = (Putback::catalog(&config.db).await?, shareable(&config.db, out));
         let draft = bootstrap::draft(&catalog, selection, config.options.base.as_deref(), db.as_deref())?;
         let files = text::write_files(out, &draft.files, overwrite)?;
         draft.caveats.iter().for_each(|caveat| output::warn(caveat));
@@ -213,11 +213,18 @@ fn next_step(command: &str, folder: &Path, needs_db: bool) -> String {
     format!("putback {command} --config {path}{}", if needs_db { " --db URL" } else { "" })
 }
 
-/// The database as a file may name it: by a whole path, or by a URL that holds no password.
-fn shareable(db: &str) -> Option<String> {
-    let user = db.split_once("://").and_then(|(_, rest)| rest.rsplit_once('@')).map_or("", |(user, _)| user);
-    match database_file(db) {
-        Some(file) => Some(format!("{}{}", file.scheme, std::path::absolute(file.path).ok()?.display())),
-        None => (!db.contains("password=") && !user.contains(':')).then(|| db.into()),
-    }
+/// The database as a file in `folder` may name it: by a URL that holds no secret, or by a relative path, so that a copy of
+/// the project does not write to the original.
+fn shareable(db: &str, folder: &Path) -> Option<String> {
+    let Some(file) = database_file(db) else { return (!may_hold_secret(db)).then(|| db.into()) };
+    let path = pathdiff::diff_paths(resolved(Path::new(file.path))?, resolved(folder)?)?;
+    Some(format!("{}{}{}", file.scheme, path.display(), file.parameters))
+}
+
+/// A whole path without links, of which the last parts need not exist yet.
+fn resolved(path: &Path) -> Option<PathBuf> {
+    let path = std::path::absolute(path).ok()?;
+    path.ancestors().find_map(|start| {
+        Some(start.canonicalize().ok()?.components().chain(path.strip_prefix(start).ok()?.components()).collect())
+    })
 }

@@ -16,7 +16,7 @@ mod target;
 pub use cancel::Cancellation;
 pub use channel::{Channel, Flow, RowSink};
 pub use connection::{Connection, Outcome, Outcomes, Row, changing, json_rows};
-pub use failure::Diagnosis;
+pub use failure::{Diagnosis, diagnosis};
 pub use link::Tuning;
 pub use migrate::{Migrations, OwnMigration, migrate};
 pub use pool::Database;

@@ -1,15 +1,13 @@
 //! A database with its idle connections.
 
 use super::cancel::Cancellation;
-use super::failure::diagnosis;
 use super::link::{Driver, Link};
 use super::target::Target;
 use crate::catalog::Dialect;
 use crate::error::{Code, Error, Result};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const MOST_IDLE_CONNECTIONS: usize = 32;
 
 /// sqlx's own pool pings on every release, which a one-cell update would feel.
@@ -30,12 +28,9 @@ impl Database {
 
     pub(super) fn connect(&self, cancellation: &Cancellation) -> Result<Link> {
         let driver = Driver::new(self.target.diagnose())?;
-        let in_time = async { tokio::time::timeout(CONNECT_TIMEOUT, self.target.connect()).await };
-        match driver.wait(cancellation, in_time)? {
-            Ok(Ok(connection)) => Ok(Link::new(connection, driver)),
-            Ok(Err(error)) => Err(self.unreachable(&diagnosis(&error, self.target.diagnose()).message)),
-            Err(_) => Err(self.unreachable("no answer")),
-        }
+        let connection =
+            driver.wait(cancellation, self.target.connect())?.map_err(|reason| self.unreachable(&reason))?;
+        Ok(Link::new(connection, driver))
     }
 
     fn unreachable(&self, reason: &str) -> Error {

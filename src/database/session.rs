@@ -42,7 +42,7 @@ impl Session {
         Self {
             database: database.clone(),
             channel: Channel { link: None, cancellation: cancellation.clone(), statements: 0 },
-            awaited: Some(Begin { access, role: role.map(str::to_owned) }),
+            awaited: Some(Begin { access, role: role.map(str::to_owned), suspends_foreign_keys: false }),
             is_over: false,
             used: IndexSet::new(),
             locked: Vec::new(),
@@ -73,6 +73,13 @@ impl Session {
         if self.awaited.is_some() {
             self.locked = tables;
             self.locked.retain(|table| !table.row_id.is_empty());
+        }
+    }
+
+    /// It is too late for that once BEGIN has been sent.
+    pub fn suspend_foreign_keys(&mut self) {
+        if let Some(begin) = &mut self.awaited {
+            begin.suspends_foreign_keys = true;
         }
     }
 

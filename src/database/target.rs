@@ -23,11 +23,14 @@ pub struct Begin {
     pub access: Access,
     /// The database's grants and row policies for this role apply.
     pub role: Option<String>,
+    /// SQLite: foreign keys are not checked in this transaction.
+    pub suspends_foreign_keys: bool,
 }
 
 pub trait Target: Send + Sync {
     fn dialect(&self) -> Dialect;
-    fn connect(&self) -> LocalBoxFuture<'_, sqlx::Result<Box<dyn Connection>>>;
+    /// Gives up in good time, and then says why, without any secret.
+    fn connect(&self) -> LocalBoxFuture<'_, Result<Box<dyn Connection>, String>>;
     /// How a message names it, without any secret.
     fn place(&self) -> String;
     /// What to try if it cannot be opened.

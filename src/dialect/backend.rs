@@ -15,8 +15,10 @@ pub trait Backend {
     fn control(&self) -> &'static dyn Control;
     fn ddl(&self) -> &'static dyn Ddl;
 
-    /// The database that a URL names, or `None` if the URL is not for this dialect. With `create`, a missing file is made.
-    fn target(&self, url: &str, create: bool) -> Option<sqlx::Result<Box<dyn Target>>>;
+    fn is_named_by(&self, url: &str) -> bool;
+    /// The database that one of its URLs names, or what is wrong with the URL. With `create`, a missing file is made.
+    fn target(&self, url: &str, create: bool) -> Result<Box<dyn Target>, String>;
+    fn may_hold_secret(&self, url: &str) -> bool;
     /// The file that a URL names, if this dialect keeps its databases in files.
     fn file<'u>(&self, url: &'u str) -> Option<DatabaseFile<'u>>;
     fn own_migrations(&self) -> &'static [OwnMigration];
@@ -33,6 +35,8 @@ pub struct DatabaseFile<'u> {
     /// What to put before a path to make a URL of the same form. It may be empty.
     pub scheme: &'static str,
     pub path: &'u str,
+    /// With their `?`, if there are any.
+    pub parameters: &'u str,
 }
 
 pub trait Describer {

@@ -25,6 +25,10 @@ pub struct TableFacts {
     pub heirs: Vec<(String, String)>,
     pub parents: Vec<String>,
     pub is_partition: bool,
+    pub is_of_extension: bool,
+    pub has_broken_foreign_key: bool,
+    /// A view that the database can write, and that allows this user more than its tables do.
+    pub is_gateway: bool,
     pub has_triggers: bool,
     pub has_deferred_triggers: bool,
     pub fills_new_rows: bool,
@@ -44,8 +48,11 @@ pub struct ColumnFacts {
     pub type_id: u32,
     pub modifier: i64,
     pub required: bool,
+    /// Old rows may hold NULL all the same.
+    pub is_unproven: bool,
     pub computed: bool,
-    pub collated: bool,
+    pub is_withheld: bool,
+    pub collation: Option<String>,
     pub default: Option<String>,
     pub sequence: Option<String>,
 }
@@ -55,6 +62,7 @@ pub struct ColumnFacts {
 pub struct KeyFacts {
     pub primary: bool,
     deferrable: bool,
+    counts_null: bool,
     pub columns: Vec<String>,
 }
 
@@ -66,6 +74,8 @@ pub struct ForeignKeyFacts {
     on_delete: char,
     on_update: char,
     validated: bool,
+    /// The database neither checks it nor cascades along it.
+    pub is_unenforced: bool,
     pub columns: Vec<String>,
     pub parent_columns: Vec<String>,
 }
@@ -73,7 +83,8 @@ pub struct ForeignKeyFacts {
 impl TableFacts {
     pub fn into_table(self, columns: Vec<Column>, row_id: Vec<Column>) -> Table {
         let names = |names: Vec<String>| names.into_iter().map(Into::into).collect();
-        let reaction = |letter| match letter {
+        let reaction = |letter, is_unenforced| match letter {
+            _ if is_unenforced => Reaction::Refuse,
             'c' => Reaction::Cascade,
             'n' | 'd' => Reaction::Reset,
             _ => Reaction::Refuse,
@@ -82,14 +93,15 @@ impl TableFacts {
             columns: names(key.columns),
             parent: TableName { schema: key.schema.map(Into::into), name: key.parent.into() },
             parent_columns: names(key.parent_columns),
-            on_delete: reaction(key.on_delete),
-            on_update: reaction(key.on_update),
-            validated: key.validated,
+            on_delete: reaction(key.on_delete, key.is_unenforced),
+            on_update: reaction(key.on_update, key.is_unenforced),
+            validated: key.validated && !key.is_unenforced,
         };
         let is_view = matches!(self.kind, 'v' | 'm');
         let triggers = match self.trigger_sql {
             Some(sql) => Triggers::Known(sql),
-            None if self.has_triggers => Triggers::Unknown,
+            // What a write to it does is as hidden as what a trigger does.
+            None if self.has_triggers || self.is_gateway => Triggers::Unknown,
             None => Triggers::None,
         };
         Table {
@@ -100,7 +112,12 @@ impl TableFacts {
             keys: self
                 .keys
                 .into_iter()
-                .map(|key| Key { columns: names(key.columns), primary: key.primary, deferrable: key.deferrable })
+                .map(|key| Key {
+                    columns: names(key.columns),
+                    primary: key.primary,
+                    deferrable: key.deferrable,
+                    counts_null: key.counts_null,
+                })
                 .collect(),
             foreign_keys: self.foreign_keys.into_iter().map(foreign_key).collect(),
             row_id,
@@ -111,6 +128,8 @@ impl TableFacts {
             is_virtual: self.is_virtual,
             is_unsteady: false,
             is_partition: self.is_partition,
+            is_of_extension: self.is_of_extension,
+            has_broken_foreign_key: self.has_broken_foreign_key,
             writable: !is_view || triggers != Triggers::None,
             readable: self.readable,
             estimated_rows: self.estimated_rows,

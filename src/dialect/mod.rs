@@ -17,4 +17,4 @@ mod sqlite;
 pub use control::Control;
 pub use counting::Counting;
 pub use inspector::Inspector;
-pub use registry::{database_file, open};
+pub use registry::{database_file, may_hold_secret, open};

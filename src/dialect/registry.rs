@@ -38,20 +38,25 @@ impl Dialect {
     }
 }
 
-fn backends() -> impl Iterator<Item = &'static dyn Backend> {
-    Dialect::value_variants().iter().map(|dialect| dialect.backend())
+/// The first that claims the URL. SQLite comes last, since almost any text is a path.
+fn backend_of(url: &str) -> Option<&'static dyn Backend> {
+    Dialect::value_variants().iter().map(|dialect| dialect.backend()).find(|backend| backend.is_named_by(url))
 }
 
 /// Connects lazily. With `create`, a missing file is made.
 pub fn open(url: &str, create: bool) -> Result<Arc<Database>> {
-    match backends().find_map(|backend| backend.target(url, create)) {
-        Some(Ok(target)) => Ok(Database::new(target)),
-        Some(Err(error)) => Err(Error::mapping(format!("the database URL is invalid: {error}"))),
-        None => Err(Error::mapping("the database must be postgres://…, sqlite:PATH or a path")),
-    }
+    let backend = backend_of(url).ok_or(Error::mapping("the database must be postgres://…, sqlite:PATH or a path"))?;
+    let target = backend
+        .target(url, create)
+        .map_err(|reason| Error::mapping(format!("the database URL is invalid: {reason}")))?;
+    Ok(Database::new(target))
 }
 
 /// The file that a URL names, or `None` for a server.
 pub fn database_file(url: &str) -> Option<DatabaseFile<'_>> {
-    backends().find_map(|backend| backend.file(url))
+    backend_of(url)?.file(url)
+}
+
+pub fn may_hold_secret(url: &str) -> bool {
+    backend_of(url).is_none_or(|backend| backend.may_hold_secret(url))
 }

@@ -1,6 +1,7 @@
 //! One attempt at a request: its transaction, the model as that sees it, and what has come of it so far.
 
 use super::call::Call;
+use super::execute::Miss;
 use super::model::Model;
 use super::reader::Reader;
 use super::relations::Relations;
@@ -55,13 +56,17 @@ pub struct Lessons {
     pub is_over: bool,
     /// All tables that were read, written or in reach.
     pub used: IndexSet<Arc<Table>>,
+    /// A written table has a foreign key to nothing, and no other foreign key matters.
+    pub suspends_foreign_keys: bool,
+    /// By table, where keys had to be guessed and the database gave others.
+    pub misses: IndexMap<Arc<Table>, Miss>,
 }
 
 impl<'a> Attempt<'a> {
     /// It sees no axioms until `interpret::choose_view` has read them.
     pub fn new(call: &'a Call<'a>, session: Session) -> Result<Self> {
         let options = call.options;
-        let model = call.engine.model();
+        let model = call.model()?;
         let usual_semantics =
             if call.engine.config.ontologies.is_empty() { Semantics::Plain } else { Semantics::Causes };
         Ok(Self {

@@ -67,6 +67,14 @@ pub(crate) struct Call<'a> {
 }
 
 impl Call<'_> {
+    /// The model for this call's role. A layout's tables are Putback's own, and the same for all.
+    pub(super) fn model(&self) -> Result<Arc<Model>> {
+        let Engine { config, database, .. } = self.engine;
+        let has_roles = database.dialect().capabilities().has_roles && config.layout.is_none();
+        let Some(role) = self.options.role.as_deref().filter(|_| has_roles) else { return Ok(self.engine.model()) };
+        self.engine.model().of_role(role, config, Session::begin(database, Access::Read, Some(role), self.cancellation))
+    }
+
     pub(super) fn prologue(&self) -> Prologue {
         let prologue = Prologue::new(self.options.base.as_deref(), &self.engine.model().mapping.prefixes);
         Prologue { now: self.now.clone(), ..prologue }

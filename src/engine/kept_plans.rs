@@ -37,7 +37,7 @@ pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
     if attempt.lessons.is_careful || options.no_fast_paths || options.dry_run {
         return Ok(false);
     }
-    let Some((shape, values)) = lift::lift(text) else { return Ok(false) };
+    let Some((shape, values)) = lifted(attempt, text) else { return Ok(false) };
     let view = attempt.view.clone();
     let Some(plan) = view.plans.get(shape, options, |shape| make_plan(attempt, shape)) else { return Ok(false) };
     let table = plan.statement.table();
@@ -61,6 +61,11 @@ pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
     TableChanges::add(&mut attempt.report.rows, table, plan.statement.verb(), count);
     reporting::require_within_limit(&attempt.report, options)?;
     Ok(true)
+}
+
+/// A plan for any constants would not suit one that the database cannot even be sent.
+fn lifted<'t>(attempt: &Attempt<'_>, text: &'t str) -> Option<(Shape, Vec<&'t str>)> {
+    lift::lift(text).filter(|_| !attempt.model.catalog.encoding.lacks(text))
 }
 
 fn make_plan(attempt: &mut Attempt<'_>, shape: &Shape) -> Option<KeptPlan> {
@@ -90,7 +95,7 @@ fn is_quick(rendered: &Rendered) -> bool {
 
 /// The plan for the shape of a SELECT, with the statement for this one.
 pub fn query(attempt: &mut Attempt<'_>, text: &str) -> Option<(Arc<KeptQuery>, Rendered)> {
-    let (shape, values) = lift::lift(text).filter(|_| !attempt.options.no_fast_paths)?;
+    let (shape, values) = lifted(attempt, text).filter(|_| !attempt.options.no_fast_paths)?;
     let view = attempt.view.clone();
     let kept = view.queries.get(shape, attempt.options, |shape| make_query(attempt, shape, text))?;
     let statement = filled(&kept.rendered, &values);

@@ -4,6 +4,7 @@
 //! program in it, and that hands each table program to [`execute`].
 
 mod attempt;
+mod broken_keys;
 mod call;
 mod clock;
 pub(crate) mod commands;

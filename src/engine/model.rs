@@ -6,7 +6,7 @@ use crate::catalog::{Catalog, Column, Restrictions, SqlText, Table};
 use crate::config::Config;
 use crate::database::{Access, Cancellation, Database, Session};
 use crate::dialect::Inspector;
-use crate::error::Result;
+use crate::error::{Code, Result};
 use crate::layout::{self, Growth};
 use crate::mapping::{Describe, File, Mapping};
 use crate::ontology::constraints::{self, Constraint, Rules};
@@ -41,6 +41,10 @@ pub struct Model {
     pub mapped_views: Vec<Arc<Table>>,
     /// By role.
     restrictions: Mutex<HashMap<Option<String>, Arc<Restrictions>>>,
+    /// The mapping's files, with the derived one if there are none.
+    mapping_files: Vec<File>,
+    /// `None` where this one serves the role too.
+    of_roles: Mutex<HashMap<String, Option<Arc<Model>>>>,
     views: Mutex<IndexMap<ViewKey, Arc<View>>>,
 }
 
@@ -90,6 +94,8 @@ impl Model {
         let ontology = Ontology::new(files.axioms.triples.iter().cloned()).into();
         Ok(Self {
             mapped_views: views_named_in(&mappings, &catalog),
+            mapping_files: mappings,
+            of_roles: Mutex::default(),
             restrictions: HashMap::from([(
                 role.clone(),
                 catalog.dialect.control().restrictions(session, &catalog)?.into(),
@@ -103,6 +109,37 @@ impl Model {
             counts: CountCache::default(),
             views: Mutex::default(),
         })
+    }
+
+    /// The model for requests under a role. Its rights decide which views are taken apart, and who picks new keys.
+    /// `session` has that role.
+    pub fn of_role(self: Arc<Self>, role: &str, config: &Config, mut session: Session) -> Result<Arc<Self>> {
+        let known = self.of_roles.lock().unwrap_or_else(PoisonError::into_inner).get(role).cloned();
+        if let Some(known) = known {
+            return Ok(known.unwrap_or(self));
+        }
+        let files = Files {
+            mappings: self.mapping_files.clone(),
+            axioms: self.files.axioms.clone(),
+            constraints: self.files.constraints.clone(),
+        };
+        let own = match Self::read(config, files.into(), &Some(role.into()), &mut session) {
+            Ok(own) => (!own.plans_like(&self)).then(|| Arc::new(own)),
+            // The role may not see all that the mapping names, which matters only to a request that needs it.
+            Err(error) if error.code == Code::Mapping => None,
+            Err(error) => return Err(error),
+        };
+        self.of_roles.lock().unwrap_or_else(PoisonError::into_inner).insert(role.into(), own.clone());
+        Ok(own.unwrap_or(self))
+    }
+
+    fn plans_like(&self, other: &Self) -> bool {
+        let withheld = |model: &Self| {
+            let tables =
+                model.catalog.tables.iter().filter(|table| table.columns.iter().any(|column| column.is_withheld));
+            tables.map(|table| table.id).collect_vec()
+        };
+        self.mapped_views.is_empty() && withheld(self) == withheld(other)
     }
 
     pub fn known_restrictions(&self, role: &Option<String>) -> Option<Arc<Restrictions>> {

@@ -1,7 +1,9 @@
 //! Running an update until it commits, is refused, or has been contended for too long.
 
 use super::attempt::{Attempt, Lessons};
+use super::broken_keys;
 use super::call::Call;
+use super::execute::recall_misses;
 use super::interpret::choose_view;
 use super::model::Model;
 use crate::database::{Access, Session};
@@ -26,14 +28,16 @@ pub fn transact(call: &Call<'_>, work: Work<'_>) -> Result<Report> {
     let mut collision = String::new();
     loop {
         attempts += 1;
-        let was_careful = lessons.is_careful;
+        let (was_careful, had_suspended) = (lessons.is_careful, lessons.suspends_foreign_keys);
         let model = call.engine.model();
         let locks = attempts > OPTIMISTIC_ATTEMPTS;
         match try_once(call, work, &mut lessons, locks) {
             Err(error) if attempts < MOST_ATTEMPTS && catches_up(call, &model, &lessons, &error)? => {
                 lessons = Lessons::default()
             }
-            Err(_) if lessons.is_careful != was_careful => attempts -= 1,
+            Err(_) if lessons.is_careful != was_careful || lessons.suspends_foreign_keys != had_suspended => {
+                attempts -= 1
+            }
             // A collision stands if it comes again, or while the tables are locked.
             Err(error) if error.collided && error.message != collision && !locks => collision = error.message,
             Err(error) if error.transient && attempts < MOST_ATTEMPTS => {
@@ -77,6 +81,9 @@ fn catches_up(call: &Call<'_>, model: &Arc<Model>, lessons: &Lessons, error: &Er
 
 fn try_once(call: &Call<'_>, work: Work<'_>, lessons: &mut Lessons, locks: bool) -> Result<Report> {
     let mut session = call.session(Access::Write);
+    if lessons.suspends_foreign_keys {
+        session.suspend_foreign_keys();
+    }
     if locks {
         session.dialect().control().lock(&mut session, lessons.written.iter().cloned().collect())?;
     }
@@ -84,7 +91,9 @@ fn try_once(call: &Call<'_>, work: Work<'_>, lessons: &mut Lessons, locks: bool)
     attempt.expect_writes(attempt.view.tables.clone());
     choose_view(&mut attempt)?;
     attempt.lessons = lessons.clone();
-    let outcome = work(&mut attempt).and_then(|()| attempt.require_same_schema());
+    let outcome =
+        recall_misses(&mut attempt).and_then(|()| work(&mut attempt)).and_then(|()| attempt.require_same_schema());
+    let outcome = broken_keys::review(&mut attempt, outcome);
     *lessons = Lessons { is_over: attempt.session.is_over, ..attempt.lessons.clone() };
     lessons.used.extend(attempt.session.used.iter().cloned());
     outcome?;

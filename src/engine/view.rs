@@ -53,7 +53,7 @@ impl View {
             entailed: &self.entailed,
             lets,
             pushes_down: !options.no_push_down,
-            knows_unicode: self.writer.plans.catalog.knows_unicode,
+            encoding: &self.writer.plans.catalog.encoding,
             check,
         }
     }

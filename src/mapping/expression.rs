@@ -30,7 +30,7 @@ impl Field {
             Expr::value(*ty, ty.parse(literal).filter(|_| !ty.is_float() && matches!(self.stored, Expr::Column(..)))?);
         match (storage, limit) {
             (Storage::Foreign(_), Limit::Labels(_)) => Some(self.column.interpret(self.stored.clone()).eq(value)),
-            (Storage::Native | Storage::Loose | Storage::Collated | Storage::Converted, _) => {
+            (Storage::Native | Storage::Loose | Storage::Collated(_) | Storage::Converted, _) => {
                 Some(self.stored.clone().eq(value))
             }
             _ => None,

@@ -54,7 +54,7 @@ impl Column {
     /// What a stored value means, where [`Self::holds_its_type`].
     pub fn interpret(&self, stored: Expr) -> Expr {
         match &self.storage {
-            Storage::Collated => f::BYTEWISE.of([stored]),
+            Storage::Collated(_) => f::BYTEWISE.of([stored]),
             Storage::Foreign(name) if &**name == "inet" => f::PRINTED.of([stored]),
             Storage::Foreign(_) | Storage::Record(_) => f::AS_TEXT.of([stored]),
             Storage::Converted => f::CONVERTED_TEXT.of([stored]),
@@ -99,10 +99,17 @@ impl Column {
         }
     }
 
+    /// Whether it is a `citext`, which takes any text and keeps its spelling.
+    pub fn ignores_case(&self) -> bool {
+        matches!(&self.storage, Storage::Foreign(name) if name.rsplit('.').next() == Some("citext"))
+    }
+
     /// A value as it will read once stored: `jsonb`, say, has a spelling of its own.
     pub fn normalise(&self, value: Expr) -> Expr {
         match (&self.storage, &self.limit) {
-            (Storage::Foreign(name) | Storage::Record(name), Limit::None | Limit::Test(_)) if &**name != "text" => {
+            (Storage::Foreign(name) | Storage::Record(name), Limit::None | Limit::Test(_))
+                if &**name != "text" && !self.ignores_case() =>
+            {
                 self.interpret(self.store(value))
             }
             _ => value,

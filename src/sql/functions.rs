@@ -101,6 +101,10 @@ pub static READ_TIME: Function = Function::varying(Varying::ReadTime).injective(
 pub static SPELL_TIME: Function = Function::varying(Varying::SpellTime);
 pub static WIDEN: Function = Function::varying(Varying::Widen).lossless();
 pub static NEXT_VALUE: Function = Function::same("nextval(CAST({0} AS regclass))");
+/// The last key that a table, by its number, gave to an earlier attempt. [`NOTE_LAST_KEY`] tells the transaction of it.
+pub static LAST_KEY_SEEN: Function =
+    Function::same("CAST(NULLIF(current_setting('putback.key' || {0}, true), '') AS bigint)");
+pub static NOTE_LAST_KEY: Function = Function::same("set_config('putback.key' || {0}, {1}, true)");
 pub static LAST_ROW_ID: Function = Function::same("(SELECT seq FROM sqlite_sequence WHERE name = {0})");
 pub static FRESH_LABEL: Function = Function::varying(Varying::FreshLabel);
 

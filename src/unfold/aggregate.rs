@@ -206,7 +206,7 @@ impl Unfolder<'_> {
                 Ok(grouping.count_distinct(only.unwrap_or_else(|_| argument.text_key())))
             }
             (AggregateFunction::Min | AggregateFunction::Max, _) => Ok(grouping
-                .extreme(&argument, *function == AggregateFunction::Max)?
+                .extreme(&self.sortable(argument.clone())?, *function == AggregateFunction::Max)?
                 .only_if(&grouping.always(argument.is_bound()))),
             (AggregateFunction::Sample, _) => grouping.extreme(&argument, false),
             (AggregateFunction::Sum | AggregateFunction::Avg, false) => {

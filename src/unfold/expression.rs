@@ -23,7 +23,8 @@ impl Unfolder<'_> {
         use Expression as E;
         let value = |expression: &Expression| self.value(expression, block);
         let order = |a, b, or_equal| {
-            if want { less(&value(a)?, &value(b)?, or_equal) } else { less(&value(b)?, &value(a)?, !or_equal) }
+            let (a, b) = (self.sortable(value(a)?)?, self.sortable(value(b)?)?);
+            if want { less(&a, &b, or_equal) } else { less(&b, &a, !or_equal) }
         };
         let either = |is_enough: bool, tests: Vec<Expr>| if is_enough { Expr::any(tests) } else { Expr::all(tests) };
         let decided = |test: Expr| if want { test } else { test.not() };
@@ -45,20 +46,12 @@ impl Unfolder<'_> {
                 if functions::is_test(function) && !fallback::is_constant(expression) =>
             {
                 let arguments: Vec<_> = arguments.iter().map(value).try_collect()?;
-                self.require_unicode_for(function)?;
+                self.require_encoding_for(function)?;
                 let (applies, holds) = functions::test(function, &arguments)?;
                 Ok(applies.and(decided(holds)))
             }
             _ => Ok(Expr::any(outcomes(&value(expression)?)?.into_iter().map(|outcome| effective(outcome, want)))),
         }
-    }
-
-    fn require_unicode_for(&self, function: &Function) -> Pushed<()> {
-        let needs_it = matches!(function, Function::LCase | Function::UCase | Function::Regex | Function::Replace);
-        if needs_it && !self.graphs.knows_unicode {
-            return unpushed(format!("{function} needs a database whose encoding is UTF-8"));
-        }
-        Ok(())
     }
 
     /// Any function of terms that a block has as constants, such as a rule's predicate, is worked out now.
@@ -98,6 +91,7 @@ impl Unfolder<'_> {
 
     pub(super) fn value(&self, expression: &Expression, block: &Block) -> Pushed<Binding> {
         let mut value = self.unchecked_value(expression, block)?;
+        self.require_letters_of(expression, &value)?;
         // A guarded term, as the rewritings make them, repeats no value.
         let is_guard =
             matches!(expression, Expression::If(_, _, otherwise) if **otherwise == Expression::Coalesce(Vec::new()));
@@ -141,7 +135,7 @@ impl Unfolder<'_> {
             }
             E::FunctionCall(function, arguments) if !functions::is_test(function) => {
                 let arguments: Vec<_> = arguments.iter().map(value).try_collect()?;
-                let pushed = self.require_unicode_for(function).and_then(|()| functions::apply(function, &arguments));
+                let pushed = self.require_encoding_for(function).and_then(|()| functions::apply(function, &arguments));
                 pushed.or_else(|reason| self.on_constants(function, &arguments).ok_or(reason))
             }
             _ => [true, false]

@@ -7,6 +7,7 @@ mod boxing;
 mod casts;
 mod compare;
 mod distinct;
+mod encodings;
 mod expression;
 mod fallback;
 mod fetch;
@@ -37,6 +38,7 @@ pub use solutions::{Block, Solutions};
 pub use split::{Evaluator, Part, Split, Supply};
 pub use triples::graph_binding;
 
+use crate::catalog::Encoding;
 use crate::error::{Code, Error, Result};
 use crate::mapping::Mapping;
 use crate::program::graph::Query;
@@ -82,7 +84,7 @@ pub struct Graphs<'a> {
     /// The rows of each `let` so far, under the relation's own variables.
     pub lets: &'a HashMap<u64, (Vec<Variable>, Solutions)>,
     pub pushes_down: bool,
-    pub knows_unicode: bool,
+    pub encoding: &'a Encoding,
     /// Says whether the request may go on.
     pub check: &'a dyn Fn() -> Result<()>,
 }

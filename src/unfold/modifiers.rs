@@ -121,7 +121,7 @@ impl Unfolder<'_> {
         }
         let (mut block, mut keys) = (solutions.into_block(), Vec::new());
         for (key, descends) in order {
-            keys.extend(sort_keys(&self.value(key, &block)?)?.into_iter().map(|key| (key, descends)));
+            keys.extend(sort_keys(&self.sortable(self.value(key, &block)?)?)?.into_iter().map(|key| (key, descends)));
         }
         block.bindings.retain(|variable, _| kept.contains(variable));
         Ok((block, keys))

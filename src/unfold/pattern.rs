@@ -41,7 +41,10 @@ impl Unfolder<'_> {
         match pattern {
             P::Bgp { patterns } => Ok(self.correlated(self.bgp(patterns)?)),
             P::Path { subject, path, object } => Ok(self.correlated(self.detached().path(subject, path, object)?)),
-            P::Values { variables, bindings } => Ok(self.correlated(values(variables, bindings).into())),
+            P::Values { variables, bindings } => {
+                self.require_letters_in(bindings)?;
+                Ok(self.correlated(values(variables, bindings).into()))
+            }
             P::Service { name, inner, .. } => self.service(name, inner),
             P::Graph { name, inner } => self.graph(name, inner),
             P::Join { .. } => self.join(pattern),

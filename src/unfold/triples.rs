@@ -71,7 +71,7 @@ impl Unfolder<'_> {
             );
         }
         conditions.push(self.hints.condition(&block));
-        let mut block = block.filtered(Expr::all(conditions))?;
+        let mut block = block.filtered(self.without_foreign_letters(Expr::all(conditions)))?;
         block.rows.lists_to_conditions(&mut block.bindings);
         Some(block.refreshed())
     }

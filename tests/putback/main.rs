@@ -4,6 +4,7 @@ mod bootstrap;
 mod checking;
 mod commands;
 mod constraints;
+mod databases;
 mod evolution;
 mod files;
 mod layouts;

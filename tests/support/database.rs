@@ -65,6 +65,19 @@ impl PostgresServer {
         Self { facts, keeper }
     }
 
+    /// Gives a private cluster new rules for who may connect, and more settings, and waits until they hold.
+    pub fn admit(&self, rules: &str, settings: &str) {
+        let (data, db) = (std::path::Path::new(&self.facts[1]), Db::connect(&self.url("postgres")));
+        std::fs::write(data.join("pg_hba.conf"), rules).unwrap();
+        std::fs::write(data.join("postgresql.auto.conf"), settings).unwrap();
+        let loaded_at = || Db::connect(&db.url).rows("SELECT pg_conf_load_time()");
+        let before = loaded_at();
+        db.run("SELECT pg_reload_conf()");
+        while loaded_at() == before {
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
+    }
+
     /// The URL of one of its databases.
     pub fn url(&self, database: &str) -> String {
         let (address, parameters) = self.facts[0].split_at(self.facts[0].find('?').unwrap_or(self.facts[0].len()));
@@ -105,8 +118,43 @@ impl Db {
             }
         };
         db.made = (dialect == Dialect::Postgres).then_some(name);
+        if let (Dialect::Postgres, Ok(role)) = (dialect, std::env::var("PUTBACK_TEST_ROLE")) {
+            db.hand_to(&role);
+        }
         db.run(schema);
         db
+    }
+
+    /// An empty PostgreSQL database with more words for its CREATE DATABASE, in which `schema` has run.
+    pub fn created_with(words: &str, schema: &str) -> Self {
+        let name = format!("putback_test_{}", uuid::Uuid::new_v4().simple());
+        administer(&format!("CREATE DATABASE {name} TEMPLATE template0 {words}"));
+        let mut db = Self::open(PostgresServer::shared().url(&name), TempDir::new().unwrap());
+        db.made = Some(name);
+        db.run(schema);
+        db
+    }
+
+    /// From now on `url` logs in as a role that may read and write the test's tables, and owns none of them.
+    fn hand_to(&mut self, role: &str) {
+        self.url = self.url_as(role);
+        self.run(&format!(
+            "ALTER DEFAULT PRIVILEGES GRANT SELECT, INSERT, UPDATE, DELETE ON TABLES TO {role};
+             ALTER DEFAULT PRIVILEGES GRANT ALL ON SEQUENCES TO {role}; ALTER DEFAULT PRIVILEGES GRANT USAGE ON SCHEMAS TO {role};
+             GRANT CREATE ON SCHEMA public TO {role}"
+        ));
+    }
+
+    /// The URL for a role, which is made if the server lacks it. Its rights are those that this database grants it.
+    pub fn url_as(&self, role: &str) -> String {
+        // Another test may be making it too.
+        _ = self.try_rows(&format!("CREATE ROLE {role} LOGIN PASSWORD '{role}'"));
+        format!("postgres://{role}:{role}@{}", self.url.rsplit('@').next().unwrap())
+    }
+
+    /// PostgreSQL's major version.
+    pub fn version(&self) -> u32 {
+        self.rows("SELECT CAST(current_setting('server_version_num') AS int) / 10000")[0].parse().unwrap()
     }
 
     /// Another connection to a database that exists.

@@ -2,6 +2,7 @@
 # Prints the URL of a PostgreSQL server for tests, and keeps it up until standard input closes.
 #
 # It is the one that PUTBACK_TEST_POSTGRES names, else a Docker container, else a throw-away local cluster.
+# PUTBACK_TEST_POSTGRES_BIN names the folder of the programs for that cluster.
 # With --local it is always a cluster, and two more lines give its data folder and the folder of its programs.
 set -euo pipefail
 
@@ -18,7 +19,7 @@ announce() {
 
 find_programs() {
   local initdb
-  for initdb in "$(command -v initdb || true)" /usr/lib/postgresql/*/bin/initdb /usr/pgsql-*/bin/initdb \
+  for initdb in "${PUTBACK_TEST_POSTGRES_BIN:-/nowhere}/initdb" "$(command -v initdb || true)" /usr/lib/postgresql/*/bin/initdb /usr/pgsql-*/bin/initdb \
     /opt/homebrew/opt/postgresql*/bin/initdb /usr/local/opt/postgresql*/bin/initdb; do
     if [ -x "$initdb" ]; then
       dirname "$initdb"
@@ -86,6 +87,6 @@ if [ "${1:-}" = --local ]; then
   in_cluster
 elif [ -n "${PUTBACK_TEST_POSTGRES:-}" ]; then
   announce "$PUTBACK_TEST_POSTGRES"
-elif ! { docker info >/dev/null 2>&1 && in_docker; }; then
+elif [ -n "${PUTBACK_TEST_POSTGRES_BIN:-}" ] || ! { docker info >/dev/null 2>&1 && in_docker; }; then
   in_cluster
 fi

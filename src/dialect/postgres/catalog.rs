@@ -1,7 +1,8 @@
 //! PostgreSQL's catalog and types.
 
 use super::connection::PostgresConnection;
-use crate::catalog::{Catalog, Column, Dialect, Filler, Limit, Storage, Type};
+use super::encoding;
+use crate::catalog::{Catalog, Collation, Column, Dialect, Filler, Limit, Storage, Type};
 use crate::database::Session;
 use crate::dialect::backend::{Describer, uncached};
 use crate::dialect::facts::{ColumnFacts, TableFacts, facts};
@@ -11,6 +12,11 @@ use serde::Deserialize;
 use sqlx::{Column as _, Connection as _, Executor, Statement};
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
+
+/// The locale decides what `1.50` is as money, and may make 150 of it. So a text must be spelt as the database spells it,
+/// or be the same amount with a point for its decimals.
+const IS_SAME_AMOUNT: &str = "(CAST(CAST({0} AS money) AS text) = {0} OR CAST(CAST({0} AS money) AS numeric) = \
+    CAST(substring(regexp_replace({0}, '[^0-9.-]', '', 'g') FROM '^-?[0-9]*[.]?[0-9]+$') AS numeric))";
 
 pub type Types = HashMap<u32, TypeFacts>;
 
@@ -33,6 +39,7 @@ struct ServerFacts {
     search_path: Vec<String>,
     allows_temporary_tables: bool,
     encoding: String,
+    has_one_byte_letters: bool,
     multi_row_functions: HashSet<String>,
     volatile_functions: HashSet<String>,
     reading_functions: HashSet<String>,
@@ -60,7 +67,7 @@ pub fn read(session: &mut Session) -> Result<(Catalog, Types)> {
         volatile_functions: server.volatile_functions,
         reading_functions: server.reading_functions,
         allows_temporary_tables: server.allows_temporary_tables,
-        knows_unicode: server.encoding == "UTF8",
+        encoding: encoding::read(session, &server.encoding, server.has_one_byte_letters)?,
     };
     Ok((catalog, server.types))
 }
@@ -102,6 +109,8 @@ fn described(
 }
 
 fn column(mut facts: ColumnFacts, types: &Types) -> Column {
+    // A domain's NOT NULL is only checked where a value is converted, so an outer join gets past it.
+    let nullable = !facts.required || facts.is_unproven;
     let mut base = types.get(&facts.type_id);
     while let Some(domain) = base.filter(|ty| ty.base != 0) {
         facts.modifier = facts.modifier.max(domain.modifier);
@@ -110,7 +119,10 @@ fn column(mut facts: ColumnFacts, types: &Types) -> Column {
         base = types.get(&domain.base);
     }
     let (ty, storage, limit) = match base.and_then(|base| native(&base.name, facts.modifier)) {
-        Some((ty, limit)) => (ty, if facts.collated { Storage::Collated } else { Storage::Native }, limit),
+        Some((ty, limit)) => {
+            let collation = facts.collation.as_deref().map(|name| Collation::Named(name.into()));
+            (ty, collation.map_or(Storage::Native, Storage::Collated), limit)
+        }
         None => foreign(&facts, base),
     };
     let filler = match (facts.sequence, facts.default) {
@@ -119,13 +131,22 @@ fn column(mut facts: ColumnFacts, types: &Types) -> Column {
         (_, Some(default)) => Filler::Default(default.into()),
         _ => Filler::None,
     };
-    Column { name: facts.name.into(), ty, declared: facts.declared, storage, limit, nullable: !facts.required, filler }
+    Column {
+        name: facts.name.into(),
+        ty,
+        declared: facts.declared,
+        storage,
+        limit,
+        nullable,
+        is_required: facts.required,
+        is_withheld: facts.is_withheld,
+        filler,
+    }
 }
 
 /// A type that is read and written as text. One that the catalog does not list is a table's row type.
 fn foreign(facts: &ColumnFacts, base: Option<&TypeFacts>) -> (Type, Storage, Limit) {
     let (declared, sql) = (&facts.declared, base.map_or(&facts.declared, |base| &base.sql));
-    let digits = |text: &str| format!("btrim(regexp_replace({text}, '[^0-9]', '', 'g'), '0')");
     let (storage, test) = match base {
         Some(TypeFacts { labels: Some(labels), .. }) => {
             return (Type::Text, Storage::Foreign(sql.as_str().into()), Limit::Labels(labels.clone()));
@@ -133,9 +154,7 @@ fn foreign(facts: &ColumnFacts, base: Option<&TypeFacts>) -> (Type, Storage, Lim
         None | Some(TypeFacts { is_record: true, .. }) => {
             return (Type::Text, Storage::Record(sql.as_str().into()), Limit::None);
         }
-        Some(base) if base.name == "money" => {
-            (sql, Some(format!("({} = {})", digits("{0}"), digits("CAST(CAST({0} AS money) AS text)"))))
-        }
+        Some(base) if base.name == "money" => (sql, Some(IS_SAME_AMOUNT.into())),
         Some(base) if matches!(&*base.name, "char" | "name") => {
             (sql, Some(format!("(CAST(CAST({{0}} AS {sql}) AS text) = {{0}})")))
         }

@@ -1,5 +1,7 @@
 //! Statements on a connection to PostgreSQL. Values go both ways as text.
 
+use super::connecting::{Address, Greeting, Relay, cancel};
+use super::server::{Server, search_path};
 use crate::database::{Connection, Outcome, Outcomes, Row, changing, json_rows};
 use crate::sql::{Parameter, Rendered};
 use futures_util::future::LocalBoxFuture;
@@ -8,21 +10,20 @@ use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::postgres::{PgArguments, PgConnection, PgRow};
 use sqlx::query::Query;
 use sqlx::{AssertSqlSafe, Postgres, Row as _};
-use std::sync::{Arc, OnceLock};
+use std::cell::Cell;
+use std::sync::Arc;
+use std::time::Duration;
 
-/// What PostgreSQL, or the pooler in front of it, allows.
-#[derive(Clone, Copy)]
-pub struct Server {
-    /// No pooler moves this client between server connections, so statements and settings may stay.
-    pub is_direct: bool,
-    /// It stops a statement whose client has gone.
-    pub watches_clients: bool,
-}
+/// How long the goodbye may take.
+const PARTING: Duration = Duration::from_secs(1);
 
 pub struct PostgresConnection {
     pub raw: PgConnection,
-    /// Shared by all connections to the database, and known once the first has begun a transaction.
-    pub server: Arc<OnceLock<Server>>,
+    pub relay: Relay,
+    pub server: Server,
+    pub greeting: Greeting,
+    pub address: Arc<Address>,
+    pub is_interrupted: Cell<bool>,
 }
 
 impl Connection for PostgresConnection {
@@ -31,28 +32,49 @@ impl Connection for PostgresConnection {
     }
 
     fn execute(&mut self, statement: &Rendered) -> Outcomes<'_> {
-        changing(bound(statement, self.server.get()).execute(&mut self.raw), |done| done.rows_affected())
+        changing(bound(statement, &self.server).execute(&mut self.raw), |done| done.rows_affected())
     }
 
     fn fetch(&mut self, statement: &Rendered) -> Outcomes<'_> {
-        bound(statement, self.server.get()).fetch(&mut self.raw).map(|row| printed(&row?).map(Outcome::Row)).boxed()
+        bound(statement, &self.server).fetch(&mut self.raw).map(|row| printed(&row?).map(Outcome::Row)).boxed()
     }
 
     fn migrate<'c>(&'c mut self, migrator: &'c Migrator) -> LocalBoxFuture<'c, Result<(), MigrateError>> {
-        Box::pin(migrator.run(&mut self.raw))
+        Box::pin(async move {
+            let needs_pooled_path = self.address.search_path.is_some() && !self.server.is_direct;
+            if needs_pooled_path || self.address.is_read_only {
+                let reason = "migrations cannot obey readOnly, nor a schema parameter through a pooler";
+                return Err(sqlx::Error::Configuration(reason.into()).into());
+            }
+            if let Some(setting) = search_path(&self.address) {
+                sqlx::raw_sql(AssertSqlSafe(format!("SET {setting}"))).execute(&mut self.raw).await?;
+            }
+            migrator.run(&mut self.raw).await
+        })
     }
 
+    /// A server that does not watch its clients must be told. Through a pooler, that could hit another client's statement.
     fn interrupt(&self) -> bool {
-        false
+        self.is_interrupted.set(self.server.is_direct && !self.server.watches_clients);
+        self.is_interrupted.get()
     }
 
     fn close(self: Box<Self>) -> LocalBoxFuture<'static, sqlx::Result<()>> {
-        Box::pin(sqlx::Connection::close(self.raw))
+        let parting = async move {
+            if self.is_interrupted.get() {
+                cancel(&self.greeting, &self.address).await;
+                return Ok(());
+            }
+            sqlx::Connection::close(self.raw).await?;
+            _ = self.relay.await;
+            Ok(())
+        };
+        Box::pin(async { tokio::time::timeout(PARTING, parting).await.unwrap_or(Ok(())) })
     }
 }
 
-fn bound(statement: &Rendered, server: Option<&Server>) -> Query<'static, Postgres, PgArguments> {
-    let persistent = statement.is_reusable && server.is_some_and(|server| server.is_direct);
+fn bound(statement: &Rendered, server: &Server) -> Query<'static, Postgres, PgArguments> {
+    let persistent = statement.is_reusable && server.is_direct;
     let query = sqlx::query(AssertSqlSafe(statement.sql.as_str())).persistent(persistent);
     statement.parameters.iter().fold(query, |query, parameter| match parameter {
         Parameter::Value(_, value) => query.bind(&**value),

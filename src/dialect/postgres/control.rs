@@ -5,9 +5,11 @@ use crate::catalog::{Catalog, Restrictions, Table};
 use crate::database::Session;
 use crate::dialect::control::Control;
 use crate::dialect::counting::Counting;
+use crate::dialect::facts::facts;
 use crate::error::{Code, Error, Result};
 use crate::sql::{Expr, Op, Rendered, quote};
 use itertools::Itertools;
+use serde::Deserialize;
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -18,9 +20,15 @@ const LONGEST_WAIT_FOR_LOCK: &str = "2s";
 const IS_BEHIND: &str = "SELECT 'yes' FROM pg_sequence WHERE seqrelid = CAST($1 AS regclass) AND seqincrement > 0 AND CAST($2 AS bigint) BETWEEN seqmin AND seqmax \
     AND CASE WHEN has_sequence_privilege(seqrelid, 'SELECT, USAGE') THEN CAST($2 AS bigint) > pg_sequence_last_value(seqrelid) END IS NOT FALSE";
 
-const RESTRICTIONS: &str = "SELECT CAST(oid AS text), CAST(has_table_privilege(oid, 'SELECT') AS text), \
-    CAST(has_any_column_privilege(oid, 'SELECT') AS text), CAST(has_table_privilege(oid, 'INSERT, UPDATE, DELETE') AS text), \
-    CAST(has_schema_privilege(relnamespace, 'USAGE') AS text) FROM pg_class WHERE relkind IN ('r', 'p', 'v', 'm', 'f')";
+/// A row of `rights.sql`.
+#[derive(Deserialize)]
+struct Rights {
+    id: u32,
+    reads_all: bool,
+    reads_some: bool,
+    hidden_columns: Vec<String>,
+    lacking: Vec<String>,
+}
 
 pub struct PostgresControl;
 
@@ -53,21 +61,21 @@ impl Control for PostgresControl {
 
     fn restrictions(&self, session: &mut Session, catalog: &Catalog) -> Result<Restrictions> {
         let mut restrictions = Restrictions::default();
-        let tables: HashMap<_, _> = catalog.tables.iter().map(|table| (table.id.to_string(), table)).collect();
-        for row in session.fetch_all(&Rendered::plain(RESTRICTIONS, []))? {
-            let Some((id, reads_all, reads_some, locks, sees)) = row.into_iter().flatten().collect_tuple() else {
-                continue;
-            };
-            let Some(table) = tables.get(&id) else { continue };
-            for (granted, denied) in [
-                (reads_all, &mut restrictions.partly_readable),
-                (reads_some, &mut restrictions.unreadable),
+        let tables: HashMap<_, _> = catalog.tables.iter().map(|table| (table.id, &table.name)).collect();
+        for rights in facts::<Rights>(session, &Rendered::plain(include_str!("rights.sql"), []))? {
+            let Some(&table) = tables.get(&rights.id) else { continue };
+            let locks = rights.lacking.len() < ["insert", "update", "delete"].len();
+            for (is_granted, denied) in [
+                (rights.reads_all, &mut restrictions.partly_readable),
+                (rights.reads_some, &mut restrictions.unreadable),
                 (locks, &mut restrictions.unlockable),
             ] {
-                if granted != "true" || sees != "true" {
-                    denied.insert(table.name.clone());
+                if !is_granted {
+                    denied.insert(table.clone());
                 }
             }
+            restrictions.hidden_columns.insert(table.clone(), rights.hidden_columns);
+            restrictions.lacking.insert(table.clone(), rights.lacking);
         }
         Ok(restrictions)
     }

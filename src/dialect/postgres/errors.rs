@@ -13,7 +13,7 @@ pub fn diagnose(error: &dyn DatabaseError) -> Diagnosis {
         None => error.message().to_owned(),
     };
     // PostgreSQL calls this a serialisation failure only if the other writer is serialisable too.
-    let collided = own.is_some_and(|own| own.code() == "23505");
+    let collided = own.is_some_and(|own| matches!(own.code(), "23505" | "23P01"));
     Diagnosis { code, message, transient, collided }
 }
 

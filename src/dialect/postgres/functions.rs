@@ -2,6 +2,17 @@
 
 use crate::sql::Varying;
 
+/// It looks at each letter's bytes in UTF-8, as hexadecimal digits, since those are the same in every encoding.
+/// The ranges are the letters beyond ASCII that an IRI may have.
+const PERCENT_ENCODE: &str = concat!(
+    r#"CASE WHEN {0} COLLATE "C" ~ '^[A-Za-z0-9._~-]*$' THEN {0} WHEN {0} IS NOT NULL THEN (SELECT string_agg(CASE WHEN "#,
+    "h ~ '^(2[de]|3[0-9]|[46][1-9a-f]|[57][0-9a]|5f|7e)$' OR h BETWEEN 'c2a0' AND 'ed9fbf' OR h BETWEEN 'efa480' AND 'efb78f' ",
+    "OR h BETWEEN 'efb7b0' AND 'efbfaf' OR (h BETWEEN 'f0908080' AND 'f3afbfbd' AND h !~ '^f..fbfb[ef]$') ",
+    r"THEN convert_from(decode(h, 'hex'), 'UTF8') ELSE regexp_replace(upper(h), '..', '%\&', 'g') END, '' ORDER BY n) ",
+    r#"FROM (SELECT m[1] COLLATE "C" AS h, n FROM regexp_matches(encode(convert_to({0}, 'UTF8'), 'hex'), "#,
+    r#"'[0-7].|[cd]...|e.....|f.......', 'g') WITH ORDINALITY AS found (m, n)) AS letters) COLLATE "C" END"#,
+);
+
 /// With `{0}`, `{1}`… for the arguments.
 pub fn sql(function: Varying) -> &'static str {
     match function {
@@ -40,9 +51,7 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::Matches => r#"({0} COLLATE "C" ~ {1})"#,
         Varying::ReplaceMatches => r#"regexp_replace({0} COLLATE "C", {1}, {2}, 'g')"#,
         Varying::ParseNumber => r#"CASE WHEN {0} COLLATE "C" ~ {1} THEN CAST({0} AS numeric) END"#,
-        Varying::PercentEncode => {
-            r#"CASE WHEN {0} ~ '^[A-Za-z0-9._~-]*$' THEN {0} WHEN {0} IS NOT NULL THEN (SELECT string_agg(CASE WHEN c ~ '[A-Za-z0-9._~-]' OR ascii(c) BETWEEN 160 AND 55295 OR ascii(c) BETWEEN 63744 AND 64975 OR ascii(c) BETWEEN 65008 AND 65519 OR (ascii(c) BETWEEN 65536 AND 983037 AND ascii(c) % 65536 < 65534) THEN c ELSE regexp_replace(upper(encode(convert_to(c, 'UTF8'), 'hex')), '..', '%\&', 'g') END, '' ORDER BY n) FROM unnest(string_to_array({0}, NULL)) WITH ORDINALITY AS letters (c, n)) END"#
-        }
+        Varying::PercentEncode => PERCENT_ENCODE,
         Varying::BooleanText => "CAST({0} AS text)",
         Varying::DecimalText => "CAST(trim_scale({0}) AS text)",
         Varying::DoubleText => {
@@ -56,10 +65,7 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::BooleanMin => "bool_and({0})",
         Varying::BooleanMax => "bool_or({0})",
         Varying::BinaryMin => "decode(min(encode({0}, 'hex')), 'hex')",
-        // The driver logs in with UTC, so the zone is the one that is set for the role or the database, else the server's.
-        Varying::LocalTime => {
-            "(CAST({0} AS timestamptz) AT TIME ZONE coalesce((SELECT substr(setting, 10) FROM pg_db_role_setting, unnest(setconfig) AS setting WHERE lower(setting) LIKE 'timezone=%' AND setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database())) AND setrole IN (0, (SELECT oid FROM pg_roles WHERE rolname = session_user)) ORDER BY setrole DESC, setdatabase DESC LIMIT 1), current_setting('log_timezone')))"
-        }
+        Varying::LocalTime => "CAST(CAST({0} AS timestamptz) AS timestamp)",
         Varying::JsonStep => "(CAST({0} AS jsonb) -> CAST({1} AS text))",
         Varying::JsonText => "(CAST({0} AS jsonb) ->> CAST({1} AS text))",
         // A value keeps the kind that its field has, where both kinds read the same.

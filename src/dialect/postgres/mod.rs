@@ -1,13 +1,16 @@
 //! PostgreSQL.
 
 mod catalog;
+mod connecting;
 mod connection;
 mod control;
 mod counting;
 mod ddl;
+mod encoding;
 mod errors;
 mod functions;
 mod letter_case;
+mod server;
 mod syntax;
 mod target;
 
@@ -60,12 +63,16 @@ impl Backend for Postgres {
         &ddl::PostgresDdl
     }
 
-    fn target(&self, url: &str, _create: bool) -> Option<sqlx::Result<Box<dyn Target>>> {
-        let (scheme, _) = url.split_once("://")?;
-        if !matches!(&*scheme.to_ascii_lowercase(), "postgres" | "postgresql") {
-            return None;
-        }
-        Some(target::parse(url))
+    fn target(&self, url: &str, _create: bool) -> Result<Box<dyn Target>, String> {
+        Ok(Box::new(target::PostgresTarget(connecting::Address::parse(url)?.into())))
+    }
+
+    fn is_named_by(&self, url: &str) -> bool {
+        connecting::is_connection_string(url)
+    }
+
+    fn may_hold_secret(&self, url: &str) -> bool {
+        connecting::may_hold_secret(url)
     }
 
     fn file<'u>(&self, _: &'u str) -> Option<DatabaseFile<'u>> {

@@ -3,6 +3,7 @@ SELECT CAST(json_build_object(
   'search_path', current_schemas(false),
   'allows_temporary_tables', has_database_privilege(current_database(), 'TEMP'),
   'encoding', current_setting('server_encoding'),
+  'has_one_byte_letters', pg_encoding_max_length(pg_char_to_encoding(current_setting('server_encoding'))) = 1,
   'multi_row_functions', ARRAY(SELECT DISTINCT proname FROM pg_proc WHERE prokind <> 'f' OR proretset OR provolatile = 'v'),
   'volatile_functions', ARRAY(SELECT DISTINCT lower(proname) FROM pg_proc WHERE provolatile = 'v'),
   'reading_functions', ARRAY(SELECT DISTINCT lower(proname) FROM pg_proc JOIN pg_language l ON l.oid = prolang

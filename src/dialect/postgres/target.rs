@@ -1,66 +1,37 @@
 //! Connecting to PostgreSQL, and beginning a transaction there.
 
-use super::connection::{PostgresConnection, Server};
+use super::connecting::Address;
+use super::connection::PostgresConnection;
 use super::control::names_of;
-use super::errors;
+use super::{errors, server};
 use crate::catalog::{Dialect, Table};
 use crate::database::{Access, Begin, Channel, Connection, Diagnosis, Flow, RowSink, Target, Tuning};
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::sql::{Rendered, quote};
 use futures_util::future::LocalBoxFuture;
 use itertools::Itertools;
-use sqlx::ConnectOptions;
-use sqlx::Row as _;
 use sqlx::error::DatabaseError;
-use sqlx::postgres::PgConnectOptions;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-/// Values are exchanged as text, so their spelling is pinned. JIT compiles for longer than generated queries run, and
-/// trying every order of ten joined tables takes hundreds of megabytes.
-const SETTINGS: [&str; 6] = [
-    "geqo_threshold = 10",
-    "extra_float_digits = 3",
-    "bytea_output = 'hex'",
-    "jit = off",
-    "standard_conforming_strings = on",
-    "work_mem = '64MB'",
-];
-const WATCH_CLIENT: &str = "client_connection_check_interval = 200";
 /// A statement that runs without a transaction cannot be called back, so the server bounds its time.
 const LONE_TIMEOUT: &str = "statement_timeout = 1000";
 
 const FIRST_BATCH: usize = 256;
 const LARGEST_BATCH: usize = 16_384;
 
-struct PostgresTarget {
-    options: PgConnectOptions,
-    server: Arc<OnceLock<Server>>,
-}
-
-pub fn parse(url: &str) -> sqlx::Result<Box<dyn Target>> {
-    let mut options: PgConnectOptions = url.parse()?;
-    if options.get_application_name().is_none() {
-        options = options.application_name("putback");
-    }
-    let options = options.extra_float_digits(None).disable_statement_logging();
-    Ok(Box::new(PostgresTarget { options, server: Arc::default() }))
-}
+pub struct PostgresTarget(pub Arc<Address>);
 
 impl Target for PostgresTarget {
     fn dialect(&self) -> Dialect {
         Dialect::Postgres
     }
 
-    fn connect(&self) -> LocalBoxFuture<'_, sqlx::Result<Box<dyn Connection>>> {
-        Box::pin(async {
-            let raw = self.options.connect().await?;
-            Ok(Box::new(PostgresConnection { raw, server: self.server.clone() }) as Box<dyn Connection>)
-        })
+    fn connect(&self) -> LocalBoxFuture<'_, Result<Box<dyn Connection>, String>> {
+        Box::pin(async { Ok(Box::new(server::connect(&self.0).await?) as Box<dyn Connection>) })
     }
 
     fn place(&self) -> String {
-        let options = &self.options;
-        format!("{}:{}/{}", options.get_host(), options.get_port(), options.get_database().unwrap_or_default())
+        self.0.to_string()
     }
 
     fn advice(&self) -> &'static str {
@@ -97,24 +68,17 @@ impl Target for PostgresTarget {
     }
 
     fn begin(&self, channel: &mut Channel, begin: &Begin, locked: &mut Vec<Arc<Table>>) -> Result<()> {
-        let server = self.learn_about_server(channel)?;
-        let settings = || SETTINGS.into_iter().chain(server.watches_clients.then_some(WATCH_CLIENT));
-        if server.is_direct && channel.link()?.tuning == Tuning::None {
-            channel.script(&settings().chain([LONE_TIMEOUT]).map(|setting| format!("SET {setting}")).join("; "))?;
-            channel.link()?.tuning = Tuning::Reads;
+        if begin.access == Access::Write {
+            self.require_writable(channel)?;
         }
-        if begin.access == Access::Write && channel.link()?.tuning == Tuning::Reads {
-            channel.script("SET default_transaction_isolation = serializable")?;
-            channel.link()?.tuning = Tuning::Writes;
-        }
+        let own = tune(channel, begin.access)?;
         let mode = match begin.access {
             Access::Read => "REPEATABLE READ READ ONLY",
             Access::Plan => "REPEATABLE READ",
             Access::Write => "SERIALIZABLE",
         };
-        let own = if server.is_direct { vec!["statement_timeout TO DEFAULT"] } else { settings().collect() };
         let role = begin.role.as_deref().map(|role| format!("ROLE {}", quote(role)));
-        let settings = own.into_iter().chain(role.as_deref()).map(|setting| format!("; SET LOCAL {setting}"));
+        let settings = own.into_iter().chain(role).map(|setting| format!("; SET LOCAL {setting}"));
         let begin = format!("BEGIN ISOLATION LEVEL {mode}{}", settings.format(""));
         if locked.is_empty() {
             return channel.script(&begin);
@@ -131,20 +95,34 @@ impl Target for PostgresTarget {
 }
 
 impl PostgresTarget {
-    fn learn_about_server(&self, channel: &mut Channel) -> Result<Server> {
-        if let Some(server) = self.server.get() {
-            return Ok(*server);
-        }
-        let watches_clients = channel.script(&format!("SET LOCAL {WATCH_CLIENT}")).is_ok();
-        // A pooler passes on the application name as a setting of its own, so it is not the client's.
-        let source = script_value(channel, "SELECT source FROM pg_settings WHERE name = 'application_name'")?;
-        Ok(*self.server.get_or_init(|| Server { is_direct: source == "client", watches_clients }))
+    fn require_writable(&self, channel: &mut Channel) -> Result<()> {
+        let reason = match channel.native::<PostgresConnection>()?.connection.server.is_standby {
+            _ if self.0.is_read_only => "the connection string says readOnly",
+            true => "the server is a standby",
+            false => return Ok(()),
+        };
+        // The next connection may find it promoted.
+        channel.link = None;
+        let hint = "Give the primary as --db, and a standby as --read-db. With several hosts, add target_session_attrs=read-write.";
+        Err(Error::new(Code::Forbidden, format!("nothing can be written, because {reason}")).advise(hint))
     }
 }
 
-/// The one value of a query, asked in the one way that any pooler passes on.
-fn script_value(channel: &mut Channel, sql: &'static str) -> Result<String> {
-    let native = channel.native::<PostgresConnection>()?;
-    let row = native.driver.finish(native.cancellation, sqlx::raw_sql(sql).fetch_one(&mut native.connection.raw))?;
-    native.driver.word(row.try_get_unchecked(0))
+/// Makes the settings that may stay on the connection, and gives those that the transaction must make for itself.
+fn tune(channel: &mut Channel, access: Access) -> Result<Vec<String>> {
+    let server = &channel.native::<PostgresConnection>()?.connection.server;
+    let (is_direct, settings) = (server.is_direct, server.settings.clone());
+    if !is_direct {
+        return Ok(settings);
+    }
+    if channel.link()?.tuning == Tuning::None {
+        let all = settings.iter().map(String::as_str).chain([LONE_TIMEOUT]);
+        channel.script(&all.map(|setting| format!("SET {setting}")).join("; "))?;
+        channel.link()?.tuning = Tuning::Reads;
+    }
+    if access == Access::Write && channel.link()?.tuning == Tuning::Reads {
+        channel.script("SET default_transaction_isolation = serializable")?;
+        channel.link()?.tuning = Tuning::Writes;
+    }
+    Ok(vec!["statement_timeout TO DEFAULT".into()])
 }

@@ -1,12 +1,13 @@
 //! SQLite's catalog. A column is typed by its declared type, and a stored value shows how it spells dates.
 
 use super::connection::SqliteConnection;
-use crate::catalog::{Catalog, Column, Dialect, Filler, Limit, Storage, Table, Type, temporal};
+use crate::catalog::{Catalog, Collation, Column, Dialect, Encoding, Filler, Limit, Storage, Table, Type, temporal};
 use crate::database::Session;
 use crate::dialect::backend::{Describer, uncached};
 use crate::dialect::facts::{ColumnFacts, TableFacts, facts};
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::sql::{Rendered, quote};
+use itertools::Itertools;
 use sqlx::{AssertSqlSafe, Column as _, Executor, SqlSafeStr, Statement};
 use std::sync::Arc;
 
@@ -28,15 +29,31 @@ pub fn read(session: &mut Session) -> Result<Catalog> {
         }
     }
     resolve_foreign_keys(&mut tables);
+    let mut pragma = |name| {
+        Ok::<_, Error>(session.fetch_all(&Rendered::plain(name, []))?.concat().pop().flatten().unwrap_or_default())
+    };
+    let sorts_by_code_point = pragma("PRAGMA encoding")? == "UTF-8";
+    if pragma("PRAGMA foreign_keys")? == "0" {
+        for table in &mut tables {
+            table.has_broken_foreign_key = false;
+            table.foreign_keys.iter_mut().for_each(|key| key.is_unenforced = true);
+        }
+    }
+    // A view may show a column of any table.
+    let of_views = collation_in(&tables.iter().filter_map(|table| table.definition.as_deref()).join(" "));
+    let of_views = of_views.unwrap_or(Collation::BuiltIn);
     Ok(Catalog {
         dialect: Dialect::Sqlite,
-        tables: tables.into_iter().map(|facts| table(session, facts).map(Arc::new)).collect::<Result<_>>()?,
+        tables: tables
+            .into_iter()
+            .map(|facts| table(session, facts, &of_views).map(Arc::new))
+            .collect::<Result<_>>()?,
         search_path: Vec::new(),
         multi_row_functions: facts(session, &Rendered::plain(MULTI_ROW, []))?.into_iter().collect(),
         volatile_functions: ["random".into(), "randomblob".into()].into(),
         reading_functions: Default::default(),
         allows_temporary_tables: true,
-        knows_unicode: true,
+        encoding: Encoding { sorts_by_code_point, ..Encoding::UTF8 },
     })
 }
 
@@ -44,6 +61,7 @@ pub fn read(session: &mut Session) -> Result<Catalog> {
 fn resolve_foreign_keys(tables: &mut [TableFacts]) {
     for child in 0..tables.len() {
         let mut keys = std::mem::take(&mut tables[child].foreign_keys);
+        let declared = keys.len();
         keys.retain_mut(|key| {
             let Some(parent) = tables.iter().find(|table| table.name.eq_ignore_ascii_case(&key.parent)) else {
                 return false;
@@ -58,19 +76,52 @@ fn resolve_foreign_keys(tables: &mut [TableFacts]) {
             };
             key.columns.len() == key.parent_columns.len()
         });
+        tables[child].has_broken_foreign_key = keys.len() < declared;
         tables[child].foreign_keys = keys;
     }
 }
 
-fn table(session: &mut Session, mut table: TableFacts) -> Result<Table> {
+/// What the text columns of a definition may be compared by. SQLite's catalog does not say which column has which.
+fn collation_in(definition: &str) -> Option<Collation> {
+    let definition = definition.to_ascii_uppercase();
+    let names = definition
+        .split("COLLATE")
+        .skip(1)
+        .map(|rest| rest.trim_start_matches(|letter: char| !letter.is_alphanumeric()));
+    let is_built_in = |rest: &str| {
+        matches!(
+            rest.split(|letter: char| !letter.is_alphanumeric() && letter != '_').next(),
+            Some("BINARY" | "NOCASE" | "RTRIM")
+        )
+    };
+    names.map(is_built_in).min().map(|are_all| if are_all { Collation::BuiltIn } else { Collation::Missing })
+}
+
+/// A default as an expression. A word, bare or quoted as a name, stands for its own text there.
+fn default_sql(default: &str) -> String {
+    let keywords = ["true", "false", "current_time", "current_date", "current_timestamp"];
+    let is_word = default.starts_with(|letter: char| letter.is_alphabetic() || letter == '_')
+        && default.chars().all(|letter| letter.is_alphanumeric() || "_$".contains(letter))
+        && !keywords.contains(&&*default.to_ascii_lowercase());
+    let quoted = [("\"", "\""), ("`", "`"), ("[", "]")].into_iter().find_map(|(open, close)| {
+        Some(default.strip_prefix(open)?.strip_suffix(close)?.replace(&close.repeat(2), close))
+    });
+    match quoted.or(is_word.then(|| default.into())) {
+        Some(text) => format!("('{}')", text.replace('\'', "''")),
+        None => format!("({default})"),
+    }
+}
+
+fn table(session: &mut Session, mut table: TableFacts, of_views: &Collation) -> Result<Table> {
     let definition = table.definition.clone().unwrap_or_default().to_ascii_uppercase();
     let primary = table.keys.first().filter(|key| key.primary).map(|key| key.columns.clone()).unwrap_or_default();
     let mut columns = Vec::new();
-    for mut facts in std::mem::take(&mut table.columns) {
+    let collation = if table.kind == 'v' { Some(of_views.clone()) } else { collation_in(&definition) };
+    for facts in std::mem::take(&mut table.columns) {
         let is_row_id = table.kind == 'r' && !table.has_key_index && primary == [facts.name.as_str()];
-        facts.collated = table.kind == 'v' || definition.contains("COLLATE");
         // Sampling a view would run it.
-        let mut column = column(session, facts, (table.kind != 'v').then(|| quote(&table.name)).as_deref())?;
+        let mut column =
+            column(session, facts, collation.clone(), (table.kind != 'v').then(|| quote(&table.name)).as_deref())?;
         if is_row_id {
             let filler = Filler::RowId { autoincrement: definition.contains("AUTOINCREMENT") };
             column = Column { storage: Storage::Native, filler, ..column.required() };
@@ -129,24 +180,33 @@ fn described<'a>(session: &mut Session, sql: &str, names: impl Iterator<Item = &
         "SELECT json_object('declared', type) FROM pragma_table_xinfo('putback_described', 'temp') ORDER BY cid";
     let columns: Result<Vec<ColumnFacts>> = facts(session, &Rendered::plain(listing, []));
     session.script("DROP VIEW putback_described")?;
-    let named =
-        columns?.into_iter().zip(names).map(|(facts, name)| ColumnFacts { name: name.into(), collated: true, ..facts });
-    named.map(|facts| column(session, facts, None)).collect()
+    let named = columns?.into_iter().zip(names).map(|(facts, name)| ColumnFacts { name: name.into(), ..facts });
+    named.map(|facts| column(session, facts, Some(Collation::BuiltIn), None)).collect()
 }
 
-fn column(session: &mut Session, facts: ColumnFacts, table: Option<&str>) -> Result<Column> {
+fn column(
+    session: &mut Session,
+    facts: ColumnFacts,
+    collation: Option<Collation>,
+    table: Option<&str>,
+) -> Result<Column> {
     let mut sample = |expression: &str| -> Result<Option<String>> {
         let Some(table) = table else { return Ok(None) };
         let sql = format!(
-            "SELECT {expression} FROM (SELECT {} AS v FROM {table} LIMIT {SAMPLED_ROWS}) WHERE v <> '' LIMIT 1",
+            "SELECT {expression} FROM (SELECT {} COLLATE BINARY AS v FROM {table} LIMIT {SAMPLED_ROWS}) WHERE v <> '' LIMIT 1",
             quote(&facts.name)
         );
-        Ok(session.fetch_all(&Rendered::plain(&sql, []))?.pop().and_then(|mut row| row.pop()?))
+        match session.fetch_all(&Rendered::plain(&sql, [])) {
+            Ok(mut rows) => Ok(rows.pop().and_then(|mut row| row.pop()?)),
+            // A table that cannot be read matters only to a request that reads it.
+            Err(error) if error.code == Code::Database && !error.transient => Ok(None),
+            Err(error) => Err(error),
+        }
     };
     // In a view, BLOB is also what SQLite calls a column whose values have no one type.
     let (ty, storage) = match declared_type(&facts.declared).filter(|ty| table.is_some() || *ty != Type::Binary) {
         Some(Type::Text) if !has_text_affinity(&facts.declared) => (Type::Text, Storage::Converted),
-        Some(Type::Text) => (Type::Text, if facts.collated { Storage::Collated } else { Storage::Native }),
+        Some(Type::Text) => (Type::Text, collation.map_or(Storage::Native, Storage::Collated)),
         Some(ty) if ty.is_temporal() => {
             let is_readable = |text: &String| {
                 text.parse::<f64>().is_ok() || temporal::is_zoned(text) || temporal::read(ty, text).is_some()
@@ -159,12 +219,15 @@ fn column(session: &mut Session, facts: ColumnFacts, table: Option<&str>) -> Res
         None => match sample("typeof(v)")?.as_deref() {
             Some("integer") => (Type::Integer, Storage::Untyped),
             Some("real") => (Type::Double, Storage::Untyped),
+            Some("text") | None if table.is_some() && collation.is_some() => {
+                (Type::Text, collation.map_or(Storage::Untyped, Storage::Collated))
+            }
             _ => (Type::Text, Storage::Untyped),
         },
     };
     let filler = match facts.default {
         _ if facts.computed => Filler::Computed,
-        Some(default) if !default.eq_ignore_ascii_case("null") => Filler::Default(format!("({default})").into()),
+        Some(default) if !default.eq_ignore_ascii_case("null") => Filler::Default(default_sql(&default).into()),
         _ => Filler::None,
     };
     let limit = match storage {
@@ -179,6 +242,8 @@ fn column(session: &mut Session, facts: ColumnFacts, table: Option<&str>) -> Res
         storage,
         limit,
         nullable: !facts.required,
+        is_required: facts.required,
+        is_withheld: false,
         filler,
     })
 }

@@ -16,6 +16,7 @@ pub struct SqliteConnection {
     pub raw: sqlx::SqliteConnection,
     /// The switch that interrupts its running statement.
     pub is_interrupted: Arc<AtomicBool>,
+    pub are_foreign_keys_suspended: bool,
 }
 
 impl Connection for SqliteConnection {

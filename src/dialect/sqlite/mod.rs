@@ -62,17 +62,22 @@ impl Backend for Sqlite {
         &ddl::SqliteDdl
     }
 
-    fn target(&self, url: &str, create: bool) -> Option<sqlx::Result<Box<dyn Target>>> {
+    fn is_named_by(&self, url: &str) -> bool {
         let is_ours = url.split_once("://").is_none_or(|(scheme, _)| scheme.eq_ignore_ascii_case("sqlite"));
-        if !is_ours || url.contains("password=") {
-            return None;
-        }
-        Some(target::parse(url, create))
+        is_ours && !url.starts_with("jdbc:") && !url.to_ascii_lowercase().contains("password=")
+            || url.starts_with("jdbc:sqlite:")
+    }
+
+    fn target(&self, url: &str, create: bool) -> Result<Box<dyn Target>, String> {
+        target::parse(url, create)
+    }
+
+    fn may_hold_secret(&self, _: &str) -> bool {
+        false
     }
 
     fn file<'u>(&self, url: &'u str) -> Option<DatabaseFile<'u>> {
-        let scheme = if url.starts_with("sqlite:") { "sqlite:" } else { "" };
-        Some(DatabaseFile { scheme, path: target::path(url)? })
+        Some(target::file(url))
     }
 
     fn own_migrations(&self) -> &'static [OwnMigration] {

@@ -3,7 +3,8 @@
 use super::connection::SqliteConnection;
 use super::{errors, registered};
 use crate::catalog::{Dialect, Table};
-use crate::database::{Access, Begin, Channel, Connection, Diagnosis, RowSink, Target};
+use crate::database::{Access, Begin, Channel, Connection, Diagnosis, RowSink, Target, diagnosis};
+use crate::dialect::backend::DatabaseFile;
 use crate::error::{Code, Error, Result};
 use crate::sql::Rendered;
 use futures_util::future::LocalBoxFuture;
@@ -21,16 +22,30 @@ struct SqliteTarget {
     options: SqliteConnectOptions,
 }
 
-/// The file of a SQLite database, or `None` for any other.
-pub fn path(url: &str) -> Option<&str> {
-    let path = url.strip_prefix("sqlite://").or(url.strip_prefix("sqlite:")).unwrap_or(url);
-    (!path.contains("://")).then_some(path)
+/// A bare path has no parameters, and may have a `?` in it.
+pub fn file(url: &str) -> DatabaseFile<'_> {
+    let Some(rest) = ["sqlite://", "sqlite:", "jdbc:sqlite:"].iter().find_map(|scheme| url.strip_prefix(scheme)) else {
+        return DatabaseFile { scheme: "", path: url, parameters: "" };
+    };
+    let (path, parameters) = rest.split_at(rest.find('?').unwrap_or(rest.len()));
+    DatabaseFile { scheme: "sqlite:", path, parameters }
 }
 
-pub fn parse(url: &str, create: bool) -> sqlx::Result<Box<dyn Target>> {
-    let has_parameters = url.starts_with("sqlite:") && url.contains('?');
-    let options =
-        if has_parameters { url.parse()? } else { SqliteConnectOptions::new().filename(path(url).unwrap_or(url)) };
+fn options(url: &str) -> Result<SqliteConnectOptions, String> {
+    let DatabaseFile { path, parameters, .. } = file(url);
+    let Some(parameters) = parameters.strip_prefix('?') else { return Ok(SqliteConnectOptions::new().filename(path)) };
+    let (own, drivers): (Vec<_>, Vec<_>) = parameters.split('&').partition(|own| own.starts_with("foreign_keys="));
+    let options: SqliteConnectOptions =
+        format!("sqlite:{path}?{}", drivers.join("&")).parse().map_err(|error: sqlx::Error| error.to_string())?;
+    match own.last().and_then(|own| own.split_once('=')).map(|(_, value)| value.to_ascii_lowercase()).as_deref() {
+        None | Some("on" | "true" | "1") => Ok(options),
+        Some("off" | "false" | "0") => Ok(options.foreign_keys(false)),
+        Some(_) => Err("foreign_keys must be on or off".into()),
+    }
+}
+
+pub fn parse(url: &str, create: bool) -> Result<Box<dyn Target>, String> {
+    let options = options(url)?;
     let options = if create { options.create_if_missing(true) } else { options };
     let options = options
         .row_buffer_size(1024)
@@ -40,22 +55,26 @@ pub fn parse(url: &str, create: bool) -> sqlx::Result<Box<dyn Target>> {
     Ok(Box::new(SqliteTarget { options }))
 }
 
+impl SqliteTarget {
+    async fn open(&self) -> sqlx::Result<Box<dyn Connection>> {
+        let mut raw = self.options.connect().await?;
+        let mut handle = raw.lock_handle().await?;
+        registered::register(&mut handle)?;
+        let is_interrupted = Arc::new(AtomicBool::new(false));
+        let switch = is_interrupted.clone();
+        handle.set_progress_handler(10_000, move || !switch.load(Ordering::Relaxed));
+        drop(handle);
+        Ok(Box::new(SqliteConnection { raw, is_interrupted, are_foreign_keys_suspended: false }))
+    }
+}
+
 impl Target for SqliteTarget {
     fn dialect(&self) -> Dialect {
         Dialect::Sqlite
     }
 
-    fn connect(&self) -> LocalBoxFuture<'_, sqlx::Result<Box<dyn Connection>>> {
-        Box::pin(async {
-            let mut raw = self.options.connect().await?;
-            let mut handle = raw.lock_handle().await?;
-            registered::register(&mut handle)?;
-            let is_interrupted = Arc::new(AtomicBool::new(false));
-            let switch = is_interrupted.clone();
-            handle.set_progress_handler(10_000, move || !switch.load(Ordering::Relaxed));
-            drop(handle);
-            Ok(Box::new(SqliteConnection { raw, is_interrupted }) as Box<dyn Connection>)
-        })
+    fn connect(&self) -> LocalBoxFuture<'_, Result<Box<dyn Connection>, String>> {
+        Box::pin(async { self.open().await.map_err(|error| diagnosis(&error, errors::diagnose).message) })
     }
 
     fn place(&self) -> String {
@@ -81,6 +100,11 @@ impl Target for SqliteTarget {
 
     /// A writer has the whole file to itself, so no table needs a lock.
     fn begin(&self, channel: &mut Channel, begin: &Begin, _: &mut Vec<Arc<Table>>) -> Result<()> {
+        let are_suspended = &mut channel.native::<SqliteConnection>()?.connection.are_foreign_keys_suspended;
+        if std::mem::replace(are_suspended, begin.suspends_foreign_keys) != begin.suspends_foreign_keys {
+            let switched = channel.script(&format!("PRAGMA foreign_keys = {}", !begin.suspends_foreign_keys));
+            switched.inspect_err(|_| channel.link = None)?;
+        }
         if begin.access == Access::Write {
             return channel.script("BEGIN IMMEDIATE");
         }

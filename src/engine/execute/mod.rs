@@ -7,9 +7,11 @@ mod describe;
 mod executor;
 mod explainer;
 mod steps;
+mod withheld;
 
 pub use applier::Applier;
 pub use carry::Packed;
 pub use checked::{is_exempt, is_plain};
 pub use executor::{Executor, Remark};
 pub use explainer::Explainer;
+pub use withheld::{Miss, recall_misses};

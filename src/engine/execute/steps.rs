@@ -1,6 +1,7 @@
 //! Sending the steps of a table program to the database, and wording what goes wrong.
 
 use super::carry::{Carrier, carry};
+use super::withheld;
 use crate::catalog::{Name, Type};
 use crate::check::Written;
 use crate::engine::attempt::Attempt;
@@ -88,20 +89,31 @@ fn word(attempt: &Attempt<'_>, check: &Check, witness: &[Option<Term>]) -> Error
 
 fn write(attempt: &mut Attempt<'_>, write: &Write) -> Result<Option<Written>> {
     let statement = write.statement.clone().with_held(attempt.relations.held());
-    if statement.rows().is_empty() {
+    if statement.rows().is_empty() || !write.is_fused && is_forbidden_and_empty(attempt, &statement)? {
         return Ok(None);
     }
     keep_on_shard(attempt, &statement)?;
     let rendered = attempt.relations.renderer().write(&statement);
     let rehearsal =
         write.rehearsal.clone().map(|own| attempt.relations.renderer().write(&own.with_held(attempt.relations.held())));
-    let outcome = attempt.session.execute(rehearsal.as_ref().unwrap_or(&rendered));
+    let guessed = if attempt.options.dry_run { None } else { withheld::insert(attempt, &statement).transpose() };
+    let outcome = guessed.unwrap_or_else(|| attempt.session.execute(rehearsal.as_ref().unwrap_or(&rendered)));
     let count = outcome.map_err(|error| diagnose(attempt, write, error))?;
     // SQLite counts no row of a view.
     if count > 0 || statement.table().is_intercepted() {
         show_sql(&mut attempt.report, &rendered);
     }
     Ok(Some(Written { is_auxiliary: !write.is_counted, ..written(&statement, count) }))
+}
+
+/// The database checks a user's rights even for a statement that would find no row.
+fn is_forbidden_and_empty(attempt: &mut Attempt<'_>, statement: &Statement) -> Result<bool> {
+    let restrictions = attempt.restrictions()?;
+    let lacking = restrictions.lacking.get(&statement.table().name);
+    if !lacking.is_some_and(|verbs| verbs.contains(&statement.verb().to_string())) {
+        return Ok(false);
+    }
+    Ok(attempt.rows(&Query::from(statement.rows().clone().select(Vec::new())).limited(1))?.is_empty())
 }
 
 fn write_together(attempt: &mut Attempt<'_>, statements: &[Statement]) -> Result<Vec<Written>> {

@@ -108,7 +108,8 @@ fn require_unused(
             .filtered(Expr::any(block.binding(variable).values().map(|key| generator.is_taken(key.clone()))))
             .select(Vec::new())
     };
-    let is_by_highest = matches!(generator.column.filler, Filler::RowId { .. }) || guesses_keys(solver);
+    let is_by_highest =
+        matches!(generator.column.filler, Filler::RowId { .. }) || generator.column.is_withheld || guesses_keys(solver);
     if is_by_highest || solver.rows(&sql::Query::union(solutions.0.iter().map(taken).collect()).limited(1))?.is_empty()
     {
         return Ok(());

@@ -5,6 +5,8 @@ use crate::sql::{Alias, Expr, Item, Op, Projection, Rewrite, Rows, Select, Sourc
 use itertools::Itertools;
 use std::cell::RefCell;
 
+const ALL_ROWS: u64 = u64::MAX;
+
 /// The same select, in which one side of each such equality is a column of a subquery. `None` if it has none.
 pub fn with_join_keys(select: &Select) -> Option<Select> {
     let (at, key) = computed_key(&select.rows)?;
@@ -38,8 +40,10 @@ fn computed_key(rows: &Rows) -> Option<(usize, Expr)> {
         let conditions = item.optional_on.as_ref().unwrap_or(&rows.filter).conjuncts();
         let equalities = conditions.iter().filter_map(|test| test.arguments(&Op::Eq)).filter(|_| can_be_wrapped);
         for (own, other) in equalities.flat_map(|sides| [(&sides[0], &sides[1]), (&sides[1], &sides[0])]) {
-            // A left join can only look its own rows up. An inner join can be turned round.
-            let is_served = is_indexable(own) || is_indexable(other) && item.optional_on.is_none();
+            // A left join can only look its own rows up. An inner join can be turned round, unless its other side is a
+            // key that is looked up from a third relation already.
+            let can_turn = item.optional_on.is_none() && is_indexable(other) && !is_key_column(other, rows);
+            let is_served = is_indexable(own) || can_turn;
             if !is_served
                 && only_alias(own) == Some(item.alias)
                 && !other.reads(item.alias)
@@ -50,6 +54,11 @@ fn computed_key(rows: &Rows) -> Option<(usize, Expr)> {
         }
     }
     None
+}
+
+fn is_key_column(value: &Expr, rows: &Rows) -> bool {
+    let source = value.alias().and_then(|alias| rows.item(alias)).map(|item| &item.source);
+    matches!(source, Some(Source::Query(query)) if query.branches.iter().all(|own| own.limit == Some(ALL_ROWS)))
 }
 
 fn with_key_column(mut select: Select, at: usize, key: &Expr) -> Select {
@@ -63,7 +72,7 @@ fn with_key_column(mut select: Select, at: usize, key: &Expr) -> Select {
     select.replace(&|expr| (expr.alias() == Some(item.alias)).then(|| projection.borrow_mut().add(expr.clone())));
     // The limit has the subquery evaluated by itself, so that the database can index it.
     let rows = Rows::from(Item { optional_on: None, ..item }).filtered(Expr::all(own));
-    let keyed = projection.into_inner().finish(rows.select(Vec::new()).limit(u64::MAX));
+    let keyed = projection.into_inner().finish(rows.select(Vec::new()).limit(ALL_ROWS));
     select.rows.from[at] = Item { optional_on: select.rows.from[at].optional_on.take(), ..keyed };
     select
 }

@@ -2,6 +2,7 @@
 
 mod forms;
 mod join_keys;
+mod loose;
 mod printer;
 mod statement;
 mod text;

@@ -2,9 +2,10 @@
 
 use super::forms::{Membership, as_list, as_numbers, by_cases, shorter_call};
 use super::join_keys::{is_indexable, with_join_keys};
+use super::loose::LooseColumns;
 use super::text::{LONGEST_CHAIN, chain, clause, fill};
 use crate::catalog::{Name, Storage, Table, Type};
-use crate::sql::functions::{self, BYTEWISE, CONVERTED_TEXT, Spelling};
+use crate::sql::functions::{self, Spelling};
 use crate::sql::held::{Held, Temporary, plain_columns, renamed};
 use crate::sql::rendered::planning_effort;
 use crate::sql::{
@@ -27,6 +28,7 @@ pub struct Printer<'a> {
     listed: HashMap<Alias, IndexSet<List>>,
     /// The columns of a row type, for which IS NULL would look at the fields.
     records: Vec<Expr>,
+    loose: LooseColumns,
     is_reusable: bool,
     has_foreign_sql: bool,
     indexes: IndexSet<String>,
@@ -48,6 +50,7 @@ impl<'a> Printer<'a> {
             unaliased: None,
             listed: HashMap::new(),
             records: Vec::new(),
+            loose: LooseColumns::default(),
             is_reusable: true,
             has_foreign_sql: false,
             indexes: IndexSet::new(),
@@ -154,8 +157,8 @@ impl<'a> Printer<'a> {
             Op::Not => self.syntax.is_not_true(&sql[0]),
             Op::NotNull if self.may_be_record(&arguments[0]) => format!("({} IS DISTINCT FROM NULL)", sql[0]),
             Op::NotNull => format!("({} IS NOT NULL)", sql[0]),
-            Op::Eq => self.equality(arguments, &sql),
-            Op::In => format!("({} IN ({}))", sql[0], sql[1..].join(", ")),
+            Op::Eq => self.comparison(op, arguments, format!("({} = {})", sql[0], sql[1])),
+            Op::In => self.comparison(op, arguments, format!("({} IN ({}))", sql[0], sql[1..].join(", "))),
             Op::Coalesce => format!("coalesce({})", sql.join(", ")),
             Op::Cast(ty) => format!("CAST({} AS {})", sql[0], self.syntax.type_name(*ty)),
             Op::Case => {
@@ -191,16 +194,11 @@ impl<'a> Printer<'a> {
         !self.records.is_empty() && value.contains(|inner| self.records.contains(inner))
     }
 
-    /// An index follows its column's collation and affinity, so an exact comparison is preceded by the one it can serve.
-    fn equality(&mut self, sides: &[Expr], sql: &[String]) -> String {
-        let exact = format!("({} = {})", sql[0], sql[1]);
-        let collated = sides.iter().map(|side| match side {
-            Expr::Call(Op::Function(function), inner) if [&BYTEWISE, &CONVERTED_TEXT].contains(function) => &inner[0],
-            _ => side,
-        });
-        match collated.clone().eq(sides) {
-            true => exact,
-            false => format!("({} AND {exact})", self.exprs(collated).join(" = ")),
+    /// An exact comparison, after the looser one that an index can serve, if there is one.
+    fn comparison(&mut self, op: &Op, sides: &[Expr], exact: String) -> String {
+        match self.loose.form_of(op, sides) {
+            Some(loose) => format!("({} AND {exact})", self.expr(&loose)),
+            None => exact,
         }
     }
 
@@ -277,6 +275,7 @@ impl<'a> Printer<'a> {
             let columns = item.table().into_iter().flat_map(|table| &table.columns);
             let records = columns.filter(|column| matches!(column.storage, Storage::Record(_)));
             self.records.extend(records.map(|column| item.alias.column(&column.name)));
+            self.loose.declare(item);
             self.aliases.insert(item.alias);
             let names = match &item.source {
                 Source::Query(query) => plain_columns(&query.names),

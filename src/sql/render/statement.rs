@@ -54,6 +54,12 @@ impl<'a> Renderer<'a> {
         self.printer.finish(sql)
     }
 
+    /// It gives a column of each written row.
+    pub fn write_returning(mut self, statement: &Statement, column: &str) -> Rendered {
+        let sql = format!("{} RETURNING CAST({} AS text)", self.statement(statement), quote(column));
+        self.printer.finish(sql)
+    }
+
     /// Where foreign keys are checked at the end of a statement, writes that need each other share one. It gives their counts.
     pub fn write_together(mut self, statements: &[Statement]) -> Rendered {
         let parts = statements
@@ -83,6 +89,13 @@ impl<'a> Renderer<'a> {
 
     fn insert(&mut self, table: &Arc<Table>, columns: &[Name], values: &Select) -> String {
         let overrides = table.columns_named(columns).any(|column| matches!(column.filler, Filler::Sequence(_)));
+        if columns.is_empty() {
+            let rows = self.printer.select(values);
+            return format!(
+                "INSERT INTO {} SELECT FROM ({rows}) AS new",
+                self.printer.table(table).trim_start_matches("ONLY ")
+            );
+        }
         format!(
             "INSERT{} INTO {} ({}){} {}",
             Self::or_abort(table),

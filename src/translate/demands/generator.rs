@@ -17,7 +17,8 @@ impl Generator {
         is_generated.then(|| Self { table: table.clone(), column: column.clone() })
     }
 
-    /// The `nth` new key, from 1. A dry run only guesses, since a sequence is not rolled back.
+    /// The `nth` new key, from 1. A dry run only guesses, since a sequence is not rolled back. So does a user from whom
+    /// the key is withheld, and the insert then finds out whether the guess was right.
     pub fn value(&self, nth: Expr, is_dry_run: bool) -> Expr {
         self.value_above(None, nth, is_dry_run)
     }
@@ -27,6 +28,9 @@ impl Generator {
         let row = Item::scan(&self.table);
         let stored = Rows::from(row.clone()).select(vec![f::max(self.column.read(row.alias), Type::Integer)]).scalar();
         let last_used = match &self.column.filler {
+            Filler::Sequence(_) if self.column.is_withheld => {
+                Some(f::LAST_KEY_SEEN.of([Expr::text(self.table.id.to_string())]))
+            }
             Filler::Sequence(sequence) if !is_dry_run => return f::NEXT_VALUE.of([Expr::text(sequence.clone())]),
             Filler::Default(sql) => return self.column.interpret(Expr::Verbatim(sql.clone())),
             Filler::RowId { autoincrement: true } => {

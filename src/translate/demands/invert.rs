@@ -45,7 +45,11 @@ impl Inverted {
                 let Some(column) = body.table(own.scan).column(&own.name) else { continue };
                 let is_null = Expr::Bool(body.inverses.iter().any(Inverse::may_propose_null)).and(value.clone().null());
                 let accepts = is_null.or(column.accepts(&value, rows));
-                fits = Expr::all([fits, inverted.learn(body, own, column.normalise(value)), accepts]);
+                let stored = column.normalise(value.clone());
+                // A type may respell a literal, but a respelt key would name another resource.
+                let is_name = body.quad.terms()[at].cases.iter().all(|case| case.term.is_literal().is_false());
+                let keeps_name = if is_name && stored != value { stored.clone().eq(value) } else { Expr::TRUE };
+                fits = Expr::all([fits, inverted.learn(body, own, stored), accepts, keeps_name]);
             }
             inverted.fits = inverted.fits.and(rows.fold(&fits));
             if at != 2 {

@@ -44,8 +44,12 @@ fn side_table(catalog: &Catalog, name: &str, layer: Layer) -> Result<Rule> {
         .ok_or_else(missing)?
         .clone();
     // PostgreSQL's index is on a hash of the object, which the catalog does not count as a key.
-    Arc::make_mut(&mut table).keys =
-        vec![crate::catalog::Key { columns: COLUMNS.map(Into::into).into(), primary: true, deferrable: false }];
+    Arc::make_mut(&mut table).keys = vec![crate::catalog::Key {
+        columns: COLUMNS.map(Into::into).into(),
+        primary: true,
+        deferrable: false,
+        counts_null: false,
+    }];
     let row = Item::scan(&table);
     let text = |name: &str| Template::of(row.alias.column(&name.into()), crate::catalog::Type::Text);
     let tag = |name: &str| match Slot::new(row.alias.column(&format!("{name}_kind").into()), crate::catalog::Type::Text)

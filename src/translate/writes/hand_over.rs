@@ -1,7 +1,7 @@
 //! Both databases check a unique key row by row, so a value that moves to another row is first taken out of its own.
 
 use super::statements::{self, write};
-use crate::catalog::{Column, Key, Limit, Name, Type};
+use crate::catalog::{Column, Key, Limit, Name, Table, Type};
 use crate::program::table::Step;
 use crate::sql::functions as f;
 use crate::sql::{Alias, Expr, Item, Query, Rows};
@@ -24,7 +24,7 @@ pub fn hand_over(
     let free = |key: &Key| {
         let movable = table.columns_named(&key.columns).filter(|column| is_free(&column.name) && moves(&column.name));
         let column =
-            movable.filter(|column| can_stand_aside(own, column)).min_by_key(|column| table.requires(column))?;
+            movable.filter(|column| can_stand_aside(own, column)).min_by_key(|column| !can_be_null(table, column))?;
         let cell = |row: Alias| {
             let is_taken = is_taken(own, key, row, &is_taking);
             (is_giving(std::slice::from_ref(&column.name)).and(is_taken), vec![(column, stand_in(own, column, row))])
@@ -50,17 +50,22 @@ fn is_taken(changes: &RowChanges, key: &Key, row: Alias, is_taking: &impl Fn(&Ro
     rows.filtered(is_taking(&other).and(is_same)).exists()
 }
 
+/// In any number of rows at once.
+fn can_be_null(table: &Table, column: &Column) -> bool {
+    !table.requires(column) && !table.keys.iter().any(|key| key.counts_null && key.columns.contains(&column.name))
+}
+
 /// A made-up value would break a foreign key.
 fn can_stand_aside(changes: &RowChanges, column: &Column) -> bool {
     let is_foreign_key = changes.table.foreign_keys.iter().any(|key| key.columns.contains(&column.name));
     let is_free_text = column.ty == Type::Text && matches!(column.limit, Limit::None | Limit::Length(_));
-    !changes.table.requires(column) || !is_foreign_key && (column.ty.is_number() || is_free_text)
+    can_be_null(&changes.table, column) || !is_foreign_key && (column.ty.is_number() || is_free_text)
 }
 
 /// NULL, or in a required column a value that no row has or gets.
 fn stand_in(changes: &RowChanges, column: &Column, row: Alias) -> Expr {
     match (&column.limit, column.ty) {
-        _ if !changes.table.requires(column) => Expr::Null(column.ty),
+        _ if can_be_null(&changes.table, column) => Expr::Null(column.ty),
         (Limit::Length(length), Type::Text) => {
             f::SUBSTRING.of([f::FRESH_LABEL.of([]), Expr::Int(1), Expr::Int((*length).into())])
         }

@@ -107,7 +107,8 @@ pub fn delete(changes: &RowChanges) -> Statement {
 pub fn advances(changes: &RowChanges) -> impl Iterator<Item = Step> {
     changes.columns().filter_map(|(column, cell)| {
         let Filler::Sequence(sequence) = &column.filler else { return None };
-        let is_written = changes.inserts.clone().or(changes.updates.clone().and(cell.changes.clone()));
+        let is_inserted = changes.inserts.clone().and(Expr::Bool(!column.is_withheld));
+        let is_written = is_inserted.or(changes.updates.clone().and(cell.changes.clone()));
         let highest = changes.rows.clone().filtered(is_written).select(vec![f::max(cell.value.clone(), column.ty)]);
         (!highest.rows.is_empty() && !matches!(cell.value, Expr::Null(_)))
             .then(|| Step::Advance { sequence: sequence.clone(), highest: highest.into() })

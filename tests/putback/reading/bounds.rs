@@ -161,3 +161,13 @@ fn a_kept_query_whose_answer_has_grown_gives_all_of_it() {
         assert_eq!(store.select(&format!("SELECT ?t {{ ?t :v {value} }}")).len(), solutions);
     }
 }
+
+#[test]
+fn on_sqlite_each_later_side_of_a_computed_join_can_be_indexed() {
+    let mapping = "rules: [{ from: f, triples: ':f{f.trip}-{f.nth} :lat {f.lat} ; :lon {f.lon} ; :on :t{f.trip} .' }]";
+    let schema = "CREATE TABLE f (trip text, nth int, lat int, lon int); INSERT INTO f VALUES ('a', 1, 2, 3)";
+    let store = Store::new(Dialect::Sqlite, schema, mapping);
+    let query = "SELECT ?t ?y ?x { ?f :on ?t ; :lat ?y ; :lon ?x }";
+    assert_eq!(store.select(query), [":ta 2 3"]);
+    assert_eq!(sql(&store, query).matches("LIMIT 9223372036854775807").count(), 2);
+}

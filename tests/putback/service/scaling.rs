@@ -110,7 +110,7 @@ fn queries_go_to_a_streaming_replica_and_updates_never_read_from_it() {
     ok(service.send("POST", "/explain", &[], RENAME_ALL));
     standby.run("SELECT pg_wal_replay_resume()");
     wait_until("the replica has caught up", || visits() == "2");
-    problem(Service::start(&arguments(&db, &url, "")).update(VISIT), 503, "database");
+    problem(Service::start(&arguments(&db, &url, "")).update(VISIT), 403, "forbidden");
 
     assert!(replica.stop());
     ok(service.update(VISIT));

@@ -1,0 +1,89 @@
+//! Choosing among a connection string's hosts, and learning what is at the other end of a connection.
+
+use super::connecting::{Address, Greeting, Login, Reason, Wanted, hand_to_sqlx};
+use super::connection::PostgresConnection;
+use crate::sql::quote;
+use itertools::Itertools;
+use sqlx::postgres::PgConnection;
+use sqlx::{AssertSqlSafe, Row as _};
+use std::sync::Arc;
+
+/// Values are exchanged as text, so their spelling is pinned. JIT compiles for longer than generated queries run, and
+/// trying every order of ten joined tables takes hundreds of megabytes.
+const SETTINGS: [&str; 6] = [
+    "geqo_threshold = 10",
+    "extra_float_digits = 3",
+    "bytea_output = 'hex'",
+    "jit = off",
+    "standard_conforming_strings = on",
+    "work_mem = '64MB'",
+];
+const WATCH_CLIENT: &str = "client_connection_check_interval = 200";
+/// This leaves the order of day and month as it is.
+const ISO_DATES: &str = "DateStyle = 'ISO'";
+
+const FACTS: &str = "SELECT pg_backend_pid(), pg_is_in_recovery(), current_setting('transaction_read_only'), \
+    (SELECT setting FROM pg_settings WHERE name = 'application_name' AND source = 'client')";
+
+/// What PostgreSQL, or the pooler in front of it, allows on one connection.
+pub struct Server {
+    /// The session is ours alone, so statements and settings may stay in it.
+    pub is_direct: bool,
+    /// It stops a statement whose client has gone.
+    pub watches_clients: bool,
+    pub is_standby: bool,
+    /// What each transaction needs, as `name = value`.
+    pub settings: Vec<String>,
+    is_read_only: bool,
+}
+
+/// A connection to the first host that answers and is of the wanted kind.
+pub async fn connect(address: &Arc<Address>) -> Result<PostgresConnection, Reason> {
+    let (hosts, mut reasons) = (address.hosts(), Vec::new());
+    let mut second_best = None;
+    for host in &hosts {
+        let work = async { open(Login::to(host, address).await?, address).await };
+        let reason = match tokio::time::timeout(address.patience, work).await.unwrap_or(Err("no answer".into())) {
+            Ok(own) if address.wanted.is_met(own.server.is_standby, own.server.is_read_only) => return Ok(own),
+            Ok(own) if address.wanted.is_optional() => {
+                second_best.get_or_insert(own);
+                continue;
+            }
+            Ok(_) if address.wanted == Wanted::Writable => "it is read-only".into(),
+            Ok(_) => "it is not what target_session_attrs asks for".into(),
+            Err(reason) => reason,
+        };
+        reasons.push(if hosts.len() > 1 { format!("{host}: {reason}") } else { reason });
+    }
+    second_best.ok_or_else(|| reasons.join("; "))
+}
+
+async fn open(Login { stream, greeting }: Login, address: &Arc<Address>) -> Result<PostgresConnection, Reason> {
+    let (mut raw, relay) = hand_to_sqlx(stream, &greeting.bytes, address.kept_statements).await?;
+    let server = learn(&mut raw, &greeting, address).await.map_err(|error| error.to_string())?;
+    Ok(PostgresConnection { raw, relay, server, greeting, address: address.clone(), is_interrupted: false.into() })
+}
+
+async fn learn(raw: &mut PgConnection, greeting: &Greeting, address: &Address) -> sqlx::Result<Server> {
+    // This is the one way of asking that any pooler passes on.
+    let row = sqlx::raw_sql(FACTS).fetch_one(&mut *raw).await?;
+    let fact = |at: usize| row.try_get_unchecked::<Option<String>, _>(at).ok().flatten().unwrap_or_default();
+    // A pooler greets with a process of its own, or has logged in under its own name, or sets ours later.
+    let is_direct =
+        !address.is_pooled && fact(0) == greeting.process.to_string() && fact(3) == address.application_name;
+    let watches_clients = sqlx::raw_sql(AssertSqlSafe(format!("SET LOCAL {WATCH_CLIENT}"))).execute(raw).await.is_ok();
+    let mut settings = SETTINGS.map(str::to_owned).to_vec();
+    if watches_clients {
+        settings.push(WATCH_CLIENT.into());
+    }
+    if greeting.settings.get("DateStyle").is_none_or(|style| !style.starts_with("ISO")) {
+        settings.push(ISO_DATES.into());
+    }
+    settings.extend(search_path(address));
+    Ok(Server { is_direct, watches_clients, is_standby: fact(1) == "t", is_read_only: fact(2) == "on", settings })
+}
+
+/// The setting for the schemas that the connection string names.
+pub fn search_path(address: &Address) -> Option<String> {
+    Some(format!("search_path = {}", address.search_path.as_ref()?.iter().map(|name| quote(name)).join(", ")))
+}
