@@ -6,7 +6,7 @@ use crate::atom::Atom;
 use crate::catalog::{Filler, Name, Table};
 use crate::options::{OnConflict, Verify};
 use crate::program::graph::Need;
-use crate::reach::Reach;
+use crate::reach::{Reach, Touch};
 use crate::sql::{Equalities, Expr, Op, Verb};
 use crate::term::Binding;
 use itertools::Itertools;
@@ -35,6 +35,23 @@ impl Check<'_> {
             && reach.direct.iter().all(|touch| is_plain_table(&touch.table) && !self.is_stamped(&touch.table))
             && self.has_plain_readers(&reach)
             && self.names_plain_rules()
+    }
+
+    /// For a plain write: it only sets cells, and each of those is the object of one rule and is read by nothing else.
+    pub(super) fn shows_only_what_is_asked(&self, reach: &Reach) -> bool {
+        let is_only_shown = |touch: &Touch, column: &Name| {
+            let cell = Touch { columns: vec![column.clone()], ..touch.clone() };
+            let readers = self.readers.reading(&touch.table).filter(|reader| reader.reads.sees(&cell));
+            readers.exactly_one().is_ok_and(|reader| {
+                let mut in_object = reader.rule.quad.object.values().filter_map(Expr::as_column);
+                is_projection(reader) && constants(reader).next().is_none() && in_object.any(|(_, name)| name == column)
+            })
+        };
+        self.planned.iter().all(|planned| planned.stamped.is_empty())
+            && reach
+                .direct
+                .iter()
+                .all(|touch| touch.verb == Verb::Update && touch.columns.iter().all(|own| is_only_shown(touch, own)))
     }
 
     /// Whether a rule reads a column that the mapping has stamped, or the rows are only marked as deleted.

@@ -33,6 +33,8 @@ use difference::Observer;
 use listing::Listing;
 use losses::AtRisk;
 
+const SAMPLED_TABLES: usize = 20;
+
 /// What a write that passed the check did.
 pub struct Outcome {
     pub tally: Tally,
@@ -59,6 +61,13 @@ impl Check<'_> {
             return self.run_exempt(db);
         }
         let reach = self.reach();
+        if is_count_enough
+            && self.is_fused
+            && self.planned.len() > SAMPLED_TABLES
+            && self.shows_only_what_is_asked(&reach)
+        {
+            return self.run_on_sample(&reach, db);
+        }
         let asked = asked::hold(self.asked, self.size, db)?;
         let touched = touched::find(self, &reach, db)?;
         let at_risk = if is_count_enough { AtRisk::default() } else { losses::at_risk(self, &asked, &touched, db)? };
@@ -99,6 +108,20 @@ impl Check<'_> {
         };
         tally.require_complete()?;
         Ok(Outcome { tally, preview: Preview::default() })
+    }
+
+    /// Where no triple can come or go unasked, rows are looked at only to be listed, and a few tables fill the list.
+    fn run_on_sample(&self, reach: &Reach, db: &mut dyn Transaction) -> Result<Outcome> {
+        let sample = Check { planned: &self.planned[..SAMPLED_TABLES], ..*self };
+        let asked = asked::hold(self.asked, self.size, db)?;
+        let touched = touched::find(&sample, reach, db)?;
+        let listing = if self.options.dry_run { Listing::before(&touched, db)? } else { Listing::default() };
+        let observer = Observer::before(&sample, &touched, db)?;
+        let Outcome { tally, mut preview } = self.run_exempt(db)?;
+        observer.compare(&asked, &mut preview, db)?;
+        listing.after(&mut preview, db)?;
+        preview.truncated |= tally.rows.rows.values().sum::<u64>() > preview.rows.len() as u64;
+        Ok(Outcome { tally, preview })
     }
 
     fn write(&self, reach: &Reach, touched: &[touched::Touched], db: &mut dyn Transaction) -> Result<Tally> {

@@ -1,7 +1,7 @@
 //! A dry run's rows, triples and SQL.
 
 use super::{store, triples};
-use crate::support::{Dialect, on_both};
+use crate::support::{Dialect, Store, on_both};
 
 #[test]
 fn triples_that_rest_on_absent_or_optional_rows_are_compared_too() {
@@ -61,4 +61,22 @@ fn the_sql_is_what_applying_would_run_and_names_its_columns() {
         long_way.contains("SET \"price\" = t0.\"new_price\"") && long_way.contains("t0.\"to_update\" = 1"),
         "{long_way}"
     );
+}
+
+#[test]
+fn a_preview_of_many_tables_counts_all_and_keeps_its_side_effects() {
+    on_both(|dialect| {
+        let table =
+            |k| format!("CREATE TABLE t{k} (id int PRIMARY KEY NOT NULL, v text); INSERT INTO t{k} VALUES (1, 'old');");
+        let rule = |k| format!("\n  - {{ from: t{k} t, triples: ':t{k}-{{t.id}} :v {{t.v}} .' }}");
+        let (schema, rules) = ((0..25).map(table).collect::<String>(), (0..25).map(rule).collect::<String>());
+        let update = "DELETE { ?s :v 'old' } INSERT { ?s :v 'new' } WHERE { ?s :v 'old' }";
+        let report = Store::new(dialect, &schema, &format!("rules:{rules}")).update_with(update, "dry-run verify=auto");
+        assert_eq!(report.changes(), 25);
+        let preview = report.preview.unwrap();
+        assert!(preview.truncated && preview.triples.iter().all(|triple| triple.reason == "asked"), "{preview:?}");
+        let with_a_copy = format!("rules:{rules}\n  - {{ from: t24 t, triples: ':t24-{{t.id}} :copy {{t.v}} .' }}");
+        let preview = Store::new(dialect, &schema, &with_a_copy).update_with(update, "dry-run").preview.unwrap();
+        assert_eq!(preview.triples.iter().filter(|triple| triple.reason == "side effect").count(), 2);
+    });
 }

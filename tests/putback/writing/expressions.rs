@@ -145,6 +145,8 @@ fn now_without_a_zone_is_the_time_that_the_database_is_set_to() {
     store.db.run(
         "DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET timezone = ''Asia/Tokyo''', current_database()); END $$",
     );
+    // As for the application, the setting holds from the next login.
+    crate::support::block_on(store.putback.close());
     store.update("INSERT { :t1 :v ?now } WHERE { BIND(NOW() AS ?now) }");
     assert_eq!(
         store.db.rows("SELECT id FROM t WHERE (now() AT TIME ZONE 'Asia/Tokyo') - v BETWEEN '0' AND '5 minutes'"),

@@ -5,7 +5,7 @@ use super::spelling::Pair;
 use std::collections::HashMap;
 
 /// The name that Putback knows a parameter by, its variable, and its names in other drivers. Names are [`folded`].
-const OBEYED: [(&str, &str, &[&str]); 30] = [
+const OBEYED: [(&str, &str, &[&str]); 31] = [
     ("host", "PGHOST", &[]),
     ("hostaddr", "PGHOSTADDR", &[]),
     ("port", "PGPORT", &[]),
@@ -33,6 +33,8 @@ const OBEYED: [(&str, &str, &[&str]); 30] = [
     ("sslrootcert", "PGSSLROOTCERT", &["sslca"]),
     ("sslcert", "PGSSLCERT", &[]),
     ("sslkey", "PGSSLKEY", &[]),
+    // Only an encrypted key would need it, and that is refused.
+    ("sslpassword", "", &[]),
     ("sslminprotocolversion", "PGSSLMINPROTOCOLVERSION", &[]),
     ("sslfactory", "", &[]),
     ("channelbinding", "PGCHANNELBINDING", &[]),
