@@ -176,12 +176,16 @@ pub fn quad_of(block: &Block) -> SqlQuad {
 
 /// Whether one of some atoms gives this quad, which comes from columns.
 pub fn any_gives(atoms: &[Atom], quad: &SqlQuad) -> Expr {
-    Expr::any(atoms.iter().map(|atom| atom.gives(quad)))
+    Expr::any(may_give(atoms, quad).map(|atom| atom.gives(quad)))
 }
 
 /// Whether none of some atoms gives this quad, in the form that the databases run as anti-joins.
 pub fn none_gives(atoms: &[Atom], quad: &SqlQuad) -> Expr {
-    Expr::all(atoms.iter().map(|atom| atom.gives(quad).not()))
+    Expr::all(may_give(atoms, quad).map(|atom| atom.gives(quad).not()))
+}
+
+fn may_give<'a>(atoms: &'a [Atom], quad: &'a SqlQuad) -> impl Iterator<Item = &'a Atom> {
+    atoms.iter().filter(|atom| quad.may_meet_as_stored(&atom.quad))
 }
 
 /// Whether one of some quads is this one.

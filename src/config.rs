@@ -96,11 +96,17 @@ impl Config {
     }
 
     /// Reads a `putback.yaml`. Its keys are the names of the flags, and its paths are relative to it.
+    /// A folder stands for the `putback.yaml` in it, and `${NAME}` in a value for that variable of the environment.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let (document, folder) = (Document::read(path.as_ref())?, path.as_ref().parent().unwrap_or(Path::new("")));
+        let path = if path.as_ref().is_dir() { path.as_ref().join("putback.yaml") } else { path.as_ref().into() };
+        let (document, folder) = (Document::read(&path)?, path.parent().unwrap_or(Path::new("")));
         let (mut config, mut seen) = (Self::default(), HashSet::new());
         for (key, Several(values)) in document.parse::<IndexMap<String, Several>>()? {
             let (name, place) = (usual_name(&key), document.place(&[Step::Key(key)]));
+            let values: Vec<_> = values
+                .iter()
+                .map(|value| with_variables(value).map_err(|error| error.at(&place)))
+                .collect::<Result<_>>()?;
             let outcome = if !seen.insert(name.clone()) {
                 Err(Error::mapping(format!("{name} is set twice")).advise("Keep one."))
             } else if values.len() != 1 && !LISTS.contains(&&*name) {
@@ -148,6 +154,36 @@ impl Config {
         }
         Ok(())
     }
+}
+
+/// Fills in `${NAME}` and `${NAME:-default}`. `$${` stands for `${` itself.
+fn with_variables(value: &str) -> Result<String> {
+    let mut pieces = value.split("${");
+    let mut filled = pieces.next().unwrap_or_default().to_owned();
+    let mut is_escaped = filled.ends_with('$');
+    for piece in pieces {
+        let is_name =
+            |name: &str| !name.is_empty() && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+        let parts = piece.split_once('}').map(|(inner, rest)| {
+            (inner.split_once(":-").map_or((inner, None), |(name, usual)| (name, Some(usual))), rest)
+        });
+        match parts.filter(|((name, _), _)| is_name(name) && !is_escaped) {
+            Some(((name, usual), rest)) => {
+                let own = std::env::var(name)
+                    .ok()
+                    .filter(|own| !own.is_empty() || usual.is_none())
+                    .or(usual.map(str::to_owned));
+                let unset = || {
+                    Error::mapping(format!("the variable {name} is not set"))
+                        .advise(format!("Set it, or write ${{{name}:-default}}."))
+                };
+                filled.extend([&own.ok_or_else(unset)?, rest]);
+            }
+            None => filled.extend([if is_escaped { "{" } else { "${" }, piece]),
+        }
+        is_escaped = piece.ends_with('$');
+    }
+    Ok(filled)
 }
 
 fn usual_name(key: &str) -> String {

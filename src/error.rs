@@ -23,11 +23,14 @@ pub struct Error {
     /// A unique key was taken, perhaps by a row that the transaction could not yet see.
     #[serde(skip)]
     pub(crate) collided: bool,
+    /// The lexical form that a stored value gave, and that makes no term.
+    #[serde(skip)]
+    pub(crate) bad_value: Option<Box<str>>,
 }
 
 impl Error {
     pub(crate) fn new(code: Code, message: impl fmt::Display) -> Self {
-        Self { code, message: message.to_string(), hint: None, transient: false, collided: false }
+        Self { code, message: message.to_string(), hint: None, transient: false, collided: false, bad_value: None }
     }
 
     pub(crate) fn mapping(message: impl fmt::Display) -> Self {

@@ -53,6 +53,7 @@ mod term;
 mod text;
 mod translate;
 mod unfold;
+mod xml;
 mod yaml;
 
 #[doc(hidden)]
@@ -61,7 +62,9 @@ pub use config::Config;
 pub use engine::{Candidates, Format, Putback, Suggestion};
 pub use error::{Code, Error, Result};
 pub use memory::MeteredAllocator;
-pub use options::{Cut, Language, OnConflict, Options, Overlay, Policy, SelfConflict, Semantics, SideEffects, Verify};
+pub use options::{
+    Cut, Language, OnBadData, OnConflict, Options, Overlay, Policy, SelfConflict, Semantics, SideEffects, Verify,
+};
 pub use program::table::{Alternative, Choice};
 pub use report::{Preview, Report, RowChange, Status, TableChanges, TripleChange};
 pub use translate::{Ability, Survey, TableRole};

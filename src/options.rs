@@ -46,6 +46,9 @@ pub struct Options {
     /// Whether side tables hold what the mapped tables cannot
     #[arg(long, env = "PUTBACK_OVERLAY", default_value = "off", value_name = "MODE")]
     pub overlay: Overlay,
+    /// What to do with a stored value that gives no valid IRI or literal
+    #[arg(long, env = "PUTBACK_ON_BAD_DATA", default_value = "refuse", value_name = "MODE")]
+    pub on_bad_data: OnBadData,
     /// Refuses an update that would change more rows
     #[arg(long, env = "PUTBACK_MAX_CHANGES", value_name = "N")]
     pub max_changes: Option<u64>,
@@ -70,7 +73,7 @@ pub struct Options {
 }
 
 impl Options {
-    pub(crate) const NAMES: [&str; 16] = [
+    pub(crate) const NAMES: [&str; 17] = [
         "base",
         "semantics",
         "on-conflict",
@@ -80,6 +83,7 @@ impl Options {
         "choose",
         "cut",
         "overlay",
+        "on-bad-data",
         "max-changes",
         "dry-run",
         "verify",
@@ -115,6 +119,7 @@ impl Options {
             "choose" => self.choose.push(value.into()),
             "cut" => self.cut = word(name, value)?,
             "overlay" => self.overlay = word(name, value)?,
+            "on-bad-data" => self.on_bad_data = word(name, value)?,
             "max-changes" => self.max_changes = Some(value.parse().map_err(|_| invalid("a whole number"))?),
             "dry-run" => self.dry_run = switch()?,
             "verify" => self.verify = word(name, value)?,
@@ -218,6 +223,17 @@ pub enum SelfConflict {
     Refuse,
     /// Drop every solution that takes part
     Drop,
+}
+
+/// What to do with a stored value that gives no valid IRI or literal.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum OnBadData {
+    /// Refuse a request that has to give it
+    #[default]
+    Refuse,
+    /// Leave its triple out of the graph, with a warning
+    Skip,
 }
 
 /// How much may change beyond what was asked.

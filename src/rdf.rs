@@ -10,6 +10,7 @@ use std::io::{BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
 const SAMPLE_BYTES: usize = 64 << 10;
+const LARGEST_WHOLE: u64 = 512 << 20;
 
 /// The quads of one document. Errors name it, with line and column.
 pub struct Reader {
@@ -65,6 +66,16 @@ impl Reader {
         })
     }
 
+    /// What to tell of a document that has turned out to hold no triple.
+    pub fn emptiness(&self) -> String {
+        let is_json = self.start.trim_start().starts_with(['{', '[']) && !self.start.contains("@context");
+        format!(
+            "{} has no triples{}",
+            self.name,
+            if is_json { ": JSON needs an @context to be read as RDF" } else { "" }
+        )
+    }
+
     /// The prefixes declared so far.
     pub fn prefixes(&self) -> Vec<(String, String)> {
         self.parser.prefixes().map(|(name, iri)| (name.into(), iri.into())).collect()
@@ -92,6 +103,16 @@ impl Iterator for Reader {
     fn next(&mut self) -> Option<Self::Item> {
         Some(self.parser.next()?.map_err(|error| self.explain(&error)))
     }
+}
+
+/// A whole document as UTF-8, or at least as the bytes that should be that.
+pub fn plain_bytes(source: impl Read + Send + 'static) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    plain_text(Box::new(source))?.take(LARGEST_WHOLE + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > LARGEST_WHOLE {
+        return Err(Error::new(Code::Limit, format!("the file is larger than {} MB", LARGEST_WHOLE >> 20)));
+    }
+    Ok(bytes)
 }
 
 /// UTF-8 without a byte-order mark, with its start in the buffer.
@@ -200,17 +221,22 @@ pub mod owl {
     pub const NAMESPACE: &str = "http://www.w3.org/2002/07/owl#";
     terms! {
         ALL_DISJOINT_CLASSES = "AllDisjointClasses",
+        ALL_DISJOINT_PROPERTIES = "AllDisjointProperties",
         CLASS = "Class",
         DATATYPE_PROPERTY = "DatatypeProperty",
         DISJOINT_WITH = "disjointWith",
         EQUIVALENT_CLASS = "equivalentClass",
         EQUIVALENT_PROPERTY = "equivalentProperty",
         FUNCTIONAL_PROPERTY = "FunctionalProperty",
+        IMPORTS = "imports",
         INVERSE_OF = "inverseOf",
         MEMBERS = "members",
         OBJECT_PROPERTY = "ObjectProperty",
+        ONTOLOGY = "Ontology",
         PROPERTY_DISJOINT_WITH = "propertyDisjointWith",
         SYMMETRIC_PROPERTY = "SymmetricProperty",
+        THING = "Thing",
+        VERSION_IRI = "versionIRI",
     }
 }
 

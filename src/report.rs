@@ -32,6 +32,9 @@ pub struct Report {
     /// Triples that the ontology or a constraint added to the request, up to 100 of each kind.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub implied: Vec<TripleChange>,
+    /// Likely slips in the request, and stored values that were left out.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
     /// In a dry run, the rows and triples that would change.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub preview: Option<Preview>,

@@ -27,6 +27,10 @@ impl Document {
         Ok(Self::new(path.display(), text::read(path, Code::Mapping)?))
     }
 
+    pub fn mentions(&self, text: &str) -> bool {
+        self.text.contains(text)
+    }
+
     /// Whether it holds nothing but comments.
     pub fn is_empty(&self) -> bool {
         serde_yaml::from_str(&self.text).is_ok_and(|value: serde_yaml::Value| value.is_null())

@@ -87,6 +87,9 @@ impl Drop for Progress {
 
 /// A failure would say that nothing changed, so an update that is committed succeeds even if its report is lost.
 pub fn report(report: &Report, putback: &Putback, as_json: bool) -> Result<()> {
+    for warning in &report.warnings {
+        warn(&format!("warning: {}", putback.abbreviate(warning)));
+    }
     match if as_json { json(report) } else { print(&report_text(report, putback)) } {
         Err(error) if report.status == Status::Applied && !is_closed_pipe(&error) => {
             warn(&format!("the update is applied, but its report could not be written: {error}"));

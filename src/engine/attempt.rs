@@ -12,7 +12,7 @@ use crate::database::{Row, Session};
 use crate::dialect::Control;
 use crate::error::{Code, Error, Result};
 use crate::ontology::Ontology;
-use crate::options::{Options, Semantics};
+use crate::options::{OnBadData, Options, Semantics};
 use crate::report::{Preview, Report};
 use crate::sql::{Alias, Query};
 use crate::term::Output;
@@ -140,7 +140,8 @@ impl<'a> Attempt<'a> {
     }
 
     pub fn reader(&mut self) -> Reader<'_> {
-        Reader { session: &mut self.session, relations: &self.relations }
+        let skipped = (self.options.on_bad_data == OnBadData::Skip).then_some(&self.call.warnings);
+        Reader { session: &mut self.session, relations: &self.relations, skipped }
     }
 
     /// The first value of the first row, as a number.

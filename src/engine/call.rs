@@ -1,6 +1,7 @@
 //! What all calls share, and one call on the thread that carries it out.
 
 use super::model::Model;
+use super::warnings::Warnings;
 use crate::config::Config;
 use crate::database::{Access, Cancellation, Database, Session, runtime};
 use crate::dialect;
@@ -64,9 +65,15 @@ pub(crate) struct Call<'a> {
     pub cancellation: &'a Cancellation,
     /// What `NOW()` gives, in every attempt.
     pub(super) now: oxrdf::Literal,
+    pub(super) warnings: Warnings,
 }
 
 impl Call<'_> {
+    /// The same call, for a caller who must see its warnings before it ends.
+    pub fn warning_into(&self, warnings: Warnings) -> Self {
+        Self { warnings, now: self.now.clone(), ..*self }
+    }
+
     /// The model for this call's role. A layout's tables are Putback's own, and the same for all.
     pub(super) fn model(&self) -> Result<Arc<Model>> {
         let Engine { config, database, .. } = self.engine;

@@ -1,5 +1,6 @@
 //! The library's public face. Each method hands one command to Putback's own threads.
 
+use super::bad_data;
 use super::call::{Call, Engine, blocking};
 use super::commands::{self, Candidates, Suggestion};
 use super::formats::{self, Format};
@@ -71,7 +72,9 @@ impl Putback {
         let engine = self.0.clone();
         let options = options.clone();
         blocking(Cancellation::within(options.timeout, options.most_bytes()), move |cancellation| {
-            work(&Call { engine: &engine, options: &options, cancellation, now: crate::language::now::instant() })
+            let now = crate::language::now::instant();
+            let call = Call { engine: &engine, options: &options, cancellation, now, warnings: Default::default() };
+            work(&call).map_err(|error| bad_data::located(&call, error))
         })
         .await
     }
@@ -99,14 +102,21 @@ impl Putback {
     ) -> Result<W> {
         let text = text.to_owned();
         self.call(options, move |call| {
-            commands::query(call, &text, None, format.into(), &mut formats::Plain(&mut output)).map(|()| output)
+            commands::query(call, &text, None, format.into(), &mut formats::Plain(&mut output))?;
+            call.warnings.log();
+            Ok(output)
         })
         .await
     }
 
     /// Streams the stored graph, or all that it entails, into `output` as N-Quads.
     pub async fn dump<W: Write + Send + 'static>(&self, entailed: bool, mut output: W, options: &Options) -> Result<W> {
-        self.call(options, move |call| commands::dump(call, entailed, &mut output).map(|()| output)).await
+        self.call(options, move |call| {
+            commands::dump(call, entailed, &mut output)?;
+            call.warnings.log();
+            Ok(output)
+        })
+        .await
     }
 
     /// The programs and the SQL for an update or a query, as text for people. Nothing is written.

@@ -5,12 +5,14 @@ use super::call::Call;
 use super::execute::{self, Applier};
 use super::interpret::Solver;
 use super::plan_cache::{KeptPlan, KeptQuery, filled, stand_in};
+use super::slips::{review_query, review_update};
 use super::{reporting, translation};
 use crate::catalog::{Table, Type};
 use crate::database::{Row, Session};
 use crate::error::Result;
 use crate::language::lift::{self, Constant, Shape};
-use crate::language::{Form, Operation, prologue_length};
+use crate::language::{Form, Operation, Question, prologue_length};
+use crate::options::OnBadData;
 use crate::program::algebra::{self, has_exists};
 use crate::program::graph::{Change, Foreach, Relation};
 use crate::program::table::Step;
@@ -22,7 +24,7 @@ use crate::unfold::{Block, Fetch, Solutions};
 use itertools::Itertools;
 use oxrdf::Term;
 use spargebra::algebra::{GraphPattern, OrderExpression};
-use spargebra::term::TermPattern;
+use spargebra::term::{NamedNodePattern, QuadPattern, TermPattern};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -39,7 +41,7 @@ pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
     }
     let Some((shape, values)) = lifted(attempt, text) else { return Ok(false) };
     let view = attempt.view.clone();
-    let Some(plan) = view.plans.get(shape, options, |shape| make_plan(attempt, shape)) else { return Ok(false) };
+    let Some(plan) = view.plans.get(shape, options, |shape| make_plan(attempt, shape, text)) else { return Ok(false) };
     let table = plan.statement.table();
     attempt.lessons.written.insert(table.clone());
     let alone = match plan.may_commit_alone && options.max_changes.is_none() {
@@ -68,7 +70,9 @@ fn lifted<'t>(attempt: &Attempt<'_>, text: &'t str) -> Option<(Shape, Vec<&'t st
     lift::lift(text).filter(|_| !attempt.model.catalog.encoding.lacks(text))
 }
 
-fn make_plan(attempt: &mut Attempt<'_>, shape: &Shape) -> Option<KeptPlan> {
+fn make_plan(attempt: &mut Attempt<'_>, shape: &Shape, example: &str) -> Option<KeptPlan> {
+    review_update(attempt, &attempt.call.prologue().parse_update(example).ok()?).ok()?;
+    require_no_warning(attempt)?;
     let (each, solutions) = solve(attempt, shape)?;
     let may_commit_alone = is_about_named_subjects(&each, shape);
     let fused = translation::fused(attempt, &[each], &[solutions]).ok()??;
@@ -85,6 +89,12 @@ fn make_plan(attempt: &mut Attempt<'_>, shape: &Shape) -> Option<KeptPlan> {
         return None;
     }
     Some(KeptPlan { id: Alias::fresh(), statement, rendered, may_commit_alone })
+}
+
+/// A kept plan gives no warning, so a request that has one, or may come across bad data, goes the whole way each time.
+fn require_no_warning(attempt: &Attempt<'_>) -> Option<()> {
+    let may_skip = attempt.options.on_bad_data == OnBadData::Skip && attempt.view.may_have_bad_data();
+    (attempt.call.warnings.all().is_empty() && !may_skip).then_some(())
 }
 
 /// Where a lifted IRI does not line up with a template, SQL would build the text for every row. Where it names a class
@@ -105,7 +115,9 @@ pub fn query(attempt: &mut Attempt<'_>, text: &str) -> Option<(Arc<KeptQuery>, R
 fn make_query(attempt: &mut Attempt<'_>, shape: &Shape, example: &str) -> Option<KeptQuery> {
     let prologue = attempt.call.prologue();
     // In the shape, `*` would stand for the constants too.
-    let Form::Select(variables) = prologue.parse_query(example).ok()?.form else { return None };
+    let Question { form: Form::Select(variables), query } = prologue.parse_query(example).ok()? else { return None };
+    review_query(attempt, &query.pattern, &variables);
+    require_no_warning(attempt)?;
     let mut query = prologue.parse_query(&shape.text).ok()?.query;
     let mut applier = Applier;
     let mut solver = Solver::new(attempt, &mut applier);
@@ -197,6 +209,13 @@ fn is_beyond_the_ontology(attempt: &Attempt<'_>, each: &Foreach) -> bool {
     }
     if !attempt.minds_axioms() {
         return true;
+    }
+    let may_be_a_fact = |quad: &QuadPattern| match &quad.predicate {
+        NamedNodePattern::NamedNode(name) => attempt.view.facts.iter().any(|fact| fact.predicate == *name),
+        NamedNodePattern::Variable(_) => !attempt.view.facts.is_empty(),
+    };
+    if each.delete.iter().any(may_be_a_fact) {
+        return false;
     }
     let change = Change { loops: vec![each.clone()], ..Change::default() };
     let context = attempt.view.context(attempt.semantics, attempt.options);

@@ -4,6 +4,7 @@
 //! program in it, and that hands each table program to [`execute`].
 
 mod attempt;
+mod bad_data;
 mod broken_keys;
 mod call;
 mod clock;
@@ -27,12 +28,15 @@ mod rows;
 mod sabotage;
 #[cfg(test)]
 mod saboteur;
+mod slips;
 mod statistics;
 mod translation;
 mod view;
+mod warnings;
 
 pub use crate::report::{Preview, Report, RowChange, Status, TableChanges, TripleChange};
 pub(crate) use call::{Call, blocking};
 pub use commands::{Candidates, Suggestion};
 pub use formats::{Format, Formats, Sink, write_graph};
 pub use handle::Putback;
+pub(crate) use warnings::Warnings;

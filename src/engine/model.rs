@@ -1,6 +1,7 @@
 //! Everything that is loaded once: the catalog, the mapping, the files, and the views of them that requests have needed.
 
 use super::count_cache::CountCache;
+use super::remote;
 use super::view::View;
 use crate::catalog::{Catalog, Column, Restrictions, SqlText, Table};
 use crate::config::Config;
@@ -63,10 +64,10 @@ impl Model {
         let mappings = config.mappings.iter().map(|path| File::read(path)).collect::<Result<_>>()?;
         let files = Files {
             mappings,
-            axioms: Axioms::read(&config.ontologies)?,
+            axioms: Axioms::read(&config.ontologies, &|url| remote::ontology(url, config, cancellation))?,
             constraints: constraints::read(&config.constraints)?.into(),
         };
-        if let Some(warning) = files.axioms.warning() {
+        for warning in files.axioms.warnings() {
             tracing::warn!("{warning}");
         }
         let model =
@@ -198,8 +199,10 @@ impl Model {
     ) -> Result<View> {
         let stored = overlaid(&self.mapping, &self.catalog, overlay)?;
         let constraints = self.files.constraints.clone();
+        let facts =
+            if entails { ontology::entailed_facts(&self.files.axioms.facts, &ontology) } else { IndexSet::new() };
         let entailed = if entails {
-            ontology::entailing(&stored, &ontology, &self.ontology.axioms, !constraints.is_empty())
+            ontology::entailing(&stored, &ontology, &self.ontology.axioms, &facts, !constraints.is_empty())
         } else {
             stored.clone()
         };
@@ -223,6 +226,7 @@ impl Model {
             entailed,
             ontology,
             stored_axioms,
+            facts,
             lists_axioms,
             constraints,
             vocabulary,

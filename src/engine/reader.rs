@@ -4,6 +4,7 @@ use super::call::Call;
 use super::relations::Relations;
 use super::remote;
 use super::rows::Terms;
+use super::warnings::Warnings;
 use crate::database::{Flow, Row, Session, deep_thread};
 use crate::error::{Code, Error, Result};
 use crate::sql::Query;
@@ -22,6 +23,8 @@ pub type Sink<'s> = &'s mut dyn FnMut(Terms) -> Result<()>;
 pub struct Reader<'r> {
     pub session: &'r mut Session,
     pub relations: &'r Relations,
+    /// Hears of solutions with bad data that SQL could not tell, which are then left out. Without it they are an error.
+    pub skipped: Option<&'r Warnings>,
 }
 
 /// How a statement's rows are asked for.
@@ -104,6 +107,7 @@ impl Reader<'_> {
     fn fetch(&mut self, fetch: &Fetch, demand: Demand, sink: &mut dyn FnMut(Terms) -> Result<Flow>) -> Result<()> {
         let end = fetch.limit.map(|limit| limit.saturating_add(fetch.offset));
         let (mut seen, mut flow) = (0, Flow::Continue(()));
+        let skipped = self.skipped;
         for output in &fetch.outputs {
             if flow.is_break() || end.is_some_and(|end| seen >= end) {
                 break;
@@ -111,7 +115,12 @@ impl Reader<'_> {
             self.fetch_output(output, end.map(|end| end - seen), demand, &mut |row| {
                 seen += 1;
                 if seen > fetch.offset {
-                    flow = sink(output.decode(row)?)?;
+                    match (output.decode(row), skipped) {
+                        (Err(error), Some(warnings)) if error.bad_value.is_some() => {
+                            warnings.add([format!("a solution is left out: {error}")])
+                        }
+                        (terms, _) => flow = sink(terms?)?,
+                    }
                 }
                 Ok(flow)
             })?;

@@ -129,6 +129,12 @@ pub fn load(source: &NamedNode, graph: &GraphName, silent: bool, call: &Call<'_>
     client.blame(if silent { quads.or(Ok(Vec::new())) } else { quads })
 }
 
+/// An imported ontology, or `None` if the allow-list does not have it.
+pub fn ontology(url: &str, config: &Config, cancellation: &Cancellation) -> Option<Result<Vec<u8>>> {
+    let client = Client { allow: Some(config.allow.clone()), cancellation: cancellation.clone() };
+    is_allowed(url, &config.allow).then(|| rdf::plain_bytes(client.fetch(url, GRAPHS, None)?.body))
+}
+
 /// Refuses a query that names an endpoint outside the allow-list, before any part of it runs.
 pub fn check_services(query: &Query, config: &Config) -> Result<()> {
     let mut refusal = None;

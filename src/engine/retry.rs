@@ -106,7 +106,8 @@ fn try_once(call: &Call<'_>, work: Work<'_>, lessons: &mut Lessons, locks: bool)
 /// Commits, unless it is a dry run.
 fn finish(attempt: Attempt<'_>) -> Result<Report> {
     let control = attempt.control();
-    let Attempt { options, mut session, mut relations, report, postponed, lessons, .. } = attempt;
+    let Attempt { call, options, mut session, mut relations, report, postponed, lessons, .. } = attempt;
+    let report = Report { warnings: call.warnings.all(), ..report };
     // A sequence is not rolled back, so all that could still fail is tried before one moves.
     if options.dry_run || !postponed.advances.is_empty() {
         control.check_constraints(&mut session)?;

@@ -7,12 +7,14 @@ use crate::error::Result;
 use crate::mapping::Mapping;
 use crate::ontology::Ontology;
 use crate::ontology::constraints::Constraint;
-use crate::options::{Options, Semantics};
+use crate::options::{OnBadData, Options, Semantics};
 use crate::program::Vocabulary;
 use crate::semantics::Context;
 use crate::translate::Writer;
-use crate::unfold::{Graphs, Solutions};
-use oxrdf::{NamedNode, Quad, Variable};
+use crate::unfold::{Graphs, Solutions, Suspect};
+use indexmap::IndexSet;
+use oxrdf::{NamedNode, Quad, Triple, Variable};
+use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
@@ -24,6 +26,8 @@ pub struct View {
     pub entailed: Mapping,
     pub ontology: Arc<Ontology>,
     pub stored_axioms: Vec<Quad>,
+    /// What the ontology's files state besides axioms, with all that it entails.
+    pub facts: IndexSet<Triple>,
     /// Some rule can give an axiom.
     pub lists_axioms: bool,
     pub constraints: Arc<[Constraint]>,
@@ -42,10 +46,16 @@ impl View {
             .get_or_init(|| Readers::new(writer.mapping(), &writer.plans.catalog, |rule| writer.can_write(rule)))
     }
 
+    pub fn may_have_bad_data(&self) -> bool {
+        let terms = self.writer.mapping().rules.iter().flat_map(|rule| rule.quad.terms());
+        terms.flat_map(|term| &term.cases).any(|case| case.term.may_be_invalid())
+    }
+
     pub fn graphs<'a>(
         &'a self,
         lets: &'a HashMap<u64, (Vec<Variable>, Solutions)>,
         options: &Options,
+        suspects: &'a RefCell<Vec<Suspect>>,
         check: &'a dyn Fn() -> Result<()>,
     ) -> Graphs<'a> {
         Graphs {
@@ -54,6 +64,7 @@ impl View {
             lets,
             pushes_down: !options.no_push_down,
             encoding: &self.writer.plans.catalog.encoding,
+            suspects: (options.on_bad_data == OnBadData::Skip).then_some(suspects),
             check,
         }
     }

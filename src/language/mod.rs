@@ -1,5 +1,6 @@
 //! SPARQL and RUL text to graph programs.
 
+mod aliases;
 mod claims;
 mod copying;
 mod data;
@@ -11,7 +12,9 @@ pub mod now;
 mod picking;
 pub mod rul;
 mod screen;
+pub mod slips;
 mod sparql;
+mod syntax_errors;
 
 pub use data::read_plain_data;
 pub use footprint::{Footprint, Pattern};

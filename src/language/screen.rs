@@ -241,6 +241,11 @@ pub fn selects_all(text: &str) -> bool {
     tokens(&text[prologue_length(text)..]).find(|word| !is_keyword(word)).is_some_and(|word| word.starts_with('*'))
 }
 
+/// Each token with where it starts.
+pub fn placed_tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    tokens(text).map(move |own| (own.as_ptr().addr() - text.as_ptr().addr(), own))
+}
+
 pub fn tokens(mut text: &str) -> impl Iterator<Item = &str> {
     let next = move || {
         let (length, is_token) = (!text.is_empty()).then(|| token(text))?;

@@ -1,8 +1,9 @@
 //! Parsing SPARQL.
 
 use super::Operation;
-use super::now;
 use super::screen::{DISGUISE, Segment, screen, selects_all, tokens};
+use super::syntax_errors::Failure;
+use super::{aliases, now};
 use crate::error::{Code, Error, Result};
 use crate::program::algebra::{self, Node};
 use crate::program::graph::{self, DEFAULT_GRAPH, Foreach, OWN_SERVICES, Query};
@@ -39,6 +40,23 @@ pub enum Form {
     Describe(Vec<Variable>),
 }
 
+impl Form {
+    /// Those that the answer is made from.
+    pub fn variables(&self) -> Vec<Variable> {
+        let named = |triple: &TriplePattern| {
+            let terms = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
+            terms
+                .into_iter()
+                .filter_map(|term| if let term::TermPattern::Variable(own) = term { Some(own) } else { None })
+        };
+        match self {
+            Self::Select(variables) | Self::Describe(variables) => variables.clone(),
+            Self::Construct(template) => template.iter().flat_map(named).unique().collect(),
+            Self::Ask => Vec::new(),
+        }
+    }
+}
+
 impl Prologue {
     pub fn new(base: Option<&str>, prefixes: &IndexMap<String, String>) -> Self {
         let common = COMMON_PREFIXES.iter().map(|(name, iri)| (name.to_string(), iri.to_string()));
@@ -71,8 +89,7 @@ impl Prologue {
             text: screen(text)?.segments.into_iter().map(|segment| segment.text).collect(),
             ..Segment::default()
         };
-        let parsed =
-            self.parser()?.parse_query(&screened.text).map_err(|error| self.explain(&error, text, &screened))?;
+        let parsed = self.parse(text, &screened, SparqlParser::parse_query)?;
         let (form, dataset, pattern, base) = match parsed {
             spargebra::Query::Select { dataset, pattern, base_iri } => {
                 (Form::Select(columns(&pattern, text)), dataset, pattern, base_iri)
@@ -104,10 +121,7 @@ impl Prologue {
     pub fn parse_update(&self, text: &str) -> Result<Vec<Operation>> {
         let (mut prologue, mut operations, now) = (self.clone(), Vec::new(), self.now.clone());
         for segment in screen(text)?.segments {
-            let update = prologue
-                .parser()?
-                .parse_update(&segment.text)
-                .map_err(|error| prologue.explain(&error, text, &segment))?;
+            let update = prologue.parse(text, &segment, SparqlParser::parse_update)?;
             prologue.declare(&segment);
             for operation in update.operations {
                 operations.push(convert(operation, prologue.base.as_deref(), &now)?);
@@ -116,40 +130,23 @@ impl Prologue {
         Ok(operations)
     }
 
-    /// spargebra tells a position only in its text, and lists every character that could have come next.
-    fn explain(&self, error: &SparqlSyntaxError, text: &str, segment: &Segment) -> Error {
-        let message = error.to_string();
-        let position = message.strip_prefix("error at ").and_then(|rest| rest.splitn(3, ':').collect_tuple());
-        let Some((Ok(line), Ok(column), expected)) =
-            position.map(|(line, column, rest)| (line.parse::<usize>(), column.parse::<usize>(), rest))
-        else {
-            return Error::syntax(message);
+    /// One segment of a request.
+    fn parse<T>(
+        &self,
+        request: &str,
+        segment: &Segment,
+        rule: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
+    ) -> Result<T> {
+        let parser = self.parser()?;
+        let attempt = |text: &str| {
+            let retry = |error| aliases::disguised(text).map_or(Err(error), |text| rule(parser.clone(), &text));
+            rule(parser.clone(), text).or_else(retry)
         };
-        let before = &text[..segment.start];
-        let column =
-            column + if line == 1 { before.rsplit('\n').next().unwrap_or_default().chars().count() } else { 0 };
-        let reasons =
-            expected.trim_start_matches(" expected ").trim_start_matches("one of ").split(", ").filter(|option| {
-                option.contains(' ') && option.starts_with(char::is_alphabetic) && !option.contains('\'')
-            });
-        let reason = Some(reasons.take(3).join("; "))
-            .filter(|reasons| !reasons.is_empty())
-            .unwrap_or_else(|| "this is not valid SPARQL".into());
-        crate::text::located(
-            Error::syntax(reason).hint(self.undeclared_prefix(&message, segment)),
-            text,
-            line + before.matches('\n').count(),
-            column,
-        )
-    }
-
-    fn undeclared_prefix(&self, message: &str, segment: &Segment) -> Option<String> {
-        let declared = self.prefixes.keys().chain(segment.declarations.iter().filter_map(|(name, _)| name.as_ref()));
-        message.contains("Prefix not found").then(|| {
-            format!(
-                "Declare it with PREFIX. These are known: {}",
-                declared.unique().map(|name| format!("{name}:")).join(" ")
-            )
+        attempt(&segment.text).map_err(|error| {
+            let declared =
+                self.prefixes.keys().chain(segment.declarations.iter().filter_map(|(name, _)| name.as_ref()));
+            let prefixes = declared.unique().map(String::as_str).collect();
+            Failure { request, segment, prefixes, parse: &|text| attempt(text).map(drop) }.explain(&error)
         })
     }
 }
@@ -187,6 +184,7 @@ fn prepare(mut pattern: GraphPattern, now: &Literal) -> Result<GraphPattern> {
                 _ => {}
             }
         }
+        Node::Expression(expression @ Expression::NamedNode(_)) => aliases::restore(expression),
         Node::Pattern(GraphPattern::Service { name: NamedNodePattern::NamedNode(name), .. })
             if name.as_str().starts_with(OWN_SERVICES) =>
         {

@@ -16,7 +16,7 @@ pub use kind::Kind;
 
 use crate::catalog::Dialect;
 use crate::error::{Code, Error, Result};
-use crate::ontology::{Axioms, Ontology};
+use crate::ontology::{Axioms, Ontology, is_axiom};
 use crate::options::name_of;
 use blueprint::Blueprint;
 use std::path::{Path, PathBuf};
@@ -30,8 +30,7 @@ pub fn generate(kind: Kind, dialect: Dialect, ontologies: &[PathBuf], folder: &P
         return Err(Error::mapping(format!("the {} layout is made from an ontology", name_of(&kind)))
             .advise("Give --ontology FILE."));
     }
-    let axioms = if kind == Kind::Quads { Axioms::default() } else { Axioms::read(ontologies)? };
-    axioms.warning().into_iter().for_each(|warning| tracing::warn!("{warning}"));
+    let axioms = if kind == Kind::Quads { Axioms::default() } else { storable_axioms(ontologies)? };
     let old = read_state(kind, dialect, folder)?;
     let new = Blueprint::new(kind, dialect, &Ontology::new(axioms.triples), old.as_ref());
     if old.as_ref() == Some(&new) {
@@ -50,6 +49,23 @@ pub fn generate(kind: Kind, dialect: Dialect, ontologies: &[PathBuf], folder: &P
     ];
     files.extend(old.is_none().then(|| ("putback.yaml".into(), configuration(kind))));
     crate::text::write_files(folder, &files, old.is_some())
+}
+
+/// The tables hold the axioms between names, and nothing else of the files.
+fn storable_axioms(ontologies: &[PathBuf]) -> Result<Axioms> {
+    let mut axioms = Axioms::read(ontologies, &|_| None)?;
+    let stated = axioms.triples.len();
+    axioms.triples.retain(|axiom| is_axiom(axiom.as_ref()));
+    for warning in axioms.warnings() {
+        tracing::warn!("{warning}");
+    }
+    let others = axioms.facts.len() + stated - axioms.triples.len();
+    if others > 0 {
+        tracing::warn!(
+            "{others} triples, such as labels, are not stored. Give --ontology to later commands to see them."
+        );
+    }
+    Ok(axioms)
 }
 
 fn read_state(kind: Kind, dialect: Dialect, folder: &Path) -> Result<Option<Blueprint>> {

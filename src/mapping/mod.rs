@@ -7,17 +7,20 @@ mod declarations;
 mod expression;
 mod index;
 mod inverse;
+mod lenses;
 mod literals;
 mod member;
 mod names;
 mod nested;
 mod obda;
 mod r2rml;
+mod rml;
 mod rule;
 mod target;
 mod term_map;
 mod undo;
 mod view;
+mod yarrrml;
 
 pub use declarations::{Declaration, Declarations, DeclaredRole};
 pub use inverse::Inverse;
@@ -33,6 +36,7 @@ use crate::text;
 use index::RuleIndex;
 use indexmap::IndexMap;
 use itertools::Itertools;
+use lenses::Lenses;
 use oxrdf::{NamedNode, NamedNodeRef};
 use std::collections::HashMap;
 use std::path::Path;
@@ -62,11 +66,26 @@ impl File {
         rules.into_iter().map(short).map(Arc::new).collect()
     }
 
+    /// In Turtle, too, a line may start with `m:`.
+    fn is_turtle(&self) -> bool {
+        self.text.lines().any(|line| line.starts_with("@prefix") || line.starts_with("PREFIX"))
+    }
+
+    fn has_lenses(&self) -> bool {
+        self.text.trim_start().starts_with('{') && self.text.contains("\"relations\"")
+    }
+
     fn parse(&self) -> Result<Box<dyn Format>> {
         let has_line = |start: &str| self.text.lines().any(|line| line.starts_with(start));
         Ok(match text::extension(Path::new(&self.name)).as_str() {
             extension if extension == "obda" || has_line("[MappingDeclaration]") => {
                 Box::new(obda::Document::parse(self)?)
+            }
+            _ if yarrrml::MAPPINGS.iter().any(|key| has_line(&format!("{key}:")))
+                && !has_line("rules:")
+                && !self.is_turtle() =>
+            {
+                Box::new(yarrrml::parse(self)?)
             }
             extension if matches!(extension, "yaml" | "yml") || has_line("rules:") || has_line("tables:") => {
                 Box::new(nested::Document::parse(self)?)
@@ -97,6 +116,7 @@ struct Loader<'a> {
     catalog: &'a Catalog,
     database: &'a mut dyn Describe,
     base: Option<&'a str>,
+    lenses: Lenses,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -115,7 +135,18 @@ impl Mapping {
         database: &mut dyn Describe,
         base: Option<&str>,
     ) -> Result<Self> {
-        let documents: Vec<_> = files.iter().map(File::parse).try_collect()?;
+        let (of_lenses, files): (Vec<_>, Vec<_>) = files.iter().partition(|file| file.has_lenses());
+        if let Some(lone) = of_lenses.first().filter(|_| files.is_empty()) {
+            return Err(Error::mapping("lenses give no triples by themselves")
+                .advise("Give the mapping that reads them as another --mapping.")
+                .at(&lone.name));
+        }
+        let definitions: Vec<_> = of_lenses.into_iter().map(lenses::read).flatten_ok().try_collect()?;
+        let mut loader = Loader { catalog, database, base, lenses: Lenses::default() };
+        loader.define_lenses(&definitions)?;
+        let (keys, lenses) = (loader.keys_of_lenses(&definitions)?, loader.lenses);
+        keys.add_to(catalog);
+        let documents: Vec<_> = files.iter().map(|file| file.parse()).try_collect()?;
         for (file, document) in files.iter().zip(&documents) {
             for (table, columns) in document.keys() {
                 let place = || document.place_of_keys(&table).unwrap_or_else(|| file.name.clone());
@@ -129,7 +160,7 @@ impl Mapping {
                 .and_then(|()| declarations.add(catalog, table, entry))
                 .map_err(|error| error.at(place))?;
         }
-        let mut loader = Loader { catalog, database, base };
+        let mut loader = Loader { catalog, database, base, lenses };
         let rules: Vec<_> = documents
             .iter()
             .zip(files)

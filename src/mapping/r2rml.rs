@@ -3,7 +3,7 @@
 use super::analyse::Sources;
 use super::term_map::{Piece, TermMaker, TermMap, language_tag, pieces};
 use super::view::{Branch, View};
-use super::{File, Format, Inverse, Loader, Rule};
+use super::{File, Format, Inverse, Loader, Rule, rml};
 use crate::error::{Code, Error, Result};
 use crate::rdf::{Origin, Reader, file_iri};
 use crate::sql::quote;
@@ -12,14 +12,14 @@ use crate::text;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use oxrdf::vocab::rdf;
-use oxrdf::{NamedNode, Term};
+use oxrdf::{NamedNode, Term, Triple};
 use std::collections::HashMap;
 use std::path::Path;
 
-const RR: &str = "http://www.w3.org/ns/r2rml#";
+pub(super) const RR: &str = "http://www.w3.org/ns/r2rml#";
 /// Beside `rr:tableName`, declares a key that the catalog lacks: its columns, separated by commas.
 const KEY: &str = "urn:putback:key";
-const PROPERTIES: [&str; 24] = [
+pub(super) const PROPERTIES: [&str; 25] = [
     "child",
     "class",
     "column",
@@ -44,6 +44,7 @@ const PROPERTIES: [&str; 24] = [
     "subjectMap",
     "tableName",
     "template",
+    "termType",
 ];
 
 pub struct Document {
@@ -51,6 +52,8 @@ pub struct Document {
     /// The triples of each subject in the order of the file, which is the mapping order.
     nodes: IndexMap<Term, Vec<(NamedNode, Term)>>,
     prefixes: Vec<(String, String)>,
+    /// Its references are the columns' very names, which need no quotes.
+    is_rml: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -86,27 +89,30 @@ impl Document {
             base: Some(&file_iri(Path::new(&file.name))),
             code: Code::Mapping,
         };
-        let (mut reader, mut nodes) =
-            (Reader::new(std::io::Cursor::new(file.text.clone()), origin)?, IndexMap::<_, Vec<_>>::new());
-        for quad in reader.by_ref() {
-            let quad = quad?;
-            if let Some(name) = quad
-                .predicate
-                .as_str()
-                .strip_prefix(RR)
-                .filter(|name| !PROPERTIES.contains(name) && *name != "termType")
-            {
-                let hint = text::nearest(name, PROPERTIES.into_iter().chain(["termType"]))
-                    .map(|near| format!("Did you mean rr:{near}?"));
+        let mut reader = Reader::new(std::io::Cursor::new(file.text.clone()), origin)?;
+        let triples = reader.by_ref().map_ok(Triple::from).try_collect()?;
+        Self::of(file, triples, reader.prefixes())
+    }
+
+    /// From triples in R2RML or RML.
+    pub fn of(file: &File, triples: Vec<Triple>, prefixes: Vec<(String, String)>) -> Result<Self> {
+        let is_rml = triples.iter().any(|triple| rml::is_rml(&triple.predicate));
+        let triples = if is_rml { rml::as_r2rml(triples).map_err(|error| error.at(&file.name))? } else { triples };
+        let mut nodes = IndexMap::<_, Vec<_>>::new();
+        for Triple { subject, predicate, object } in triples {
+            if let Some(name) = predicate.as_str().strip_prefix(RR).filter(|name| !PROPERTIES.contains(name)) {
+                let hint = text::nearest(name, PROPERTIES).map(|near| format!("Did you mean rr:{near}?"));
                 return Err(Error::mapping(format!("R2RML has no property rr:{name}")).hint(hint).at(&file.name));
             }
-            let (pairs, pair) = (nodes.entry(quad.subject.into()).or_default(), (quad.predicate, quad.object));
-            pairs.extend((!pairs.contains(&pair)).then_some(pair));
+            let (pairs, pair) = (nodes.entry(subject.into()).or_default(), (predicate, object));
+            if !pairs.contains(&pair) {
+                pairs.push(pair);
+            }
         }
-        let document = Self { name: file.name.clone(), nodes, prefixes: reader.prefixes() };
+        let document = Self { name: file.name.clone(), nodes, prefixes, is_rml };
         if document.triples_maps().next().is_none() {
             return Err(Error::mapping("the file has no triples map")
-                .advise("A mapping is R2RML, YAML rules or an .obda file.")
+                .advise("A mapping is R2RML, RML, YARRRML, YAML rules, an .obda file or Ontop's lenses.")
                 .at(&file.name));
         }
         Ok(document)
@@ -162,7 +168,7 @@ impl Document {
 
     fn view(&self, triples_map: &Term, loader: &mut Loader<'_>) -> Result<View> {
         match self.source(triples_map)? {
-            (Some(name), None) => loader.table_view(name),
+            (Some(name), None) => Ok(View { is_query: self.is_rml, ..loader.table_view(name)? }),
             (None, Some(sql)) => loader.query_view(sql),
             _ => Err(Error::mapping("a logical table needs either rr:tableName or rr:sqlQuery")),
         }
@@ -197,6 +203,9 @@ impl Document {
                     ));
                 }
             };
+        if let Some(tag) = self.tag_from_columns(node)?.filter(|_| position == Position::Object) {
+            return Ok(Map(TermMap { tag: Some(tag), lexical, encodes: false, is_resource: false }, None));
+        }
         let (language, datatype) = (self.text(node, "language")?, self.optional(node, "datatype")?);
         let is_literal = position == Position::Object && (!is_template || language.is_some() || datatype.is_some());
         let kind = match self.optional(node, "termType")? {
@@ -212,6 +221,7 @@ impl Document {
         };
         let map = match (kind, position, language, datatype) {
             ("IRI", _, None, None) => TermMap::tagged(IRI, lexical, is_template),
+            ("UnsafeIRI", _, None, None) if self.is_rml => TermMap::tagged(IRI, lexical, false),
             ("BlankNode", Position::Subject | Position::Object, None, None) => TermMap::tagged(BLANK, lexical, false),
             ("Literal", Position::Object, Some(language), None) => {
                 TermMap::tagged(&language_tag(language)?, lexical, false)
@@ -235,6 +245,17 @@ impl Document {
             }
         };
         Ok(Map(map, self.text(node, "inverseExpression")?.map(str::to_owned)))
+    }
+
+    /// RML lets the row give a literal's language or datatype.
+    fn tag_from_columns(&self, node: &Term) -> Result<Option<Vec<Piece>>> {
+        for (property, start) in [(rml::LANGUAGE_MAP, Some(Piece::Text("@".into()))), (rml::DATATYPE_MAP, None)] {
+            if let Some(map) = self.optional(node, property)? {
+                let Map(TermMap { lexical, .. }, _) = self.term_map(map, Position::Subject)?;
+                return Ok(Some(start.into_iter().chain(lexical).collect()));
+            }
+        }
+        Ok(None)
     }
 
     fn objects<'a>(&'a self, triples_map: &Term, node: &Term) -> Result<Vec<Object<'a>>> {

@@ -76,8 +76,12 @@ impl View {
 }
 
 impl Loader<'_> {
-    pub fn table_view(&self, name: &str) -> Result<View> {
-        let table: &Arc<Table> = names::table(self.catalog, &names::parse(name)?)?;
+    pub fn table_view(&mut self, name: &str) -> Result<View> {
+        let parts = names::parse(name)?;
+        if self.lenses.has(self.catalog.dialect, &parts) {
+            return self.query_view(&format!("SELECT * FROM {}", parts.iter().join(".")));
+        }
+        let table: &Arc<Table> = names::table(self.catalog, &parts)?;
         let (branches, opaque) = match Analyser::new(self.catalog).through_view(table) {
             Ok(branches) => (branches, None),
             Err(reason) => {
@@ -91,7 +95,7 @@ impl Loader<'_> {
         if sql.contains('\0') {
             return Err(Error::mapping("the SQL has a NUL character"));
         }
-        let sql = without_ending(self.catalog.dialect, sql)?;
+        let sql = &*self.lenses.expanded(self.catalog.dialect, without_ending(self.catalog.dialect, sql)?);
         let analysed =
             parse_query(self.catalog.dialect, sql).and_then(|query| Analyser::new(self.catalog).query(&query, None));
         let (branches, opaque) = match analysed {

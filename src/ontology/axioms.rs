@@ -1,13 +1,21 @@
-//! Which triples are axioms, and reading them from files.
+//! Sorting an ontology's triples into axioms, facts, and what is ignored.
 
-use crate::error::{Code, Result};
-use crate::rdf::{Reader, owl, relabelled, replace_blank_nodes};
+use super::expressions::{Reduction, list_members, topic};
+use super::files::{self, Fetcher};
+use super::slips;
+use crate::error::Result;
+use crate::rdf::owl;
 use crate::text::local_name;
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 use oxrdf::vocab::{rdf, rdfs};
 use oxrdf::{Graph, NamedNode, NamedNodeRef, NamedOrBlankNode, NamedOrBlankNodeRef, Term, TermRef, Triple, TripleRef};
+use std::collections::HashSet;
 use std::path::PathBuf;
+
+/// States that `s p o` gives `o q s`, for which RDF needs a blank node. Only files give it, and the graph never shows it.
+pub const SUB_PROPERTY_OF_INVERSE: NamedNodeRef<'static> =
+    NamedNodeRef::new_unchecked("urn:putback:subPropertyOfInverse");
 
 pub const AXIOM_PREDICATES: [NamedNodeRef<'static>; 9] = [
     rdfs::SUB_CLASS_OF,
@@ -33,7 +41,7 @@ pub const AXIOM_CLASSES: [NamedNodeRef<'static>; 7] = [
 ];
 
 /// OWL's terms that say nothing about the data.
-const HARMLESS: [&str; 11] = [
+const HARMLESS: [&str; 15] = [
     "Ontology",
     "AnnotationProperty",
     "NamedIndividual",
@@ -41,9 +49,13 @@ const HARMLESS: [&str; 11] = [
     "versionInfo",
     "versionIRI",
     "priorVersion",
+    "backwardCompatibleWith",
+    "incompatibleWith",
     "deprecated",
-    "members",
-    "AllDisjointClasses",
+    "DeprecatedClass",
+    "DeprecatedProperty",
+    "imports",
+    "Axiom",
     "Restriction",
 ];
 
@@ -68,88 +80,118 @@ pub(super) fn ends(axiom: &Triple) -> Option<(&NamedNode, &NamedNode)> {
     }
 }
 
-/// The axioms among some triples.
+/// What some triples say as an ontology.
 #[derive(Debug, Clone, Default)]
 pub struct Axioms {
+    /// Between named classes and properties, whether stated so or implied by expressions.
     pub triples: IndexSet<Triple>,
+    /// All else that is no part of an expression: labels, comments and what is said of individuals.
+    pub facts: IndexSet<Triple>,
     pub prefixes: IndexMap<String, String>,
-    /// How often each unsupported kind came up.
-    ignored: IndexMap<String, usize>,
+    /// By kind, what each ignored axiom is about.
+    ignored: IndexMap<String, Vec<String>>,
+    /// About the files themselves.
+    remarks: Vec<String>,
 }
 
 impl Axioms {
-    pub fn read(paths: &[PathBuf]) -> Result<Self> {
-        let (mut triples, mut prefixes) = (Vec::new(), IndexMap::new());
-        for path in paths {
-            let (mut reader, salt) = (Reader::open(path, None, Code::Mapping)?, crate::rdf::salt());
-            for quad in reader.by_ref() {
-                let mut quad = quad?;
-                replace_blank_nodes(&mut quad, &|node| Some(relabelled(node, &salt).into()));
-                triples.push(quad.into());
-            }
-            prefixes.extend(reader.prefixes());
-        }
-        Ok(Self { prefixes, ..Self::among(&triples) })
+    pub fn read(paths: &[PathBuf], fetch: Fetcher<'_>) -> Result<Self> {
+        let content = files::read(paths, fetch)?;
+        let remarks = [content.warnings, slips::among(&content.triples)].concat();
+        Ok(Self { prefixes: content.prefixes, remarks, ..Self::among(&content.triples) })
     }
 
-    /// `owl:AllDisjointClasses` becomes one `owl:disjointWith` for each pair.
     pub fn among(triples: &[Triple]) -> Self {
-        let lists: Graph = triples
+        let is_structure = |triple: &&Triple| {
+            triple.subject.is_blank_node() || [owl::MEMBERS, rdf::FIRST, rdf::REST].contains(&triple.predicate.as_ref())
+        };
+        let graph: Graph = triples.iter().filter(is_structure).collect();
+        let expressions: HashSet<_> = triples
             .iter()
-            .filter(|triple| [owl::MEMBERS, rdf::FIRST, rdf::REST].contains(&triple.predicate.as_ref()))
+            .filter(|triple| shapes_an_expression(triple))
+            .map(|triple| Term::from(triple.subject.clone()))
             .collect();
-        let mut axioms = Self::default();
+        let (mut axioms, mut reduction) = (Self::default(), Reduction::new(&graph));
         for triple in triples {
-            match (triple.predicate.as_ref(), triple.object.as_ref()) {
-                _ if is_axiom(triple.as_ref()) => _ = axioms.triples.insert(triple.clone()),
-                (rdf::TYPE, TermRef::NamedNode(owl::ALL_DISJOINT_CLASSES)) => {
-                    axioms.triples.extend(
-                        members(&lists, triple.subject.as_ref())
-                            .into_iter()
-                            .tuple_combinations()
-                            .map(|(a, b)| Triple::new(a, owl::DISJOINT_WITH, b)),
-                    );
-                }
-                (predicate, _) if AXIOM_PREDICATES.contains(&predicate) => {
-                    axioms.ignore(format!("{} with a class expression", local_name(predicate.as_str())))
-                }
-                (rdf::TYPE, TermRef::NamedNode(name)) | (name, _) => {
-                    let is_part_of_expression =
-                        triple.subject.is_blank_node() && triple.predicate != rdf::TYPE || name == owl::CLASS;
-                    name.as_str()
-                        .strip_prefix(owl::NAMESPACE)
-                        .filter(|name| !HARMLESS.contains(name) && !is_part_of_expression)
-                        .into_iter()
-                        .for_each(|name| axioms.ignore(name.into()));
-                }
+            if is_axiom(triple.as_ref()) {
+                axioms.triples.insert(triple.clone());
+                reduction.note(triple);
+                continue;
+            }
+            for kind in reduce(triple, &graph, &mut reduction).into_iter().unique() {
+                axioms.ignored.entry(kind).or_default().push(topic(triple));
+            }
+            if !expressions.contains(&triple.subject.clone().into()) && !expressions.contains(&triple.object) {
+                axioms.facts.insert(triple.clone());
             }
         }
+        axioms.triples.extend(reduction.finish());
         axioms
     }
 
-    fn ignore(&mut self, kind: String) {
-        *self.ignored.entry(kind).or_default() += 1;
+    /// One line about all that was left out, after those about the files.
+    pub fn warnings(&self) -> Vec<String> {
+        let kinds = self.ignored.iter().map(|(kind, topics)| format!("{} {kind}", topics.len())).join(", ");
+        let count: usize = self.ignored.values().map(Vec::len).sum();
+        let summary = (count > 0).then(|| format!("{count} axioms of the ontology are ignored: {kinds}"));
+        self.remarks.iter().cloned().chain(summary).collect()
     }
 
-    /// One line about all that was left out.
-    pub fn warning(&self) -> Option<String> {
-        let kinds = self.ignored.iter().map(|(kind, count)| format!("{count} {kind}")).join(", ");
-        (!kinds.is_empty())
-            .then(|| format!("{} axioms of the ontology are ignored: {kinds}", self.ignored.values().sum::<usize>()))
+    /// One line for each kind of ignored axiom, with what those are about.
+    pub fn ignored(&self) -> impl Iterator<Item = String> {
+        self.ignored.iter().map(|(kind, topics)| format!("ignored: {kind}, on {}", topics.iter().unique().join(", ")))
     }
 }
 
-fn members<'a>(lists: &'a Graph, group: NamedOrBlankNodeRef<'_>) -> Vec<NamedNodeRef<'a>> {
-    let node = |term: Option<TermRef<'a>>| match term? {
-        TermRef::BlankNode(node) => Some(NamedOrBlankNodeRef::from(node)),
-        TermRef::NamedNode(node) => Some(node.into()),
-        TermRef::Literal(_) => None,
+/// Whether its subject is a blank node that stands for a class, a property or a list.
+fn shapes_an_expression(triple: &Triple) -> bool {
+    let is_of_owl = |name: &NamedNode| {
+        name.as_str().starts_with(owl::NAMESPACE) && !matches!(local_name(name.as_str()), "NamedIndividual" | "Thing")
     };
-    let cells = std::iter::successors(node(lists.object_for_subject_predicate(group, owl::MEMBERS)), |cell| {
-        node(lists.object_for_subject_predicate(*cell, rdf::REST))
-    });
-    // A list that runs in a circle ends where it has been.
-    let firsts =
-        cells.take(lists.len()).unique().filter_map(|cell| lists.object_for_subject_predicate(cell, rdf::FIRST));
-    firsts.filter_map(|member| if let TermRef::NamedNode(name) = member { Some(name) } else { None }).collect()
+    let is_typed_so =
+        matches!(&triple.object, Term::NamedNode(class) if triple.predicate == rdf::TYPE && is_of_owl(class));
+    triple.subject.is_blank_node() && (is_typed_so || is_of_owl(&triple.predicate) || triple.predicate == rdf::FIRST)
+}
+
+/// Takes in a triple that is no axiom between names, and gives the kinds of axiom in it that are ignored.
+fn reduce(triple: &Triple, graph: &Graph, reduction: &mut Reduction<'_>) -> Vec<String> {
+    let (subject, predicate, object) =
+        (TermRef::from(triple.subject.as_ref()), triple.predicate.as_ref(), triple.object.as_ref());
+    let members = || {
+        graph
+            .object_for_subject_predicate(&triple.subject, owl::MEMBERS)
+            .map_or(Vec::new(), |list| list_members(graph, list))
+    };
+    let mut pairs = |members: Vec<TermRef<'_>>, predicate| {
+        members.into_iter().tuple_combinations().flat_map(|(a, b)| reduction.add(a, predicate, b)).collect()
+    };
+    let owl_name = |name: NamedNodeRef<'_>| {
+        name.as_str().strip_prefix(owl::NAMESPACE).filter(|name| !HARMLESS.contains(name)).map(str::to_owned)
+    };
+    match (predicate, object) {
+        (rdf::TYPE, TermRef::NamedNode(owl::ALL_DISJOINT_CLASSES)) => pairs(members(), owl::DISJOINT_WITH),
+        (rdf::TYPE, TermRef::NamedNode(owl::ALL_DISJOINT_PROPERTIES)) => pairs(members(), owl::PROPERTY_DISJOINT_WITH),
+        (rdf::TYPE, TermRef::NamedNode(class)) if class != owl::CLASS && class != owl::OBJECT_PROPERTY => {
+            Vec::from_iter(owl_name(class))
+        }
+        // This only spells an inverse.
+        (owl::INVERSE_OF, _) if subject.is_blank_node() => Vec::new(),
+        _ if AXIOM_PREDICATES.contains(&predicate) => {
+            let kinds = reduction.add(subject, predicate, object);
+            kinds.into_iter().map(|kind| format!("{} with {kind}", local_name(predicate.as_str()))).collect()
+        }
+        _ if subject.is_blank_node() || predicate == owl::MEMBERS => Vec::new(),
+        _ => {
+            let Some(name) = owl_name(predicate) else { return Vec::new() };
+            // A named class may be defined without `equivalentClass`. One direction of that is an inclusion.
+            for member in list_members(graph, object) {
+                match &*name {
+                    "intersectionOf" => _ = reduction.add(subject, rdfs::SUB_CLASS_OF, member),
+                    "unionOf" | "disjointUnionOf" => _ = reduction.add(member, rdfs::SUB_CLASS_OF, subject),
+                    _ => {}
+                }
+            }
+            vec![name]
+        }
+    }
 }

@@ -1,37 +1,79 @@
 //! Entailment compiled into a mapping: each rule also yields what it implies.
 
-use super::{Form, Implication, Ontology};
+use super::{Form, Implication, Ontology, SUB_PROPERTY_OF_INVERSE};
 use crate::mapping::{Layer, Mapping, Rule};
 use crate::sql::{Expr, Rows};
 use crate::term::{BLANK, Binding, Match, SqlQuad, SqlTerm};
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 use oxrdf::vocab::rdf;
-use oxrdf::{NamedNode, TermRef, Triple};
+use oxrdf::{NamedNode, NamedOrBlankNode, Term, TermRef, Triple};
 use std::sync::Arc;
 
 /// The label of a blank node that stands for a missing value starts so.
 pub const PLACEHOLDER: &str = "placeholder";
 const FORMS: [Form; 5] = [Form::Class, Form::Property, Form::Inverse, Form::Domain, Form::Range];
 
-/// The mapping whose graph is all that this one's entails, with the axioms from files and the whole hierarchy.
+/// The mapping whose graph is all that this one's entails, with the axioms from files, the whole hierarchy and some facts.
 pub fn entailing(
     stored: &Mapping,
     ontology: &Ontology,
     from_files: &IndexSet<Triple>,
+    facts: &IndexSet<Triple>,
     has_placeholders: bool,
 ) -> Mapping {
     let implied = stored.shown().flat_map(|rule| implied_by(rule, ontology, has_placeholders));
     let is_unstored = |triple: &Triple| from_files.contains(triple) || !ontology.axioms.contains(triple);
     let axioms = from_files
         .iter()
+        .filter(|axiom| axiom.predicate != SUB_PROPERTY_OF_INVERSE)
         .cloned()
         .chain(ontology.hierarchy().filter(is_unstored))
         .unique()
         .into_group_map_by(|axiom| axiom.predicate.clone());
     let stated =
         axioms.into_iter().sorted_by(|a, b| a.0.cmp(&b.0)).map(|(predicate, triples)| listing(&predicate, &triples));
-    stored.with_rules(stored.rules.iter().cloned().chain(implied.chain(stated).map(Arc::new)).collect())
+    stored.with_rules(
+        stored.rules.iter().cloned().chain(implied.chain(stated).chain(fact_rules(facts)).map(Arc::new)).collect(),
+    )
+}
+
+/// Some facts with all that they entail.
+pub fn entailed_facts(facts: &IndexSet<Triple>, ontology: &Ontology) -> IndexSet<Triple> {
+    let mut all = facts.clone();
+    for Triple { subject, predicate, object } in facts {
+        let (premise, is_typing) = match object {
+            Term::NamedNode(class) if *predicate == rdf::TYPE => (class, true),
+            _ => (predicate, false),
+        };
+        let other = NamedOrBlankNode::try_from(object.clone()).ok();
+        for own in ontology.following_from(premise).filter(|own| (own.form == Form::Class) == is_typing) {
+            let to = own.to.clone();
+            all.extend(match own.form {
+                Form::Class | Form::Domain => Some(Triple::new(subject.clone(), rdf::TYPE, to)),
+                Form::Property => Some(Triple::new(subject.clone(), to, object.clone())),
+                Form::Inverse => other.clone().map(|other| Triple::new(other, to, subject.clone())),
+                Form::Range => other.clone().map(|other| Triple::new(other, rdf::TYPE, to)),
+            });
+        }
+    }
+    all
+}
+
+/// One for each property and each class, so that a pattern meets only those that it names.
+fn fact_rules(facts: &IndexSet<Triple>) -> impl Iterator<Item = Rule> {
+    let mut groups: IndexMap<_, Vec<Triple>> = IndexMap::new();
+    for fact in facts {
+        groups
+            .entry((&fact.predicate, (fact.predicate == rdf::TYPE).then_some(&fact.object)))
+            .or_default()
+            .push(fact.clone());
+    }
+    groups.into_iter().map(|((predicate, class), triples)| {
+        let mut rule = listing(predicate, &triples);
+        rule.quad.object = class.map_or(rule.quad.object, Binding::constant);
+        rule
+    })
 }
 
 /// Rules through which a class or property that has no place of its own can be written: those of its equivalents and

@@ -6,9 +6,13 @@ mod axioms;
 pub mod constraints;
 pub mod cuts;
 mod entail;
+mod expressions;
+mod files;
+mod owl_xml;
+mod slips;
 
-pub use axioms::{AXIOM_CLASSES, AXIOM_PREDICATES, Axioms, is_axiom, is_datatype};
-pub use entail::{PLACEHOLDER, entailing, substitutes};
+pub use axioms::{AXIOM_CLASSES, AXIOM_PREDICATES, Axioms, SUB_PROPERTY_OF_INVERSE, is_axiom, is_datatype};
+pub use entail::{PLACEHOLDER, entailed_facts, entailing, substitutes};
 
 use crate::rdf::owl;
 use indexmap::{IndexMap, IndexSet};
@@ -90,8 +94,8 @@ pub struct Ontology {
 
 impl Ontology {
     pub fn new(axioms: impl IntoIterator<Item = Triple>) -> Self {
-        let mut ontology =
-            Self { axioms: axioms.into_iter().filter(|triple| is_axiom(triple.as_ref())).collect(), ..Self::default() };
+        let counts = |triple: &Triple| is_axiom(triple.as_ref()) || triple.predicate == SUB_PROPERTY_OF_INVERSE;
+        let mut ontology = Self { axioms: axioms.into_iter().filter(counts).collect(), ..Self::default() };
         for (at, axiom) in ontology.axioms.clone().iter().enumerate() {
             ontology.take_in(at, axiom);
         }
@@ -137,6 +141,9 @@ impl Ontology {
             (rdfs::SUB_PROPERTY_OF, _) => (vec![], vec![a(), b()], below(a(), b())),
             (owl::EQUIVALENT_PROPERTY, _) => (vec![], vec![a(), b()], [below(a(), b()), below(b(), a())].concat()),
             (owl::INVERSE_OF, _) => (vec![], vec![a(), b()], inverse(a(), b())),
+            (SUB_PROPERTY_OF_INVERSE, _) => {
+                (vec![], vec![a(), b()], vec![(Subject(a()), Object(b())), (Object(a()), Subject(b()))])
+            }
             (owl::PROPERTY_DISJOINT_WITH, _) => (vec![], vec![a(), b()], clash(ClashKind::Properties, b())),
             (rdfs::DOMAIN | rdfs::RANGE, class) if is_datatype(class) || class == rdfs::RESOURCE => {
                 (vec![], vec![a()], vec![])

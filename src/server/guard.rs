@@ -40,7 +40,10 @@ pub async fn guard(axum::extract::State(service): State, request: Request, next:
     headers.insert(header::VARY, HeaderValue::from_static("Accept, Origin"));
     if let Some(origin) = origin {
         headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
-        headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("location, x-request-id"));
+        headers.insert(
+            header::ACCESS_CONTROL_EXPOSE_HEADERS,
+            HeaderValue::from_static("location, x-request-id, putback-warning"),
+        );
     }
     response
 }

@@ -7,6 +7,7 @@ use super::service::Service;
 use crate::engine::{Formats, Report};
 use crate::error::{Code, Error};
 use crate::options::{Options, Overlay, Verify};
+use crate::text;
 use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::{HeaderMap, Method, Uri, header};
@@ -17,6 +18,8 @@ use spargebra::algebra::QueryDataset;
 use std::sync::Arc;
 
 pub const FORM: &str = "application/x-www-form-urlencoded";
+
+const DATASET_PARAMETERS: [&str; 2] = ["using-graph-uri", "using-named-graph-uri"];
 
 pub struct Call {
     pub service: Arc<Service>,
@@ -71,9 +74,27 @@ pub fn decode(form: &[u8]) -> Answer<Vec<(String, String)>> {
 
 /// Clients add parameters of their own, which are ignored. So `dry_run` and `dryRun` must count, or they would write.
 fn option_named(name: &str) -> Option<&'static str> {
-    let letters = |name: &str| name.replace(['-', '_'], "").to_ascii_lowercase();
     let name = letters(name);
     Options::NAMES.into_iter().find(|own| letters(own) == name)
+}
+
+fn letters(name: &str) -> String {
+    name.replace(['-', '_', ' '], "").to_ascii_lowercase()
+}
+
+/// The parameter of ours that an unknown one was probably meant to be.
+fn meant_by(name: &str) -> Option<&'static str> {
+    if option_named(name).is_some() || DATASET_PARAMETERS.contains(&name) {
+        return None;
+    }
+    let name = letters(name);
+    let is_meant = |own: &&str| {
+        let own = letters(own);
+        // Among short words, a client's own would be one slip away.
+        own.len() > 4 && text::is_near(&name, &own) || name.len() >= 3 && own.len() > 4 && own.starts_with(&name)
+    };
+    let by_sense = ["preview", "simulate", "rollback"].contains(&&*name).then_some("dry-run");
+    by_sense.or_else(|| Options::NAMES.into_iter().chain(DATASET_PARAMETERS).find(is_meant))
 }
 
 impl Call {
@@ -158,7 +179,17 @@ impl Call {
 
     /// The options of a request that writes, if it may.
     pub fn write_options(&self) -> Answer<Options> {
-        self.caller.write_refusal.map_or_else(|| self.options(), |why| Err(Error::new(Code::Forbidden, why).into()))
+        if let Some(why) = self.caller.write_refusal {
+            return Err(Error::new(Code::Forbidden, why).into());
+        }
+        // Passing over `dry=true` would commit what was meant as a trial.
+        match self.parameters.iter().find_map(|(name, _)| Some((name, meant_by(name)?))) {
+            Some((name, meant)) => {
+                Err(Problem::bad_request(format!("there is no parameter {name}"))
+                    .advise(format!("Did you mean {meant}?")))
+            }
+            None => self.options(),
+        }
     }
 
     pub fn dataset(&self, default: &str, named: &str) -> Answer<Option<QueryDataset>> {

@@ -3,16 +3,23 @@
 use super::problem::Answer;
 use super::request::Call;
 use crate::database::Cancellation;
-use crate::engine::{self, Sink};
+use crate::engine::{self, Sink, Warnings};
 use crate::error::Result;
 use crate::options::Options;
 use axum::body::Body;
 use axum::http::header;
-use axum::response::{IntoResponse, Response};
+use axum::response::{AppendHeaders, IntoResponse, Response};
 use futures_util::stream::{self, Stream, StreamExt};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use std::io::{self, Write};
 use std::time::Duration;
 use tokio::sync::mpsc::{self, error::SendTimeoutError};
+
+const WARNING: &str = "putback-warning";
+const MOST_WARNINGS: usize = 5;
+const LONGEST_WARNING: usize = 300;
+/// With its commas escaped, a warning stays one where a client joins the headers.
+const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b',');
 
 /// A part of the body, with the media type of the whole.
 type Chunk = (&'static str, Vec<u8>);
@@ -57,9 +64,11 @@ pub async fn answer(
     work: impl FnOnce(&engine::Call<'_>, &mut dyn Sink) -> Result<()> + Send + 'static,
 ) -> Answer {
     let (sender, mut receiver) = mpsc::channel(4);
+    let warnings = Warnings::default();
+    let heard = warnings.clone();
     let mut running = Box::pin(call.run(options, move |call| {
         let mut channel = Channel { sender, media_type: "text/plain", cancellation: call.cancellation };
-        work(call, &mut channel).map(|()| channel.media_type)
+        work(&call.warning_into(heard), &mut channel).map(|()| channel.media_type)
     }));
     let mut chunks = Vec::new();
     // Most answers are one chunk, and go out with their length.
@@ -70,13 +79,13 @@ pub async fn answer(
             outcome = &mut running => {
                 chunks.extend(std::iter::from_fn(|| receiver.try_recv().ok()));
                 let body: Vec<_> = chunks.into_iter().map(|(_, bytes)| bytes).collect();
-                return Ok(respond(outcome?, body.concat().into()));
+                return Ok(respond(outcome?, &warnings, body.concat().into()));
             }
         }
     }
     let media_type = chunks[0].0;
     let first = stream::iter(chunks.into_iter().map(|(_, bytes)| Ok(bytes)));
-    Ok(respond(media_type, Body::from_stream(first.chain(rest(receiver, running)))))
+    Ok(respond(media_type, &warnings, Body::from_stream(first.chain(rest(receiver, running)))))
 }
 
 /// The chunks that are still to come, and then the error if there is one.
@@ -94,8 +103,13 @@ fn rest<T>(
     }))
 }
 
-fn respond(media_type: &str, body: Body) -> Response {
+fn respond(media_type: &str, warnings: &Warnings, body: Body) -> Response {
     let charset =
         if media_type.starts_with("text/") && !media_type.contains("charset") { "; charset=utf-8" } else { "" };
-    ([(header::CONTENT_TYPE, format!("{media_type}{charset}"))], body).into_response()
+    // A header holds only ASCII, and proxies refuse long ones.
+    let in_ascii = |text: &String| {
+        utf8_percent_encode(&text.chars().take(LONGEST_WARNING).collect::<String>(), ESCAPED).to_string()
+    };
+    let warnings = warnings.all().iter().take(MOST_WARNINGS).map(|text| (WARNING, in_ascii(text))).collect::<Vec<_>>();
+    ([(header::CONTENT_TYPE, format!("{media_type}{charset}"))], AppendHeaders(warnings), body).into_response()
 }

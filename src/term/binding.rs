@@ -266,7 +266,10 @@ impl SqlQuad {
             (is_typed(a) || is_typed(b)) && (a.tag.may_meet(&b.tag) || (is_number(a) && is_number(b)))
         };
         let objects = || self.object.cases.iter().cartesian_product(&other.object.cases);
-        [1, 3, 0].into_iter().all(|at| self.terms()[at].may_meet(other.terms()[at]))
+        // With many tables, most pairs of quads differ in how their subjects start, which is the quickest to see.
+        let subjects = self.subject.only().zip(other.subject.only());
+        !subjects.is_some_and(|(a, b)| a.lexical.starts_apart(&b.lexical))
+            && [1, 3, 0].into_iter().all(|at| self.terms()[at].may_meet(other.terms()[at]))
             && objects().any(|(a, b)| a.term.may_meet(&b.term) || is_converted(&a.term, &b.term))
     }
 

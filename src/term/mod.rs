@@ -10,6 +10,7 @@ mod index;
 mod segments;
 mod spread;
 mod template;
+mod validity;
 
 pub use align::{Alignment, Match};
 pub use binding::{Binding, Case, SqlQuad};

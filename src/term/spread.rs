@@ -4,7 +4,7 @@ use super::segments::Segments;
 use super::template::Inversion;
 use super::{Binding, Case, IRI, Part, STRING, SqlTerm, Template, datatype, join};
 use crate::catalog::Type;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::sql::{Expr, Query, Rewrite, Rows};
 use indexmap::IndexSet;
 use itertools::Itertools;
@@ -148,27 +148,9 @@ impl Spread {
                 .map(|part| part.split('/').map(crate::text::percent_encode).join("/").replace("%3A", ":"))
                 .collect();
         }
-        validate(shape, &lexical)?;
+        shape.validate(&lexical)?;
         Ok(join(&tag, lexical))
     }
-}
-
-fn validate(shape: &SqlTerm, lexical: &str) -> Result<()> {
-    let is_natural = |tag| shape.lexical.as_slot().is_some_and(|slot| slot.ty.datatype().as_str() == tag);
-    let fault = match shape.tag.as_fixed() {
-        _ if shape.is_constant() => return Ok(()),
-        Some(IRI)
-            if shape.lexical.slots().all(|slot| slot.encoded || slot.ty != Type::Text)
-                && crate::text::has_scheme(lexical) =>
-        {
-            return Ok(());
-        }
-        Some(IRI) if NamedNodeRef::new(lexical).is_err() => "is no absolute IRI".to_owned(),
-        Some(tag) if !is_natural(tag) && !datatype::is_valid(tag, lexical) => format!("is no valid <{tag}>"),
-        _ => return Ok(()),
-    };
-    Err(Error::mapping(format!("data error: the mapping makes {lexical:?} from a stored value, which {fault}"))
-        .advise("Correct the value, or leave its row out of the mapping. Relative IRIs need --base."))
 }
 
 fn shapes_of<'a>(bindings: impl IntoIterator<Item = &'a Binding>) -> (IndexSet<SqlTerm>, bool) {

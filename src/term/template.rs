@@ -205,6 +205,11 @@ impl Template {
         from_start.count() + from_end.count() + 1 >= places().count()
     }
 
+    pub(super) fn starts_apart(&self, other: &Self) -> bool {
+        let (Some(Part::Fixed(a)), Some(Part::Fixed(b))) = (self.0.first(), other.0.first()) else { return false };
+        !a.starts_with(&**b) && !b.starts_with(&**a)
+    }
+
     /// Whether both have the same fixed parts, with slots in the same places.
     pub fn is_like(&self, other: &Self) -> bool {
         let is_raw_text = |slot: &Slot| !slot.encoded && slot.clone().encoded().encoded;
@@ -245,12 +250,7 @@ impl Template {
         if self == other || self.is_resource_tag() || other.is_resource_tag() {
             return self == other || !(is_literal_tag(self) || is_literal_tag(other));
         }
-        if let (Some(Part::Fixed(a)), Some(Part::Fixed(b))) = (self.0.first(), other.0.first())
-            && !(a.starts_with(&**b) || b.starts_with(&**a))
-        {
-            return false;
-        }
-        if self.lists_none_like(other) || other.lists_none_like(self) {
+        if self.starts_apart(other) || self.lists_none_like(other) || other.lists_none_like(self) {
             return false;
         }
         let (a, b) = (self.steps(), other.steps());

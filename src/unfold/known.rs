@@ -1,5 +1,6 @@
 //! The functions that can be called by their IRI.
 
+use super::ontop_functions::is_ontop_function;
 use crate::error::{Code, Error, Result};
 use crate::program::algebra::{self, Node};
 use crate::program::graph::{AS_STORED, IS_PLACEHOLDER, ON_CLOCK_OF, Own};
@@ -24,6 +25,7 @@ const CASTS: [&str; 12] = [
 
 fn is_known(name: &NamedNode) -> bool {
     [AS_STORED, IS_PLACEHOLDER, ON_CLOCK_OF].contains(&name.as_ref())
+        || is_ontop_function(name)
         || name.as_str().strip_prefix(XSD).is_some_and(|datatype| CASTS.contains(&datatype))
 }
 
@@ -42,5 +44,5 @@ pub fn require_known_functions(pattern: &GraphPattern) -> Result<()> {
     let Some(name) = unknown else { return Ok(()) };
     let casts = CASTS.map(|datatype| format!("xsd:{datatype}")).join(", ");
     Err(Error::new(Code::Limit, format!("the function {name} is not supported"))
-        .advise(format!("Putback has the functions of SPARQL 1.1, and the casts {casts}.")))
+        .advise(format!("Putback has the functions of SPARQL 1.1, Ontop's ofn:daysBetween and its like, obdaf:dateTrunc, and the casts {casts}.")))
 }

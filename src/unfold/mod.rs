@@ -18,6 +18,7 @@ mod known;
 mod long;
 mod merge;
 mod modifiers;
+mod ontop_functions;
 mod own_functions;
 mod packing;
 mod path;
@@ -42,11 +43,13 @@ use crate::catalog::Encoding;
 use crate::error::{Code, Error, Result};
 use crate::mapping::Mapping;
 use crate::program::graph::Query;
+use crate::sql::Rows;
 use crate::term::Binding;
 use hints::Hints;
 use indexmap::IndexMap;
 use oxrdf::{NamedNode, Variable};
 use spargebra::algebra::QueryDataset;
+use std::cell::RefCell;
 use std::collections::HashMap;
 
 /// A plan with more scans than this is refused.
@@ -85,8 +88,16 @@ pub struct Graphs<'a> {
     pub lets: &'a HashMap<u64, (Vec<Variable>, Solutions)>,
     pub pushes_down: bool,
     pub encoding: &'a Encoding,
+    /// If bad data is to be left out, hears where each pattern would have met some.
+    pub suspects: Option<&'a RefCell<Vec<Suspect>>>,
     /// Says whether the request may go on.
     pub check: &'a dyn Fn() -> Result<()>,
+}
+
+/// The rows that a pattern reads through a rule whose terms may be invalid.
+pub struct Suspect {
+    pub rows: Rows,
+    pub terms: Vec<Binding>,
 }
 
 /// The graph that triple patterns match in.

@@ -3,6 +3,7 @@
 use super::adapt::labelled_node;
 use super::boxing::{enter, leave, own};
 use super::long;
+use super::ontop_functions::with_ontop_functions;
 use crate::catalog::Type;
 use crate::catalog::decimal::{self, Operator};
 use crate::ontology::PLACEHOLDER;
@@ -17,7 +18,7 @@ use spargebra::algebra::{Expression, GraphPattern};
 
 pub fn with_own_functions(evaluator: QueryEvaluator) -> QueryEvaluator {
     let first = |function: fn(Term) -> Option<Term>| move |arguments: &[Term]| function(arguments.first()?.clone());
-    let evaluator = evaluator
+    let evaluator = with_ontop_functions(evaluator)
         .with_custom_function(IS_PLACEHOLDER.into(), first(is_placeholder))
         .with_custom_function(AS_STORED.into(), as_stored)
         .with_custom_function(ON_CLOCK_OF.into(), on_clock_of)

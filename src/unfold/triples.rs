@@ -1,6 +1,6 @@
 //! Triple patterns against the rules of a mapping.
 
-use super::{Active, Block, Solutions, Unfolder};
+use super::{Active, Block, Solutions, Suspect, Unfolder};
 use crate::mapping::{Layer, Rule};
 use crate::program::algebra::{constant_of, variable_of};
 use crate::program::graph::DEFAULT_GRAPH;
@@ -72,6 +72,20 @@ impl Unfolder<'_> {
         }
         conditions.push(self.hints.condition(&block));
         let mut block = block.filtered(self.without_foreign_letters(Expr::all(conditions)))?;
+        if let Some(suspects) = self.graphs.suspects {
+            let terms = rule
+                .quad
+                .terms()
+                .into_iter()
+                .filter(|term| !term.is_surely_invalid().is_false())
+                .cloned()
+                .collect_vec();
+            let is_valid = Expr::all(terms.iter().map(|term| term.is_surely_invalid().not()));
+            if !terms.is_empty() {
+                suspects.borrow_mut().push(Suspect { rows: block.rows.clone(), terms });
+                block = block.filtered(is_valid)?;
+            }
+        }
         block.rows.lists_to_conditions(&mut block.bindings);
         Some(block.refreshed())
     }

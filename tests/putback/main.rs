@@ -7,6 +7,7 @@ mod constraints;
 mod databases;
 mod evolution;
 mod files;
+mod imported;
 mod layouts;
 mod manual;
 mod reading;

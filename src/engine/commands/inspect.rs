@@ -28,7 +28,8 @@ pub fn abilities(call: &Call<'_>) -> Result<(Vec<Ability>, IndexMap<String, Stri
 
 pub fn check(call: &Call<'_>) -> Result<Survey> {
     read(call, |solver| {
-        let mut findings = Vec::from_iter(solver.attempt.model.files.axioms.warning());
+        let axioms = &solver.attempt.model.files.axioms;
+        let mut findings = axioms.warnings().into_iter().chain(axioms.ignored()).collect_vec();
         findings.extend(clashes(solver)?);
         findings.extend(violations(solver)?);
         Ok(Survey { abilities: explain::abilities(&solver.attempt.view.writer.plans), findings })

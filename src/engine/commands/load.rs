@@ -40,6 +40,10 @@ pub fn load(call: &Call<'_>, file: &Path, graph: Option<&str>, progress: &dyn Fn
         };
         Ok(Box::new(Reader::open(file, call.options.base.as_deref(), Code::Syntax)?.zip(1..).map(counted)))
     };
+    let mut start = Reader::open(file, call.options.base.as_deref(), Code::Syntax)?;
+    if start.next().is_none() {
+        call.warnings.add([start.emptiness()]);
+    }
     let mut is_sorted = false;
     match transact(call, &mut |attempt| insert_file(attempt, &open, &mut is_sorted)) {
         Err(error) if is_sorted && may_lack_another_part(&error) => {

@@ -3,12 +3,14 @@
 use crate::engine::attempt::Attempt;
 use crate::engine::footprint::Seen;
 use crate::engine::interpret::{Solver, mint_operations};
+use crate::engine::slips::review_update;
 use crate::error::Result;
 use crate::language::{self, Operation, rul};
 use crate::program::graph::GraphProgram;
 
 /// `text` tells which labels of blank nodes the user chose.
 pub fn sparql(solver: &mut Solver<'_, '_>, mut operations: Vec<Operation>, text: &str) -> Result<GraphProgram> {
+    review_update(solver.attempt, &operations)?;
     mint_operations(solver, &mut operations, text)?;
     Ok(net(solver.attempt, operations))
 }

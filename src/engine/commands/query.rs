@@ -6,6 +6,7 @@ use crate::engine::formats::{self, Each, Formats, Plain, Sink};
 use crate::engine::interpret::Solver;
 use crate::engine::kept_plans;
 use crate::engine::rows::quad;
+use crate::engine::slips::review_query;
 use crate::error::Result;
 use crate::language::{Form, Question};
 use crate::program::algebra::{self, fresh_variable};
@@ -45,6 +46,7 @@ pub fn query(
         }
         let Question { form, mut query } = call.prologue().parse_query(text)?;
         query.dataset = dataset.or(query.dataset);
+        review_query(solver.attempt, &query.pattern, &form.variables());
         match form {
             Form::Select(variables) => formats::solutions(
                 formats.solutions,

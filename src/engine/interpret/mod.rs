@@ -7,6 +7,7 @@
 mod axioms;
 mod change;
 mod evolve;
+mod facts;
 mod instances;
 mod mint;
 mod mint_data;

@@ -1,6 +1,7 @@
 //! A request's graph program, with each change on its way through axioms, constraints and semantics to its final form.
 
 use super::evolve::change_ontology;
+use super::facts::require_facts_kept;
 use super::instances::change_instances;
 use super::solver::Solver;
 use super::steps::run_step;
@@ -24,6 +25,7 @@ pub fn run_program(solver: &mut Solver<'_, '_>, program: &GraphProgram) -> Resul
 
 fn rewrite_and_run(solver: &mut Solver<'_, '_>, change: &Change) -> Result<()> {
     solver.attempt.call.cancellation.check()?;
+    require_facts_kept(solver, change)?;
     if change.stage == Stage::Asked
         && solver.attempt.minds_axioms()
         && let Some(parted) = schema::part(change, solver.data())

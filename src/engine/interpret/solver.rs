@@ -2,6 +2,7 @@
 
 use crate::database::Row;
 use crate::engine::attempt::Attempt;
+use crate::engine::bad_data;
 use crate::engine::execute::{Executor, Packed, Remark};
 use crate::engine::reader::Sink;
 use crate::engine::remote;
@@ -13,10 +14,12 @@ use crate::semantics::Data;
 use crate::sql;
 use crate::term::Output;
 use crate::unfold::{
-    Block, Evaluator, Fetch, Plan, Pushed, Solutions, Split, Table, Unfolder, require_known_functions, unless_failed,
+    Block, Evaluator, Fetch, Plan, Pushed, Solutions, Split, Suspect, Table, Unfolder, require_known_functions,
+    unless_failed,
 };
 use oxrdf::{Quad, Variable};
 use spargebra::algebra::{AggregateExpression, GraphPattern};
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -28,11 +31,13 @@ pub struct Solver<'r, 'a> {
     lets: HashMap<u64, (Vec<Variable>, Solutions)>,
     /// The terms of those that the request lists, which the rewritings look into.
     data: Data,
+    /// Where the patterns so far have left out bad data, if they met any.
+    suspects: RefCell<Vec<Suspect>>,
 }
 
 impl<'r, 'a> Solver<'r, 'a> {
     pub fn new(attempt: &'r mut Attempt<'a>, executor: &'r mut dyn Executor) -> Self {
-        Self { attempt, executor, lets: HashMap::new(), data: Data::new() }
+        Self { attempt, executor, lets: HashMap::new(), data: Data::new(), suspects: RefCell::default() }
     }
 
     pub fn define(&mut self, relation: &Relation, solutions: Solutions) {
@@ -71,7 +76,7 @@ impl<'r, 'a> Solver<'r, 'a> {
     /// With `counts`, each solution comes as often as SPARQL says.
     pub fn solutions(&mut self, query: &Query, variables: &[Variable], counts: bool) -> Result<Solutions> {
         match self.in_sql(query, variables, counts)? {
-            Some(solutions) => Ok(solutions),
+            Some(solutions) => self.warn_of_bad_data(true).map(|()| solutions),
             None => self.values(query, variables, counts),
         }
     }
@@ -95,7 +100,7 @@ impl<'r, 'a> Solver<'r, 'a> {
     ) -> Result<Option<T>> {
         self.require_allowed(query)?;
         let check = || self.attempt.call.cancellation.check();
-        let graphs = self.attempt.view.graphs(&self.lets, self.attempt.options, &check);
+        let graphs = self.attempt.view.graphs(&self.lets, self.attempt.options, &self.suspects, &check);
         Ok(unless_failed(work(Unfolder::new(graphs, query, counts)))?.ok())
     }
 
@@ -127,6 +132,7 @@ impl<'r, 'a> Solver<'r, 'a> {
                 Plan::Split(Split { pattern: GraphPattern::Slice { inner, start: 0, length: Some(limit) }, ..split })
             }
         };
+        self.warn_of_bad_data(true)?;
         collect(|sink| self.carry_out(&plan, variables, sink))
     }
 
@@ -147,7 +153,7 @@ impl<'r, 'a> Solver<'r, 'a> {
         self.require_allowed(query)?;
         let (call, view) = (self.attempt.call, self.attempt.view.clone());
         let check = || call.cancellation.check();
-        let unfolder = Unfolder::new(view.graphs(&self.lets, call.options, &check), query, counts);
+        let unfolder = Unfolder::new(view.graphs(&self.lets, call.options, &self.suspects, &check), query, counts);
         unfolder.plan(&query.pattern, variables, &mut Lookahead { attempt: self.attempt, executor: self.executor })
     }
 
@@ -161,7 +167,13 @@ impl<'r, 'a> Solver<'r, 'a> {
     pub fn evaluate(&mut self, query: &Query, variables: &[Variable], counts: bool, sink: Sink<'_>) -> Result<()> {
         let plan = self.plan(query, variables, counts)?;
         self.remark(Remark::Plan(&plan));
+        self.warn_of_bad_data(matches!(query.pattern, GraphPattern::Slice { .. }))?;
         self.carry_out(&plan, variables, sink)
+    }
+
+    fn warn_of_bad_data(&mut self, may_end_early: bool) -> Result<()> {
+        let suspects = self.suspects.take();
+        if self.executor.writes() { bad_data::warn(self.attempt, suspects, may_end_early) } else { Ok(()) }
     }
 
     pub fn carry_out(&mut self, plan: &Plan, variables: &[Variable], sink: Sink<'_>) -> Result<()> {

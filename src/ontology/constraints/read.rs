@@ -3,6 +3,7 @@
 use super::{Constraint, Side};
 use crate::error::{Error, Result};
 use crate::ontology::Concept;
+use crate::ontology::slips::SHACL;
 use crate::rdf::COMMON_PREFIXES;
 use crate::yaml::{Document, Step};
 use indexmap::IndexMap;
@@ -10,7 +11,7 @@ use itertools::Itertools;
 use oxrdf::NamedNode;
 use oxrdf::vocab::rdf;
 use serde::Deserialize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 type Prefixes = IndexMap<String, String>;
 
@@ -34,13 +35,22 @@ pub fn read(paths: &[PathBuf]) -> Result<Vec<Constraint>> {
     let mut constraints = Vec::new();
     for path in paths {
         let document = Document::read(path)?;
-        let content: Content = document.parse()?;
+        let content: Content =
+            document.parse().map_err(|error| if document.mentions(SHACL) { is_shacl(path) } else { error })?;
+        if content.constraints.is_empty() {
+            tracing::warn!("{} has no constraints", path.display());
+        }
         for (at, entry) in content.constraints.iter().enumerate() {
             let place = || document.place(&[Step::Key("constraints".into()), Step::Index(at)]);
             constraints.push(constraint(entry, &content.prefixes).map_err(|error| error.at(place()))?);
         }
     }
     Ok(constraints)
+}
+
+fn is_shacl(path: &Path) -> Error {
+    Error::mapping(format!("{} is SHACL, which Putback does not read", path.display()))
+        .advise("Constraints are YAML, such as `constraints: [{ if: '?x a :Book', then: '?x :title ?t' }]`.")
 }
 
 fn constraint(entry: &Entry, prefixes: &Prefixes) -> Result<Constraint> {

@@ -58,7 +58,7 @@ pub fn part(change: &Change, data: &Data) -> Option<Parted> {
 }
 
 /// Of SPARQL's operations, only CLEAR and DROP read what is stored rather than what is entailed.
-fn clears_a_graph(each: &mut Foreach) -> bool {
+pub fn clears_a_graph(each: &mut Foreach) -> bool {
     let mut reads_stored = false;
     algebra::walk(Node::Pattern(&mut each.query.pattern), &mut |node| {
         if let Node::Pattern(GraphPattern::Service { name, inner, .. }) = node {

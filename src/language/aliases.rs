@@ -1,0 +1,56 @@
+//! `SELECT (SUM(?n) AS ?t) (?t * 2 AS ?u)` is valid, but spargebra takes `?t` for a variable that was not grouped.
+//! So such a use passes through it as an IRI.
+
+use super::screen::placed_tokens;
+use oxrdf::Variable;
+use spargebra::algebra::Expression;
+
+const DISGUISE: &str = "urn:putback:alias:";
+
+/// One SELECT clause that has not ended yet.
+#[derive(Default)]
+struct Clause<'t> {
+    /// The braces that were open at its start.
+    braces: usize,
+    brackets: usize,
+    aliases: Vec<&'t str>,
+}
+
+/// `None` if no expression of a SELECT uses an earlier one's name.
+pub fn disguised(text: &str) -> Option<String> {
+    let (mut respelt, mut copied) = (String::new(), 0);
+    let (mut clauses, mut braces, mut last) = (Vec::<Clause<'_>>::new(), 0usize, "");
+    for (at, token) in placed_tokens(text) {
+        match (token, clauses.last_mut().filter(|clause| clause.braces == braces)) {
+            _ if token.eq_ignore_ascii_case("select") => clauses.push(Clause { braces, ..Clause::default() }),
+            ("{", clause) => {
+                if clause.is_some_and(|own| own.brackets == 0) {
+                    clauses.pop();
+                }
+                braces += 1;
+            }
+            ("}", _) => braces = braces.saturating_sub(1),
+            ("(", Some(clause)) => clause.brackets += 1,
+            (")", Some(clause)) => clause.brackets = clause.brackets.saturating_sub(1),
+            (_, Some(clause)) if let Some(name) = token.strip_prefix(['?', '$']) => {
+                if last.eq_ignore_ascii_case("as") {
+                    clause.aliases.push(name);
+                } else if clause.brackets > 0 && clause.aliases.contains(&name) {
+                    respelt.extend([&text[copied..at], " <", DISGUISE, name, ">"]);
+                    copied = at + token.len();
+                }
+            }
+            _ => {}
+        }
+        last = token;
+    }
+    (copied > 0).then(|| respelt + &text[copied..])
+}
+
+pub fn restore(expression: &mut Expression) {
+    if let Expression::NamedNode(iri) = expression
+        && let Some(Ok(variable)) = iri.as_str().strip_prefix(DISGUISE).map(Variable::new)
+    {
+        *expression = variable.into();
+    }
+}
