@@ -36,6 +36,7 @@ mod database;
 mod dialect;
 mod engine;
 mod error;
+mod image;
 mod language;
 mod layout;
 mod mapping;
@@ -59,7 +60,7 @@ mod yaml;
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 pub use config::Config;
-pub use engine::{Candidates, Format, Putback, Suggestion};
+pub use engine::{Candidates, Change, Format, Putback, Suggestion};
 pub use error::{Code, Error, Result};
 pub use memory::MeteredAllocator;
 pub use options::{

@@ -19,6 +19,11 @@ pub struct Options {
     /// The PostgreSQL role whose grants and row policies apply.
     #[arg(skip)]
     pub role: Option<String>,
+    /// Who the journal says has made the change.
+    #[arg(skip)]
+    pub actor: Option<String>,
+    #[arg(skip)]
+    pub(crate) idempotency: Option<Idempotency>,
     /// Base IRI for the request, for loaded files and for relative IRIs that a mapping generates
     #[arg(long, env = "PUTBACK_BASE", value_name = "IRI")]
     pub base: Option<String>,
@@ -55,6 +60,12 @@ pub struct Options {
     /// Runs the update, reports what would change, and rolls back
     #[arg(long, env = "PUTBACK_DRY_RUN", value_parser = BoolishValueParser::new())]
     pub dry_run: bool,
+    /// Applies the update only if it would do what the dry run with this digest did
+    #[arg(long, value_name = "DIGEST")]
+    pub expect: Option<String>,
+    /// Records each applied update in Putback's own tables, so that it can be listed and undone
+    #[arg(long, env = "PUTBACK_JOURNAL", value_parser = BoolishValueParser::new())]
+    pub journal: bool,
     /// Whether simple writes are checked too, whose row count would be enough
     #[arg(long, env = "PUTBACK_VERIFY", default_value = "auto", value_name = "MODE")]
     pub verify: Verify,
@@ -72,8 +83,17 @@ pub struct Options {
     pub no_push_down: bool,
 }
 
+/// An `Idempotency-Key`, as hashes.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Idempotency {
+    /// Of the key and of who sent it.
+    pub key: String,
+    /// Of the request that came with it.
+    pub fingerprint: String,
+}
+
 impl Options {
-    pub(crate) const NAMES: [&str; 17] = [
+    pub(crate) const NAMES: [&str; 19] = [
         "base",
         "semantics",
         "on-conflict",
@@ -86,12 +106,18 @@ impl Options {
         "on-bad-data",
         "max-changes",
         "dry-run",
+        "expect",
+        "journal",
         "verify",
         "timeout",
         "max-memory",
         "no-fast-paths",
         "no-push-down",
     ];
+
+    pub(crate) fn has_digest(&self) -> bool {
+        self.dry_run || self.expect.is_some()
+    }
 
     pub(crate) fn most_megabytes(&self) -> u64 {
         self.max_memory.unwrap_or(USUAL_MEGABYTES)
@@ -122,6 +148,8 @@ impl Options {
             "on-bad-data" => self.on_bad_data = word(name, value)?,
             "max-changes" => self.max_changes = Some(value.parse().map_err(|_| invalid("a whole number"))?),
             "dry-run" => self.dry_run = switch()?,
+            "expect" => self.expect = Some(value.trim().to_ascii_lowercase()),
+            "journal" => self.journal = switch()?,
             "verify" => self.verify = word(name, value)?,
             "timeout" => self.timeout = Some(seconds(value).map_err(invalid)?),
             "max-memory" => self.max_memory = Some(megabytes(value).map_err(invalid)?),

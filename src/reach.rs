@@ -236,6 +236,16 @@ pub struct Counts {
 }
 
 impl Counts {
+    /// With those of the table's heirs and partitions.
+    pub fn of(&self, table: &Table, verb: Verb) -> u64 {
+        let own = self.rows.iter().filter(|((own, other), _)| *other == verb && table.family().contains(&own.name));
+        own.map(|(_, rows)| rows).sum()
+    }
+
+    pub fn has(&self, table: &Table) -> bool {
+        Verb::ALL.into_iter().any(|verb| self.of(table, verb) > 0)
+    }
+
     pub fn add(&mut self, table: &Arc<Table>, verb: Verb, rows: u64) {
         if rows > 0 {
             *self.rows.entry((table.clone(), verb)).or_default() += rows;

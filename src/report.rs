@@ -5,13 +5,14 @@ use crate::error::Error;
 use crate::program::table::Choice;
 use crate::sql::Verb;
 use indexmap::IndexMap;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// A report lists this many rows of each table, and this many triples of each kind.
 pub const MOST_LISTED: u64 = 100;
 
 /// What an update did, or in a dry run would do.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Report {
     /// How it ended.
@@ -38,13 +39,19 @@ pub struct Report {
     /// In a dry run, the rows and triples that would change.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub preview: Option<Preview>,
-    /// Why it was refused or failed. Only the report that [`Report::from`] makes of an error has one.
+    /// In a dry run, what `expect` takes in order to apply just these row changes.
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub digest: Option<String>,
+    /// Its number in the journal, if that is on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub change: Option<u64>,
+    /// Why it was refused or failed. Only the report that [`Report::from`] makes of an error has one.
+    #[serde(skip_serializing_if = "Option::is_none", skip_deserializing)]
     pub error: Option<Error>,
 }
 
 /// How an update ended.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Status {
@@ -60,7 +67,8 @@ pub enum Status {
 }
 
 /// How many rows of a table changed, by the database's own count.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct TableChanges {
     /// The table's name.
@@ -100,7 +108,7 @@ impl TableChanges {
 }
 
 /// The first 100 changed rows of each table, and the first 100 triples of each kind.
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Preview {
     /// The rows before and after.
@@ -114,7 +122,7 @@ pub struct Preview {
 }
 
 /// One row before and after. `None` within a row is NULL; a new row lists only the columns that it is given.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct RowChange {
     /// The table's name.
@@ -126,7 +134,7 @@ pub struct RowChange {
 }
 
 /// A triple that comes or goes.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TripleChange {
     /// Its terms as in N-Quads.

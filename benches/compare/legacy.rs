@@ -24,6 +24,9 @@ struct Arena<'a> {
     oxigraph: Option<Oxigraph>,
     subject: Subject,
     results: Vec<(String, Times)>,
+    /// SQL that runs, untimed, before each turn of the SQL and after each turn of either side.
+    before_sql: String,
+    after_turn: String,
 }
 
 impl<'a> Arena<'a> {
@@ -38,6 +41,8 @@ impl<'a> Arena<'a> {
             oxigraph,
             subject,
             results: Vec::new(),
+            before_sql: String::new(),
+            after_turn: String::new(),
         }
     }
 
@@ -97,6 +102,19 @@ impl<'a> Arena<'a> {
         self.subject.db.run(&format!("{drop}; DROP TABLE audit"));
     }
 
+    /// The SQL's side pays for its audit as the journal does: it stores each row before and after.
+    fn audited(&mut self, update: &Update) {
+        let triggers = update.tables.iter().map(|table| {
+            format!("CREATE TRIGGER audit AFTER INSERT OR UPDATE OR DELETE ON {table} FOR EACH ROW EXECUTE FUNCTION audit();")
+        });
+        self.before_sql = triggers.collect();
+        self.after_turn = format!(
+            "{} TRUNCATE audit, putback_change_row, putback_change_triple",
+            update.tables.iter().map(|table| format!("DROP TRIGGER IF EXISTS audit ON {table};")).join("")
+        );
+        self.update(update, &update.sparql());
+    }
+
     /// Runs both in turn on the same rows, and checks that all end in the same state.
     fn update_with(&mut self, update: &Update, sparql: &str, parameters: &str) {
         if !update.name.contains(&self.settings.filter) {
@@ -110,8 +128,10 @@ impl<'a> Arena<'a> {
         let (mut times, mut states, mut rival) = ([Vec::new(), Vec::new()], Vec::new(), None);
         let rounds = self.settings.rounds * if update.is_small { 3 } else { 1 };
         for (round, is_putback) in (0..rounds).cartesian_product([false, true]) {
+            db.run(if is_putback { "" } else { &self.before_sql });
             let work = || if is_putback { self.client.update(sparql, parameters) } else { self.sql.run(&script) };
             times[usize::from(is_putback)].push(timed(work));
+            db.run(&self.after_turn);
             states.extend((round == 0).then(|| self.state(&update.tables)));
             if let (0, true, Some(oxigraph)) = (round, is_putback, &mut self.oxigraph) {
                 oxigraph.send("reset", "");
@@ -233,6 +253,24 @@ pub fn university(settings: &Settings) -> Vec<(String, f64)> {
         );
     }
     ratios
+}
+
+/// What audit triggers usually store: who, when, and the whole row before and after.
+const AUDIT: &str = "
+    CREATE TABLE audit (id bigserial PRIMARY KEY, at timestamptz DEFAULT now(), who text DEFAULT current_user, name text, verb text, old jsonb, new jsonb);
+    CREATE FUNCTION audit() RETURNS trigger LANGUAGE plpgsql AS
+      'BEGIN INSERT INTO audit (name, verb, old, new) VALUES (TG_TABLE_NAME, TG_OP, to_jsonb(OLD), to_jsonb(NEW)); RETURN NULL; END'";
+
+/// Bulk updates with the journal on, beside SQL under a row-level audit trigger.
+pub fn journal(settings: &Settings) {
+    let subject = Subject::legacy(university::filled(Dialect::Postgres, settings.scale)).journalled();
+    subject.db.run(AUDIT);
+    let (mut arena, workload) = (Arena::new(subject, settings, false), Workload::read());
+    heading(&format!("The journal on postgres, scale {}", settings.scale), &COLUMNS);
+    for update in workload.column.iter().chain(&workload.thesis).filter(|update| !update.is_small) {
+        arena.audited(update);
+    }
+    arena.one_cell();
 }
 
 pub fn growth(settings: &Settings) {

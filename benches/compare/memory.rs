@@ -39,6 +39,9 @@ pub fn memory(settings: &Settings) {
         &format!("update {} rows", full.db.rows("SELECT count(*) FROM student")[0]),
         full.command(&["update", &update]).stdout(quiet()),
     );
+    let full = full.journalled();
+    watch("the same with the journal on", full.command(&["update", &update]).stdout(quiet()));
+    watch("undo that", full.command(&["undo", "1"]).stdout(quiet()));
     watch("dump", full.command(&["dump"]).stdout(std::fs::File::create(&file).unwrap()));
     let dumped = fingerprint(&file);
     watch(

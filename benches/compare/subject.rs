@@ -41,6 +41,12 @@ impl Subject {
         own
     }
 
+    pub fn journalled(mut self) -> Self {
+        self.arguments.push("--journal".into());
+        succeed(&mut self.command(&["migrate"]));
+        self
+    }
+
     pub fn command(&self, words: &[&str]) -> Command {
         let mut command = putback(words);
         command.args(&self.arguments);

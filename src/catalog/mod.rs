@@ -48,6 +48,12 @@ impl Catalog {
         self.tables.iter().find(|table| table.name == *name)
     }
 
+    /// A table as `ONLY` shows it, if others inherit from it.
+    pub fn without_heirs(&self, name: &TableName) -> Option<Arc<Table>> {
+        let table = self.table(name)?;
+        Some(if table.has_heirs { Arc::new(Table { only: true, ..(**table).clone() }) } else { table.clone() })
+    }
+
     /// One of Putback's own tables.
     pub fn own_table(&self, name: &str) -> Option<&Arc<Table>> {
         let is_visible =
@@ -77,6 +83,21 @@ pub struct Restrictions {
     pub lacking: HashMap<TableName, Vec<String>>,
 }
 
+impl Restrictions {
+    /// The database's hidden columns take a grant on the whole table.
+    pub fn may_read(&self, table: &Table, column: &Column) -> bool {
+        let is_granted = || {
+            table.columns.iter().any(|own| own.name == column.name)
+                && !self.unreadable.contains(&table.name)
+                && self
+                    .hidden_columns
+                    .get(&table.name)
+                    .is_none_or(|hidden| hidden.iter().all(|name| **name != *column.name))
+        };
+        !self.partly_readable.contains(&table.name) || is_granted()
+    }
+}
+
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct TableName {
     pub schema: Option<Name>,
@@ -103,6 +124,8 @@ pub struct Table {
     /// The primary key, if any, comes first.
     pub keys: Vec<Key>,
     pub foreign_keys: Vec<ForeignKey>,
+    /// The SQL that says which rows are in each partial unique index.
+    pub key_conditions: Vec<String>,
     /// The hidden columns that tell apart the rows of a table without a key.
     pub row_id: Vec<Column>,
     /// The defining query of a view that is not materialised.

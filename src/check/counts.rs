@@ -25,6 +25,8 @@ pub struct Tally {
     /// Those, and the written tables that may store something other than what is written.
     pub(super) intercepted: IndexSet<Arc<Table>>,
     pub(super) cascaded: IndexSet<Arc<Table>>,
+    /// The tables in which a cascade reached rows that were not seen before the writes.
+    pub(super) unseen: IndexSet<Arc<Table>>,
     /// Why the update must be refused, unless a triple that is amiss says it better.
     objection: Option<Error>,
 }
@@ -64,11 +66,6 @@ impl Rest {
         taken
     }
 
-    fn available(&self, table: &Table, verb: Verb) -> u64 {
-        let own = self.0.rows.iter().filter(|((own, other), _)| *other == verb && table.family().contains(&own.name));
-        own.map(|(_, rows)| rows).sum()
-    }
-
     /// Up to `most` rows of a table, its heirs or its partitions.
     fn take(&mut self, table: &Table, verb: Verb, most: u64) -> u64 {
         total(&self.take_where(most, |own, other| other == verb && table.family().contains(&own.name)))
@@ -76,7 +73,7 @@ impl Rest {
 
     /// A row that an update moves to another partition is counted as a delete and an insert.
     fn take_moved(&mut self, table: &Table, most: u64) -> u64 {
-        let moved = most.min(self.available(table, Verb::Delete)).min(self.available(table, Verb::Insert));
+        let moved = most.min(self.0.of(table, Verb::Delete)).min(self.0.of(table, Verb::Insert));
         self.take(table, Verb::Delete, moved);
         self.take(table, Verb::Insert, moved)
     }
@@ -268,6 +265,7 @@ fn settle_rest(check: &Check<'_>, reach: &Reach, hidden: &[TableName], rest: Cou
             Some(cascade) => {
                 tally.rows.add(&cascade.table, verb, rows);
                 tally.cascaded.insert(cascade.table.clone());
+                tally.unseen.insert(cascade.table.clone());
                 let is_shown =
                     check.readers.is_mapped(&table) && check.readers.reading(&table).any(|own| own.reads.sees(cascade));
                 if is_shown && check.options.side_effects != SideEffects::Any {

@@ -1,14 +1,14 @@
-//! The exact difference that a write makes to the graph, for `--side-effects none` and for a dry run.
+//! The exact difference that a write makes to the graph, for `--side-effects none`, a dry run and the journal.
 //!
 //! Only the derivations that a touched row can take part in are compared. They are picked by the same conditions before
 //! the writes and after them, so all others are the same in both states.
 
 use super::change::Check;
-use super::counts::Tally;
-use super::picks::{Images, Keyed, Pick, picks_of_changed};
+use super::picks::{Images, Pick, picks_of_changed};
 use super::readers::Reader;
 use super::touched::{self, Touched};
 use super::transaction::{Size, Transaction, first_of, first_offender, occupied};
+use super::triggered::Triggered;
 use crate::atom::{self, Atom, Atoms};
 use crate::catalog::Table;
 use crate::error::{Code, Result};
@@ -16,9 +16,9 @@ use crate::mapping::{Layer, Rule};
 use crate::options::{OnConflict, SideEffects};
 use crate::program::Refusal;
 use crate::report::{MOST_LISTED, Preview, TripleChange};
-use crate::sql::{Expr, Rows};
+use crate::sql::{Expr, Query, Rows, SETS_IN_A_STATEMENT};
 use crate::term::{Binding, Match, SqlQuad, SqlTerm};
-use crate::unfold::Solutions;
+use crate::unfold::{Block, Solutions};
 use indexmap::IndexMap;
 use itertools::Itertools;
 use std::sync::Arc;
@@ -61,6 +61,8 @@ impl<'a> Observer<'a> {
         for reader in self.check.readers.reading(table) {
             if self.check.options.side_effects == SideEffects::None || reader.is_readable(table, db)? {
                 readers.push(reader);
+            } else {
+                db.journal().note_missing_triples();
             }
         }
         Ok(readers)
@@ -74,26 +76,24 @@ impl<'a> Observer<'a> {
         }
     }
 
-    /// Takes in the rows that triggers have changed, and says whether a rule reads any.
-    pub fn watch_triggered(&mut self, tally: &Tally, db: &mut dyn Transaction) -> Result<bool> {
-        let mut is_read = false;
-        for (table, has_lost_rows) in &tally.changed_by_triggers {
+    /// Takes in the rows that triggers have changed, and says whether their triples must be seen before the writes too.
+    pub fn watch_triggered(&mut self, triggered: &[Triggered], db: &mut dyn Transaction) -> Result<bool> {
+        let mut needs_before = false;
+        for Triggered { table, rows, are_all_new } in triggered {
             if self.check.options.side_effects != SideEffects::None
                 && db.restrictions()?.partly_readable.contains(&table.name)
             {
+                db.journal().note_missing_triples();
                 continue;
             }
-            let readers = self.readers_of(table, db)?;
-            if readers.is_empty() {
-                continue;
-            }
-            is_read = true;
-            let changed = db.changed_rows(table, *has_lost_rows)?.map(|(columns, rows)| Keyed::listed(&columns, &rows));
-            for reader in readers {
-                self.watch(reader, changed.as_ref().and_then(|changed| picks_of_changed(reader, table, changed)));
+            for reader in self.readers_of(table, db)? {
+                let picks = rows.as_ref().and_then(|changed| picks_of_changed(reader, table, changed));
+                // A rule that is now compared whole has lost the picks by which it was seen before.
+                needs_before |= picks.is_none() || !are_all_new;
+                self.watch(reader, picks);
             }
         }
-        Ok(is_read)
+        Ok(needs_before)
     }
 
     pub fn look_before(&mut self, db: &mut dyn Transaction) -> Result<()> {
@@ -131,12 +131,39 @@ impl<'a> Observer<'a> {
         }
     }
 
+    /// The derivations that may have gone, and those that may have come, each with which of the two they are.
+    fn sides(&self) -> [(bool, Vec<Atom>); 2] {
+        let after = self.watches.values().flat_map(|watch| watch.derivations(false)).collect();
+        [(false, self.before.clone()), (true, after)]
+    }
+
+    /// Those of some derivations whose triples have really come, or gone.
+    fn changed(&self, atoms: &[Atom], is_gained: bool) -> Solutions {
+        let has_changed = |quad: &SqlQuad| if is_gained { self.is_new(quad) } else { self.is_gone(quad) };
+        atoms.iter().map(|atom| atom.only_if(has_changed(&atom.quad)).block()).collect()
+    }
+
+    pub fn record(&self, db: &mut dyn Transaction) -> Result<()> {
+        let in_texts = |block: &Block| {
+            block.rows.clone().select(atom::quad_of(block).terms().into_iter().map(Binding::text_key).collect())
+        };
+        for (is_gained, watched) in self.sides() {
+            for blocks in self.changed(&watched, is_gained).0.chunks(SETS_IN_A_STATEMENT) {
+                db.journal().record_triples(
+                    is_gained,
+                    Query::union(blocks.iter().map(in_texts).collect()),
+                    self.size,
+                )?;
+            }
+        }
+        Ok(())
+    }
+
     pub fn compare(&self, asked: &Atoms, preview: &mut Preview, db: &mut dyn Transaction) -> Result<()> {
         let options = self.check.options;
-        let after = self.watches.values().flat_map(|watch| watch.derivations(false)).collect_vec();
-        for (is_gained, watched) in [(false, &self.before), (true, &after)] {
+        for (is_gained, watched) in self.sides() {
             let (mut named, mut unnamed) = (Vec::new(), Vec::new());
-            for atom in watched {
+            for atom in &watched {
                 let is_named = self.is_named(asked, &atom.quad, is_gained);
                 unnamed.push(atom.only_if(Expr::all(is_named.disjuncts().iter().cloned().map(Expr::not))));
                 named.push(atom.only_if(is_named));
@@ -146,16 +173,12 @@ impl<'a> Observer<'a> {
                 let places = occupied(unnamed.iter().map(|atom| atom.block().rows).enumerate(), db)?;
                 unnamed = places.into_iter().map(|at| unnamed[at].clone()).collect();
             }
-            let has_changed = |quad: &SqlQuad| if is_gained { self.is_new(quad) } else { self.is_gone(quad) };
-            let changed = |atoms: Vec<Atom>| -> Solutions {
-                atoms.iter().map(|atom| atom.only_if(has_changed(&atom.quad)).block()).collect()
-            };
-            let unnamed = changed(unnamed);
+            let unnamed = self.changed(&unnamed, is_gained);
             if options.side_effects == SideEffects::None {
                 forbid(&unnamed, is_gained, db)?;
             }
             if options.dry_run {
-                list(&changed(named), is_gained, "asked", self.size, preview, db)?;
+                list(&self.changed(&named, is_gained), is_gained, "asked", self.size, preview, db)?;
                 list(&unnamed, is_gained, "side effect", self.size, preview, db)?;
             }
         }

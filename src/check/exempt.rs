@@ -20,7 +20,7 @@ struct Named<'a> {
 
 impl Check<'_> {
     pub fn is_exempt(&self) -> bool {
-        !self.is_observed() && self.is_count_enough()
+        !self.is_observed() && !self.needs_rows() && self.is_count_enough()
     }
 
     pub(super) fn is_count_enough(&self) -> bool {

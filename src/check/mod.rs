@@ -6,24 +6,32 @@
 //! 1. Did the planned rows change, and no others? ([`counts`])
 //! 2. Is every inserted triple there, and every deleted one gone? ([`asked`])
 //! 3. Did any other triple go that may not? ([`losses`], or for the exact answer [`difference`])
+//!
+//! The rows that it looks at also give the [`digest`], and the journal its entry ([`recorder`]).
 
 mod asked;
 mod change;
 mod counts;
 mod difference;
+mod digest;
 mod exempt;
 mod listing;
 mod losses;
 mod picks;
 mod readers;
+mod recorder;
+mod region;
 mod touched;
 mod transaction;
+mod triggered;
 
 pub use change::{Check, Unmet};
 pub use counts::Tally;
+pub use digest::Digest;
 pub use readers::Readers;
-pub use transaction::{Size, Strays, Transaction, Written};
+pub use transaction::{Journal, Size, Strays, Transaction, Written};
 
+use crate::atom::Atoms;
 use crate::error::Result;
 use crate::options::SideEffects;
 use crate::reach::Reach;
@@ -32,6 +40,8 @@ use change::touch_of;
 use difference::Observer;
 use listing::Listing;
 use losses::AtRisk;
+use recorder::Recorder;
+use touched::Touched;
 
 const SAMPLED_TABLES: usize = 20;
 
@@ -48,54 +58,108 @@ impl Check<'_> {
         Reach { is_unbounded: reach.is_unbounded || self.has_waiting_triggers, ..reach }
     }
 
+    /// Whether the triples that come and go are compared with the request.
+    fn is_compared(&self) -> bool {
+        self.options.dry_run || self.options.side_effects == SideEffects::None
+    }
+
+    fn is_journalled(&self) -> bool {
+        self.options.journal && !self.options.dry_run
+    }
+
     /// Whether the exact difference to the graph is wanted.
     fn is_observed(&self) -> bool {
-        self.options.dry_run || self.options.side_effects == SideEffects::None
+        self.is_compared() || self.is_journalled()
+    }
+
+    fn writes_views(&self) -> bool {
+        self.planned.iter().any(|planned| planned.table.is_view)
+    }
+
+    /// Whether each row that changes is wanted, mapped or not.
+    fn needs_rows(&self) -> bool {
+        self.options.has_digest() || self.is_journalled()
     }
 
     /// Looks at the rows, has them written, and looks again. After an error the transaction must be rolled back.
     /// `is_foreseen` says that the tables are sure to be as the catalog has them.
-    pub fn run(&self, is_foreseen: bool, db: &mut dyn Transaction) -> Result<Outcome> {
-        let is_count_enough = is_foreseen && self.is_count_enough();
+    pub fn run(&self, is_foreseen: bool, digest: Option<&mut Digest>, db: &mut dyn Transaction) -> Result<Outcome> {
+        let (reach, is_count_enough) = (self.reach(), is_foreseen && self.is_count_enough());
+        let mut touched = None;
+        if let Some(digest) = digest {
+            digest.add(self, touched.insert(touched::find(self, &reach, db)?), db)?;
+        }
         if is_count_enough && !self.is_observed() {
             return self.run_exempt(db);
         }
-        let reach = self.reach();
-        if is_count_enough
-            && self.is_fused
-            && self.planned.len() > SAMPLED_TABLES
-            && self.shows_only_what_is_asked(&reach)
-        {
+        let is_sample_enough = is_count_enough && self.is_fused && !self.is_journalled();
+        if is_sample_enough && self.planned.len() > SAMPLED_TABLES && self.shows_only_what_is_asked(&reach) {
             return self.run_on_sample(&reach, db);
         }
-        let asked = asked::hold(self.asked, self.size, db)?;
-        let touched = touched::find(self, &reach, db)?;
-        let at_risk = if is_count_enough { AtRisk::default() } else { losses::at_risk(self, &asked, &touched, db)? };
-        let listing = if self.options.dry_run { Listing::before(&touched, db)? } else { Listing::default() };
-        let mut observer = Observer::before(self, &touched, db)?;
+        let touched = touched.map_or_else(|| touched::find(self, &reach, db), Ok)?;
+        self.run_in_full(&reach, &touched, is_count_enough, db)
+    }
 
-        let may_write_again = self.is_observed() && reach.has_triggers();
-        if may_write_again {
-            db.mark()?;
-        }
-        let mut tally = self.write(&reach, &touched, db)?;
-        // Only now is it known which other rows the triggers change, and their triples must be seen before the writes too.
-        if may_write_again && observer.watch_triggered(&tally, db)? {
-            db.take_back()?;
-            observer.look_before(db)?;
-            tally = self.write(&reach, &touched, db)?;
-            observer.watch_triggered(&tally, db)?;
-        }
+    fn run_in_full(
+        &self,
+        reach: &Reach,
+        touched: &[Touched],
+        is_count_enough: bool,
+        db: &mut dyn Transaction,
+    ) -> Result<Outcome> {
+        let needs_asked = self.is_compared() || !is_count_enough;
+        let asked = if needs_asked { asked::hold(self.asked, self.size, db)? } else { Atoms::default() };
+        let at_risk = if is_count_enough { AtRisk::default() } else { losses::at_risk(self, &asked, touched, db)? };
+        let listing = if self.options.dry_run { Listing::before(touched, db)? } else { Listing::default() };
+        let mut observer = Observer::before(self, touched, db)?;
+        let mut recorder = Recorder::before(self, touched, db)?;
+
+        let tally = self.write_watched(reach, touched, &mut observer, &mut recorder, db)?;
 
         if !is_count_enough {
             asked::require(self, &asked, &tally, db)?;
         }
         at_risk.require_kept(self, db)?;
         let mut preview = Preview::default();
-        observer.compare(&asked, &mut preview, db)?;
+        if self.is_compared() {
+            observer.compare(&asked, &mut preview, db)?;
+        }
         tally.require_complete()?;
         listing.after(&mut preview, db)?;
+        if self.is_journalled() {
+            recorder.after(&tally, db)?;
+            observer.record(db)?;
+        }
         Ok(Outcome { tally, preview })
+    }
+
+    /// Which rows the triggers change is known only afterwards. If those must be seen beforehand too, the writes run twice.
+    fn write_watched(
+        &self,
+        reach: &Reach,
+        touched: &[Touched],
+        observer: &mut Observer<'_>,
+        recorder: &mut Recorder<'_>,
+        db: &mut dyn Transaction,
+    ) -> Result<Tally> {
+        let may_write_elsewhere = reach.has_triggers() || self.is_journalled() && self.writes_views();
+        if !self.is_observed() || !may_write_elsewhere {
+            return self.write(reach, touched, db);
+        }
+        db.mark()?;
+        let tally = self.write(reach, touched, db)?;
+        let triggered = triggered::find(self, &tally, db)?;
+        if !(observer.watch_triggered(&triggered, db)? | recorder.watch_triggered(&triggered, &tally, db)?) {
+            return Ok(tally);
+        }
+        db.take_back()?;
+        observer.look_before(db)?;
+        recorder.look_before(db)?;
+        let tally = self.write(reach, touched, db)?;
+        let triggered = triggered::find(self, &tally, db)?;
+        observer.watch_triggered(&triggered, db)?;
+        recorder.watch_triggered(&triggered, &tally, db)?;
+        Ok(tally)
     }
 
     /// For an exempt write, the first question alone. Where one statement finds its rows itself, its count is all there is.
@@ -124,7 +188,7 @@ impl Check<'_> {
         Ok(Outcome { tally, preview })
     }
 
-    fn write(&self, reach: &Reach, touched: &[touched::Touched], db: &mut dyn Transaction) -> Result<Tally> {
+    fn write(&self, reach: &Reach, touched: &[Touched], db: &mut dyn Transaction) -> Result<Tally> {
         let (written, counts) = db.write(reach, &|statement| counts::strays(statement, touched))?;
         counts::tally(self, reach, &touched::hidden(self, reach, db)?, touched, &written, counts)
     }

@@ -20,9 +20,10 @@ pub struct Pick {
 }
 
 /// Rows by the values of some columns.
+#[derive(Clone)]
 pub struct Keyed {
-    rows: Rows,
-    values: Values,
+    pub rows: Rows,
+    pub values: Values,
 }
 
 impl Keyed {
@@ -78,7 +79,7 @@ impl<'t> Images<'t> {
     }
 
     /// What finds the rows in either state.
-    fn identities(&self) -> Option<Vec<Keyed>> {
+    pub fn identities(&self) -> Option<Vec<Keyed>> {
         let own = self.touched.rows.refreshed();
         let keyed = |values| Keyed { rows: own.rows.clone(), values };
         if own.verb == Verb::Insert {

@@ -83,6 +83,27 @@ impl Readers {
         places.map(|at| &self.all[*at]).filter(|reader| reader.rule.layer.is_shown())
     }
 
+    /// All that the rules of the graph read.
+    pub fn reads(&self) -> impl Iterator<Item = &Read> {
+        self.all.values().filter(|reader| reader.rule.layer.is_shown()).flat_map(|reader| reader.reads.all())
+    }
+
+    /// Whether a rule reads a column.
+    pub fn has_column(&self, table: &Table, name: &Name) -> bool {
+        let mut reads = self.reading(table).flat_map(|reader| reader.reads.all());
+        reads.any(|read| read.table.overlaps(table) && read.columns.contains(name))
+    }
+
+    pub(super) fn shows_as_literal(&self, table: &Table, name: &Name) -> bool {
+        self.reading(table).any(|reader| {
+            let literals = reader.rule.quad.object.cases.iter().filter(|case| case.term.is_literal().is_true());
+            let mut columns = literals.flat_map(|case| case.term.slots()).flat_map(|slot| slot.value.columns());
+            columns.any(|(alias, own)| {
+                own == *name && reader.reads.scans.get(&alias).is_some_and(|read| read.table.overlaps(table))
+            })
+        })
+    }
+
     pub(super) fn is_mapped(&self, table: &Table) -> bool {
         self.reading(table).any(|reader| reader.reads.all().any(|read| read.table.overlaps(table)))
     }

@@ -30,6 +30,11 @@ impl Touched {
     }
 }
 
+/// Whether [`find`] may have stopped before the end of a cascade.
+pub fn is_cut_short(check: &Check<'_>, touched: &[Touched]) -> bool {
+    touched.len() >= check.planned.len() + MOST_STEPS
+}
+
 pub fn size_of(touched: &[Touched]) -> Size {
     if touched.iter().map(|own| own.count).sum::<u64>() <= FEW { Size::Few } else { Size::Many }
 }
@@ -77,9 +82,7 @@ fn is_worth_following(check: &Check<'_>, reach: &Reach, cascade: &Cascade<'_>) -
         let onward = Reach::of(vec![cascade.touch.clone()], check.catalog);
         onward.touches().any(|touch| check.readers.is_mapped(&touch.table))
     };
-    check.options.dry_run
-        || reach.has_triggers()
-        || (check.options.side_effects != SideEffects::Any && leads_to_mapped())
+    check.needs_rows() || reach.has_triggers() || (check.options.side_effects != SideEffects::Any && leads_to_mapped())
 }
 
 fn reads_tables(planned: &PlannedRows) -> bool {

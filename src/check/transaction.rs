@@ -4,6 +4,7 @@ use crate::atom;
 use crate::catalog::{Column, Restrictions, Table};
 use crate::database::Row;
 use crate::error::{Error, Result};
+use crate::image::Part;
 use crate::reach::{Counts, Reach};
 use crate::sql::{Query, Relation, Rows, SETS_IN_A_STATEMENT, Statement, Verb, occupancy, occupied_numbers};
 use crate::term::Output;
@@ -36,11 +37,13 @@ pub type Strays<'a> = &'a dyn Fn(&Statement) -> Option<(Query, Error)>;
 /// What the check needs of the transaction.
 pub trait Transaction {
     fn rows(&mut self, query: &Query) -> Result<Vec<Row>>;
+    fn each_row(&mut self, query: &Query, sink: &mut dyn FnMut(Row)) -> Result<()>;
     fn first_rows(&mut self, query: &Query, most: u64) -> Result<Vec<Row>>;
     fn count(&mut self, rows: &Rows) -> Result<u64>;
     /// Evaluates a relation now, whatever is written later.
     fn hold(&mut self, relation: &Relation, query: &Query, size: Size) -> Result<()>;
     fn hold_solutions(&mut self, label: &str, solutions: &Solutions, size: Size) -> Result<Solutions>;
+    fn journal(&mut self) -> &mut dyn Journal;
     fn restrictions(&mut self) -> Result<Arc<Restrictions>>;
     /// Runs the planned writes, and then the triggers that would wait for the commit.
     /// Right before a statement that only prepares or completes another, `strays` gives a query that must have no rows.
@@ -50,6 +53,17 @@ pub trait Transaction {
     /// Marks the state that [`Self::take_back`] returns to.
     fn mark(&mut self) -> Result<()>;
     fn take_back(&mut self) -> Result<()>;
+}
+
+/// The entry that the request will have in the journal.
+pub trait Journal {
+    /// Stores the images of some rows, an old and a new one each, and says how many rows there were.
+    fn record_rows(&mut self, part: Part, images: Query, size: Size) -> Result<u64>;
+    /// Stores some quads, each term as its text key.
+    fn record_triples(&mut self, is_gained: bool, quads: Query, size: Size) -> Result<()>;
+    /// `why` continues "it cannot be undone, because".
+    fn forbid_undo(&mut self, why: String);
+    fn note_missing_triples(&mut self);
 }
 
 pub fn terms(output: Option<Output>, db: &mut dyn Transaction) -> Result<Vec<Terms>> {

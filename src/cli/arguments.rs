@@ -27,7 +27,7 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Builds a sample database, runs a few updates, and shows the SQL and the changed rows
+    /// Builds a sample database, runs a few updates, shows the SQL and the changed rows, and undoes one
     Demo,
     /// Applies an update whole, or refuses it and changes nothing
     #[command(
@@ -54,6 +54,30 @@ pub enum Command {
         /// The graph for its triples
         #[arg(long, value_name = "IRI")]
         graph: Option<String>,
+        #[command(flatten)]
+        store: Store,
+    },
+    /// Lists the journal's changes, or shows one with its triples
+    #[command(after_help = "Example:\n  putback history --config shop/putback.yaml")]
+    History {
+        /// The change to show
+        #[arg(value_name = "N", conflicts_with = "prune")]
+        change: Option<u64>,
+        /// How many to list at most, the latest first
+        #[arg(long, default_value_t = 20, value_name = "N")]
+        limit: u64,
+        /// Drops the changes that are older than so many days
+        #[arg(long, value_name = "DAYS")]
+        prune: Option<u32>,
+        #[command(flatten)]
+        store: Store,
+    },
+    /// Puts back the cells and rows that a journalled change touched
+    #[command(after_help = "Example:\n  putback undo 7 --config shop/putback.yaml --dry-run")]
+    Undo {
+        /// Its number in `putback history`
+        #[arg(value_name = "N")]
+        change: u64,
         #[command(flatten)]
         store: Store,
     },
@@ -158,6 +182,8 @@ impl Command {
             | Self::Migrate(store)
             | Self::Normalize(store)
             | Self::Load { store, .. }
+            | Self::History { store, .. }
+            | Self::Undo { store, .. }
             | Self::Dump { store, .. }
             | Self::Bootstrap { store, .. }
             | Self::Suggest { store, .. }

@@ -1,7 +1,7 @@
 //! What each command does.
 
 use super::arguments::{Cli, Command, Request};
-use super::{demo, input, output};
+use super::{demo, input, journal, output};
 use crate::bootstrap::{self, Selection};
 use crate::config::Config;
 use crate::dialect::{database_file, may_hold_secret};
@@ -21,6 +21,12 @@ pub async fn run(command: &Command, config: Config) -> Result<()> {
         Command::Query { request, format } => job.query(request, *format).await,
         Command::Explain(request) => job.explain(request).await,
         Command::Load { file, graph, .. } => job.load(file, graph.clone()).await,
+        Command::History { prune: Some(days), .. } => job.prune(*days).await,
+        Command::History { change: Some(number), .. } => job.details(*number).await,
+        Command::History { limit, .. } => job.history(*limit).await,
+        Command::Undo { change, .. } => {
+            job.change(async |putback| putback.undo(*change, &job.config.options).await).await
+        }
         Command::Dump { entailed, .. } => job.dump(*entailed).await,
         Command::Check(_) => job.check().await,
         Command::Migrate(_) => job.migrate().await,
@@ -132,6 +138,30 @@ impl Job {
         .await
     }
 
+    async fn history(&self, most: u64) -> Result<()> {
+        self.with_store(async |putback| {
+            journal::list(&putback.history(None, most, &self.config.options).await?, self.as_json)
+        })
+        .await
+    }
+
+    async fn details(&self, number: u64) -> Result<()> {
+        self.with_store(async |putback| {
+            let details =
+                putback.call(&self.config.options, move |call| engine::commands::details(call, number)).await?;
+            journal::details(&details, putback, self.as_json)
+        })
+        .await
+    }
+
+    async fn prune(&self, days: u32) -> Result<()> {
+        let options = &self.config.options;
+        self.with_store(async |putback| {
+            journal::pruned(putback.prune(days, options).await?, options.dry_run, self.as_json)
+        })
+        .await
+    }
+
     async fn dump(&self, entailed: bool) -> Result<()> {
         self.with_store(async |putback| {
             // On a terminal the quads themselves show the progress.
@@ -195,7 +225,7 @@ impl Job {
     async fn serve(&self, is_demo: bool, settings: &server::Settings) -> Result<()> {
         let (_folder, config) = if is_demo {
             let ((folder, sample), given) = (demo::sample().await?, self.config.clone());
-            let options = Options { base: sample.options.base.clone(), ..given.options };
+            let options = Options { base: sample.options.base.clone(), journal: true, ..given.options };
             (Some(folder), Config { options, allow: given.allow, ..sample })
         } else {
             (None, self.config()?.clone())

@@ -41,10 +41,11 @@ pub async fn sample() -> Result<(TempDir, Config)> {
         ),
         false,
     )?;
-    let config = Config {
+    let mut config = Config {
         db: folder.path().join("bookshop.db").display().to_string(),
         ..Config::read(folder.path().join("mappings/bookshop/putback.yaml"))?
     };
+    config.options.journal = true;
     Putback::migrate(&config).await?;
     Ok((folder, config))
 }
@@ -57,6 +58,13 @@ pub async fn run() -> Result<()> {
         output::print(&format!("\n{}\n{}\n\n", paint(BOLD, &format!("{number}. {title}")), indented(update)))?;
         output::print(&format!("{}\n", indented(&outcome(&putback, update).await?.join("\n"))))?;
     }
+    output::print(&format!(
+        "\n{}\n   putback undo 1\n\n",
+        paint(BOLD, &format!("{}. Take the new prices back", TOUR.len() + 1))
+    ))?;
+    let preview = putback.undo(1, &Options { dry_run: true, ..putback.options() }).await?.preview.unwrap_or_default();
+    let summary = output::summary(&putback.undo(1, &putback.options()).await?, &putback);
+    output::print(&format!("{}\n", indented(&preview.rows.iter().map(output::row_line).chain(summary).join("\n"))))?;
     putback.close().await;
     output::print(
         "\nNext: `putback serve --demo` opens this sample in the console, and\n`putback bootstrap --db URL --out DIR` maps a database of your own.\n",

@@ -4,6 +4,7 @@ mod arguments;
 mod commands;
 mod demo;
 mod input;
+mod journal;
 mod output;
 mod settings;
 

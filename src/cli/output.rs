@@ -106,7 +106,7 @@ fn report_text(report: &Report, putback: &Putback) -> String {
     lines.join("\n") + "\n"
 }
 
-fn table_counts(tables: &[TableChanges]) -> String {
+pub fn table_counts(tables: &[TableChanges]) -> String {
     let table = |own: &TableChanges| {
         let counts = [(own.inserted, "inserted"), (own.updated, "updated"), (own.deleted, "deleted")];
         let counts = counts.iter().filter(|(count, _)| *count > 0).map(|(count, verb)| format!("{count} {verb}"));
@@ -118,8 +118,13 @@ fn table_counts(tables: &[TableChanges]) -> String {
 pub fn summary(report: &Report, putback: &Putback) -> Vec<String> {
     let changes = if report.rows.is_empty() { "No row changes.".into() } else { table_counts(&report.rows) };
     let triggered = (!report.triggered.is_empty()).then(|| format!("By triggers: {}", table_counts(&report.triggered)));
-    let head =
-        if report.status == Status::DryRun { paint(YELLOW, "Dry run, rolled back.") } else { paint(GREEN, "Applied.") };
+    let head = match report.change {
+        _ if report.status == Status::DryRun => paint(YELLOW, "Dry run, rolled back."),
+        Some(number) => paint(GREEN, &format!("Applied as change {number}.")),
+        None => paint(GREEN, "Applied."),
+    };
+    let digest = report.digest.as_ref().filter(|_| !report.rows.is_empty());
+    let digest = digest.map(|digest| paint(DIM, &format!("To apply just this: --expect {digest}")));
     let minted = report.minted.iter().map(|(label, iri)| putback.abbreviate(&format!("_:{label} became <{iri}>")));
     let choices = report.choices.iter().map(|choice| {
         let scores = choice.alternatives.iter().map(|each| format!("{} {}", each.id, each.score)).join(", ");
@@ -131,6 +136,7 @@ pub fn summary(report: &Report, putback: &Putback) -> Vec<String> {
         .chain(skipped)
         .chain(triggered)
         .map(|line| printable(&line))
+        .chain(digest)
         .chain([format!("{head} {}", printable(&changes))])
         .collect()
 }
@@ -141,7 +147,7 @@ fn preview_lines(preview: &Preview, putback: &Putback) -> Vec<String> {
     rows.chain(preview.truncated.then(|| paint(DIM, "… and more"))).collect()
 }
 
-fn triple_line(change: &TripleChange, putback: &Putback) -> String {
+pub fn triple_line(change: &TripleChange, putback: &Putback) -> String {
     let (sign, colour) = if change.inserted { ('+', GREEN) } else { ('-', RED) };
     let reason = if change.reason == "asked" {
         String::new()

@@ -34,6 +34,7 @@ impl Invocation {
         if let Some(store) = self.command.store() {
             override_sources(store, &mut config);
             self.override_options(&mut config.options)?;
+            config.options.actor = ["USER", "USERNAME"].into_iter().find_map(|name| std::env::var(name).ok());
         }
         if let Some(base) = &config.options.base {
             oxrdf::NamedNodeRef::new(base).map_err(|error| {

@@ -23,7 +23,7 @@ pub struct OwnMigration {
 }
 
 pub enum Migrations<'a> {
-    /// The overlay and the resolution log.
+    /// The overlay, the resolution log and the journal.
     Own(&'a [OwnMigration]),
     Folder(&'a Path),
 }

@@ -15,6 +15,17 @@ pub trait Control {
     /// What this transaction's role may not do.
     fn restrictions(&self, session: &mut Session, catalog: &Catalog) -> Result<Restrictions>;
 
+    /// Whether a row policy applies to this transaction's role in one of these tables.
+    fn is_under_policy(&self, session: &mut Session, tables: &[Arc<Table>]) -> Result<bool>;
+    /// The name of the user who logged in, or NULL. It holds only without a role.
+    fn login(&self) -> Expr;
+    /// Goes on under a role, or under the user who logged in.
+    fn take_role(&self, session: &mut Session, role: Option<&str>) -> Result<()>;
+    /// Lets the session read a temporary table under any role.
+    fn share_temporary(&self, session: &mut Session, name: &str) -> Result<()>;
+    /// Waits for the commit of any other transaction that has called this for the same table.
+    fn queue_for_commit(&self, session: &mut Session, table: &Table) -> Result<()>;
+
     fn defer_constraints(&self, session: &mut Session) -> Result<()>;
     /// Fails now if a deferred constraint would fail the commit.
     fn check_constraints(&self, session: &mut Session) -> Result<()>;

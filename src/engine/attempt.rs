@@ -2,12 +2,14 @@
 
 use super::call::Call;
 use super::execute::Miss;
+use super::journal::Entry;
 use super::model::Model;
 use super::reader::Reader;
 use super::relations::Relations;
 use super::rows::Terms;
 use super::view::View;
 use crate::catalog::{Name, Restrictions, Table};
+use crate::check::Digest;
 use crate::database::{Row, Session};
 use crate::dialect::Control;
 use crate::error::{Code, Error, Result};
@@ -33,6 +35,10 @@ pub struct Attempt<'a> {
     pub report: Report,
     pub postponed: Postponed,
     pub lessons: Lessons,
+    /// For a dry run, and for `expect`.
+    pub digest: Option<Digest>,
+    /// It is stored only if the journal is on.
+    pub entry: Entry,
 }
 
 /// What waits for the end of the transaction.
@@ -80,7 +86,14 @@ impl<'a> Attempt<'a> {
             report: Report { preview: options.dry_run.then(Preview::default), ..Report::default() },
             postponed: Postponed::default(),
             lessons: Lessons::default(),
+            digest: options.has_digest().then(Digest::new),
+            entry: Entry::new(),
         })
+    }
+
+    /// How the label of a new blank node starts. The digest must be able to tell that it is new.
+    pub fn label_start(&self, start: &str) -> String {
+        format!("{start}{}", self.digest.as_ref().map_or("", Digest::label_mark))
     }
 
     pub fn control(&self) -> &'static dyn Control {

@@ -74,6 +74,10 @@ impl Call<'_> {
         Self { warnings, now: self.now.clone(), ..*self }
     }
 
+    pub(super) fn with_options<'o>(&'o self, options: &'o Options) -> Call<'o> {
+        Call { options, warnings: self.warnings.clone(), now: self.now.clone(), ..*self }
+    }
+
     /// The model for this call's role. A layout's tables are Putback's own, and the same for all.
     pub(super) fn model(&self) -> Result<Arc<Model>> {
         let Engine { config, database, .. } = self.engine;

@@ -4,6 +4,7 @@ use super::bad_data;
 use super::call::{Call, Engine, blocking};
 use super::commands::{self, Candidates, Suggestion};
 use super::formats::{self, Format};
+use super::journal::Change;
 use super::model::Model;
 use crate::catalog::{Catalog, Dialect};
 use crate::config::Config;
@@ -30,13 +31,16 @@ impl Putback {
             .await
     }
 
-    /// Applies the configuration's migrations, or with none, creates Putback's own optional tables.
+    /// Applies the configuration's migrations. With none, or with the journal on, creates Putback's own optional tables.
     /// Creates a missing SQLite file. Says how many migrations there are.
     pub async fn migrate(config: &Config) -> Result<usize> {
         let database = dialect::open(&config.db, true)?;
-        let folder = config.migrations.clone();
+        let (folder, has_journal) = (config.migrations.clone(), config.options.journal);
         let own = Migrations::Own(database.dialect().backend().own_migrations());
         blocking(Cancellation::default(), move |_| {
+            if folder.is_some() && has_journal {
+                migrate(&database, &own)?;
+            }
             migrate(&database, &folder.as_deref().map_or(own, Migrations::Folder))
         })
         .await
@@ -90,6 +94,21 @@ impl Putback {
         let file = file.into();
         let graph = graph.map(str::to_owned);
         self.call(options, move |call| commands::load(call, &file, graph.as_deref(), &|_| {})).await
+    }
+
+    /// Up to `most` changes from the journal, the latest first. With `before`, only those below that number.
+    pub async fn history(&self, before: Option<u64>, most: u64, options: &Options) -> Result<Vec<Change>> {
+        self.call(options, move |call| commands::history(call, before, most)).await
+    }
+
+    /// Puts back the cells and rows that a journalled change touched, as a change of its own.
+    pub async fn undo(&self, change: u64, options: &Options) -> Result<Report> {
+        self.call(options, move |call| commands::undo(call, change, commands::Shown::All)).await
+    }
+
+    /// Drops the journal's changes that are older than so many days, and says how many they were.
+    pub async fn prune(&self, days: u32, options: &Options) -> Result<u64> {
+        self.call(options, move |call| commands::prune(call, days)).await
     }
 
     /// Streams the answer to a query into `output`, and gives that back. A format that does not suit the query's form gives way to JSON or Turtle.

@@ -36,7 +36,7 @@ const AT_ONCE: Duration = Duration::from_millis(50);
 /// Applies an update by the plan for its shape, and says whether there is one.
 pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
     let options = attempt.options;
-    if attempt.lessons.is_careful || options.no_fast_paths || options.dry_run {
+    if attempt.lessons.is_careful || options.no_fast_paths || options.has_digest() || options.journal {
         return Ok(false);
     }
     let Some((shape, values)) = lifted(attempt, text) else { return Ok(false) };

@@ -1,8 +1,8 @@
 //! Everything that is loaded once: the catalog, the mapping, the files, and the views of them that requests have needed.
 
 use super::count_cache::CountCache;
-use super::remote;
 use super::view::View;
+use super::{journal, remote};
 use crate::catalog::{Catalog, Column, Restrictions, SqlText, Table};
 use crate::config::Config;
 use crate::database::{Access, Cancellation, Database, Session};
@@ -74,6 +74,9 @@ impl Model {
             Self::read(config, files.into(), &None, &mut Session::begin(database, Access::Read, None, cancellation))?;
         Rules { constraints: &model.files.constraints, ontology: &model.ontology }.check()?;
         overlaid(&model.mapping, &model.catalog, config.options.overlay)?;
+        if config.options.journal {
+            journal::require_tables(&model.catalog)?;
+        }
         Ok(model)
     }
 
@@ -132,6 +135,14 @@ impl Model {
         };
         self.of_roles.lock().unwrap_or_else(PoisonError::into_inner).insert(role.into(), own.clone());
         Ok(own.unwrap_or(self))
+    }
+
+    /// Whether the mapping's SQL, or a view behind it, asks who is reading.
+    pub fn depends_on_role(&self) -> bool {
+        const SIGNS: [&str; 4] = ["current_user", "current_role", "pg_has_role", "current_setting"];
+        let views = self.mapped_views.iter().filter_map(|view| view.definition.as_ref());
+        let mut texts = self.mapping_files.iter().map(|file| &file.text).chain(views).map(|text| text.to_lowercase());
+        self.catalog.dialect.capabilities().has_roles && texts.any(|text| SIGNS.iter().any(|sign| text.contains(sign)))
     }
 
     fn plans_like(&self, other: &Self) -> bool {

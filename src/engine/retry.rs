@@ -5,6 +5,7 @@ use super::broken_keys;
 use super::call::Call;
 use super::execute::recall_misses;
 use super::interpret::choose_view;
+use super::journal;
 use super::model::Model;
 use crate::database::{Access, Session};
 use crate::error::{Code, Error, Result};
@@ -21,8 +22,8 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 type Work<'w> = &'w mut dyn FnMut(&mut Attempt<'_>) -> Result<()>;
 
-/// `work` must give the same requests each time that it is run.
-pub fn transact(call: &Call<'_>, work: Work<'_>) -> Result<Report> {
+/// `work` must give the same requests each time that it is run. `request` is what the journal says was asked.
+pub fn transact(call: &Call<'_>, request: &str, work: Work<'_>) -> Result<Report> {
     let mut lessons = Lessons::default();
     let mut attempts = 0;
     let mut collision = String::new();
@@ -31,7 +32,10 @@ pub fn transact(call: &Call<'_>, work: Work<'_>) -> Result<Report> {
         let (was_careful, had_suspended) = (lessons.is_careful, lessons.suspends_foreign_keys);
         let model = call.engine.model();
         let locks = attempts > OPTIMISTIC_ATTEMPTS;
-        match try_once(call, work, &mut lessons, locks) {
+        if let Some(report) = journal::earlier_report(call)? {
+            return Ok(report);
+        }
+        match try_once(call, request, work, &mut lessons, locks) {
             Err(error) if attempts < MOST_ATTEMPTS && catches_up(call, &model, &lessons, &error)? => {
                 lessons = Lessons::default()
             }
@@ -48,7 +52,9 @@ pub fn transact(call: &Call<'_>, work: Work<'_>) -> Result<Report> {
                 return Err(Error::new(Code::Database, format!("gave up after {attempts} attempts: {error}"))
                     .advise("Send the request again later."));
             }
-            outcome => return outcome,
+            // A twin of this request may have committed meanwhile, and be the reason. Or this one's own commit went through.
+            Err(error) => return journal::earlier_report(call).ok().flatten().ok_or(error),
+            Ok(report) => return Ok(report),
         }
     }
 }
@@ -79,7 +85,7 @@ fn catches_up(call: &Call<'_>, model: &Arc<Model>, lessons: &Lessons, error: &Er
     Ok(true)
 }
 
-fn try_once(call: &Call<'_>, work: Work<'_>, lessons: &mut Lessons, locks: bool) -> Result<Report> {
+fn try_once(call: &Call<'_>, request: &str, work: Work<'_>, lessons: &mut Lessons, locks: bool) -> Result<Report> {
     let mut session = call.session(Access::Write);
     if lessons.suspends_foreign_keys {
         session.suspend_foreign_keys();
@@ -97,24 +103,44 @@ fn try_once(call: &Call<'_>, work: Work<'_>, lessons: &mut Lessons, locks: bool)
     *lessons = Lessons { is_over: attempt.session.is_over, ..attempt.lessons.clone() };
     lessons.used.extend(attempt.session.used.iter().cloned());
     outcome?;
-    let report = finish(attempt);
+    let report = finish(attempt, request);
     // A commit whose outcome is unknown must never be sent again.
     lessons.is_over = report.as_ref().is_err_and(|error| !error.code.is_refusal());
     report
 }
 
 /// Commits, unless it is a dry run.
-fn finish(attempt: Attempt<'_>) -> Result<Report> {
-    let control = attempt.control();
-    let Attempt { call, options, mut session, mut relations, report, postponed, lessons, .. } = attempt;
-    let report = Report { warnings: call.warnings.all(), ..report };
-    // A sequence is not rolled back, so all that could still fail is tried before one moves.
-    if options.dry_run || !postponed.advances.is_empty() {
-        control.check_constraints(&mut session)?;
+fn finish(mut attempt: Attempt<'_>, request: &str) -> Result<Report> {
+    let (control, options) = (attempt.control(), attempt.options);
+    let mut report = Report { warnings: attempt.call.warnings.all(), ..std::mem::take(&mut attempt.report) };
+    let digest = attempt.digest.as_ref().map(|digest| digest.finish(&report.rows));
+    if options.expect.is_some() && options.expect != digest {
+        return Err(Error::new(
+            Code::Precondition,
+            "the update would not make the row changes of the dry run with this digest",
+        )
+        .advise("The data or the request has changed since. Look at a new dry run, and give its digest."));
     }
+    // A sequence is not rolled back, and other changes wait for a numbered one. So all that could still fail is tried first.
+    if options.dry_run || options.journal || !attempt.postponed.advances.is_empty() {
+        control.check_constraints(&mut attempt.session)?;
+    }
+    report.statements = attempt.session.statements();
     if options.dry_run {
-        return Ok(Report { status: Status::DryRun, statements: session.statements(), ..report });
+        return Ok(Report { status: Status::DryRun, digest, ..report });
     }
+    if options.journal {
+        report.change = Some(journal::close(&mut attempt, request, &report)?);
+        return commit(attempt, &report).map(|_| report);
+    }
+    let statements = commit(attempt, &report)?;
+    Ok(Report { statements, ..report })
+}
+
+/// Says how many statements the transaction had.
+fn commit(attempt: Attempt<'_>, report: &Report) -> Result<usize> {
+    let control = attempt.control();
+    let Attempt { options, mut session, mut relations, postponed, lessons, .. } = attempt;
     if let Some(statement) = postponed.kept {
         session.vouch_for(statement);
     }
@@ -124,11 +150,11 @@ fn finish(attempt: Attempt<'_>) -> Result<Report> {
     for (sequence, key) in &postponed.advances {
         control.advance(&mut session, sequence, *key)?;
     }
-    let report = Report { statements: session.statements(), ..report };
+    let statements = session.statements();
     let is_remote = lessons.written.iter().any(|table| table.is_remote);
     session.commit().map_err(|error| if is_remote { torn(&error) } else { error })?;
-    tracing::info!(target: "putback::audit", rows = serde_json::to_string(&report.rows).unwrap_or_default(), role = options.role, "applied");
-    Ok(report)
+    tracing::info!(target: "putback::audit", rows = serde_json::to_string(&report.rows).unwrap_or_default(), role = options.role, change = report.change, "applied");
+    Ok(statements)
 }
 
 /// postgres_fdw commits one server after the other, so a second attempt could apply a part twice.

@@ -1,11 +1,11 @@
 //! Table programs: one change to the graph as relations, checks and bulk writes.
 
 use super::Refusal;
-use crate::catalog::{Name, Table};
+use crate::catalog::{Name, Table, TableName};
 use crate::sql::{Alias, Expr, Item, Query, Relation, Rewrite, Rows, Statement, Values, Verb};
 use crate::term::Output;
 use indexmap::IndexMap;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -20,6 +20,8 @@ pub struct TableProgram {
     pub planned: Vec<PlannedRows>,
     /// What was settled for the change as a whole, for the report.
     pub choices: Vec<Choice>,
+    /// The columns for which keys are made up.
+    pub generated: Vec<(TableName, Name)>,
 }
 
 impl TableProgram {
@@ -165,7 +167,7 @@ pub enum Telling {
 }
 
 /// An ambiguity, and how it was settled.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Choice {
     /// The class, property or axiom that could go several ways.
@@ -179,7 +181,7 @@ pub struct Choice {
 }
 
 /// One way to carry out an ambiguous change.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Alternative {
     /// What `--choose` takes.

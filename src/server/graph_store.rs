@@ -1,11 +1,10 @@
 //! The SPARQL 1.1 Graph Store HTTP Protocol.
 
-use super::problem::{Answer, Problem};
+use super::problem::{Answer, Problem, not_found};
 use super::request::Call;
 use super::stream;
 use super::upload::Upload;
 use crate::engine::commands;
-use crate::error::{Code, Error};
 use crate::program::graph::DEFAULT_GRAPH;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use oxrdf::NamedNode;
@@ -21,6 +20,7 @@ pub async fn read(call: Call) -> Answer {
 pub async fn write(call: Call) -> Answer {
     let (options, (graph, is_new)) = (call.write_options()?, target(&call)?);
     let (is_dry_run, replaces, drops) = (options.dry_run, call.method != Method::POST, call.method == Method::DELETE);
+    let has_digest = options.expect.is_some();
     let location = HeaderValue::from_str(graph.as_str()).ok().filter(|_| is_new);
     let base = if graph == DEFAULT_GRAPH { options.base.clone() } else { Some(graph.as_str().into()) };
     let upload = (!drops).then(|| Upload::new(&call)).transpose()?;
@@ -28,17 +28,14 @@ pub async fn write(call: Call) -> Answer {
         let quads = upload.map(|upload| upload.quads(&graph, base.as_deref(), own.cancellation)).transpose()?;
         commands::write_graph(own, &graph, quads, replaces)
     });
-    let (report, existed) = work.await.map_err(|error| if drops { not_found(error) } else { error.into() })?;
+    let (report, existed) =
+        work.await.map_err(|error| if drops && !has_digest { not_found(error) } else { error.into() })?;
     let mut response = call.report(&report);
     if !existed && !is_dry_run {
         *response.status_mut() = StatusCode::CREATED;
         response.headers_mut().extend(location.map(|name| (header::LOCATION, name)));
     }
     Ok(response)
-}
-
-fn not_found(error: Error) -> Problem {
-    if error.code == Code::Precondition { Problem(StatusCode::NOT_FOUND, error) } else { error.into() }
 }
 
 /// The graph, and whether the service picked its name.

@@ -17,11 +17,13 @@ use tracing::Instrument;
 /// What a request may do.
 #[derive(Clone)]
 pub struct Caller {
+    /// The name of its token.
+    pub name: Option<String>,
     pub role: Option<String>,
     /// Why it may not update, if it may not.
     pub write_refusal: Option<&'static str>,
-    /// Its place among the admitted requests and among the running ones.
-    pub slot: Arc<[OwnedSemaphorePermit; 2]>,
+    /// Its place among the admitted requests and among the running ones. One that only waits gives it up.
+    pub slot: Option<Arc<[OwnedSemaphorePermit; 2]>>,
 }
 
 pub async fn guard(axum::extract::State(service): State, request: Request, next: Next) -> Response {
@@ -51,7 +53,7 @@ pub async fn guard(axum::extract::State(service): State, request: Request, next:
 fn preflight() -> Response {
     let allowed = [
         (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, HEAD, POST, PUT, DELETE"),
-        (header::ACCESS_CONTROL_ALLOW_HEADERS, "authorization, content-type, accept, x-request-id"),
+        (header::ACCESS_CONTROL_ALLOW_HEADERS, "authorization, content-type, accept, x-request-id, idempotency-key"),
     ];
     (StatusCode::NO_CONTENT, allowed).into_response()
 }
@@ -94,9 +96,10 @@ impl Service {
             (is_foreign, "a page from another origin may not update, unless --allow-origin names it"),
         ];
         Ok(Some(Caller {
+            name: token.map(|token| token.name.clone()),
             role: token.and_then(|token| token.role.clone()),
             write_refusal: refusals.into_iter().find(|(applies, _)| *applies).map(|(_, why)| why),
-            slot: self.slot().await?.into(),
+            slot: Some(self.slot().await?.into()),
         }))
     }
 
@@ -121,7 +124,7 @@ impl Service {
         is_address || is_unrestricted || self.settings.allow_host.iter().any(is_named)
     }
 
-    async fn slot(&self) -> Answer<[OwnedSemaphorePermit; 2]> {
+    pub async fn slot(&self) -> Answer<[OwnedSemaphorePermit; 2]> {
         let busy = || {
             Problem::new(StatusCode::SERVICE_UNAVAILABLE, Code::Limit, "too many requests are running")
                 .advise("Try again shortly, or raise --max-requests.")

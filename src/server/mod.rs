@@ -7,6 +7,7 @@ mod graph_store;
 mod guard;
 mod headers;
 mod health;
+mod journal;
 mod log;
 mod metrics;
 mod monitoring;
@@ -53,6 +54,7 @@ pub async fn serve(putback: Putback, settings: Settings, started: impl FnOnce(So
         () = connections.accept(listener, routes(service.clone())) => {}
         () = stop.next() => tracing::info!("stopping"),
     }
+    service.latest_change.stop();
     // Neither a client that never finishes nor a long request may keep the service up against its operator.
     tokio::select! {
         _ = tokio::time::timeout(service.timeout(), connections.finish()) => {}
@@ -75,6 +77,10 @@ fn routes(service: Arc<Service>) -> Router {
         .route("/store/{*name}", store())
         .route("/rul", post(protocol::rul))
         .route("/explain", post(protocol::explain))
+        .route("/changes", get(journal::feed))
+        .route("/changes/{number}", get(journal::details))
+        .route("/changes/{number}/undo", post(journal::undo))
+        .route("/history", get(journal::history))
         .route("/check", get(console::check))
         .route("/suggest", get(console::suggest))
         .route("/health", get(monitoring::health))

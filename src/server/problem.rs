@@ -27,6 +27,11 @@ impl Problem {
     }
 }
 
+/// For a request whose only precondition is that its target exists.
+pub fn not_found(error: Error) -> Problem {
+    if error.code == Code::Precondition { Problem(StatusCode::NOT_FOUND, error) } else { error.into() }
+}
+
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         let status = match error.code {

@@ -6,14 +6,16 @@ use super::problem::{Answer, Problem};
 use super::service::Service;
 use crate::engine::{Formats, Report};
 use crate::error::{Code, Error};
-use crate::options::{Options, Overlay, Verify};
+use crate::options::{Idempotency, Options, Overlay, Verify};
 use crate::text;
 use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::{HeaderMap, Method, Uri, header};
 use axum::response::{IntoResponse, Response};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use itertools::Itertools;
 use oxrdf::NamedNode;
+use sha2::{Digest, Sha256};
 use spargebra::algebra::QueryDataset;
 use std::sync::Arc;
 
@@ -148,6 +150,7 @@ impl Call {
         let own = Options {
             timeout: Some(self.service.timeout()),
             role: self.caller.role.clone(),
+            actor: self.caller.name.clone(),
             ..self.service.putback.options()
         };
         let mut options = own.clone();
@@ -161,6 +164,9 @@ impl Call {
                 "the service was started so that it leaves the mapped tables alone",
             )
             .into());
+        }
+        if options.journal != own.journal {
+            return Err(Error::new(Code::Forbidden, "only the operator can turn the journal on or off").into());
         }
         if let Some(Err(error)) = options.base.as_deref().map(NamedNode::new) {
             return Err(Problem::bad_request(format!("base is no IRI: {error}")));
@@ -188,8 +194,25 @@ impl Call {
                 Err(Problem::bad_request(format!("there is no parameter {name}"))
                     .advise(format!("Did you mean {meant}?")))
             }
-            None => self.options(),
+            None => Ok(Options { idempotency: self.idempotency(), ..self.options()? }),
         }
+    }
+
+    /// Each token has keys of its own.
+    fn idempotency(&self) -> Option<Idempotency> {
+        let hash = |parts: &[&[u8]]| BASE64_STANDARD.encode(Sha256::digest(parts.join(&0)));
+        let key = self.headers.get("idempotency-key").filter(|key| !key.is_empty())?;
+        let target = self.uri.path_and_query().map_or("", |own| own.as_str());
+        Some(Idempotency {
+            key: hash(&[self.caller.name.as_deref().unwrap_or_default().as_bytes(), key.as_bytes()]),
+            fingerprint: hash(&[self.method.as_str().as_bytes(), target.as_bytes(), &self.body]),
+        })
+    }
+
+    pub fn number<T: std::str::FromStr>(&self, name: &str) -> Answer<Option<T>> {
+        let parsed =
+            |text: &str| text.parse().map_err(|_| Problem::bad_request(format!("{name} takes a whole number")));
+        self.one(name)?.map(parsed).transpose()
     }
 
     pub fn dataset(&self, default: &str, named: &str) -> Answer<Option<QueryDataset>> {

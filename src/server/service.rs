@@ -1,6 +1,7 @@
 //! What all requests share.
 
 use super::health::Health;
+use super::journal::LatestChange;
 use super::metrics::Metrics;
 use super::settings::Settings;
 use super::token::Token;
@@ -24,6 +25,7 @@ pub struct Service {
     pub admitted: Arc<Semaphore>,
     pub metrics: Metrics,
     pub health: Health,
+    pub latest_change: LatestChange,
 }
 
 pub type State = axum::extract::State<Arc<Service>>;
@@ -45,6 +47,7 @@ impl Service {
             admitted: Semaphore::new(slots * (1 + WAITING_PER_SLOT)).into(),
             metrics: Default::default(),
             health: Default::default(),
+            latest_change: Default::default(),
         })
     }
 

@@ -82,6 +82,9 @@ impl Column {
 
     /// What to store for a value of the column's type.
     pub fn store(&self, value: Expr) -> Expr {
+        if let Some(stored) = value.exact_form() {
+            return stored.clone();
+        }
         match &self.storage {
             Storage::Foreign(name) | Storage::Record(name) => {
                 f::CAST_AS.of([unprinted(&value).unwrap_or(value), Expr::Verbatim(name.clone())])
@@ -89,6 +92,11 @@ impl Column {
             Storage::Spelled(sample) => f::SPELL_TIME.of([value, Expr::text(sample.clone())]),
             _ => value,
         }
+    }
+
+    /// The value that something stored means, such that [`Self::store`] gives that very thing back, be it NULL.
+    pub fn as_it_was(&self, stored: Expr) -> Expr {
+        f::AS_IT_WAS.of([self.interpret(stored.clone()), stored])
     }
 
     /// What to store for some SQL that a mapping gives, which the database has no column to take its type from.
@@ -168,6 +176,11 @@ impl Column {
 }
 
 impl Expr {
+    /// What is to be stored, if this comes from [`Column::as_it_was`].
+    pub fn exact_form(&self) -> Option<&Self> {
+        self.arguments(&Op::Function(&f::AS_IT_WAS))?.last()
+    }
+
     /// Tests SQLite's storage class, given as an SQL string.
     pub fn stored_as(self, class: &'static str) -> Self {
         f::STORAGE_CLASS.of([self]).eq(Self::Verbatim(class.into()))

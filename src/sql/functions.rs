@@ -57,6 +57,21 @@ impl Function {
     }
 }
 
+// The journal's images of rows.
+
+/// A stored value as a text from which it can be had back exactly.
+pub static CELL_IMAGE: Function = Function::varying(Varying::CellImage);
+/// The image of the cell at a place, from 0, in the image of a row.
+pub static CELL_OF_ROW: Function = Function::varying(Varying::CellOfRow);
+/// The stored value that the image of a cell stands for, in a declared type.
+pub static VALUE_OF_CELL: Function = Function::varying(Varying::ValueOfCell);
+/// A value, with the exact form in which it is to be stored.
+pub static AS_IT_WAS: Function = Function::same("{0}");
+/// Equal, or both NULL.
+pub static IS_SAME: Function = Function::same("({0} IS NOT DISTINCT FROM {1})");
+/// PostgreSQL: where the row of a table, by its number, is now that was at an address before this transaction updated it.
+pub static LATEST_ADDRESS: Function = Function::same("currtid2(CAST(CAST(CAST({0} AS oid) AS regclass) AS text), {1})");
+
 // JSON documents and arrays. Only PostgreSQL has the latter.
 /// A document's field, by its name, as a document.
 pub static JSON_STEP: Function = Function::varying(Varying::JsonStep);

@@ -25,6 +25,9 @@ pub trait Syntax {
     fn list(&self, columns: Vec<List>, bind: &mut dyn FnMut(Parameter) -> String) -> String;
     /// A subquery for about so many rows from all over a larger table, without reading the rest. `row_id` is its last such column.
     fn sample(&self, table: &Table, name: &str, row_id: &str, rows: u64) -> String;
+    /// The image of a row, from those of its cells.
+    fn row_image(&self, cells: Vec<Expr>) -> Expr;
+    fn image_type(&self) -> &'static str;
     /// What follows the name of a new temporary table.
     fn temporary_options(&self) -> &'static str;
     /// The index that a correlated subquery needs to probe a temporary table by these columns, which are not quoted.

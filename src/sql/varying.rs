@@ -57,4 +57,7 @@ pub enum Varying {
     IsJsonObject,
     WithField,
     SetField,
+    CellImage,
+    CellOfRow,
+    ValueOfCell,
 }

@@ -17,6 +17,7 @@ mod rows;
 mod snapshots;
 mod statistics;
 mod steps;
+pub mod undo;
 mod writer;
 mod writes;
 
@@ -55,7 +56,8 @@ pub fn general(
     let changes = rows::changes(&request, &demands, &mut steps);
     let writes = writes::in_order(&request, &changes);
     let planned = changes.iter().flat_map(writes::planned).collect();
-    let program = TableProgram { preparations: steps.before, writes, conclusions: steps.after, planned, choices };
+    let Steps { before, after, generated } = steps;
+    let program = TableProgram { preparations: before, writes, conclusions: after, planned, choices, generated };
     Ok(Translation { program, asked: if has_set_aside { request.atoms } else { asked } })
 }
 

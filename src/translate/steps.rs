@@ -1,6 +1,7 @@
 //! What a table program does before its writes and after them, as it is collected.
 
 use crate::atom;
+use crate::catalog::{Name, TableName};
 use crate::program::Refusal;
 use crate::program::table::{Check, Step};
 use crate::sql::{Expr, Query, Relation};
@@ -11,6 +12,8 @@ use std::sync::Arc;
 pub struct Steps {
     pub before: Vec<Step>,
     pub after: Vec<Step>,
+    /// The columns for which keys are made up.
+    pub generated: Vec<(TableName, Name)>,
 }
 
 impl Steps {

@@ -8,6 +8,7 @@ mod databases;
 mod evolution;
 mod files;
 mod imported;
+mod journal;
 mod layouts;
 mod manual;
 mod reading;

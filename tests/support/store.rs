@@ -55,6 +55,30 @@ impl Store {
         Self::open(db, config).unwrap()
     }
 
+    /// The same store with the journal on.
+    pub fn journalled(mut self) -> Self {
+        self.config.options.journal = true;
+        block_on(Putback::migrate(&self.config)).unwrap();
+        block_on(self.putback.close());
+        self.putback = block_on(Putback::open(self.config.clone())).unwrap();
+        self
+    }
+
+    pub fn try_undo(&self, report: &Report, settings: &str) -> putback::Result<Report> {
+        block_on(self.putback.undo(report.change.unwrap(), &self.options(settings)))
+    }
+
+    #[track_caller]
+    pub fn undo(&self, report: &Report) -> Report {
+        self.try_undo(report, "").unwrap()
+    }
+
+    /// Every row but those of the journal, in an order that an undo does not change.
+    pub fn rows(&self) -> Vec<String> {
+        let tables = self.db.snapshot().into_iter().filter(|(table, _)| !table.contains("putback_change"));
+        tables.flat_map(|(table, rows)| rows.into_iter().map(move |row| format!("{table} {row}"))).sorted().collect()
+    }
+
     #[track_caller]
     pub fn options(&self, settings: &str) -> Options {
         let mut options = self.putback.options();

@@ -16,6 +16,9 @@ use std::sync::Arc;
 /// The application's writes queue up behind a lock that is waited for, so a long transaction must not be waited out.
 const LONGEST_WAIT_FOR_LOCK: &str = "2s";
 
+/// Putback's advisory locks have the letters "putb" in their upper half.
+const ADVISORY_LOCKS: i64 = 0x7075_7462 << 32;
+
 /// Descending sequences, and keys beyond a sequence's range, cannot collide by its next value.
 const IS_BEHIND: &str = "SELECT 'yes' FROM pg_sequence WHERE seqrelid = CAST($1 AS regclass) AND seqincrement > 0 AND CAST($2 AS bigint) BETWEEN seqmin AND seqmax \
     AND CASE WHEN has_sequence_privilege(seqrelid, 'SELECT, USAGE') THEN CAST($2 AS bigint) > pg_sequence_last_value(seqrelid) END IS NOT FALSE";
@@ -80,6 +83,29 @@ impl Control for PostgresControl {
         Ok(restrictions)
     }
 
+    fn is_under_policy(&self, session: &mut Session, tables: &[Arc<Table>]) -> Result<bool> {
+        let sql = "SELECT 'yes' FROM unnest(CAST($1 AS oid[])) AS id WHERE row_security_active(id)";
+        Ok(!session.fetch_all(&Rendered::plain(sql, [&*ids_of(tables)]))?.is_empty())
+    }
+
+    fn login(&self) -> Expr {
+        Expr::Verbatim("CAST(current_user AS text)".into())
+    }
+
+    fn take_role(&self, session: &mut Session, role: Option<&str>) -> Result<()> {
+        session.script(&format!("SET LOCAL role TO {}", role.map_or("DEFAULT".into(), quote)))
+    }
+
+    /// No other session can read it, whatever is granted.
+    fn share_temporary(&self, session: &mut Session, name: &str) -> Result<()> {
+        session.script(&format!("GRANT SELECT ON pg_temp.{name} TO PUBLIC"))
+    }
+
+    /// An advisory lock needs no grant, and is released only once the commit can be seen.
+    fn queue_for_commit(&self, session: &mut Session, table: &Table) -> Result<()> {
+        session.script(&format!("SELECT pg_advisory_xact_lock({ADVISORY_LOCKS} + {})", table.id))
+    }
+
     fn defer_constraints(&self, session: &mut Session) -> Result<()> {
         session.script("SET CONSTRAINTS ALL DEFERRED")
     }
@@ -139,7 +165,7 @@ impl Control for PostgresControl {
     }
 
     fn stamps(&self, session: &mut Session, tables: &[Arc<Table>]) -> Result<Vec<String>> {
-        let ids = format!("{{{}}}", tables.iter().map(|table| table.id).join(","));
+        let ids = ids_of(tables);
         let query = Rendered { is_reusable: true, ..Rendered::plain(include_str!("stamps.sql"), [&*ids]) };
         let mut stamps = HashMap::new();
         for row in session.fetch_all(&query)? {
@@ -161,6 +187,10 @@ impl Control for PostgresControl {
         );
         Some(Expr::Call(Op::Pattern(test.into()), [time].into()))
     }
+}
+
+fn ids_of(tables: &[Arc<Table>]) -> String {
+    format!("{{{}}}", tables.iter().map(|table| table.id).join(","))
 }
 
 pub fn names_of(tables: &[Arc<Table>]) -> String {

@@ -78,6 +78,9 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::WithField => {
             "jsonb_set_lax({0}, ARRAY[CAST({1} AS text)], CASE WHEN {3} THEN {2} END, true, CASE WHEN {3} THEN 'delete_key' ELSE 'return_target' END)"
         }
+        Varying::CellImage => r#"(CAST({0} AS text) COLLATE "C")"#,
+        Varying::CellOfRow => "(CAST({0} AS text[]))[{1} + 1]",
+        Varying::ValueOfCell => r#"CAST({0} COLLATE "default" AS {1})"#,
         Varying::BinaryMax => "decode(max(encode({0}, 'hex')), 'hex')",
     }
 }

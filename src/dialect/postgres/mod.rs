@@ -35,13 +35,14 @@ const CAPABILITIES: Capabilities = Capabilities {
     locks_temporaries: true,
 };
 
-const MIGRATIONS: [OwnMigration; 2] = [
+const MIGRATIONS: [OwnMigration; 3] = [
     OwnMigration { version: 1, name: "overlay", sql: include_str!("../../../migrations/postgres/0001_overlay.up.sql") },
     OwnMigration {
         version: 2,
         name: "resolution log",
         sql: include_str!("../../../migrations/postgres/0002_resolution_log.up.sql"),
     },
+    OwnMigration { version: 3, name: "journal", sql: include_str!("../../../migrations/postgres/0003_journal.up.sql") },
 ];
 
 pub struct Postgres;

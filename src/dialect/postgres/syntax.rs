@@ -79,6 +79,15 @@ impl Syntax for PostgresSyntax {
         format!("(SELECT * FROM {name} TABLESAMPLE SYSTEM ({share:.9}) REPEATABLE (0) LIMIT {})", rows * 10)
     }
 
+    fn row_image(&self, cells: Vec<Expr>) -> Expr {
+        let places = (0..cells.len()).map(|at| format!("{{{at}}}")).join(", ");
+        Expr::Call(Op::Pattern(format!("CAST(ARRAY[{places}] AS text[])").into()), cells.into())
+    }
+
+    fn image_type(&self) -> &'static str {
+        "text[]"
+    }
+
     fn temporary_options(&self) -> &'static str {
         " ON COMMIT DROP"
     }

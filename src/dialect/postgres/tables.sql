@@ -69,6 +69,7 @@ SELECT CAST(json_build_object(
                        JOIN pg_attribute ON attrelid = c.oid AND attnum = number WHERE place <= i.indnkeyatts ORDER BY place))
     FROM pg_index i WHERE i.indrelid = c.oid AND i.indisunique AND i.indisvalid AND i.indpred IS NULL AND i.indexprs IS NULL
     ORDER BY i.indisprimary DESC, i.indexrelid),
+  'key_conditions', ARRAY(SELECT pg_get_expr(indpred, indrelid) FROM pg_index WHERE indrelid = c.oid AND indisunique AND indpred IS NOT NULL),
   'foreign_keys', ARRAY(
     SELECT json_build_object(
       'schema', pn.nspname,

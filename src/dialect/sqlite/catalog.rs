@@ -145,6 +145,7 @@ fn table(session: &mut Session, mut table: TableFacts, of_views: &Collation) -> 
             facts(session, &Rendered::plain(&sql, [])).ok().and_then(|mut span| span.pop()).unwrap_or(0);
     }
     table.readable = true;
+    table.key_conditions = table.key_conditions.iter().filter_map(|sql| condition_of_index(sql)).collect();
     let is_named = columns.iter().any(|column| matches!(column.filler, Filler::RowId { .. }));
     let hidden = row_id.map(|name| Column {
         filler: Filler::RowId { autoincrement: false },
@@ -158,6 +159,13 @@ fn table(session: &mut Session, mut table: TableFacts, of_views: &Collation) -> 
             .map(|name| crate::catalog::Key { columns: vec![name.into()], ..Default::default() }),
     );
     Ok(table)
+}
+
+fn condition_of_index(sql: &str) -> Option<String> {
+    match sqlparser::parser::Parser::parse_sql(&sqlparser::dialect::SQLiteDialect {}, sql).ok()?.pop()? {
+        sqlparser::ast::Statement::CreateIndex(index) => Some(index.predicate?.to_string()),
+        _ => None,
+    }
 }
 
 pub struct SqliteDescriber;

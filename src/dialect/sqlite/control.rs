@@ -2,7 +2,7 @@
 
 use super::connection::SqliteConnection;
 use super::counting::SqliteCounting;
-use crate::catalog::{Catalog, Restrictions, Table};
+use crate::catalog::{Catalog, Restrictions, Table, Type};
 use crate::database::Session;
 use crate::dialect::control::Control;
 use crate::dialect::counting::Counting;
@@ -25,6 +25,26 @@ impl Control for SqliteControl {
 
     fn restrictions(&self, _: &mut Session, _: &Catalog) -> Result<Restrictions> {
         Ok(Restrictions::default())
+    }
+
+    fn is_under_policy(&self, _: &mut Session, _: &[Arc<Table>]) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn login(&self) -> Expr {
+        Expr::Null(Type::Text)
+    }
+
+    fn take_role(&self, _: &mut Session, _: Option<&str>) -> Result<()> {
+        Ok(())
+    }
+
+    fn share_temporary(&self, _: &mut Session, _: &str) -> Result<()> {
+        Ok(())
+    }
+
+    fn queue_for_commit(&self, _: &mut Session, _: &Table) -> Result<()> {
+        Ok(())
     }
 
     fn defer_constraints(&self, session: &mut Session) -> Result<()> {

@@ -72,6 +72,11 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::WithField => {
             r#"json_remove(json_set({0}, '$."' || CASE WHEN {3} THEN {1} ELSE 'putback:spare' END || '"', json({2})), '$."' || CASE WHEN {3} AND {2} IS NULL THEN {1} ELSE 'putback:spare' END || '"')"#
         }
+        Varying::CellImage => "putback_cell({0}, CAST({0} AS blob))",
+        Varying::CellOfRow => "({0} -> {1})",
+        Varying::ValueOfCell => {
+            r#"CASE WHEN instr({0}, '"text":') = 2 THEN CAST(putback_value({0}) AS text) ELSE putback_value({0}) END"#
+        }
         Varying::BinaryMax => "max({0})",
     }
 }

@@ -1,5 +1,6 @@
 //! The functions that give SQLite exact decimals, typed dates, Unicode text and IRI encoding. They live on the connection, not in the file.
 
+use super::images;
 use super::stored::Stored;
 use crate::catalog::decimal::{self, Operator};
 use crate::catalog::{Type, temporal};
@@ -14,7 +15,9 @@ use std::panic::catch_unwind;
 /// `None` is NULL.
 type Scalar = fn(&[Stored]) -> Option<Stored>;
 
-static SCALARS: [(&CStr, c_int, Scalar); 18] = [
+static SCALARS: [(&CStr, c_int, Scalar); 20] = [
+    (c"putback_cell", 2, |a| Some(Stored::Text(images::of(&a[0], &a[1])))),
+    (c"putback_value", 1, |a| images::value(text(&a[0])?)),
     (c"putback_decimal", 1, |a| read_decimal(&a[0])),
     (c"putback_decimal_text", 1, |a| Some(Stored::Text(decimal::print(&exact(&a[0])?)))),
     (c"putback_double", 1, |a| text(&a[0])?.parse().ok().map(Stored::Real)),
@@ -234,7 +237,7 @@ unsafe fn read(value: *mut ffi::sqlite3_value) -> Stored {
 }
 
 unsafe fn answer(context: *mut ffi::sqlite3_context, result: Option<Stored>) {
-    // SAFETY: the caller passes a live context, and SQLITE_TRANSIENT makes SQLite copy the text.
+    // SAFETY: the caller passes a live context, and SQLITE_TRANSIENT makes SQLite copy the bytes.
     unsafe {
         match result {
             Some(Stored::Integer(number)) => ffi::sqlite3_result_int64(context, number),
@@ -247,6 +250,9 @@ unsafe fn answer(context: *mut ffi::sqlite3_context, result: Option<Stored>) {
                     ffi::SQLITE_TRANSIENT(),
                     ffi::SQLITE_UTF8 as u8,
                 );
+            }
+            Some(Stored::Blob(bytes)) => {
+                ffi::sqlite3_result_blob64(context, bytes.as_ptr().cast(), bytes.len() as u64, ffi::SQLITE_TRANSIENT());
             }
             _ => ffi::sqlite3_result_null(context),
         }

@@ -83,6 +83,16 @@ impl Syntax for SqliteSyntax {
         format!("(SELECT * FROM {name} WHERE {row_id} IN ({places}))")
     }
 
+    fn row_image(&self, cells: Vec<Expr>) -> Expr {
+        let sign = |sql: &str| Expr::Verbatim(sql.into());
+        let listed = Itertools::intersperse(cells.into_iter(), sign("','"));
+        Expr::concat(itertools::chain!([sign("'['")], listed, [sign("']'")]).collect())
+    }
+
+    fn image_type(&self) -> &'static str {
+        "text"
+    }
+
     fn temporary_options(&self) -> &'static str {
         ""
     }

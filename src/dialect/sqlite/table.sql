@@ -19,6 +19,8 @@ SELECT json_object(
       UNION ALL
       SELECT 'false', (SELECT json_group_array(name ORDER BY seqno) FROM pragma_index_info(i.name)) FROM pragma_index_list(t.name) i
       WHERE i."unique" AND NOT i.partial AND i.origin <> 'pk' AND NOT EXISTS (SELECT 1 FROM pragma_index_info(i.name) WHERE name IS NULL)))),
+  -- Here these are whole CREATE INDEX statements.
+  'key_conditions', json((SELECT json_group_array(s.sql) FROM pragma_index_list(t.name) i JOIN sqlite_schema s USING (name) WHERE i."unique" AND i.partial)),
   'has_key_index', json(iif(EXISTS (SELECT 1 FROM pragma_index_list(t.name) WHERE origin = 'pk'), 'true', 'false')),
   'foreign_keys', json((
     SELECT json_group_array(json(each)) FROM (

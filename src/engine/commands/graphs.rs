@@ -56,8 +56,17 @@ pub fn write_graph(
 ) -> Result<(Report, bool)> {
     let drops = quads.is_none();
     let operations = operations(name, quads, replaces);
-    let mut existed = false;
-    let report = transact(call, &mut |attempt| {
+    // A request that is only answered again makes no graph.
+    let mut existed = true;
+    let verb = if drops {
+        "drop"
+    } else if replaces {
+        "replace"
+    } else {
+        "add to"
+    };
+    let graph = if *name == DEFAULT_GRAPH { "the default graph".into() } else { format!("the graph {name}") };
+    let report = transact(call, &format!("{verb} {graph}"), &mut |attempt| {
         let mut applier = Applier;
         let mut solver = Solver::new(attempt, &mut applier);
         existed = has_graph(&mut solver, name)?;

@@ -26,6 +26,7 @@ type Quads<'a> = Box<dyn Iterator<Item = Result<Quad>> + 'a>;
 /// `progress` hears how many triples have been read.
 pub fn load(call: &Call<'_>, file: &Path, graph: Option<&str>, progress: &dyn Fn(u64)) -> Result<Report> {
     let graph = &graph_name(graph)?;
+    let request = format!("load {}", file.display());
     // A pipe can be read only once, and an update may have to start again.
     let copy = if !file.is_file() && file.exists() { Some(spool(file)?) } else { None };
     let file = copy.as_ref().map_or(file, |copy| copy.path());
@@ -45,12 +46,12 @@ pub fn load(call: &Call<'_>, file: &Path, graph: Option<&str>, progress: &dyn Fn
         call.warnings.add([start.emptiness()]);
     }
     let mut is_sorted = false;
-    match transact(call, &mut |attempt| insert_file(attempt, &open, &mut is_sorted)) {
+    match transact(call, &request, &mut |attempt| insert_file(attempt, &open, &mut is_sorted)) {
         Err(error) if is_sorted && may_lack_another_part(&error) => {
             if read.get() > MOST_RETRIED_WHOLE {
                 return Err(error.at("in one part of the file"));
             }
-            transact(call, &mut |attempt| insert(attempt, open()?.collect::<Result<_>>()?, &rdf::salt()))
+            transact(call, &request, &mut |attempt| insert(attempt, open()?.collect::<Result<_>>()?, &rdf::salt()))
         }
         outcome => outcome,
     }

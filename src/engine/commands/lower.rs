@@ -4,6 +4,7 @@ use crate::engine::attempt::Attempt;
 use crate::engine::footprint::Seen;
 use crate::engine::interpret::{Solver, mint_operations};
 use crate::engine::slips::review_update;
+use crate::engine::volatile;
 use crate::error::Result;
 use crate::language::{self, Operation, rul};
 use crate::program::graph::GraphProgram;
@@ -11,6 +12,7 @@ use crate::program::graph::GraphProgram;
 /// `text` tells which labels of blank nodes the user chose.
 pub fn sparql(solver: &mut Solver<'_, '_>, mut operations: Vec<Operation>, text: &str) -> Result<GraphProgram> {
     review_update(solver.attempt, &operations)?;
+    volatile::leave_out_of_digest(solver.attempt, &operations, text);
     mint_operations(solver, &mut operations, text)?;
     Ok(net(solver.attempt, operations))
 }

@@ -3,6 +3,7 @@
 mod candidates;
 mod explain;
 mod graphs;
+mod history;
 mod inspect;
 mod load;
 mod lower;
@@ -11,14 +12,17 @@ mod parts;
 mod query;
 mod reading;
 mod suggest;
+mod undo;
 mod update;
 
 pub use candidates::{Candidates, candidates};
 pub use explain::explain;
 pub use graphs::{read_graph, write_graph};
+pub use history::{Details, details, feed, has_changes_after, history, latest_change, prune, pruned};
 pub use inspect::{abilities, check, ping};
 pub use load::load;
 pub use normalize::normalize;
 pub use query::{dump, query};
 pub use suggest::{Suggestion, suggest};
+pub use undo::{Shown, undo};
 pub use update::update;

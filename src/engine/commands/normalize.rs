@@ -9,7 +9,7 @@ use crate::report::Report;
 use crate::semantics;
 
 pub fn normalize(call: &Call<'_>) -> Result<Report> {
-    transact(call, &mut |attempt| {
+    transact(call, "normalize", &mut |attempt| {
         if !attempt.semantics.keeps_closure() && !attempt.semantics.keeps_core() {
             return Err(Error::mapping("this semantics keeps no normal form")
                 .advise("Give --semantics mat0, mat1a, mat2, mat3, red0 or red1."));

@@ -20,7 +20,7 @@ pub fn update(call: &Call<'_>, text: &str, using: Option<QueryDataset>) -> Resul
     if language == Language::Sparql {
         request.read_ahead()?;
     }
-    transact(call, &mut |attempt| {
+    transact(call, text, &mut |attempt| {
         attempt.view.writer.require_known_choices(&call.options.choose)?;
         if language == Language::Sparql && request.using.is_none() && kept_plans::apply(attempt, text)? {
             return Ok(());

@@ -18,6 +18,10 @@ impl Executor for Applier {
             Translation { program: attempt.call.engine.saboteur.apply(translation.program), ..translation };
         let program = &translation.program;
         attempt.lessons.written.extend(program.statements().map(|statement| statement.table().clone()));
+        attempt.entry.step += 1;
+        if let Some(digest) = &mut attempt.digest {
+            program.generated.iter().for_each(|(table, column)| digest.leave_out_keys(table, column));
+        }
         steps::run_all(attempt, &program.preparations)?;
         let outcome = checked::write(attempt, &translation)?;
         program.choices.iter().for_each(|choice| reporting::add_choice(&mut attempt.report, choice));

@@ -72,6 +72,17 @@ pub fn carry(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, carr
     create_table(attempt, relation, &query, carrier)
 }
 
+/// Carries a relation that is read under another role than the present one.
+pub fn hold_for_all_roles(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, size: Size) -> Result<()> {
+    carry(attempt, relation, query, Carrier { size, is_shown: false })?;
+    match attempt.relations.held().get(&relation.id) {
+        Some(Held::Table(table)) if attempt.options.role.is_some() => {
+            attempt.control().share_temporary(&mut attempt.session, &table.name)
+        }
+        _ => Ok(()),
+    }
+}
+
 fn create_table(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, carrier: Carrier) -> Result<()> {
     let table = attempt.relations.new_temporary(relation);
     let statement = attempt.relations.renderer().create_temporary(&table, query);

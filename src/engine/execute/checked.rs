@@ -3,7 +3,7 @@
 use super::carry::{self, Carrier, Packed};
 use super::steps;
 use crate::catalog::{Column, Restrictions, Table};
-use crate::check::{Check, Outcome, Size, Strays, Transaction, Unmet, Written};
+use crate::check::{Check, Journal, Outcome, Size, Strays, Transaction, Unmet, Written};
 use crate::database::Row;
 use crate::dialect::Counting;
 use crate::engine::attempt::Attempt;
@@ -61,8 +61,10 @@ pub fn write(attempt: &mut Attempt<'_>, translation: &Translation) -> Result<Out
         is_foreseen &= attempt.control().sees_definition(&mut attempt.session, &planned.table)?;
     }
     with_check(attempt, translation, |attempt, check| {
+        let mut digest = attempt.digest.take();
         let mut witness = Witness { attempt, writes: &program.writes, is_foreseen, counting: None, shown_sql: 0 };
-        let outcome = check.run(is_foreseen, &mut witness)?;
+        let outcome = check.run(is_foreseen, digest.as_mut(), &mut witness)?;
+        witness.attempt.digest = digest;
         witness.finish()?;
         Ok(outcome)
     })
@@ -103,6 +105,17 @@ impl Transaction for Witness<'_, '_> {
         self.attempt.rows(query)
     }
 
+    fn each_row(&mut self, query: &Query, sink: &mut dyn FnMut(Row)) -> Result<()> {
+        let query = query.clone().with_held(self.attempt.relations.held());
+        if query.is_empty() {
+            return Ok(());
+        }
+        self.attempt.session.fetch(&self.attempt.relations.renderer().fetch(&query), &mut |row| {
+            sink(row);
+            Ok(())
+        })
+    }
+
     fn first_rows(&mut self, query: &Query, most: u64) -> Result<Vec<Row>> {
         let query = query.clone().with_held(self.attempt.relations.held());
         if query.is_empty() { Ok(Vec::new()) } else { self.attempt.rows(&query.limited(most)) }
@@ -132,6 +145,10 @@ impl Transaction for Witness<'_, '_> {
     fn hold_solutions(&mut self, label: &str, solutions: &Solutions, size: Size) -> Result<Solutions> {
         let packed = Packed::new(label, solutions, &self.attempt.view.vocabulary);
         carry::hold(self.attempt, &packed, Carrier { size, is_shown: false })
+    }
+
+    fn journal(&mut self) -> &mut dyn Journal {
+        self.attempt
     }
 
     fn restrictions(&mut self) -> Result<Arc<Restrictions>> {

@@ -10,7 +10,7 @@ mod steps;
 mod withheld;
 
 pub use applier::Applier;
-pub use carry::Packed;
+pub use carry::{Packed, hold_for_all_roles};
 pub use checked::{is_exempt, is_plain};
 pub use executor::{Executor, Remark};
 pub use explainer::Explainer;

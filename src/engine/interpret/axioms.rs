@@ -1,6 +1,7 @@
 //! The axioms that the graph itself holds. Each request reads them, so a change is seen by every instance at once.
 
 use super::solver::Solver;
+use crate::check::Journal;
 use crate::engine::attempt::Attempt;
 use crate::engine::execute::Applier;
 use crate::engine::model::{Model, read_growth};
@@ -113,6 +114,7 @@ pub fn follow_axioms(attempt: &mut Attempt<'_>) -> Result<()> {
         );
         if !statements.is_empty() {
             attempt.require_same_schema()?;
+            attempt.forbid_undo("it altered the layout's tables".into());
             for statement in &statements {
                 attempt.session.execute(statement)?;
             }

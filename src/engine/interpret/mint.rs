@@ -39,7 +39,7 @@ pub fn with_new_resources(
     let mints: Vec<_> = new.iter().map(|variable| mint(solver, &block.binding(variable), &quads)).try_collect()?;
     for (at, (variable, minted)) in new.iter().zip(&mints).enumerate() {
         let term = match minted {
-            Minted::Blank => Minted::fresh_blank_node(&format!("n{at}x")),
+            Minted::Blank => Minted::fresh_blank_node(&solver.attempt.label_start(&format!("n{at}x"))),
             Minted::Row(generator, term) => {
                 with_key(term, generator.value(nth_key(&mints, at, generator), guesses_keys(solver)))
             }
@@ -151,6 +151,9 @@ pub fn mint(solver: &mut Solver<'_, '_>, node: &Binding, quads: &[SqlQuad]) -> R
     let (view, options) = (attempt.view.clone(), attempt.options);
     let Mint { minted, choice } =
         translate::mint(&view.writer.plans, node, quads, options, &mut LiveStatistics(attempt))?;
+    if let (Minted::Row(generator, _), Some(digest)) = (&minted, &mut attempt.digest) {
+        digest.leave_out_keys(&generator.table.name, &generator.column.name);
+    }
     if let Some(choice) = choice {
         let is_first = attempt.report.choices.iter().all(|own| own.pattern != choice.pattern);
         if is_first && choice.policy == "choose" && !options.dry_run && writes {

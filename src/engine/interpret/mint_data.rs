@@ -39,6 +39,9 @@ pub fn mint_quads(solver: &mut Solver<'_, '_>, mut quads: Vec<&mut Quad>, text: 
     if nodes.is_empty() {
         return Ok(());
     }
+    if let Some(digest) = &mut solver.attempt.digest {
+        digest.leave_out_labels(salt);
+    }
     for quad in &mut quads {
         replace_blank_nodes(quad, &|node| Some(relabelled(node, salt).into()));
     }

@@ -60,7 +60,7 @@ fn define(solver: &mut Solver<'_, '_>, relation: &Relation, definition: &Definit
         Definition::Placeholders(query, new) => {
             let mut lacking = solver.solutions(query, &relation.variables, true)?;
             for block in &mut lacking.0 {
-                block.bindings.insert(new.clone(), Minted::fresh_blank_node(PLACEHOLDER));
+                block.bindings.insert(new.clone(), Minted::fresh_blank_node(&solver.attempt.label_start(PLACEHOLDER)));
             }
             solver.hold(relation.label, &lacking)?
         }

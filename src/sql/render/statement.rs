@@ -2,7 +2,7 @@
 
 use super::printer::Printer;
 use crate::catalog::{Filler, Name, Table};
-use crate::sql::{Alias, Expr, Held, Item, Query, Rendered, Rows, Select, Statement, Syntax, Temporary, quote};
+use crate::sql::{Alias, Expr, Held, Item, Op, Query, Rendered, Rows, Select, Statement, Syntax, Temporary, quote};
 use itertools::Itertools;
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -38,6 +38,12 @@ impl<'a> Renderer<'a> {
     /// A query as it stands, to be read or described.
     pub fn plain(mut self, query: &Query) -> Rendered {
         let sql = self.printer.query(query);
+        self.printer.finish(sql)
+    }
+
+    /// SQL of Putback's own, with `{0}`, `{1}`… for some values.
+    pub fn own(mut self, sql: &str, values: &[Expr]) -> Rendered {
+        let sql = self.printer.expr(&Expr::Call(Op::Pattern(sql.into()), values.into()));
         self.printer.finish(sql)
     }
 

@@ -95,8 +95,15 @@ fn define(
 }
 
 /// The value that the database would give a column, for the groups where `lacks` holds, in the order of `keys`.
-pub fn new_key(draft: &Draft<'_>, table: &Arc<Table>, column: &Column, lacks: &Expr, keys: &[Expr]) -> Option<Expr> {
+pub fn new_key(
+    draft: &mut Draft<'_>,
+    table: &Arc<Table>,
+    column: &Column,
+    lacks: &Expr,
+    keys: &[Expr],
+) -> Option<Expr> {
     let generator = Generator::of(table, column)?;
+    draft.steps.generated.push((table.name.clone(), column.name.clone()));
     let taken = |(_, demand): (Alias, &Demand)| {
         let demand = demand.refreshed();
         Some(demand.rows.clone().select(vec![demand.value(&column.name)?.clone()]))

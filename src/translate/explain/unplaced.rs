@@ -1,6 +1,6 @@
 //! Why no rule takes a quad, and what would work.
 
-use crate::catalog::{Column, Limit, Type};
+use crate::catalog::{Column, Filler, Limit, Type};
 use crate::error::{Code, Error};
 use crate::mapping::{Layer, Mapping};
 use crate::program::show;
@@ -45,15 +45,26 @@ pub fn unplaced(plans: &Plans, terms: [&Term; 3], graph: Option<&Term>) -> Error
             unmapped(&format!("not in {}", graph.map_or("the default graph".into(), show)))
                 .advise(format!("It is kept in {}.", forms(&of_subject, 3)))
         }
-        None if terms[0].is_blank_node() => {
+        None if terms[0].is_blank_node() && named.iter().any(|plan| generates_keys(plan)) => {
             unmapped("its subject is a blank node, and no table that takes it generates a key for it").advise(format!(
                 "Only a node written in INSERT, not one from BNODE(), gets a key. Or name it like {}.",
                 forms(&named, 0)
             ))
         }
+        None if terms[0].is_blank_node() => {
+            unmapped("its subject is a blank node, and the table's key has no default that could name it")
+                .advise(format!("Name it like {}, with a key that is not in use.", forms(&named, 0)))
+        }
         None => unmapped("no row would give this subject")
             .advise(format!("Subjects look like {}, with values spelt as the database spells them.", forms(&named, 0))),
     }
+}
+
+fn generates_keys(plan: &Plan) -> bool {
+    let columns = plan.body.columns_of(&plan.rule.quad.subject).unwrap_or_default();
+    columns
+        .iter()
+        .any(|own| plan.body.table(own.scan).column(&own.name).is_some_and(|column| column.filler != Filler::None))
 }
 
 fn forms(plans: &[&Plan], at: usize) -> String {

@@ -2,10 +2,12 @@
 
 use super::foreign_keys::diagnoses;
 use super::hand_over::hand_over;
+use super::partial_keys::in_turns;
 use super::statements::{self, advances, write};
 use super::waits::{Verb, known_key, loose_columns, next, waits};
 use crate::catalog::Name;
 use crate::program::table::{Step, Write};
+use crate::sql::functions::{CELL_IMAGE, IS_SAME};
 use crate::sql::{Expr, Statement};
 use crate::translate::request::Request;
 use crate::translate::rows::RowChanges;
@@ -55,17 +57,19 @@ pub fn in_order(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
 
 /// Updates of keys and of what refers to them, whose foreign keys hold only once all have run.
 pub fn together(all: &[RowChanges]) -> Vec<Step> {
-    // A cascade from an earlier one may have done the work.
-    let update = |changes: &RowChanges| {
-        let mut statement = statements::update(changes);
-        if let Statement::Update { target, rows, set, .. } = &mut statement {
-            rows.require(Expr::any(
-                set.iter().map(|(name, new)| new.clone().not_null().and(target.column(name).eq(new.clone()).not())),
-            ));
-        }
-        statement
-    };
+    let update = |changes: &RowChanges| unless_done(statements::update(changes));
     all.iter().flat_map(advances).chain([Step::Together(all.iter().map(update).collect())]).collect()
+}
+
+/// An update without the rows in which a cascade from an earlier one has done its work.
+pub fn unless_done(mut statement: Statement) -> Statement {
+    if let Statement::Update { target, rows, set, .. } = &mut statement {
+        let differs = |(name, new): &(Name, Expr)| {
+            IS_SAME.of([target.column(name), new.clone()].map(|value| CELL_IMAGE.of([value]))).not()
+        };
+        rows.require(Expr::any(set.iter().map(differs)));
+    }
+    statement
 }
 
 fn of_verb(request: &Request<'_>, verb: Verb, all: &RowChanges, postponed: &[Name]) -> Vec<Step> {
@@ -76,17 +80,27 @@ fn of_verb(request: &Request<'_>, verb: Verb, all: &RowChanges, postponed: &[Nam
         deletes: only(Verb::Delete, &all.deletes),
         ..all.clone()
     };
-    let (preparations, statement) = match verb {
-        Verb::Insert => (Vec::new(), statements::insert(&own, postponed, false)),
+    let counted = |statement| explained(request, &own, write(statement, true));
+    match verb {
+        Verb::Insert => {
+            let rehearsal = request.options.dry_run.then(|| statements::insert(&own, postponed, true));
+            vec![explained(
+                request,
+                &own,
+                Write { rehearsal, ..write(statements::insert(&own, postponed, false), true) },
+            )]
+        }
         Verb::Update => {
             let is_giving = |names: &[Name]| own.updates.clone().and(own.changes_any(names));
-            (hand_over(request, &own, is_giving, |other| other.updates.clone()), statements::update(&own))
+            let mut steps = hand_over(request, &own, is_giving, |other| other.updates.clone());
+            let (sorting, turns) = in_turns(&own).unzip();
+            steps.extend(sorting);
+            let turns = turns.as_ref().map_or(std::slice::from_ref(&own), |turns| &turns[..]);
+            steps.extend(turns.iter().map(|turn| counted(statements::update(turn))));
+            steps
         }
-        Verb::Delete => (Vec::new(), statements::delete(&own)),
-    };
-    let rehearsal =
-        (verb == Verb::Insert && request.options.dry_run).then(|| statements::insert(&own, postponed, true));
-    [preparations, vec![explained(request, &own, Write { rehearsal, ..write(statement, true) })]].concat()
+        Verb::Delete => vec![counted(statements::delete(&own))],
+    }
 }
 
 fn explained(request: &Request<'_>, changes: &RowChanges, write: Write) -> Step {

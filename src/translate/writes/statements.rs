@@ -31,7 +31,11 @@ pub fn insert(changes: &RowChanges, postponed: &[Name], is_dry_run: bool) -> Sta
                 Filler::Default(sql) if own.is_some() => Some(Expr::Verbatim(sql.clone())),
                 _ => None,
             });
-        let is_given = own.map_or(Expr::FALSE, |value| rows.fold(&value.clone().not_null()));
+        let is_given = match own {
+            Some(value) if value.exact_form().is_some() => Expr::TRUE,
+            Some(value) => rows.fold(&value.clone().not_null()),
+            None => Expr::FALSE,
+        };
         let value = match otherwise {
             Some(otherwise) => Expr::case(stored.map(|stored| (is_given, stored)), otherwise),
             None => stored?,

@@ -30,7 +30,7 @@ fn triples(report: &Report) -> Vec<String> {
 }
 
 /// A row trigger. `event` is like `AFTER UPDATE OF name`, and `body` ends in a semicolon.
-fn trigger(dialect: Dialect, name: &str, event: &str, table: &str, body: &str) -> String {
+pub fn trigger(dialect: Dialect, name: &str, event: &str, table: &str, body: &str) -> String {
     match dialect {
         Dialect::Sqlite => format!("CREATE TRIGGER {name} {event} ON {table} BEGIN {body} END;"),
         Dialect::Postgres => format!(

@@ -6,6 +6,7 @@ mod cluster;
 mod concurrency;
 mod fixture;
 mod graph_store;
+mod journal;
 mod lifecycle;
 mod limits;
 mod observing;

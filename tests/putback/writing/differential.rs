@@ -248,3 +248,52 @@ fn an_update_does_what_was_asked_or_nothing() {
     });
     assert!(applied.get() * 5 > tried.get(), "only {} of {} updates changed anything", applied.get(), tried.get());
 }
+
+#[test]
+fn updates_that_are_applied_as_previewed_and_undone_in_reverse_leave_every_table_as_it_began() {
+    let undone = Cell::new(0);
+    let cases = (prop::collection::vec(drafts(), 4..12), schemas(), select(&Dialect::BOTH[..]));
+    for_all(16, cases, |(drafts, schema, dialect)| {
+        let store = Store::new(dialect, &(schema.tables(dialect) + &schema.filling()), &schema.mapping()).journalled();
+        println!("case on {dialect:?}\n{}\n{}\n{}", schema.tables(dialect), schema.filling(), schema.mapping());
+        let mut applied = Vec::new();
+        for (draft, plan) in drafts.iter().zip(["", "no-fast-paths"].into_iter().cycle()) {
+            let (rows, graph) = (store.rows(), store.graph());
+            let Some(text) = (!graph.is_empty()).then(|| Request::new(draft, &schema, &graph).text) else { break };
+            println!("{} {plan}: {text}", draft.settings);
+            let Ok(preview) = store.try_update(&text, &format!("{} dry-run", draft.settings)) else { continue };
+            let report =
+                store.update_with(&text, &format!("{} {plan} expect={}", draft.settings, preview.digest.unwrap()));
+            assert_eq!(with_journalled_triples(&store, graph), store.graph(), "the journal has other triples");
+            applied.push((report, rows));
+        }
+        for (report, rows) in applied.iter().rev() {
+            let graph = store.graph();
+            undone.set(undone.get() + store.undo(report).changes());
+            assert_eq!(store.rows(), *rows, "after undoing change {:?}", report.change);
+            assert_eq!(with_journalled_triples(&store, graph), store.graph(), "the undo's entry has other triples");
+        }
+    });
+    assert!(undone.get() > 20, "only {} rows were put back", undone.get());
+}
+
+/// A graph of IRIs and plain strings, with the triples of the journal's last change added and removed.
+fn with_journalled_triples(store: &Store, mut graph: Graph) -> Graph {
+    let sql = "SELECT is_gained, subject, predicate, object FROM putback_change_triple
+        WHERE entry = (SELECT entry FROM putback_change ORDER BY number DESC LIMIT 1) ORDER BY step, is_gained";
+    let term = |key: &str| match key.split_once(' ').unwrap() {
+        ("iri", iri) => format!("<{iri}>"),
+        (datatype, text) => format!("\"{text}\"^^<{datatype}>"),
+    };
+    for row in store.db.rows(sql) {
+        let (is_gained, keys) = row.split_once('|').unwrap();
+        let triple =
+            short_quad(&parse_graph(&format!("{} .", keys.split('|').map(term).join(" "))).into_iter().next().unwrap());
+        if is_gained == "1" {
+            graph.insert(triple)
+        } else {
+            graph.remove(&triple)
+        };
+    }
+    graph
+}

@@ -1,0 +1,267 @@
+//! Some rows of one table, seen before the writes and after them. The journal gets the difference.
+
+use super::change::Check;
+use super::picks::{Images, Keyed};
+use super::touched::Touched;
+use super::transaction::{Size, Transaction};
+use crate::catalog::{Column, Dialect, Filler, Table, Triggers, Type};
+use crate::error::Result;
+use crate::image::{self, Part};
+use crate::program::table::PlannedRows;
+use crate::sql::functions::{self as f, IS_SAME, LATEST_ADDRESS};
+use crate::sql::{Alias, Expr, Item, Query, Relation, Rows, Select, Values, Verb};
+use itertools::Itertools;
+use std::sync::Arc;
+
+pub struct Region {
+    pub table: Arc<Table>,
+    /// Those of which the images are made.
+    columns: Vec<Column>,
+    dialect: Dialect,
+    pub size: Size,
+    /// The stored rows that are to be updated or deleted.
+    stored: Vec<PlannedRows>,
+    /// Where new rows may turn up. `None` stands for anywhere.
+    places: Option<Vec<Keyed>>,
+    /// Triggers write here, so a change to any cell may be the one that was asked for.
+    is_written_by_triggers: bool,
+    /// The rows before the writes, in the columns of [`Old`].
+    old: Option<Arc<Relation>>,
+}
+
+/// A row as it was.
+struct Old {
+    rows: Rows,
+    image: Expr,
+    /// It is deleted for sure, so a row that has its identity afterwards is another.
+    is_gone: Expr,
+    /// What finds it afterwards.
+    identity: Values,
+}
+
+/// How many rows of a region came and went.
+pub struct Balance {
+    pub inserted: u64,
+    pub deleted: u64,
+}
+
+impl Region {
+    pub fn new(check: &Check<'_>, table: Arc<Table>, columns: Vec<Column>, size: Size) -> Self {
+        let (dialect, places) = (check.catalog.dialect, Some(Vec::new()));
+        Self { table, columns, dialect, size, stored: Vec::new(), places, is_written_by_triggers: false, old: None }
+    }
+
+    pub fn take_in(&mut self, touched: &Touched) {
+        match touched.rows.verb {
+            Verb::Insert => self.add_places(Images::new(touched, self.size).identities()),
+            _ => self.stored.push(touched.rows.clone()),
+        }
+    }
+
+    pub fn take_in_triggered(&mut self, rows: Option<Keyed>) {
+        self.is_written_by_triggers = true;
+        self.add_places(rows.map(|own| vec![own]));
+    }
+
+    pub fn is_written_by_triggers(&self) -> bool {
+        self.is_written_by_triggers
+    }
+
+    fn add_places(&mut self, more: Option<Vec<Keyed>>) {
+        match (&mut self.places, more) {
+            (Some(places), Some(more)) if more.iter().all(|place| !place.values.is_empty()) => places.extend(more),
+            _ => self.places = None,
+        }
+    }
+
+    fn image(&self, row: Alias) -> Expr {
+        image::of_row(self.dialect, &self.columns, row)
+    }
+
+    /// The stored rows at a place, with their alias.
+    fn at(&self, place: Option<&Keyed>) -> (Alias, Rows) {
+        let row = Item::scan(&self.table);
+        let Some(Keyed { rows, values }) = place else { return (row.alias, row.into()) };
+        (row.alias, rows.clone().joined(row.clone()).filtered(self.table.is_at(row.alias, values)))
+    }
+
+    fn each_place(&self) -> Vec<Option<&Keyed>> {
+        self.places.as_ref().map_or(vec![None], |places| places.iter().map(Some).collect())
+    }
+
+    /// No row can be there beforehand and stay, or the insert would fail.
+    fn is_vacant(&self, place: Option<&Keyed>) -> bool {
+        let has_key = |place: &Keyed| self.table.key_within(|name| place.values.contains_key(name)).is_some();
+        !self.table.is_intercepted() && !self.is_written_by_triggers && place.is_some_and(has_key)
+    }
+
+    fn goes_for_sure(&self, planned: &PlannedRows) -> bool {
+        planned.verb == Verb::Delete && !planned.table.is_intercepted()
+    }
+
+    /// Its columns are the image, whether the row goes, its identity, and the new values of its identity's columns.
+    fn old_rows(&self, row: Alias, rows: Rows, planned: Option<&PlannedRows>) -> Select {
+        let identity = self.table.identity();
+        let new = |column: &&Column| {
+            planned.map_or(Expr::Null(column.ty), |own| own.after(&column.name, Expr::Null(column.ty)))
+        };
+        let start = [self.image(row), Expr::Bool(planned.is_some_and(|own| self.goes_for_sure(own))).flag()];
+        let values = identity.iter().map(|column| column.read(row)).chain(identity.iter().map(new));
+        rows.select(start.into_iter().chain(values).collect())
+    }
+
+    /// Where rows are found by their table's number and their address, each heir has rows at the same addresses.
+    fn holds(&self, planned: &PlannedRows) -> Expr {
+        match (&planned.table.row_id[..], self.table.family().count()) {
+            ([owner, _], 1) => planned
+                .identity
+                .get(&owner.name)
+                .map_or(Expr::TRUE, |own| own.clone().eq(Expr::text(self.table.id.to_string()))),
+            _ => Expr::TRUE,
+        }
+    }
+
+    pub fn look_before(&mut self, db: &mut dyn Transaction) -> Result<()> {
+        let of_planned = |planned: &PlannedRows| {
+            let (row, rows) = PlannedRows { table: self.table.clone(), ..planned.clone() }.stored();
+            self.old_rows(row, rows.filtered(self.holds(planned)), Some(planned))
+        };
+        let occupied =
+            self.each_place().into_iter().filter(|place| !self.is_vacant(*place)).map(|place| self.at(place));
+        let branches =
+            self.stored.iter().map(of_planned).chain(occupied.map(|(row, rows)| self.old_rows(row, rows, None)));
+        let branches = branches.collect_vec();
+        if !branches.is_empty() {
+            self.old = Some(self.hold("before", self.each_once(branches), db)?);
+        }
+        Ok(())
+    }
+
+    /// A row may be both updated and reached by a cascade.
+    fn each_once(&self, branches: Vec<Select>) -> Select {
+        let (types, may_repeat) = (self.identity_types(), branches.len() > 1 || self.stored.is_empty());
+        let keeps = |at: usize| branches.iter().all(|own| matches!(own.columns[2 + types.len() + at], Expr::Null(_)));
+        let keeps = (0..types.len()).map(keeps).collect_vec();
+        let all = Query::union(branches).into_item();
+        let greatest = |value: Expr, ty: Type| if may_repeat { f::max(value, ty) } else { value };
+        let next = types.iter().enumerate().map(|(at, ty)| match keeps[at] {
+            true => all.at(2 + at),
+            false => greatest(all.at(2 + types.len() + at), *ty).or_else(all.at(2 + at)),
+        });
+        let columns = [all.at(0), greatest(all.at(1), Type::Integer)].into_iter().chain(next).collect();
+        let keys = (0..types.len()).map(|at| all.at(2 + at)).chain([all.at(0)]).collect();
+        let select = Rows::from(all.clone()).select(columns);
+        if may_repeat { select.group_by(keys) } else { select }
+    }
+
+    fn identity_types(&self) -> Vec<Type> {
+        self.table.identity().iter().map(|column| column.ty).collect()
+    }
+
+    fn hold(&self, label: &str, old: Select, db: &mut dyn Transaction) -> Result<Arc<Relation>> {
+        let types = [Type::Text, Type::Integer].into_iter().chain(self.identity_types()).collect();
+        let relation = Arc::new(Relation::new(format!("{} {label}", self.table.name.name), types));
+        db.hold(&relation, &old.into(), self.size)?;
+        Ok(relation)
+    }
+
+    fn read(&self, relation: &Arc<Relation>) -> Old {
+        let item = relation.scan();
+        let identity = self.table.identity().into_iter().zip(2..).map(|(own, at)| (own.name.clone(), item.at(at)));
+        let goes = self.stored.iter().map(|planned| self.goes_for_sure(planned));
+        let is_gone = match goes
+            .chain(self.each_place().into_iter().filter(|own| !self.is_vacant(*own)).map(|_| false))
+            .all_equal_value()
+        {
+            Ok(goes) => Expr::Bool(goes),
+            Err(_) => item.at(1).raised(),
+        };
+        Old { image: item.at(0), is_gone, identity: identity.collect(), rows: item.into() }
+    }
+
+    /// PostgreSQL gives an updated row a new address, and a table without a key has nothing else to find it by.
+    fn follow_addresses(&self, relation: &Arc<Relation>, db: &mut dyn Transaction) -> Result<Arc<Relation>> {
+        let (Old { rows, image, is_gone, mut identity }, row) = (self.read(relation), Item::scan(&self.table));
+        let has_stayed = Rows::from(row.clone()).filtered(self.table.is_at(row.alias, &identity)).exists();
+        // Where a scan spans tables, the number of a row's own comes before its address.
+        let owner = if identity.len() > 1 { identity[0].clone() } else { Expr::Int(self.table.id.into()) };
+        if let Some((_, address)) = identity.last_mut() {
+            let latest = LATEST_ADDRESS.of([owner, address.clone()]);
+            *address = Expr::case([(is_gone.clone().or(has_stayed), address.clone())], latest);
+        }
+        self.hold("moved", rows.select([image, is_gone.flag()].into_iter().chain(identity.into_values()).collect()), db)
+    }
+
+    /// Stores the rows that the writes have changed.
+    pub fn record(&self, db: &mut dyn Transaction) -> Result<Balance> {
+        let old = match &self.old {
+            Some(old) if !self.table.has_steady_identity() => Some(self.follow_addresses(old, db)?),
+            old => old.clone(),
+        };
+        let mut deleted = 0;
+        if let Some(old) = &old {
+            let updated = self.store(Verb::Update, self.updated(old), db)?;
+            if updated < db.count(&old.scan().into())? {
+                deleted = self.store(Verb::Delete, self.deleted(old), db)?;
+            }
+        }
+        Ok(Balance { deleted, inserted: self.store(Verb::Insert, self.inserted(old.as_ref()), db)? })
+    }
+
+    fn store(&self, verb: Verb, images: Query, db: &mut dyn Transaction) -> Result<u64> {
+        db.journal().record_rows(
+            Part::new(&self.table, verb, &self.columns, |own| self.follows(verb, own)),
+            images,
+            self.size,
+        )
+    }
+
+    fn follows(&self, verb: Verb, column: &Column) -> bool {
+        // A row that is only marked as deleted has no cells, and its marks are what was asked for.
+        let leaves_alone =
+            |planned: &PlannedRows| !planned.cells.is_empty() && !planned.cells.contains_key(&column.name);
+        let is_stamp = column.ty.is_temporal() && matches!(column.filler, Filler::Default(_));
+        match verb {
+            Verb::Insert => is_stamp && self.table.triggers != Triggers::None,
+            Verb::Update => {
+                let mut updates = self.stored.iter().filter(|planned| !self.goes_for_sure(planned)).peekable();
+                !self.is_written_by_triggers && updates.peek().is_some() && updates.all(leaves_alone)
+            }
+            Verb::Delete => false,
+        }
+    }
+
+    fn updated(&self, old: &Arc<Relation>) -> Query {
+        let (old, row) = (self.read(old), Item::scan(&self.table));
+        let new = self.image(row.alias);
+        let differs = IS_SAME.of([image::whole(self.dialect, old.image.clone()), new.clone()]).not();
+        let is_updated = Expr::all([old.is_gone.not(), self.table.is_at(row.alias, &old.identity), differs]);
+        old.rows.joined(row).filtered(is_updated).select(vec![old.image, new]).into()
+    }
+
+    fn deleted(&self, old: &Arc<Relation>) -> Query {
+        let (old, row) = (self.read(old), Item::scan(&self.table));
+        let is_itself = old.is_gone.not().and(self.table.is_at(row.alias, &old.identity));
+        let stays = Rows::from(row).filtered(is_itself).exists();
+        old.rows.filtered(stays.not()).select(vec![old.image, Expr::Null(Type::Text)]).into()
+    }
+
+    fn inserted(&self, old: Option<&Arc<Relation>>) -> Query {
+        let new_at = |place: Option<&Keyed>| {
+            let (row, rows) = self.at(place);
+            let was_there = old.map(|old| self.read(old)).map_or(Expr::FALSE, |old| {
+                old.rows.filtered(old.is_gone.not().and(self.table.is_at(row, &old.identity))).exists()
+            });
+            let columns = std::iter::once(self.image(row)).chain(self.table.identity_of(row).into_values());
+            rows.filtered(was_there.not()).select(columns.collect())
+        };
+        let places = self.each_place();
+        let found = Query::union(places.iter().copied().map(new_at).collect());
+        if found.is_empty() {
+            return found;
+        }
+        let may_repeat = !matches!(places[..], [only] if only.is_none() || self.is_vacant(only));
+        let found = if may_repeat { found.distinct() } else { found }.into_item();
+        Rows::from(found.clone()).select(vec![Expr::Null(Type::Text), found.at(0)]).into()
+    }
+}
