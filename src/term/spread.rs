@@ -90,10 +90,7 @@ impl Spread {
     pub fn pack(&self, binding: &Binding) -> Vec<Expr> {
         let mut arms = vec![Vec::new(); self.types.len()];
         for Case { when, term } in &binding.cases {
-            let own = self
-                .shapes
-                .get_index_of(&shape_of(term))
-                .map(|index| (index, term.slots().map(|slot| slot.value.clone()).collect()));
+            let own = self.shapes.get_index_of(&shape_of(term)).map(|index| (index, slot_values(term)));
             let wider = || self.shapes.iter().enumerate().find_map(|(index, shape)| Some((index, fit(shape, term)?)));
             let Some((index, values)): Option<(usize, Vec<Expr>)> = own.or_else(wider) else { continue };
             let when = if binding.only().is_some() { &Expr::TRUE } else { when };
@@ -162,15 +159,24 @@ fn shapes_of<'a>(bindings: impl IntoIterator<Item = &'a Binding>) -> (IndexSet<S
     (shapes, certain)
 }
 
+/// An ill-typed literal in a request is no data error. Only a fixed tag is validated, so its tag gets a column.
 fn shape_of(term: &SqlTerm) -> SqlTerm {
-    // An ill-typed literal in a request is no data error, and only a fixed tag is validated.
-    let is_ill_typed = |(tag, known): (&str, Expr)| {
+    if may_be_ill_typed(term) { SqlTerm { tag: any_text(), lexical: any_text() } } else { term.shape() }
+}
+
+/// What the slots of `shape_of(term)` hold.
+fn slot_values(term: &SqlTerm) -> Vec<Expr> {
+    if may_be_ill_typed(term) {
+        return vec![term.tag.text(), term.lexical.text()];
+    }
+    term.slots().map(|slot| slot.value.clone()).collect()
+}
+
+fn may_be_ill_typed(term: &SqlTerm) -> bool {
+    let has_invalid_form = |(tag, known): (&str, Expr)| {
         known.test_known(|lexical| !datatype::is_valid(tag, lexical)).is_some_and(|some| !some.is_false())
     };
-    if !term.is_constant() && term.tag.as_fixed().zip(term.lexical.known()).is_some_and(is_ill_typed) {
-        return SqlTerm { tag: any_text(), lexical: any_text() };
-    }
-    term.shape()
+    !term.is_constant() && term.tag.as_fixed().zip(term.lexical.known()).is_some_and(has_invalid_form)
 }
 
 fn any_text() -> Template {

@@ -186,3 +186,13 @@ fn rdf_xml_refuses_a_predicate_that_it_cannot_name() {
         crate::support::block_on(store.putback.query(query, putback::Format::Xml, Vec::new(), &store.options("")));
     assert_eq!(answer.unwrap_err().code, putback::Code::InvalidValue);
 }
+
+#[test]
+fn an_ill_typed_literal_among_values_stays_itself_and_spoils_no_other() {
+    on_both(|dialect| {
+        let store = people(dialect);
+        for pattern in ["VALUES ?v { 1 'z'^^xsd:integer }", ":p1 :name ?n VALUES ?v { 1 'z'^^xsd:integer }"] {
+            assert_eq!(store.select(&format!("SELECT ?v {{ {pattern} }}")), ["1", "z"]);
+        }
+    });
+}
