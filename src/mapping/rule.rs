@@ -1,7 +1,8 @@
 //! A flat rule, and the tidying that every loader's rules go through.
 
 use super::Inverse;
-use crate::sql::{Expr, Item, Rewrite, Rows};
+use crate::catalog::{ForeignKey, Table};
+use crate::sql::{Alias, Expr, Item, Rewrite, Rows};
 use crate::term::{Binding, Match, SqlQuad};
 use itertools::Itertools;
 use oxrdf::NamedNodeRef;
@@ -89,9 +90,8 @@ impl Rule {
             self.layer = Layer::GraphList;
         }
         self.settle_left_joins();
-        let mut carried = (&mut self.quad, &mut self.inverses);
-        self.rows.simplify(&mut carried);
-        self.rows.drop_unread_parents(&mut carried);
+        self.rows.simplify(&mut (&mut self.quad, &mut self.inverses));
+        self.drop_unread_parents();
         let is_shown = |value: &Expr| {
             self.quad.terms().iter().flat_map(|term| term.values()).any(|shown| shown.core() == value.core())
         };
@@ -118,6 +118,17 @@ impl Rule {
             }
             _ => vec![self],
         }
+    }
+
+    /// A parent with the same key as its child holds the other half of the same resource. Its join stays, so that its row
+    /// is inserted and deleted along with the child's. Queries drop that join later.
+    fn drop_unread_parents(&mut self) {
+        let object = self.quad.object.clone();
+        let is_other_half = |parent: Alias, child: &Table, key: &ForeignKey| {
+            let has_same_key = child.key_within(|name| key.columns.contains(name)).is_some();
+            has_same_key && !object.values().any(|value| value.reads(parent))
+        };
+        self.rows.drop_unread_parents_but(&is_other_half, &mut (&mut self.quad, &mut self.inverses));
     }
 
     /// A rule gives a set, so a left join is an inner join, an anti-join or nothing, unless a value looks at its NULLs.

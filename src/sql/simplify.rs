@@ -1,9 +1,11 @@
 //! The optimiser: self-joins on a key merge, joins to an unread parent vanish, and known facts fold.
 
 use super::{Alias, Equalities, Expr, Item, Op, Rewrite, Rows};
-use crate::catalog::{ForeignKey, Name, Type};
+use crate::catalog::{ForeignKey, Name, Table, Type};
 use itertools::Itertools;
 use std::collections::HashSet;
+
+type Stays<'a> = &'a dyn Fn(Alias, &Table, &ForeignKey) -> bool;
 
 impl Rows {
     /// Merges scans that are on the same row, and folds the filter and `carried` with what is then known.
@@ -46,7 +48,12 @@ impl Rows {
 
     /// Drops joins along a foreign key to a table of which only the referenced columns are read.
     pub fn drop_unread_parents(&mut self, carried: &mut dyn Rewrite) {
-        while let Some((parent, child, key)) = self.unread_parent(carried) {
+        self.drop_unread_parents_but(&|_, _, _| false, carried);
+    }
+
+    /// `stays` gets the parent's alias, the child's table and the foreign key.
+    pub fn drop_unread_parents_but(&mut self, stays: Stays<'_>, carried: &mut dyn Rewrite) {
+        while let Some((parent, child, key)) = self.unread_parent(stays, carried) {
             self.from.retain(|item| item.alias != parent);
             (&mut *self, &mut *carried).replace(&|expr| match expr {
                 Expr::Column(alias, name) if *alias == parent => {
@@ -58,7 +65,7 @@ impl Rows {
         }
     }
 
-    fn unread_parent(&mut self, carried: &mut dyn Rewrite) -> Option<(Alias, Alias, ForeignKey)> {
+    fn unread_parent(&mut self, stays: Stays<'_>, carried: &mut dyn Rewrite) -> Option<(Alias, Alias, ForeignKey)> {
         if self.from.len() < 2 {
             return None;
         }
@@ -80,7 +87,7 @@ impl Rows {
             })?;
             // The child's columns take over in the conditions of left joins, so it must come before them.
             let is_safe = parent.alias != child.alias && !table.hides_rows && !self.has_left_join();
-            is_safe.then(|| (parent.alias, child.alias, key.clone()))
+            (is_safe && !stays(parent.alias, own, key)).then(|| (parent.alias, child.alias, key.clone()))
         })
     }
 }

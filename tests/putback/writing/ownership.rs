@@ -335,3 +335,18 @@ fn a_link_that_is_replaced_with_its_payload_is_another_row() {
         assert_eq!(store.db.rows("SELECT team, shirt, wage FROM roster"), ["2|4|∅"]);
     });
 }
+
+#[test]
+fn a_parent_with_the_same_key_comes_and_goes_with_its_child_though_no_rule_reads_its_columns() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE party (id int PRIMARY KEY); CREATE TABLE person (id int PRIMARY KEY REFERENCES party, name text)";
+        for subject in [":p{x.id}", ":p{p.id}"] {
+            let triples = format!("{subject} a :Person ; :name {{p.name}}");
+            let store = store(dialect, schema, &[["party x, person p", "p.id = x.id", &triples]]);
+            store.update("INSERT DATA { :p1 a :Person ; :name 'Ada' }");
+            assert_eq!(store.db.rows("SELECT * FROM party JOIN person USING (id)"), ["1|Ada"]);
+            store.update("DELETE WHERE { :p1 ?p ?o }");
+            assert_eq!(store.db.rows("SELECT id FROM party UNION ALL SELECT id FROM person"), [""; 0]);
+        }
+    });
+}
