@@ -30,6 +30,9 @@ pub struct Options {
     /// What an update means under the ontology [default: causes with an ontology, else plain]
     #[arg(long, env = "PUTBACK_SEMANTICS")]
     pub semantics: Option<Semantics>,
+    /// Lets queries see the ontology under plain semantics too, or without one, the mapping's classes and properties
+    #[arg(long, env = "PUTBACK_SHOW_ONTOLOGY", value_parser = BoolishValueParser::new())]
+    pub show_ontology: bool,
     /// What to do where a new triple clashes with an old one
     #[arg(long, env = "PUTBACK_ON_CONFLICT", default_value = "cautious", value_name = "MODE")]
     pub on_conflict: OnConflict,
@@ -93,9 +96,10 @@ pub(crate) struct Idempotency {
 }
 
 impl Options {
-    pub(crate) const NAMES: [&str; 19] = [
+    pub(crate) const NAMES: [&str; 20] = [
         "base",
         "semantics",
+        "show-ontology",
         "on-conflict",
         "self-conflict",
         "side-effects",
@@ -138,6 +142,7 @@ impl Options {
         match name {
             "base" => self.base = Some(value.into()),
             "semantics" => self.semantics = Some(word(name, value)?),
+            "show-ontology" => self.show_ontology = switch()?,
             "on-conflict" => self.on_conflict = word(name, value)?,
             "self-conflict" => self.self_conflict = word(name, value)?,
             "side-effects" => self.side_effects = word(name, value)?,

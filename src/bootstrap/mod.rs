@@ -2,6 +2,7 @@
 
 mod direct;
 mod habits;
+mod ontology;
 mod turtle;
 mod vocabulary;
 
@@ -107,7 +108,7 @@ fn matches(pattern: &str, name: &str) -> bool {
 }
 
 /// The base as the start of further IRIs.
-fn stem(base: Option<&str>) -> String {
+pub fn stem(base: Option<&str>) -> String {
     let base = base.unwrap_or(DEFAULT_BASE);
     // Relative IRIs leave a base's fragment behind, and the properties need a `#` of their own.
     let base = base.split_inclusive('#').next().unwrap_or(base);
@@ -150,13 +151,15 @@ pub fn draft(catalog: &Catalog, selection: &Selection, base: Option<&str>, db: O
     let configuration = format!(
         "{}\nmapping: {mapping}\nontology: ontology.ttl\n\
          # The ontology only describes the tables, so there is nothing to entail until it grows.\n\
-         semantics: plain\nbase: {}\n",
+         semantics: plain\n\
+         # Take the # off the next line to let queries see the ontology, as tools that ask for the schema expect.\n\
+         # show-ontology: true\nbase: {}\n",
         db.map_or(secret.into(), |db| format!("db: {}", quoted(db))),
         quoted(&base)
     );
     let mut files = vec![
         ("mapping.ttl".into(), turtle::mapping(&plan, catalog)),
-        ("ontology.ttl".into(), turtle::ontology(&plan)),
+        ("ontology.ttl".into(), ontology::ontology(&plan)),
         ("putback.yaml".into(), configuration),
     ];
     let mut caveats: Vec<_> = plan.caveats().cloned().chain(selection.unreadable(catalog)).collect();

@@ -1,4 +1,4 @@
-//! A planned mapping as R2RML, and its ontology, in Turtle that people can edit.
+//! A planned mapping as R2RML, in Turtle that people can edit.
 
 use crate::catalog::{Catalog, Dialect, Name, Table};
 use crate::mapping::spell;
@@ -39,7 +39,7 @@ pub struct Plan {
     pub maps: Vec<TriplesMap>,
 }
 
-fn string(text: &str) -> String {
+pub fn string(text: &str) -> String {
     Literal::from(text).to_string()
 }
 
@@ -57,7 +57,7 @@ impl Plan {
         self.maps.iter().filter_map(|map| map.caveat.as_ref())
     }
 
-    fn iri(&self, iri: &str) -> String {
+    pub fn iri(&self, iri: &str) -> String {
         let local = iri.strip_prefix(&self.namespace).filter(|local| is_plain(local));
         local.map_or_else(|| format!("<{iri}>"), |local| format!(":{local}"))
     }
@@ -74,7 +74,7 @@ impl Plan {
     }
 }
 
-fn declarations<'a>(prefixes: impl Iterator<Item = (&'a str, &'a str)>) -> String {
+pub fn declarations<'a>(prefixes: impl Iterator<Item = (&'a str, &'a str)>) -> String {
     prefixes.map(|(name, iri)| format!("@prefix {name}: <{iri}> .\n")).collect()
 }
 
@@ -153,61 +153,4 @@ pub fn mapping(plan: &Plan, catalog: &Catalog) -> String {
     let prefixes =
         [("rr", "http://www.w3.org/ns/r2rml#"), ("", &*plan.namespace)].into_iter().chain(plan.row_prefixes());
     declarations(prefixes) + &plan.maps.iter().map(map).join("")
-}
-
-/// The domain and the range that one table gives a property, and whether its values are literals.
-type Use = (Option<String>, Option<String>, bool);
-
-/// A property that several tables share gets no domain, and no range unless they agree.
-pub fn ontology(plan: &Plan) -> String {
-    let classes = plan
-        .maps
-        .iter()
-        .filter_map(|map| {
-            Some(format!(
-                "{} a owl:Class ; rdfs:label {} .\n",
-                plan.iri(map.class.as_ref()?),
-                string(&map.table.name.name)
-            ))
-        })
-        .unique();
-    let uses = plan.maps.iter().flat_map(|map| {
-        map.properties.iter().map(move |(name, object)| {
-            let range = match object {
-                Object::Column(column) => map
-                    .table
-                    .column(column)
-                    .map(|column| format!("xsd:{}", crate::text::local_name(column.ty.datatype().as_str()))),
-                Object::Link(_, class) => class.as_deref().map(|class| plan.iri(class)),
-                Object::Reference(at, _) => plan.maps[*at].class.as_deref().map(|class| plan.iri(class)),
-            };
-            (name, (map.class.as_deref().map(|class| plan.iri(class)), range, matches!(object, Object::Column(_))))
-        })
-    });
-    let property = |(name, uses): (&String, Vec<Use>)| {
-        let agreed = |predicate: &str, all: Vec<&Option<String>>| {
-            all.into_iter()
-                .all_equal_value()
-                .ok()
-                .cloned()
-                .flatten()
-                .map(|own| format!(" ; {predicate} {own}"))
-                .unwrap_or_default()
-        };
-        let kind = uses.iter().map(|own| own.2).all_equal_value().map_or("rdf:Property", |is_literal| {
-            if is_literal { "owl:DatatypeProperty" } else { "owl:ObjectProperty" }
-        });
-        format!(
-            "{} a {kind}{}{} .\n",
-            plan.iri(name),
-            agreed("rdfs:domain", uses.iter().map(|own| &own.0).collect()),
-            agreed("rdfs:range", uses.iter().map(|own| &own.1).collect())
-        )
-    };
-    let prefixes = declarations(COMMON_PREFIXES.into_iter().chain([("", &*plan.namespace)]));
-    format!(
-        "{prefixes}\n{}\n{}",
-        classes.format(""),
-        uses.into_group_map().into_iter().sorted_by_key(|(name, _)| *name).map(property).join("")
-    )
 }

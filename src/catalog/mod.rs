@@ -126,6 +126,8 @@ pub struct Table {
     pub foreign_keys: Vec<ForeignKey>,
     /// The SQL that says which rows are in each partial unique index.
     pub key_conditions: Vec<String>,
+    /// By the name of their column. The table's own has the empty name.
+    pub comments: HashMap<String, String>,
     /// The hidden columns that tell apart the rows of a table without a key.
     pub row_id: Vec<Column>,
     /// The defining query of a view that is not materialised.

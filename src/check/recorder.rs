@@ -114,12 +114,18 @@ impl<'a> Recorder<'a> {
         let counted = tally.rows.rows.keys().map(|(table, _)| table).unique().collect_vec();
         counted.into_iter().find(|table| {
             let growth = |counts: &Counts| {
-                let own = counts.rows.iter().filter(|((own, _), _)| self.are_related(own, table));
-                own.map(|((_, verb), rows)| [1, 0, -1][*verb as usize] * *rows as i64).sum::<i64>()
+                let related = counts.rows.iter().filter(|((other, _), _)| self.are_related(other, table));
+                let added = related.map(|((_, verb), rows)| match verb {
+                    Verb::Insert => *rows as i64,
+                    Verb::Update => 0,
+                    Verb::Delete => -(*rows as i64),
+                });
+                added.sum::<i64>()
             };
-            let (found, own) = (growth(recorded), growth(&tally.rows));
+            let found = growth(recorded);
+            let expected = growth(&tally.rows);
             let is_watched = self.regions.values().any(|region| region.table.overlaps(table));
-            !is_watched || found != own && found != own + growth(&tally.triggered)
+            !is_watched || found != expected && found != expected + growth(&tally.triggered)
         })
     }
 

@@ -37,6 +37,7 @@ pub struct TableFacts {
     pub columns: Vec<ColumnFacts>,
     pub keys: Vec<KeyFacts>,
     pub key_conditions: Vec<String>,
+    pub comments: Vec<(String, String)>,
     pub has_key_index: bool,
     pub foreign_keys: Vec<ForeignKeyFacts>,
 }
@@ -122,6 +123,7 @@ impl TableFacts {
                 .collect(),
             foreign_keys: self.foreign_keys.into_iter().map(foreign_key).collect(),
             key_conditions: self.key_conditions,
+            comments: self.comments.into_iter().collect(),
             row_id,
             has_conflict_clause: !is_view
                 && self.definition.as_ref().is_some_and(|sql| SqlText::new(sql).mentions("on conflict")),

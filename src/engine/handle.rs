@@ -122,7 +122,7 @@ impl Putback {
         let text = text.to_owned();
         self.call(options, move |call| {
             commands::query(call, &text, None, format.into(), &mut formats::Plain(&mut output))?;
-            call.warnings.log();
+            call.warnings.log(&call.engine.model().mapping.prefixes);
             Ok(output)
         })
         .await
@@ -132,7 +132,7 @@ impl Putback {
     pub async fn dump<W: Write + Send + 'static>(&self, entailed: bool, mut output: W, options: &Options) -> Result<W> {
         self.call(options, move |call| {
             commands::dump(call, entailed, &mut output)?;
-            call.warnings.log();
+            call.warnings.log(&call.engine.model().mapping.prefixes);
             Ok(output)
         })
         .await

@@ -10,6 +10,7 @@ mod call;
 mod clock;
 pub(crate) mod commands;
 mod count_cache;
+mod description;
 mod execute;
 mod footprint;
 mod formats;

@@ -2,7 +2,7 @@
 
 use super::count_cache::CountCache;
 use super::view::View;
-use super::{journal, remote};
+use super::{description, journal, remote};
 use crate::catalog::{Catalog, Column, Restrictions, SqlText, Table};
 use crate::config::Config;
 use crate::database::{Access, Cancellation, Database, Session};
@@ -17,8 +17,8 @@ use crate::program::Vocabulary;
 use crate::reach::Reads;
 use crate::sql::Rendered;
 use crate::term::Binding;
-use crate::translate::roles;
 use crate::translate::{Writer, overlaid};
+use crate::translate::{explain, roles};
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 use oxrdf::Quad;
@@ -49,8 +49,16 @@ pub struct Model {
     views: Mutex<IndexMap<ViewKey, Arc<View>>>,
 }
 
-/// With the digest of the stored axioms, or `None` where nothing is entailed.
-type ViewKey = (Overlay, Option<u64>);
+type ViewKey = (Overlay, Beyond);
+
+/// What a view shows beyond the stored graph.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Beyond {
+    Nothing,
+    Vocabulary,
+    /// All that is entailed, under the stored axioms that have this digest.
+    Entailed(u64),
+}
 
 /// What the configuration's files held.
 pub struct Files {
@@ -177,12 +185,29 @@ impl Model {
 
     /// The view in which nothing is entailed.
     pub fn plain_view(&self, overlay: Overlay) -> Result<Arc<View>> {
-        self.cached((overlay, None), || self.view_under(overlay, self.ontology.clone(), Vec::new(), false))
+        self.cached((overlay, Beyond::Nothing), || self.view_under(overlay, self.ontology.clone(), Vec::new(), false))
+    }
+
+    /// The plain view, in which queries also see the vocabulary.
+    pub fn described_view(&self, overlay: Overlay) -> Result<Arc<View>> {
+        self.cached((overlay, Beyond::Vocabulary), || {
+            let plain = self.view_under(overlay, self.ontology.clone(), Vec::new(), false)?;
+            // Where the graph can hold axioms, it describes its own vocabulary.
+            let abilities = if plain.lists_axioms { Vec::new() } else { explain::abilities(&plain.writer.plans) };
+            let triples = description::triples(&self.files, &[], &abilities);
+            let entailed =
+                ontology::entailing(&plain.entailed, &Ontology::default(), &IndexSet::new(), &triples, false);
+            Ok(View { entailed, ..plain })
+        })
     }
 
     /// Whether it has served some state of the axioms already.
     pub fn is_in_use(&self) -> bool {
-        self.views.lock().unwrap_or_else(PoisonError::into_inner).keys().any(|(_, digest)| digest.is_some())
+        self.views
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .keys()
+            .any(|(_, beyond)| matches!(beyond, Beyond::Entailed(_)))
     }
 
     pub fn known_view(&self, key: ViewKey) -> Option<Arc<View>> {

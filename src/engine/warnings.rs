@@ -1,6 +1,6 @@
 //! The likely slips that a request has come across.
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
 const MOST: usize = 20;
@@ -21,9 +21,9 @@ impl Warnings {
     }
 
     /// For a command that has no report to put them in.
-    pub fn log(&self) {
+    pub fn log(&self, prefixes: &IndexMap<String, String>) {
         for warning in self.all() {
-            tracing::warn!("{}", crate::text::printable(&warning));
+            tracing::warn!("{}", crate::text::printable(&super::formats::abbreviate(&warning, prefixes)));
         }
     }
 }

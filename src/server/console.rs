@@ -8,7 +8,8 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 
 /// Nothing is loaded from elsewhere, no text can become markup, and no other page can frame the Apply button.
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; trusted-types 'none'";
+/// Browsers set style attributes themselves when they replace selected text in the editor.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'nonce-NONCE'; style-src-attr 'unsafe-inline'; connect-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; trusted-types 'none'";
 
 macro_rules! files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("console/", $name)))),*] };
@@ -17,18 +18,33 @@ macro_rules! files {
 const FILES: &[(&str, &str)] = &files!(
     "api.js",
     "base.css",
+    "cells.js",
     "choices.js",
+    "completion.js",
+    "diagram.js",
     "dom.js",
+    "download.js",
     "drafts.js",
     "editor.css",
     "editor.js",
+    "edits.js",
     "examples.js",
     "gallery.js",
+    "grid.css",
+    "grid.js",
+    "history.js",
+    "journal.js",
+    "labels.js",
+    "listing.js",
     "main.js",
     "map.css",
     "map.js",
+    "marks.js",
     "options.js",
     "outcome.css",
+    "outcome.js",
+    "picker.js",
+    "picture.js",
     "problem.js",
     "program.js",
     "report.js",
@@ -36,26 +52,33 @@ const FILES: &[(&str, &str)] = &files!(
     "results.js",
     "rows.js",
     "sample.js",
+    "schema.js",
     "storage.js",
     "syntax.js",
     "terms.js",
+    "values.js",
+    "vendor/codemirror.js",
+    "vendor/LICENSE",
     "workbench.js"
 );
 
+/// The editor adds a style sheet of its own, which the nonce admits.
 pub async fn page() -> Response {
-    (
-        [
-            (header::CONTENT_TYPE, "text/html; charset=utf-8"),
-            (header::CONTENT_SECURITY_POLICY, POLICY),
-            (header::CACHE_CONTROL, "no-cache"),
-        ],
-        include_str!("console/index.html"),
-    )
-        .into_response()
+    let nonce = uuid::Uuid::new_v4().simple().to_string();
+    let headers = [
+        (header::CONTENT_TYPE, "text/html; charset=utf-8".into()),
+        (header::CONTENT_SECURITY_POLICY, POLICY.replace("NONCE", &nonce)),
+        (header::CACHE_CONTROL, "no-cache".to_owned()),
+    ];
+    (headers, include_str!("console/index.html").replace("NONCE", &nonce)).into_response()
 }
 
 pub async fn asset(Path(name): Path<String>) -> Response {
-    let media_type = if name.ends_with(".css") { "text/css; charset=utf-8" } else { "text/javascript; charset=utf-8" };
+    let media_type = match name.rsplit('.').next() {
+        Some("css") => "text/css; charset=utf-8",
+        Some("js") => "text/javascript; charset=utf-8",
+        _ => "text/plain; charset=utf-8",
+    };
     FILES.iter().find(|(own, _)| *own == name).map_or(StatusCode::NOT_FOUND.into_response(), |(_, text)| {
         ([(header::CONTENT_TYPE, media_type), (header::CACHE_CONTROL, "no-cache")], *text).into_response()
     })
@@ -64,9 +87,12 @@ pub async fn asset(Path(name): Path<String>) -> Response {
 /// What can be written. Looking through the data for clashes is left to the command.
 pub async fn check(call: Call) -> Answer {
     let (abilities, prefixes) = call.service.putback.call(&call.options()?, commands::abilities).await?;
-    Ok(json(
-        &serde_json::json!({ "abilities": abilities, "prefixes": prefixes, "writable": call.caller.write_refusal.is_none() }),
-    ))
+    Ok(json(&serde_json::json!({
+        "abilities": abilities,
+        "prefixes": prefixes,
+        "writable": call.caller.write_refusal.is_none(),
+        "journal": call.service.putback.options().journal,
+    })))
 }
 
 pub async fn suggest(call: Call) -> Answer {

@@ -40,7 +40,7 @@ pub async fn write(call: Call) -> Answer {
 
 /// The graph, and whether the service picked its name.
 fn target(call: &Call) -> Answer<(NamedNode, bool)> {
-    let (own, is_direct) = (format!("{}{}", call.origin(), call.uri.path()), call.uri.path() != "/store");
+    let (own, is_direct) = (format!("{}{}", call.origin(), call.uri.path()), call.uri.path().starts_with("/store/"));
     let (name, is_new) = match (call.one("graph")?, call.one("default")?, is_direct) {
         (None, Some(_), false) => (DEFAULT_GRAPH.as_str().into(), false),
         (Some(name), None, false) => (name.into(), false),

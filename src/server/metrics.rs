@@ -6,9 +6,23 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-const ROUTES: [&str; 11] = [
-    "/sparql", "/query", "/update", "/store", "/rul", "/explain", "/check", "/suggest", "/health", "/metrics",
+const ROUTES: [&str; 16] = [
+    "/sparql",
+    "/query",
+    "/update",
+    "/store",
+    "/rul",
+    "/explain",
+    "/check",
+    "/suggest",
+    "/health",
+    "/metrics",
     "/console",
+    "/review",
+    "/changes",
+    "/history",
+    "/ontology",
+    "/.well-known/void",
 ];
 const CHANGES: [&str; 3] = ["inserted", "updated", "deleted"];
 const BUCKETS: [f64; 8] = [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10.0, f64::INFINITY];

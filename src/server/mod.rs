@@ -3,6 +3,7 @@
 mod body;
 mod connection;
 mod console;
+mod discovery;
 mod graph_store;
 mod guard;
 mod headers;
@@ -69,7 +70,7 @@ fn routes(service: Arc<Service>) -> Router {
     let store = || get(graph_store::read).put(graph_store::write).post(graph_store::write).delete(graph_store::write);
     Router::new()
         .route("/", get(console::page))
-        .route("/console/{file}", get(console::asset))
+        .route("/console/{*file}", get(console::asset))
         .route("/sparql", sparql())
         .route("/query", sparql())
         .route("/update", sparql())
@@ -81,6 +82,9 @@ fn routes(service: Arc<Service>) -> Router {
         .route("/changes/{number}", get(journal::details))
         .route("/changes/{number}/undo", post(journal::undo))
         .route("/history", get(journal::history))
+        .route("/review", post(protocol::review))
+        .route("/ontology", get(discovery::ontology))
+        .route("/.well-known/void", get(discovery::void))
         .route("/check", get(console::check))
         .route("/suggest", get(console::suggest))
         .route("/health", get(monitoring::health))
@@ -89,10 +93,7 @@ fn routes(service: Arc<Service>) -> Router {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, Code::Syntax, "this route does not take that method")
                 .advise("The Allow header lists those that it takes.")
         })
-        .fallback(async || {
-            Problem::new(StatusCode::NOT_FOUND, Code::Syntax, "there is no such route")
-                .advise("Send queries and updates to /sparql, and whole graphs to /store.")
-        })
+        .fallback(discovery::resource)
         .layer(axum::middleware::from_fn_with_state(service.clone(), guard::guard))
         .with_state(service)
 }

@@ -23,13 +23,23 @@ const GRAPHS: [&[&str]; 6] = [
 
 /// A client that accepts nothing on offer gets JSON or Turtle, which is of more use to it than a 406.
 pub fn formats(headers: &HeaderMap) -> Formats {
-    let accepted = headers.get_all(header::ACCEPT).into_iter().filter_map(|value| value.to_str().ok());
-    let ranges: Vec<_> = accepted.flat_map(|value| value.split(',')).map(Range::new).collect();
+    let ranges = ranges(headers);
     let solutions = best(&SOLUTIONS, &ranges).and_then(QueryResultsFormat::from_media_type);
     Formats {
         solutions: solutions.or(Some(QueryResultsFormat::Json)),
         graph: best(&GRAPHS, &ranges).and_then(RdfFormat::from_media_type).unwrap_or(RdfFormat::Turtle),
     }
+}
+
+/// Whether the client is a browser, which would rather have a page than any graph.
+pub fn prefers_page(headers: &HeaderMap) -> bool {
+    const PAGE: &[&str] = &["text/html"];
+    best(&[&GRAPHS[..], &[PAGE]].concat(), &ranges(headers)) == Some(PAGE[0])
+}
+
+fn ranges(headers: &HeaderMap) -> Vec<Range> {
+    let accepted = headers.get_all(header::ACCEPT).into_iter().filter_map(|value| value.to_str().ok());
+    accepted.flat_map(|value| value.split(',')).map(Range::new).collect()
 }
 
 struct Range {

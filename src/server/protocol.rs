@@ -2,7 +2,7 @@
 
 use super::problem::{Answer, Problem};
 use super::request::{self, Call, FORM};
-use super::stream;
+use super::{graph_store, stream};
 use crate::engine::{commands, write_graph};
 use crate::error::Code;
 use crate::options::{Language, Options};
@@ -33,10 +33,16 @@ pub async fn sparql(mut call: Call) -> Answer {
             let using = call.dataset("using-graph-uri", "using-named-graph-uri")?;
             Ok(call.report(&call.run(call.write_options()?, move |own| commands::update(own, &update, using)).await?))
         }
+        // Some clients take the endpoint for the Graph Store too.
+        (None, None, false) if names_a_graph(&call) => graph_store::read(call).await,
         (None, None, false) => description(&call).await,
         (None, Some(_), false) => Err(Problem::bad_request("an update cannot be sent by GET").advise("Use POST.")),
         _ => Err(Problem::bad_request("a request needs either a query or an update")),
     }
+}
+
+fn names_a_graph(call: &Call) -> bool {
+    call.parameters.iter().any(|(name, _)| name == "default" || name == "graph")
 }
 
 pub async fn rul(mut call: Call) -> Answer {
@@ -47,10 +53,19 @@ pub async fn rul(mut call: Call) -> Answer {
 
 pub async fn explain(mut call: Call) -> Answer {
     let text = posted(&mut call)?;
-    let language = call.one("lang")?.map(|name| crate::options::word("lang", name)).transpose()?;
-    let options = Options { language: language.unwrap_or_default(), ..call.options()? };
-    let text = call.run(options, move |own| commands::explain(own, &text)).await?;
+    let text = call.run(with_language(&call)?, move |own| commands::explain(own, &text)).await?;
     Ok(([(header::CONTENT_TYPE, "text/plain; charset=utf-8")], text).into_response())
+}
+
+pub async fn review(mut call: Call) -> Answer {
+    let text = posted(&mut call)?;
+    let warnings = call.run(with_language(&call)?, move |own| commands::review(own, &text)).await?;
+    Ok(request::json(&serde_json::json!({ "warnings": warnings })))
+}
+
+fn with_language(call: &Call) -> Answer<Options> {
+    let language = call.one("lang")?.map(|name| crate::options::word("lang", name)).transpose()?;
+    Ok(Options { language: language.unwrap_or_default(), ..call.options()? })
 }
 
 /// The `update` or `query` field of a form, whose other fields are options; or else the body, as curl calls any body a form.
@@ -67,12 +82,14 @@ fn posted(call: &mut Call) -> Answer<String> {
 
 async fn description(call: &Call) -> Answer {
     let update = if call.caller.write_refusal.is_some() { "" } else { ", sd:SPARQL11Update" };
+    let origin = call.origin();
     let text = format!(
         "@prefix sd: <http://www.w3.org/ns/sparql-service-description#> . @prefix f: <http://www.w3.org/ns/formats/> .
-         [] a sd:Service ; sd:endpoint <{}{}> ; sd:supportedLanguage sd:SPARQL11Query{update} ;
+         @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
+         [] a sd:Service ; sd:endpoint <{origin}{}> ; sd:supportedLanguage sd:SPARQL11Query{update} ;
+            rdfs:seeAlso <{origin}/ontology>, <{origin}/.well-known/void> ;
             sd:resultFormat f:SPARQL_Results_JSON, f:SPARQL_Results_XML, f:SPARQL_Results_CSV, f:SPARQL_Results_TSV, f:Turtle, f:N-Triples, f:RDF_XML, f:JSON-LD ;
             sd:inputFormat f:Turtle, f:N-Triples, f:RDF_XML, f:JSON-LD ; sd:defaultDataset [ a sd:Dataset ; sd:defaultGraph [ a sd:Graph ] ] .",
-        call.origin(),
         call.uri.path()
     );
     let (quads, format) = (

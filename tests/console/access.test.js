@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { once } from "node:events";
 import { createServer, request } from "node:http";
-import { button, launch, press, run, serve, showResource, visit } from "./support.js";
+import { button, cell, launch, press, run, serve, showResource, tableRows, visit } from "./support.js";
 
 const browser = await launch();
 after(() => browser.close());
@@ -40,8 +40,12 @@ test("a read-only service explains an update, and offers no way to change anythi
   assert.equal(await run(page, UPDATE), "What this update would run");
   assert.match(await page.locator(".program").innerText(), /UPDATE .*"book"/);
   assert.equal(await button(page, "Apply").count(), 0);
-  assert.equal(await showResource(page, "book:5"), "book:5");
+  assert.equal(await showResource(page, "book:5"), "Around the World in Eighty Days");
   assert.equal(await page.locator("#resource button").count(), 0);
+  await tableRows(page, ":Book");
+  await cell(page, ":title of book:1").click();
+  assert.match(await page.locator("#table-note").innerText(), /read-only/);
+  assert.ok(await button(page, "Add row").isHidden());
 });
 
 test("a service that only does dry runs is not said to have applied", async (t) => {

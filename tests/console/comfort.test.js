@@ -3,7 +3,21 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import axe from "axe-core";
-import { button, exampleTitles, launch, outcome, run, serve, showResource, visit } from "./support.js";
+import {
+  button,
+  cell,
+  exampleTitles,
+  launch,
+  outcome,
+  pick,
+  press,
+  run,
+  serve,
+  showResource,
+  tableRows,
+  type,
+  visit,
+} from "./support.js";
 
 /** @import { Page } from "playwright-core" */
 
@@ -42,16 +56,16 @@ test("an example is picked, previewed, redirected and applied by keyboard alone"
   assert.equal(await page.locator("#outcome:focus").count(), 1);
   await tabTo(page, "Mapping", "Shift+Tab");
   await page.keyboard.press("Enter");
-  await tabTo(page, ":name");
+  await tabTo(page, ":title");
   await page.keyboard.press("Space");
-  assert.match(await page.locator(".detail").first().innerText(), /author\.name/);
+  assert.match(await page.locator(".detail").first().innerText(), /book\.title/);
 });
 
 /** @type {Record<string, (page: Page) => Promise<unknown>>} */
 const STATES = {
   preview: async (page) => {
     await run(page, "DELETE WHERE { book:1 ?p ?o } ; INSERT DATA { book:5 :page <https://books.example/eighty-days> }");
-    for (const summary of await page.locator("summary").all()) await summary.click();
+    for (const summary of await page.locator("summary:visible").all()) await summary.click();
     await page.getByRole("heading", { name: "Table program" }).waitFor();
   },
   refusal: (page) => run(page, `INSERT DATA { book:1 :title "Verses" }`),
@@ -59,7 +73,26 @@ const STATES = {
   resource: (page) => showResource(page, "book:5"),
   mapping: async (page) => {
     await page.getByRole("link", { name: "Mapping" }).click();
-    await button(page, ":bookCount read-only").click();
+    await button(page, ":page 2 places").click();
+  },
+  picker: async (page) => {
+    await tableRows(page, ":Book");
+    await cell(page, ":author of book:1").click();
+    await page.locator(".offers .label").first().waitFor();
+  },
+  table: async (page) => {
+    await page.keyboard.press("Escape");
+    await type(page, ":genre of book:5", "travel");
+    await button(page, "Add row").click();
+    await type(page, ":title of _:new1", "Kim");
+    await type(page, ":price of _:new1", "3");
+    await pick(page, ":author of _:new1", "Shelley");
+    await press(page, "Preview");
+  },
+  journal: async (page) => {
+    await press(page, "Apply");
+    await page.getByRole("link", { name: "Undo…" }).click();
+    await button(page, "Apply").waitFor();
   },
 };
 
@@ -80,8 +113,11 @@ for (const [colorScheme, width] of /** @type {const} */ ([
         .locator(".card:visible")
         .evaluateAll((cards) => cards.filter((card) => card.scrollWidth > card.clientWidth).length);
       assert.equal(clipped, 0, name);
+      // The links to views begin with "#", which axe takes for links that skip within the page.
       /** @type {axe.AxeResults} */
-      const { violations } = await page.evaluate("axe.run({ preload: false })");
+      const { violations } = await page.evaluate(
+        `axe.run({ preload: false, rules: { "skip-link": { enabled: false } } })`,
+      );
       assert.deepEqual(
         violations.flatMap(({ id, nodes }) => nodes.map((node) => `${name}: ${id}: ${node.html}`)),
         [],

@@ -6,6 +6,7 @@ import globals from "globals";
 const MARKUP_SINKS = ["innerHTML", "outerHTML", "insertAdjacentHTML", "setHTMLUnsafe", "srcdoc"];
 
 export default [
+  { ignores: ["src/server/console/vendor/"] },
   js.configs.recommended,
   {
     rules: {

@@ -1,6 +1,6 @@
-// Takes the picture in docs/images/console.png.
+// Takes the pictures in docs/images.
 
-import { exampleTitles, here, launch, run, serve, visit } from "./support.js";
+import { exampleTitles, here, launch, pick, press, run, serve, tableRows, type, visit } from "./support.js";
 
 const UPDATE = `# A class that is a flag, a property with
 # two columns, and a different author.
@@ -25,6 +25,13 @@ try {
   await run(page, UPDATE);
   await page.mouse.move(0, 0);
   await page.screenshot({ path: here("../../docs/images/console.png") });
+
+  await tableRows(page, ":Book");
+  await type(page, ":price of book:2", "11.5");
+  await pick(page, ":author of book:3", "Verne");
+  await press(page, "Preview");
+  await page.mouse.move(0, 0);
+  await page.screenshot({ path: here("../../docs/images/tables.png"), fullPage: true });
 } finally {
   for (const cleanup of cleanups) await cleanup();
   await browser.close();

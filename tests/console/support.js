@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { existsSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -11,6 +12,8 @@ import { chromium } from "playwright-core";
 
 /** @import { Browser, BrowserContextOptions, Page } from "playwright-core" */
 /** @typedef {{ after: (cleanup: () => unknown) => void }} Scope Whatever is started in it ends with it. */
+
+export const DIALECTS = ["sqlite", "postgres"];
 
 const BINARY = process.env.PUTBACK_TEST_BINARY ?? here("../../target/debug/putback");
 const QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"].map((name) => `--disable-${name}`);
@@ -43,13 +46,59 @@ export function putback(...words) {
   execFileSync(BINARY, words, { env: ENVIRONMENT, stdio: "pipe" });
 }
 
+/** @type {Promise<string> | undefined} */
+let postgres;
+
+/** The server that the Rust tests would use. It stops when this process ends and so closes its input. */
+function postgresServer() {
+  const child = spawn("bash", [here("../support/postgres.sh")], { stdio: ["pipe", "pipe", "inherit"] });
+  return new Promise((resolve, reject) => {
+    child.once("exit", () => reject(new Error("there is no PostgreSQL server")));
+    child.stdout.once("data", (line) => {
+      resolve(String(line).trim());
+      for (const handle of [child, child.stdin, child.stdout]) /** @type {{ unref?: () => void }} */ (handle).unref?.();
+    });
+  });
+}
+
 /**
- * Makes the SQLite database of a configuration, and returns the options that serve it.
+ * Runs SQL beside the service, and returns its rows.
+ * @param {string} db
+ * @param {string} input
+ */
+export function sql(db, input) {
+  const [program, ...words] = db.startsWith("postgres")
+    ? ["psql", "-XqAt", "-v", "ON_ERROR_STOP=1", db]
+    : ["sqlite3", "-bail", db];
+  return execFileSync(program ?? "", words, { input, encoding: "utf8" })
+    .trim()
+    .split("\n");
+}
+
+/**
+ * An empty database, as --db names it.
+ * @param {Scope} scope
+ * @param {string} dialect
+ */
+export async function database(scope, dialect) {
+  if (dialect === "sqlite") return join(temporaryFolder(scope), "test.db");
+  const url = new URL(await (postgres ??= postgresServer()));
+  const [name, admin] = [
+    `console_${randomUUID().replaceAll("-", "")}`,
+    Object.assign(new URL(url), { pathname: "postgres" }).href,
+  ];
+  sql(admin, `CREATE DATABASE ${name}`);
+  scope.after(() => sql(admin, `DROP DATABASE ${name} WITH (FORCE)`));
+  return Object.assign(url, { pathname: name }).href;
+}
+
+/**
+ * Makes the database of a configuration, and returns the options that serve it with the journal on.
  * @param {Scope} scope
  * @param {string} config
  */
-export function migrated(scope, config) {
-  const options = ["--config", config, "--db", join(temporaryFolder(scope), "test.db")];
+export async function migrated(scope, config, dialect = "sqlite") {
+  const options = ["--config", config, "--db", await database(scope, dialect), "--journal"];
   putback("migrate", ...options);
   return options;
 }
@@ -98,11 +147,19 @@ export async function sparql(address, kind, text) {
  */
 export async function visit(scope, browser, address, options = {}) {
   const page = await browser.newPage({ viewport: { width: 1280, height: 800 }, ...options });
+  page.setDefaultTimeout(Number(process.env.PUTBACK_TEST_PATIENCE ?? 60_000));
   /** @type {string[]} */
   const faults = [];
   page.on("pageerror", (error) => faults.push(String(error.stack)));
   page.on("dialog", (dialog) => faults.push(`dialog: ${dialog.message()}`) && dialog.dismiss());
-  page.on("request", (request) => request.url().startsWith(address) || faults.push(`request: ${request.url()}`));
+  page.on(
+    "request",
+    (request) =>
+      request
+        .url()
+        .replace(/^blob:/, "")
+        .startsWith(address) || faults.push(`request: ${request.url()}`),
+  );
   page.on("console", (message) => {
     // Chromium logs each refusal as a failed load.
     const isFault = message.type() === "error" && !message.text().startsWith("Failed to load resource");
@@ -121,7 +178,67 @@ export async function visit(scope, browser, address, options = {}) {
  * @param {Page} page
  */
 export function outcome(page) {
-  return page.locator("#outcome[aria-busy=false] h2").innerText();
+  return page.locator(".outcome[aria-busy=false]:visible h2").innerText();
+}
+
+/** @param {Page} page */
+export async function editorText(page) {
+  return (await page.locator("#text .cm-line").allTextContents()).join("\n");
+}
+
+/**
+ * @param {Page} page
+ * @param {string} name
+ */
+export function open(page, name) {
+  return page.getByRole("navigation").getByRole("link", { name }).click();
+}
+
+/**
+ * Waits for a class's table, and returns the names of its rows.
+ * @param {Page} page
+ * @param {string} [name] Without one, the table that is open.
+ */
+export async function tableRows(page, name) {
+  if (name) {
+    await open(page, "Tables");
+    await page.locator("#grid[aria-busy=false]:visible").waitFor();
+    await page.getByLabel("Class", { exact: true }).selectOption({ label: name });
+    await page.waitForURL(new RegExp(`${name.slice(1)}$`));
+    await page.evaluate(() => new Promise((resolve) => setTimeout(resolve)));
+  }
+  await page.locator("#grid[aria-busy=false]").waitFor();
+  return page.locator("#grid tbody th").allInnerTexts();
+}
+
+/**
+ * @param {Page} page
+ * @param {string} place Such as ":title of book:1".
+ */
+export function cell(page, place) {
+  return page.locator("button.cell", { hasText: `${place}: ` });
+}
+
+/**
+ * @param {Page} page
+ * @param {string} place
+ * @param {string} text
+ */
+export async function type(page, place, text) {
+  await cell(page, place).click();
+  await page.locator("textarea.cell").fill(text);
+  await page.keyboard.press("Enter");
+}
+
+/**
+ * @param {Page} page
+ * @param {string} place
+ * @param {string} text A part of the value's label.
+ */
+export async function pick(page, place, text) {
+  await cell(page, place).last().click();
+  await page.getByLabel("Search the values").fill(text);
+  await page.locator(".offers[aria-busy=false] button", { hasText: text }).first().click();
 }
 
 /**
@@ -153,14 +270,16 @@ export async function press(page, name) {
 }
 
 /**
- * The cells of a table, its head first.
+ * The cells of a table, its head first, without the labels that come a moment later.
  * @param {Page} page
  * @param {string} name
  */
 export function cells(page, name) {
-  return page
-    .getByRole("group", { name, exact: true })
-    .evaluate((group) => [...group.querySelectorAll("tr")].map((row) => [...row.cells].map((own) => own.textContent)));
+  return page.getByRole("group", { name, exact: true }).evaluate((group) => {
+    const copy = /** @type {Element} */ (group.cloneNode(true));
+    for (const label of copy.querySelectorAll(".label")) label.remove();
+    return [...copy.querySelectorAll("tr")].map((row) => [...row.cells].map((own) => own.textContent));
+  });
 }
 
 /** @param {Page} page */
@@ -194,9 +313,9 @@ export async function setOption(page, name, value) {
  * @param {string} name
  */
 export async function showResource(page, name) {
-  await page.getByRole("link", { name: "Resource", exact: true }).click();
-  await page.getByText("Name a resource").waitFor();
+  await open(page, "Search");
+  await page.getByText("Search for a resource").waitFor();
   await page.locator("#iri").fill(name);
-  await button(page, "Show").click();
+  await button(page, "Find").click();
   return page.locator("#resource h2").innerText();
 }

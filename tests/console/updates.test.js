@@ -7,6 +7,7 @@ import { join } from "node:path";
 import {
   button,
   cells,
+  editorText,
   launch,
   migrated,
   outcome,
@@ -100,24 +101,24 @@ test("Apply is open only to the text, language and options that were previewed",
   assert.equal(await button(page, "Apply").count(), 0);
 });
 
-test("Apply changes no more rows than the preview showed, and says if it changed fewer", async (t) => {
+test("Apply does what the preview showed, or nothing", async (t) => {
   const { address, page } = await bookshop(t);
   await run(page, REPRICE);
-  await sparql(address, "update", `INSERT DATA { book:5 :genre "poetry" }`);
+  await sparql(address, "update", `DELETE DATA { book:1 :genre "poetry" } ; INSERT DATA { book:5 :genre "poetry" }`);
   assert.equal(await press(page, "Apply"), "The data has changed since the preview");
-  assert.deepEqual(await sparql(address, "query", PRICES), ["9.5", "14.25", "8.75"]);
-  assert.equal(await press(page, "Preview again"), "3 rows would change");
-  await sparql(address, "update", `DELETE DATA { book:5 :genre "poetry" }`);
+  assert.deepEqual(await sparql(address, "query", PRICES), ["14.25", "8.75"]);
+  assert.equal(await press(page, "Preview again"), "2 rows would change");
   assert.equal(await press(page, "Apply"), "Applied: 2 rows changed");
-  assert.ok(await page.getByText("The preview showed 3 rows").isVisible());
 });
 
-test("an Apply whose answer is lost does not claim that nothing changed", async (t) => {
-  const { page } = await bookshop(t);
+test("an Apply whose answer is lost does not claim that nothing changed, and can be sent again", async (t) => {
+  const { address, page } = await bookshop(t);
   await run(page, REPRICE);
-  await page.route(/max-changes/, (route) => route.abort());
+  await page.route(/expect/, (route) => route.fetch().then(() => route.abort()), { times: 1 });
   assert.equal(await press(page, "Apply"), "The request failed");
   assert.ok(await page.locator("#outcome").getByText("may or may not have been committed").isVisible());
+  assert.equal(await press(page, "Send again"), "Applied: 2 rows changed");
+  assert.deepEqual(await sparql(address, "query", PRICES), ["10.5", "15.25"]);
 });
 
 test("a slow preview can be cancelled, and cannot be applied to a text typed meanwhile", async (t) => {
@@ -172,7 +173,7 @@ test("the cuts of an implied axiom can be picked from", async (t) => {
     :Student rdfs:subClassOf :Member . :Member rdfs:subClassOf :Person .`,
   );
   putback("layout", "hybrid", "--ontology", ontology, "--dialect", "sqlite", "--out", join(folder, "out"));
-  const page = await visit(t, browser, await serve(t, migrated(t, join(folder, "out/putback.yaml"))));
+  const page = await visit(t, browser, await serve(t, await migrated(t, join(folder, "out/putback.yaml"))));
   assert.equal(
     await run(page, "DELETE DATA { :Student rdfs:subClassOf :Person }"),
     "There is more than one way to do this",
@@ -189,7 +190,7 @@ test("the cuts of an implied axiom can be picked from", async (t) => {
 
 test("a refusal gives its reason and hint, and offers the option that the hint names", async (t) => {
   const { page } = await bookshop(t);
-  assert.equal(await run(page, `INSERT DATA { book:1 :title "Verses" }`), "This conflicts with another triple");
+  assert.equal(await run(page, `INSERT DATA { book:1 :title "Verses" }`), "This conflicts with the data");
   assert.match(await page.locator(".message").innerText(), /^book:1 :title "Verses" .*"Poems"/);
   assert.match(await page.locator(".hint").innerText(), /Delete the old triple/);
   assert.equal(await press(page, "Preview with on-conflict: brave"), "1 row would change");
@@ -202,7 +203,7 @@ test("a syntax error leads to its place", async (t) => {
   assert.equal(await run(page, `INSERT DATA {\n book:1 :title "😀" ; :genre }`), "This does not parse");
   await button(page, "Go to line 2").click();
   await page.keyboard.type(`"x" }`);
-  assert.match(await page.inputValue("#text"), /"😀" ; :genre ?"x" }/);
+  assert.match(await editorText(page), /"😀" ; :genre ?"x" }/);
 });
 
 test("RUL is previewed, explained and applied", async (t) => {

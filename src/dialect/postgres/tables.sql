@@ -28,6 +28,8 @@ SELECT CAST(json_build_object(
   'has_deferred_triggers', EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ANY (family.ids) AND NOT tgisinternal AND tgdeferrable),
   'fills_new_rows', EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ANY (family.ids) AND tgenabled <> 'D' AND tgtype & 7 = 7),
   'definition', CASE WHEN c.relkind = 'v' THEN pg_get_viewdef(c.oid) END,
+  'comments', ARRAY(SELECT ARRAY[coalesce(CAST(attname AS text), ''), description] FROM pg_description
+    LEFT JOIN pg_attribute ON attrelid = objoid AND attnum = objsubid WHERE objoid = c.oid AND classoid = CAST('pg_class' AS regclass)),
   'columns', ARRAY(
     SELECT json_build_object(
       'name', a.attname,

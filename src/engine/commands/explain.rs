@@ -1,11 +1,13 @@
-//! A request's programs and SQL as text. Nothing is written.
+//! A request's programs and SQL as text, or just its slips. Nothing is written.
 
 use super::lower;
+use super::reading::read;
 use crate::database::Access;
 use crate::engine::attempt::Attempt;
 use crate::engine::call::Call;
 use crate::engine::execute::{Explainer, Remark};
 use crate::engine::interpret::{Solver, choose_view, run_program};
+use crate::engine::slips::{review_query, review_update};
 use crate::error::Result;
 use crate::language::{self, Form, Operation, Question};
 use crate::options::Language;
@@ -28,6 +30,21 @@ pub fn explain(call: &Call<'_>, text: &str) -> Result<String> {
         }
     }
     Ok(explainer.into_text(&attempt))
+}
+
+/// The warnings that a request would get, or its error, as far as they show before it is planned.
+pub fn review(call: &Call<'_>, text: &str) -> Result<Vec<String>> {
+    read(call, |solver| {
+        if call.options.language == Language::Rul {
+            lower::rul(solver.attempt, text)?;
+        } else if language::is_query(text) {
+            let Question { form, query } = call.prologue().parse_query(text)?;
+            review_query(solver.attempt, &query.pattern, &form.variables());
+        } else {
+            review_update(solver.attempt, &call.prologue().parse_update(text)?)?;
+        }
+        Ok(call.warnings.all())
+    })
 }
 
 fn explain_query(solver: &mut Solver<'_, '_>, question: Question) -> Result<()> {

@@ -1,6 +1,7 @@
 //! What a caller can ask for, one file each. A command is a function of a [`Call`](super::Call).
 
 mod candidates;
+mod discovery;
 mod explain;
 mod graphs;
 mod history;
@@ -16,7 +17,8 @@ mod undo;
 mod update;
 
 pub use candidates::{Candidates, candidates};
-pub use explain::explain;
+pub use discovery::{look_up, outline, vocabulary, write_triples};
+pub use explain::{explain, review};
 pub use graphs::{read_graph, write_graph};
 pub use history::{Details, details, feed, has_changes_after, history, latest_change, prune, pruned};
 pub use inspect::{abilities, check, ping};

@@ -6,9 +6,13 @@ use crate::engine::call::Call;
 use crate::engine::execute::Applier;
 use crate::engine::interpret::{Solver, choose_view};
 use crate::error::Result;
+use crate::options::Semantics;
 
 pub fn read<T>(call: &Call<'_>, work: impl FnOnce(&mut Solver<'_, '_>) -> Result<T>) -> Result<T> {
     let mut attempt = Attempt::new(call, call.session(Access::Read))?;
     choose_view(&mut attempt)?;
+    if call.options.show_ontology && attempt.semantics == Semantics::Plain {
+        attempt.view = attempt.model.described_view(call.options.overlay)?;
+    }
     work(&mut Solver::new(&mut attempt, &mut Applier))
 }

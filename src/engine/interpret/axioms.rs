@@ -4,7 +4,7 @@ use super::solver::Solver;
 use crate::check::Journal;
 use crate::engine::attempt::Attempt;
 use crate::engine::execute::Applier;
-use crate::engine::model::{Model, read_growth};
+use crate::engine::model::{Beyond, Model, read_growth};
 use crate::error::Result;
 use crate::layout;
 use crate::ontology::{AXIOM_CLASSES, AXIOM_PREDICATES, Axioms, Ontology};
@@ -30,7 +30,7 @@ pub fn choose_view(attempt: &mut Attempt<'_>) -> Result<()> {
         quad.hash(&mut hasher);
         sum.wrapping_add(hasher.finish())
     });
-    catch_up_with_layout(attempt, attempt.model.known_view((overlay, Some(digest))).is_none())?;
+    catch_up_with_layout(attempt, attempt.model.known_view((overlay, Beyond::Entailed(digest))).is_none())?;
     let build = || {
         let triples = stored.iter().cloned().map(Triple::from).collect_vec();
         let ontology =
@@ -39,10 +39,10 @@ pub fn choose_view(attempt: &mut Attempt<'_>) -> Result<()> {
     };
     attempt.view = match attempt.semantics {
         Semantics::Plain if needs_axioms => {
-            attempt.model.cached((overlay, Some(digest)), build).and(attempt.model.plain_view(overlay))?
+            attempt.model.cached((overlay, Beyond::Entailed(digest)), build).and(attempt.model.plain_view(overlay))?
         }
         Semantics::Plain => attempt.model.plain_view(overlay)?,
-        _ => attempt.model.cached((overlay, Some(digest)), build)?,
+        _ => attempt.model.cached((overlay, Beyond::Entailed(digest)), build)?,
     };
     Ok(())
 }

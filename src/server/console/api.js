@@ -4,11 +4,13 @@ import { splitTriple } from "./terms.js";
 
 /**
  * @typedef {"sparql" | "rul"} Language
- * @typedef {{ text: string, language: Language, options: [string, string][] }} Submission
+ * @typedef {{ text: string, language: Language, options: [string, string][], undoes?: number }} Submission
+ *   One that undoes a change has no text.
  * @typedef {{ table: string, role: string, reason: string }} TableRole
  * @typedef {{ name: string, is_class: boolean, subject: string, tables: string[], places: string[], insert: boolean,
- *   delete: boolean, requires: string[], notes: string[], roles: TableRole[] }} Ability
- * @typedef {{ abilities: Ability[], prefixes: Record<string, string>, writable: boolean }} Survey
+ *   delete: boolean, requires: string[], notes: string[], roles: TableRole[], is_narrow: boolean,
+ *   objects: string[], datatypes: string[] }} Ability
+ * @typedef {{ abilities: Ability[], prefixes: Record<string, string>, writable: boolean, journal: boolean }} Survey
  * @typedef {{ table: string, inserted: number, updated: number, deleted: number }} TableChanges
  * @typedef {Record<string, string | null>} Cells
  * @typedef {{ table: string, before: Cells | null, after: Cells | null }} RowChange
@@ -17,10 +19,14 @@ import { splitTriple } from "./terms.js";
  * @typedef {{ pattern: string, policy: string, alternatives: Alternative[], winner: string }} Choice
  * @typedef {{ rows: RowChange[], triples: TripleChange[], truncated: boolean, sql: string[] }} Preview
  * @typedef {{ status: string, rows: TableChanges[], minted: Record<string, string>, choices: Choice[], skipped: number,
- *   statements: number, triggered?: TableChanges[], implied?: TripleChange[], preview?: Preview }} Report
+ *   statements: number, triggered?: TableChanges[], implied?: TripleChange[], preview?: Preview, warnings?: string[],
+ *   digest?: string, change?: number }} Report
+ * @typedef {{ number: number, time: string, actor: string | null, role: string | null, request: string,
+ *   rows: TableChanges[], undoes: number | null, undone_by: number | null, obstacle: string | null }} Change
  * @typedef {{ resource: string, level: number, rating: string, compared_with: number,
  *   missing: Record<string, number> }} Suggestion
- * @typedef {{ columns: string[], rows: string[][], isCut: boolean, isGraph?: boolean, truth?: boolean }} Answer
+ * @typedef {{ columns: string[], rows: string[][], isCut: boolean, warnings: string[], isGraph?: boolean,
+ *   truth?: boolean }} Answer
  *   Terms are spelt as in Turtle, and an unbound one is empty.
  */
 
@@ -103,13 +109,43 @@ export async function suggest(resource, signal) {
 /**
  * @param {Submission} submission
  * @param {Record<string, string>} overrides Options that replace the submission's own.
- * @param {AbortSignal} [signal]
+ * @param {{ signal?: AbortSignal, key?: string }} settings With a key, sending it twice applies it once.
  * @returns {Promise<Report>}
  */
-export async function update({ text, language, options }, overrides, signal) {
-  const headers = { "content-type": language === "rul" ? "text/plain" : "application/sparql-update" };
+export async function update({ text, language, options, undoes }, overrides, { signal, key } = {}) {
+  const type = language === "rul" ? "text/plain" : "application/sparql-update";
+  const headers = { "content-type": type, ...(key ? { "idempotency-key": key } : {}) };
   const parameters = [...options.filter(([name]) => !(name in overrides)), ...Object.entries(overrides)];
-  return (await send(language, parameters, { method: "POST", body: text, headers, signal })).json();
+  const route = undoes === undefined ? language : `changes/${undoes}/undo`;
+  return (await send(route, parameters, { method: "POST", body: text, headers, signal })).json();
+}
+
+/**
+ * The warnings that a request would get. It fails as the request would, if that does not parse.
+ * @param {Submission} submission
+ * @returns {Promise<string[]>}
+ */
+export async function review({ text, language, options }) {
+  const response = await send("review", [["lang", language], ...options], { method: "POST", body: text });
+  return (await response.json()).warnings;
+}
+
+/**
+ * @param {number} most
+ * @param {number} [before]
+ * @returns {Promise<Change[]>} The latest first.
+ */
+export async function changes(most, before) {
+  const parameters = Object.entries({ limit: String(most), ...(before ? { before: String(before) } : {}) });
+  return (await (await send("history", parameters)).json()).changes;
+}
+
+/**
+ * @param {number} number
+ * @returns {Promise<Change & { triples: TripleChange[], truncated: boolean }>}
+ */
+export async function change(number) {
+  return (await send(`changes/${number}`, [])).json();
 }
 
 /**
@@ -121,48 +157,59 @@ export async function explain({ text, language, options }) {
 }
 
 /**
- * Both formats have a row on each line, so an answer of any size can be cut off while it arrives.
  * @param {string} text
+ * @param {string} accept
  * @param {{ options?: [string, string][], signal?: AbortSignal }} settings
- * @returns {Promise<Answer>}
  */
-export async function query(text, { options = [], signal } = {}) {
-  const headers = {
-    "content-type": "application/sparql-query",
-    accept: "text/tab-separated-values, application/n-triples",
-  };
-  const response = await send("sparql", options, { method: "POST", body: text, headers, signal });
-  const lines = await firstLines(response, MOST_ROWS + 2);
-  if (response.headers.get("content-type")?.includes("n-triples")) {
-    return { ...cut(lines.map(splitTriple)), columns: ["subject", "predicate", "object"], isGraph: true };
-  }
-  const [head = "", ...rest] = lines;
-  if (head === "true" || head === "false") return { ...cut([]), columns: [], truth: head === "true" };
-  return { ...cut(rest.map((line) => line.split("\t"))), columns: head.split("\t") };
-}
-
-/** @param {string[][]} rows */
-function cut(rows) {
-  return { rows: rows.slice(0, MOST_ROWS), isCut: rows.length > MOST_ROWS };
+export function ask(text, accept, { options = [], signal }) {
+  const headers = { "content-type": "application/sparql-query", accept };
+  return send("sparql", options, { method: "POST", body: text, headers, signal });
 }
 
 /**
- * Hanging up makes the service cancel the query.
- * @param {Response} response
- * @param {number} most
+ * Both formats have a row on each line, so an answer of any size can be cut off while it arrives.
+ * @param {string} text
+ * @param {{ options?: [string, string][], signal?: AbortSignal, skip?: number, most?: number }} settings
+ * @returns {Promise<Answer>}
  */
-async function firstLines(response, most) {
-  const reader = (response.body ?? new Blob().stream()).pipeThrough(new TextDecoderStream()).getReader();
-  /** @type {string[]} */
-  let lines = [];
-  let rest = "";
-  while (lines.length < most) {
-    const { done, value } = await reader.read();
-    if (done) return rest ? [...lines, rest] : lines;
-    const parts = (rest + value).split("\n");
-    rest = parts.pop() ?? "";
-    lines = lines.concat(parts);
+export async function query(text, { skip = 0, most = MOST_ROWS, ...settings } = {}) {
+  const response = await ask(text, "text/tab-separated-values, application/n-triples", settings);
+  const warnings = (response.headers.get("putback-warning") ?? "").split(", ").filter(Boolean).map(decodeURIComponent);
+  const isGraph = response.headers.get("content-type")?.includes("n-triples");
+  /** @type {Answer} */
+  const answer = {
+    columns: isGraph ? ["subject", "predicate", "object"] : [],
+    rows: [],
+    isCut: false,
+    warnings,
+    isGraph,
+  };
+  let number = isGraph ? 0 : -1;
+  for await (const line of linesOf(response)) {
+    if (number === -1 && (line === "true" || line === "false")) return { ...answer, truth: line === "true" };
+    if (number === skip + most) return { ...answer, isCut: true };
+    if (number === -1) answer.columns = line.split("\t");
+    if (number >= skip) answer.rows.push(isGraph ? splitTriple(line) : line.split("\t"));
+    number += 1;
   }
-  await reader.cancel();
-  return lines.slice(0, most);
+  return answer;
+}
+
+/**
+ * Stopping early hangs up, which makes the service cancel the query.
+ * @param {Response} response
+ */
+async function* linesOf(response) {
+  const reader = (response.body ?? new Blob().stream()).pipeThrough(new TextDecoderStream()).getReader();
+  try {
+    let rest = "";
+    for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+      const lines = (rest + chunk.value).split("\n");
+      rest = lines.pop() ?? "";
+      yield* lines;
+    }
+    if (rest) yield rest;
+  } finally {
+    await reader.cancel();
+  }
 }

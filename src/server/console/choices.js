@@ -7,11 +7,12 @@ import { shortenAll } from "./terms.js";
 /** @typedef {(choice: Choice, id: string | undefined) => void} Pick Without an id, the policy decides again. */
 
 /**
+ * @param {string} place Keeps the ids apart from those of other views.
  * @param {Choice[]} choices
  * @param {Pick} pick
  * @param {string | undefined} policy The one that was asked for, which tells what a score counts.
  */
-export function showChoices(choices, pick, policy) {
+export function showChoices(place, choices, pick, policy) {
   const groups = choices.map((choice, number) => {
     const { pattern, alternatives, winner } = choice;
     const isChosen = choice.policy === "choose";
@@ -22,7 +23,7 @@ export function showChoices(choices, pick, policy) {
       el("legend", {}, el("code", {}, shortenAll(pattern)), ` can go ${count(alternatives.length, "way")}. ${why}`),
       alternatives.map((own, at) => {
         const change = () => pick(choice, own.id);
-        const name = `choice-${number}`;
+        const name = `${place}-choice-${number}`;
         const radio = el("input", { type: "radio", name, id: `${name}-${at}`, checked: own.id === winner, change });
         const taken = own.triples > 0 && `; takes ${count(own.triples, "triple")}`;
         const words = el("span", "grow", el("code", {}, own.id), el("small", {}, own.changes, taken));

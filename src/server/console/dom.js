@@ -73,7 +73,7 @@ export function button(label, click, attributes = {}) {
 /**
  * A table that scrolls sideways by itself, by keyboard too.
  * @param {string} label
- * @param {string[]} columns
+ * @param {(string | HTMLElement)[]} columns
  * @param {HTMLTableRowElement[]} rows
  */
 export function table(label, columns, rows) {

@@ -1,57 +1,116 @@
-// The text and its language. The textarea does the editing; a coloured copy shows through it and gives it its height.
+// The text and its language, in CodeMirror.
 
-import { byId, fill } from "./dom.js";
+import { complete } from "./completion.js";
+import { byId } from "./dom.js";
+import { marks, offsetOf } from "./marks.js";
+import * as options from "./options.js";
 import { recall, remember } from "./storage.js";
-import { colour } from "./syntax.js";
+import { tokens } from "./syntax.js";
+import * as cm from "./vendor/codemirror.js";
 
-/** @import { Language } from "./api.js" */
+/** @import { Language, Submission } from "./api.js" */
 
-const area = byId("text", HTMLTextAreaElement);
 const switches = { sparql: byId("sparql", HTMLInputElement), rul: byId("rul", HTMLInputElement) };
+/** Marks a transaction that only says that the language or the options have changed. */
+const settingsChanged = cm.Annotation.define();
+
+/** @type {cm.EditorView} */
+let view;
 
 /** @returns {Language} */
 export function language() {
   return switches.rul.checked ? "rul" : "sparql";
 }
 
-export function text() {
-  return area.value;
+/** @returns {Submission} */
+export function submission() {
+  return { text: view.state.doc.toString(), language: language(), options: options.values() };
 }
+
+/** @param {string} text */
+function coloured(text) {
+  const all = tokens(text, language());
+  return cm.Decoration.set(
+    all.map(({ kind, from, to }) => cm.Decoration.mark({ class: `token-${kind}` }).range(from, to)),
+  );
+}
+
+const colours = cm.StateField.define({
+  create: (state) => coloured(state.doc.toString()),
+  update: (old, change) =>
+    change.docChanged || change.annotation(settingsChanged) ? coloured(change.newDoc.toString()) : old,
+  provide: (field) => cm.EditorView.decorations.from(field),
+});
+
+/** Tab leaves the editor unless it takes a completion. The page runs the request on Mod-Enter. */
+const KEYS = [
+  { key: "Tab", run: cm.acceptCompletion },
+  { key: "Mod-Enter", run: () => true },
+];
 
 /** @param {{ edited: () => void, switched: () => void }} listeners */
 export function start({ edited, switched }) {
-  const paint = () => fill(byId("colours", HTMLElement), colour(area.value, language()), "\n");
-  const changed = () => {
-    paint();
-    remember("text", area.value);
-    remember("language", language());
-    edited();
-  };
-  area.value = recall("text");
   switches[recall("language") === "rul" ? "rul" : "sparql"].checked = true;
-  area.addEventListener("input", changed);
+  const extensions = [
+    cm.EditorView.cspNonce.of(document.querySelector("meta[name=style-nonce]")?.getAttribute("content") ?? ""),
+    cm.EditorView.contentAttributes.of({ id: "text", "aria-label": "Query or update", tabindex: "0" }),
+    cm.EditorView.lineWrapping,
+    cm.placeholder("Write a query or an update, or pick an example."),
+    cm.lineNumbers(),
+    cm.lintGutter(),
+    cm.history(),
+    cm.bracketMatching(),
+    cm.autocompletion({ override: [(context) => complete(context, language())], icons: false }),
+    cm.linter(() => marks(submission()), {
+      delay: 500,
+      needsRefresh: (update) => update.transactions.some((own) => own.annotation(settingsChanged)),
+    }),
+    cm.keymap.of([...KEYS, ...cm.defaultKeymap, ...cm.historyKeymap, ...cm.lintKeymap]),
+    colours,
+    cm.EditorView.updateListener.of(({ docChanged, state }) => {
+      if (!docChanged) return;
+      remember("text", state.doc.toString());
+      edited();
+    }),
+  ];
+  view = new cm.EditorView({ doc: recall("text"), extensions, parent: byId("editor-frame", HTMLElement) });
   for (const own of Object.values(switches)) {
     own.addEventListener("change", () => {
-      changed();
+      remember("language", language());
+      lookAgain();
+      edited();
       switched();
     });
   }
-  paint();
+}
+
+/** After a change to the language or the options. */
+export function lookAgain() {
+  view.dispatch({ annotations: settingsChanged.of(true) });
 }
 
 /**
- * Replaces the text as typing would, so that Undo brings back what was there.
+ * Replaces the text in one step, so that Undo brings back what was there.
  * @param {string} draft
  * @param {Language} wanted
  */
 export function write(draft, wanted) {
   if (wanted !== language()) switches[wanted].click();
-  area.focus();
-  area.select();
-  if (!document.execCommand("insertText", false, draft)) {
-    area.value = draft;
-    area.dispatchEvent(new Event("input"));
-  }
+  view.dispatch({
+    changes: { from: 0, to: view.state.doc.length, insert: draft },
+    annotations: cm.isolateHistory.of("full"),
+  });
+  view.focus();
+}
+
+/**
+ * @param {number} from
+ * @param {number} to
+ */
+function select(from, to) {
+  const within = (/** @type {number} */ offset) => Math.max(0, Math.min(offset, view.state.doc.length));
+  view.dispatch({ selection: { anchor: within(from), head: within(to) }, scrollIntoView: true });
+  view.focus();
 }
 
 /**
@@ -59,19 +118,18 @@ export function write(draft, wanted) {
  * @param {string} value As the draft spells it.
  */
 export function selectInserted(value) {
-  const start = area.value.lastIndexOf(value, `${area.value}\nWHERE`.indexOf("\nWHERE"));
+  const { text } = submission();
+  const start = text.lastIndexOf(value, `${text}\nWHERE`.indexOf("\nWHERE"));
   const inside = /^["<]/.test(value) ? 1 : 0;
   const length = value.startsWith('"') ? value.lastIndexOf('"') : value.length - inside;
-  area.setSelectionRange(start + inside, start + length);
+  select(start + inside, start + length);
 }
 
 /**
- * @param {number} line From 1.
- * @param {number} column From 1, in code points.
+ * Selects the place that a syntax error names.
+ * @param {string} message
  */
-export function goTo(line, column) {
-  const lines = area.value.split("\n");
-  const before = [...lines.slice(0, line - 1), [...(lines[line - 1] ?? "")].slice(0, column - 1).join("")].join("\n");
-  area.setSelectionRange(before.length, before.length + 1);
-  area.focus();
+export function goTo(message) {
+  const offset = offsetOf(message, submission().text) ?? 0;
+  select(offset, offset + 1);
 }

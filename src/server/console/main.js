@@ -3,16 +3,21 @@
 import * as api from "./api.js";
 import { button, byId, fill } from "./dom.js";
 import * as editor from "./editor.js";
+import * as grid from "./grid.js";
+import * as past from "./history.js";
+import * as journal from "./journal.js";
+import { labelOf } from "./labels.js";
 import * as map from "./map.js";
 import { showProblem } from "./problem.js";
 import * as resource from "./resource.js";
+import { useSurvey } from "./schema.js";
 import { recall, remember } from "./storage.js";
-import { shorten, usePrefixes } from "./terms.js";
+import { shorten, useLabels, usePrefixes } from "./terms.js";
 import * as workbench from "./workbench.js";
 
 /** @import { Survey } from "./api.js" */
 
-const VIEWS = ["editor", "resource", "mapping"];
+const VIEWS = ["editor", "table", "resource", "mapping", "journal"];
 
 const signIn = byId("sign-in", HTMLFormElement);
 const tokenInput = byId("token", HTMLInputElement);
@@ -25,10 +30,13 @@ function route() {
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.getAttribute("href") === `#${view}` ? "page" : null;
   }
-  if (view !== "resource") return;
   // Unlike decodeURIComponent, this takes a stray % as it stands.
-  void resource.show(new URLSearchParams(`=${argument.replace(/[+&]/g, encodeURIComponent)}`).get("") ?? "");
-  if (!argument) byId("iri", HTMLInputElement).focus();
+  const decoded = new URLSearchParams(`=${argument.replace(/[+&]/g, encodeURIComponent)}`).get("") ?? "";
+  if (view === "editor") past.open(argument);
+  if (view === "table") void grid.show(decoded);
+  if (view === "journal") void journal.show(argument);
+  if (view === "resource") void resource.show(decoded);
+  if (view === "resource" && !argument) byId("iri", HTMLInputElement).focus();
 }
 
 /**
@@ -48,9 +56,12 @@ function start(survey) {
   access.classList.add(survey.writable ? "inserted" : "updated");
   fill(access, survey.writable ? "Read and write" : "Read-only").hidden = false;
   usePrefixes(survey.prefixes);
-  workbench.start(survey);
-  resource.start(survey, toEditor);
-  map.start(survey.abilities);
+  useSurvey(survey);
+  useLabels(labelOf);
+  workbench.start();
+  grid.start();
+  resource.start(toEditor);
+  map.start();
   addEventListener("hashchange", route);
   route();
 }
@@ -60,6 +71,7 @@ async function connect(token) {
   api.useToken(token);
   signIn.inert = true;
   const survey = await api.survey().catch(api.Problem.from);
+  byId("loading", HTMLElement).hidden = true;
   signIn.inert = false;
   signIn.hidden = !(survey instanceof api.Problem && survey.status === 401);
   if (!(survey instanceof api.Problem)) {
@@ -83,6 +95,7 @@ signIn.addEventListener("submit", (event) => {
 });
 forget.addEventListener("click", () => {
   remember("token", "");
+  past.clear();
   location.reload();
 });
 void connect(recall("token"));

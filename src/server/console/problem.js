@@ -12,7 +12,7 @@ const REFUSALS = {
   "read-only": "This can be read and not written",
   "invalid-value": "The column cannot hold this value",
   "missing-value": "A required value is missing",
-  conflict: "This conflicts with another triple",
+  conflict: "This conflicts with the data",
   "side-effect": "This would change more than was asked",
   constraint: "A constraint says no",
   ambiguous: "There is more than one way to do this",
@@ -47,4 +47,9 @@ export function showProblem(problem, consequence = "", remedies = []) {
       remedies.length > 0 && el("div", "bar", remedies),
     ),
   ];
+}
+
+/** @param {string[]} warnings */
+export function showWarnings(warnings) {
+  return warnings.map((warning) => el("p", "notice warning", el("strong", {}, "Warning: "), shortenAll(warning)));
 }

@@ -1,6 +1,7 @@
 // The body of an update's report, previewed or applied.
 
 import { count, el, part, row, table } from "./dom.js";
+import { showWarnings } from "./problem.js";
 import { listing } from "./program.js";
 import { tableChanges } from "./rows.js";
 import { RDF_TYPE, showName, showTerm, splitTriple } from "./terms.js";
@@ -25,6 +26,7 @@ export function showReport(report) {
   const statements = preview?.sql.map((sql) => listing(sql, "sql")) ?? [];
   const cut = "These lists are cut short. The counts of rows are complete.";
   return [
+    ...showWarnings(report.warnings ?? []),
     skipped > 0 && el("p", "notice", `Left out because of a clash: ${count(skipped, "solution")}.`),
     preview?.truncated && el("p", "notice", cut),
     tables.length > 0 && part(preview ? "Rows before and after" : "Rows", tables),
@@ -53,7 +55,7 @@ function minted({ minted, preview }) {
  * @param {string} label
  * @param {TripleChange[]} changes
  */
-function triples(label, changes) {
+export function triples(label, changes) {
   const hasGraph = changes.some((own) => splitTriple(own.triple).length > 3);
   const hasReason = changes.some((own) => own.reason !== "asked" && own.reason !== "side effect");
   // A value that goes stands just above the one that replaces it.

@@ -1,33 +1,32 @@
-// One resource: what it says, what points to it, and what it lacks beside others of its classes.
+// Finding resources by their label, and showing one: what it says, what points to it, and what it lacks beside others of its classes.
 
 import * as api from "./api.js";
 import { announce, banner, button, byId, count, el, fill, meter, part, row, table } from "./dom.js";
 import { anywhere, deletion, insertion, replacement } from "./drafts.js";
+import { tableAddress } from "./grid.js";
+import { labelOf, search } from "./labels.js";
 import { showProblem } from "./problem.js";
-import { RDF_TYPE, resourceAddress, shorten, showName, showTerm } from "./terms.js";
+import { abilityFor, ANY, classesOf, fits, forms, survey, termOf } from "./schema.js";
+import { isIri, RDF_TYPE, resourceAddress, shorten, shortName, showName, showTerm, typedIri } from "./terms.js";
 
-/** @import { Suggestion, Survey } from "./api.js" */
+/** @import { Suggestion } from "./api.js" */
 /** @import { Fact } from "./drafts.js" */
 
 const MOST_TRIPLES = 200;
+const MOST_FOUND = 50;
 const LEVELS = 5;
 
 const panel = byId("resource", HTMLElement);
 const input = byId("iri", HTMLInputElement);
 
-/** @type {Survey} */
-let survey;
 /** @type {(update: string, value?: string) => void} */
 let propose;
 /** @type {AbortController | undefined} */
 let running;
 
-/**
- * @param {Survey} known
- * @param {(update: string, value?: string) => void} toEditor Takes a SPARQL update to the editor.
- */
-export function start(known, toEditor) {
-  [survey, propose] = [known, toEditor];
+/** @param {(update: string, value?: string) => void} toEditor Takes a SPARQL update to the editor. */
+export function start(toEditor) {
+  propose = toEditor;
   byId("find", HTMLFormElement).addEventListener("submit", (event) => {
     event.preventDefault();
     const name = input.value.trim();
@@ -36,47 +35,70 @@ export function start(known, toEditor) {
   });
 }
 
-/** @param {string} name An IRI or a prefixed name, or nothing. */
+/** @param {string} name An IRI, a prefixed name, a part of a label, or nothing. */
 export async function show(name) {
   running?.abort();
   const { signal } = (running = new AbortController());
   input.value = name;
-  const invitation = "Name a resource, or follow a link in a result, to see its values and what it lacks.";
+  const invitation = "Search for a resource by its name or title, or give its IRI.";
   fill(panel, el("p", "card empty", name ? "Loading…" : invitation));
   if (!name) return;
-  const content = await load(name, signal).catch((error) => el("div", "card", showProblem(api.Problem.from(error))));
+  const subject = typedIri(name);
+  const content = await (subject ? load(subject, signal) : find(name, signal)).catch((error) =>
+    el("div", "card", showProblem(api.Problem.from(error))),
+  );
   if (signal.aborted) return;
   fill(panel, content);
   announce(panel.querySelector("h2")?.textContent ?? "");
 }
 
 /**
- * @param {string} name
+ * @param {string} text
  * @param {AbortSignal} signal
  */
-async function load(name, signal) {
-  // The service takes a bare mailto:a for a prefixed name, and in brackets for an IRI.
-  const prefix = /^([^<:]*):/.exec(name)?.[1];
-  const isWhole = prefix !== undefined && (name.includes("://") || !Object.hasOwn(survey.prefixes, prefix));
-  const suggestion = await api.suggest(isWhole ? `<${name}>` : name, signal);
-  const subject = `<${suggestion.resource}>`;
+async function find(text, signal) {
+  const found = await search(text, MOST_FOUND, signal);
+  const classOf = (/** @type {string} */ term) =>
+    forms()
+      .filter((form) => form !== ANY && fits(form, term))
+      .flatMap(classesOf)[0];
+  const rows = found.map((term) =>
+    row(
+      showTerm(term),
+      [classOf(term)].map((own) => own && showName(termOf(own))),
+    ),
+  );
+  const title =
+    found.length === MOST_FOUND ? `The first ${MOST_FOUND} matches` : count(found.length, "match", "matches");
+  const head = banner("neutral", title, `For “${text}” in a label, a name or a title.`);
+  return el(
+    "div",
+    "card",
+    head,
+    rows.length > 0 && el("div", "results", table("Matches", ["Resource", "Class"], rows)),
+  );
+}
+
+/**
+ * @param {string} subject
+ * @param {AbortSignal} signal
+ */
+async function load(subject, signal) {
+  const [suggestion, label] = await Promise.all([api.suggest(subject, signal), labelOf(subject)]);
   const ask = async (/** @type {string} */ pattern) =>
     (await api.query(`SELECT ?p ?x ?g { ${anywhere(pattern)} } LIMIT ${MOST_TRIPLES + 1}`, { signal })).rows;
   const [outgoing, incoming] = await Promise.all([ask(`${subject} ?p ?x`), ask(`?x ?p ${subject}`)]);
   const facts = outgoing.map(([property = "", value = "", graph = ""]) => ({ subject, property, value, graph }));
-  const classes = facts.filter((fact) => fact.property === RDF_TYPE).map((fact) => shorten(fact.value));
-  const badges = [...new Set(classes)].map((own) => el("span", "badge accent code", own));
+  const classes = facts.filter((fact) => fact.property === RDF_TYPE).map((fact) => fact.value);
+  const badges = [...new Set(classes)]
+    .filter(isIri)
+    .map((own) => el("a", { class: "badge accent code", href: tableAddress(own) }, shorten(own)));
   const links = incoming.map(([property = "", other = ""]) => row(showTerm(other), showName(property)));
-  const short = shorten(subject);
+  const names = [...new Set([label, shortName(subject), suggestion.resource])].filter(Boolean);
   const card = el(
     "div",
     "card",
-    banner(
-      "neutral",
-      short === subject ? suggestion.resource : short,
-      short !== subject && suggestion.resource,
-      el("span", "chips", badges),
-    ),
+    banner("neutral", names[0] ?? "", names.slice(1).join(" · "), el("span", "chips", badges)),
     facts.length ? values(facts) : el("p", "empty", "The graph says nothing about this resource."),
     links.length > 0 && part("Referred to by", bounded("References", ["Resource", "Property"], links)),
   );
@@ -98,12 +120,7 @@ function bounded(label, columns, rows) {
  * @param {Fact} fact
  */
 function isWritable({ subject, property, value }) {
-  const name = property === RDF_TYPE ? value : property;
-  const fits = (/** @type {string} */ form, /** @type {string} */ term) =>
-    form.includes("{") ? term.startsWith(`<${form.split("{")[0]}`) : term === `<${form}>`;
-  return (
-    survey.writable && survey.abilities.some((own) => own.insert && fits(own.name, name) && fits(own.subject, subject))
-  );
+  return survey.writable && abilityFor(subject, property === RDF_TYPE ? value : property)?.insert;
 }
 
 /** @param {Fact[]} facts */

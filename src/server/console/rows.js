@@ -61,7 +61,7 @@ function columnsOf(rows) {
 }
 
 /** @param {TableChanges} totals */
-function badges(totals) {
+export function badges(totals) {
   const kinds = /** @type {const} */ (["inserted", "updated", "deleted"]);
   return kinds
     .filter((kind) => totals[kind] > 0)

@@ -1,11 +1,19 @@
-// What outlives a reload of this tab. A browser may deny storage or run out of it, and the console works on without.
+// What outlives a reload. A browser may deny storage or run out of it, and the console works on without.
 
-/** @typedef {"token" | "text" | "language"} Key */
+/** @typedef {"token" | "text" | "language" | "history"} Key */
+
+/**
+ * Only the history outlives the tab.
+ * @param {Key} key
+ */
+function storage(key) {
+  return key === "history" ? localStorage : sessionStorage;
+}
 
 /** @param {Key} key */
 export function recall(key) {
   try {
-    return sessionStorage.getItem(`putback-${key}`) ?? "";
+    return storage(key).getItem(`putback-${key}`) ?? "";
   } catch {
     return "";
   }
@@ -17,8 +25,8 @@ export function recall(key) {
  */
 export function remember(key, value) {
   try {
-    sessionStorage.removeItem(`putback-${key}`);
-    if (value) sessionStorage.setItem(`putback-${key}`, value);
+    storage(key).removeItem(`putback-${key}`);
+    if (value) storage(key).setItem(`putback-${key}`, value);
   } catch {
     // The value is then lost at a reload.
   }

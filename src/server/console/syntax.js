@@ -51,22 +51,30 @@ const GRAMMARS = {
 };
 
 /**
+ * The parts of a text that get a colour.
+ * @param {string} text
+ * @param {keyof typeof GRAMMARS} language
+ */
+export function tokens(text, language) {
+  const matches = text.length > MOST_COLOURED ? [] : [...text.matchAll(GRAMMARS[language])];
+  return matches.flatMap(({ 0: found, index, groups = {} }) => {
+    const kind = Object.keys(groups).find((name) => groups[name] !== undefined);
+    return kind === "plain" ? [] : [{ kind, from: index, to: index + found.length }];
+  });
+}
+
+/**
  * @param {string} text
  * @param {keyof typeof GRAMMARS} language
  * @returns {(string | HTMLElement)[]}
  */
 export function colour(text, language) {
-  if (text.length > MOST_COLOURED) return [text];
-  /** @type {(string | HTMLElement)[]} */
-  const pieces = [];
-  let end = 0;
-  for (const match of text.matchAll(GRAMMARS[language])) {
-    const kind = Object.entries(match.groups ?? {}).find(([, own]) => own !== undefined)?.[0];
-    if (kind === "plain") continue;
-    pieces.push(text.slice(end, match.index), el("span", `token-${kind}`, match[0]));
-    end = match.index + match[0].length;
-  }
-  return [...pieces, text.slice(end)];
+  const all = tokens(text, language);
+  const pieces = all.flatMap(({ kind, from, to }, at) => [
+    text.slice(all[at - 1]?.to ?? 0, from),
+    el("span", `token-${kind}`, text.slice(from, to)),
+  ]);
+  return [...pieces, text.slice(all.at(-1)?.to ?? 0)];
 }
 
 /**

@@ -3,7 +3,7 @@
 import { el } from "./dom.js";
 
 export const RDF_TYPE = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>";
-const XSD = "http://www.w3.org/2001/XMLSchema#";
+export const XSD = "http://www.w3.org/2001/XMLSchema#";
 
 const TERM = /<[^>]*>|"(?:[^"\\]|\\.)*"\S*|\S+/gs;
 const LITERAL = /^"(.*)"(?:(@[\w-]+)|\^\^(<[^>]*>))?$/s;
@@ -18,6 +18,33 @@ let prefixes = [];
 /** @param {Record<string, string>} declared */
 export function usePrefixes(declared) {
   prefixes = Object.entries(declared).sort(([, a], [, b]) => b.length - a.length);
+}
+
+/** @type {(term: string) => Promise<string>} */
+let labelOf = async () => "";
+
+/** @param {typeof labelOf} find */
+export function useLabels(find) {
+  labelOf = find;
+}
+
+/**
+ * A text as a string in SPARQL.
+ * @param {string} text
+ */
+export function quoted(text) {
+  return `"${text.replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n").replaceAll("\r", "\\r")}"`;
+}
+
+/**
+ * The term for an IRI or a prefixed name that was typed, or nothing.
+ * @param {string} name
+ */
+export function typedIri(name) {
+  const [, prefix = "", local = ""] = /^([^:]*):(?!\/\/)(.*)$/.exec(name) ?? [];
+  const start = name.includes(":") && prefixes.find(([own]) => own === prefix && local)?.[1];
+  const iri = start ? start + local : name.replace(/^<(.*)>$/, "$1");
+  return /^[a-z][\w+.-]*:[^\s<>"{}|^`\\]+$/i.test(iri) ? `<${iri}>` : "";
 }
 
 /**
@@ -79,16 +106,37 @@ export function resourceAddress(name) {
   return `#resource/${encodeURIComponent(name)}`;
 }
 
+/** @param {string} term An IRI. */
+export function shortName(term) {
+  return shorten(term).replace(/^<(.*)>$/, "$1");
+}
+
+/**
+ * A resource's name, which gets its label in front once that is known.
+ * @param {string} term An IRI.
+ */
+export function labelled(term) {
+  const whole = el("span", "named", el("span", "iri", shortName(term)));
+  void labelOf(term).then((label) => label && whole.prepend(el("span", "label", label)));
+  return whole;
+}
+
 /**
  * An IRI links to the resource view, never to the address that it spells.
+ * @param {string} term
+ * @param {HTMLElement | string} content
+ */
+export function link(term, content) {
+  const iri = term.slice(1, -1);
+  return el("a", { class: "link", href: resourceAddress(iri), title: iri }, content);
+}
+
+/**
  * @param {string} term
  * @returns {HTMLElement}
  */
 export function showTerm(term) {
-  if (isIri(term)) {
-    const [iri, short] = [term.slice(1, -1), shorten(term)];
-    return el("a", { class: "iri", href: resourceAddress(iri), title: iri }, short === term ? iri : short);
-  }
+  if (isIri(term)) return link(term, labelled(term));
   const { text, tag, kind } = literal(term);
   if (kind === "number" || tag === `<${XSD}boolean>`) return el("span", { class: "number", title: shorten(tag) }, text);
   return el("span", "literal", term === '""' ? el("i", "dim", "empty") : text, tag && el("small", {}, shorten(tag)));

@@ -30,6 +30,12 @@ pub struct Ability {
     pub is_class: bool,
     /// The form of its subjects.
     pub subject: String,
+    /// Of a class: another class holds for all of its resources, and for more.
+    pub is_narrow: bool,
+    /// Of a property: the forms of those of its values that are resources.
+    pub objects: Vec<String>,
+    /// Of a property: the datatypes of those that are literals, or `@` and their language.
+    pub datatypes: Vec<String>,
     /// The tables that it is read from.
     pub tables: Vec<String>,
     /// Where it is written, by the ids that `--choose` takes. More than one makes it ambiguous.
@@ -66,13 +72,20 @@ struct Line {
     name: String,
 }
 
+fn lexical(term: &Binding) -> String {
+    term.cases.first().map(|case| case.term.lexical.to_string()).unwrap_or_default()
+}
+
+/// Columns of different names make the same form.
+fn form(term: &Binding) -> String {
+    lexical(term).split(['{', '}']).step_by(2).join("{…}")
+}
+
 pub fn abilities(plans: &Plans) -> Vec<Ability> {
-    let form = |term: &Binding| term.cases.first().map(|case| case.term.lexical.to_string()).unwrap_or_default();
     let mut lines: IndexMap<Line, Vec<&Arc<Plan>>> = IndexMap::new();
     for plan in plans.all.iter().filter(|plan| matches!(plan.rule.layer, Layer::Mapped | Layer::Substitute)) {
-        let name = plan.rule.class().map_or_else(|| form(&plan.rule.quad.predicate), str::to_owned);
-        // Columns of different names make the same form.
-        let subject = form(&plan.rule.quad.subject).split(['{', '}']).step_by(2).join("{…}");
+        let name = plan.rule.class().map_or_else(|| lexical(&plan.rule.quad.predicate), str::to_owned);
+        let subject = form(&plan.rule.quad.subject);
         lines.entry(Line { subject, is_class: plan.rule.class().is_some(), name }).or_default().push(plan);
     }
     let subjects = lines.keys().map(|line| line.subject.clone()).unique().collect_vec();
@@ -92,7 +105,19 @@ fn ability(plans: &Plans, Line { subject, is_class, name }: Line, own: &[&Arc<Pl
     let can_delete = |plan: &&Arc<Plan>| {
         plan.read_only.is_none() && !only_follows(plan) && !matches!(plan.removal, Removal::Never { .. })
     };
+    let values = own.iter().filter(|_| !is_class).map(|plan| &plan.rule.quad.object);
+    // On SQLite a value of the wrong type comes as a later case.
+    let usual = values.filter_map(|value| Some((value, &value.cases.first()?.term))).collect_vec();
+    let literals = usual.iter().filter(|(_, term)| term.is_literal().is_true());
     Ability {
+        is_narrow: is_class && own.iter().all(|plan| plans.has_wider_class(plan)),
+        objects: usual
+            .iter()
+            .filter(|(_, term)| !term.is_literal().is_true())
+            .map(|(value, _)| form(value))
+            .unique()
+            .collect(),
+        datatypes: literals.filter_map(|(_, term)| Some(term.tag.as_fixed()?.to_owned())).unique().collect(),
         name,
         is_class,
         subject,

@@ -9,7 +9,7 @@ use std::process::Command;
 
 use putback::{Config, Report};
 
-use crate::support::{Db, EX, Store, block_on, putback, succeed};
+use crate::support::{Db, Dialect, EX, Store, block_on, putback, succeed};
 
 /// The command that writes to `out` in the database's folder, under the base that `:` stands for in tests.
 fn bootstrap(db: &Db, arguments: &[&str]) -> Command {
@@ -39,4 +39,16 @@ fn assert_own_dump_changes_nothing(store: &Store) {
     assert!(!dump.is_empty());
     let report = block_on(store.putback.load(store.db.file("dump.nq", dump), None, &options)).unwrap();
     assert_eq!((report.changes(), store.db.snapshot()), (0, before));
+}
+
+#[test]
+fn the_ontology_has_labels_and_the_comments_of_the_database() {
+    let schema = r#"CREATE TABLE order_line (id int PRIMARY KEY, unit_price numeric);
+        COMMENT ON TABLE order_line IS 'One "line"'; COMMENT ON COLUMN order_line.unit_price IS E'Net,\nin euros'"#;
+    let store = bootstrapped(Db::new(Dialect::Postgres, schema), &[]);
+    let query = "SELECT ?label ?comment { ?name rdfs:label ?label ; rdfs:comment ?comment }";
+    assert_eq!(
+        store.try_select(query, "show-ontology=true").unwrap(),
+        [r#""order line" "One \"line\"""#, r#""unit price" "Net,\nin euros""#]
+    );
 }

@@ -54,8 +54,9 @@ fn what_is_nearly_right_gets_a_hint() {
 fn a_dry_run_shows_rows_and_triples_without_colour_in_a_pipe() {
     let db = shop();
     let (_, out, err) = outcome(&mut on(&db, &["update", "--dry-run", RENAME]));
-    let expected = "~ item id=1 name=\"Saw\" → \"Axe\"\n- item:1 :name \"Saw\"\n+ item:1 :name \"Axe\"\nDry run, rolled back. item: 1 updated\n";
-    assert_eq!((&*out, &*err), (expected, ""));
+    let expected = "~ item id=1 name=\"Saw\" → \"Axe\"\n- item:1 :name \"Saw\"\n+ item:1 :name \"Axe\"\nTo apply just this: --expect ";
+    let (digest, summary) = out.strip_prefix(expected).unwrap().split_once('\n').unwrap();
+    assert_eq!((digest.len(), summary, &*err), (32, "Dry run, rolled back. item: 1 updated\n", ""));
     assert_eq!(db.rows("SELECT name FROM item"), ["Saw"]);
 }
 

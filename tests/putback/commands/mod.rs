@@ -41,7 +41,7 @@ pub fn names() -> Vec<String> {
 #[test]
 fn the_demo_shows_sql_rows_and_refusals() {
     let tour = succeed(&mut putback(&["demo"]));
-    for part in ["UPDATE", "~ book", "Applied.", "Refused (conflict)", "Refused (missing-value)"] {
+    for part in ["UPDATE", "~ book", "Applied as change 1.", "undo", "Refused (conflict)", "Refused (missing-value)"] {
         assert!(tour.contains(part), "{part} is missing from {tour}");
     }
 }

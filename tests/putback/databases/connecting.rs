@@ -76,7 +76,7 @@ fn other_drivers_spellings_connect() {
 fn what_is_not_obeyed_is_named_and_its_value_is_not() {
     let db = postgres(TWO_SCHEMAS);
     for (name, value, connects) in [
-        ("sslpassword", "hunter2", false),
+        ("sslcrl", "hunter2", false),
         ("service", "hunter2", false),
         ("shema", "hunter2", false),
         ("sslmode", "hunter2", false),

@@ -119,7 +119,12 @@ fn a_row_of_an_heir_or_a_partition_goes_back_to_it() {
     let store = store(Dialect::Postgres, schema, &rules);
     there_and_back(&store, "DELETE WHERE { ?s ?p ?o }", "");
     there_and_back(&store, "DELETE { ?p :name ?n } INSERT { ?p :name 'X' } WHERE { ?p :name ?n }", "");
-    there_and_back(&store, "DELETE { ?v :year ?y } INSERT { ?v :year 1 } WHERE { ?v :year ?y }", "");
+    let set_year = |year| format!("DELETE {{ :v2 :year ?y }} INSERT {{ :v2 :year {year} }} WHERE {{ :v2 :year ?y }}");
+    there_and_back(&store, &set_year(3), "");
+    // Without a key, nothing leads to a row that has moved to another partition.
+    assert_eq!(store.try_undo(&store.update(&set_year(1)), "").unwrap_err().code, Code::Precondition);
+    store.db.run("ALTER TABLE visit ADD PRIMARY KEY (id, year)");
+    there_and_back(&store, &set_year(2), "");
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod access;
 mod clients;
 mod cluster;
 mod concurrency;
+mod discovery;
 mod fixture;
 mod graph_store;
 mod journal;

@@ -1,0 +1,77 @@
+//! The routes by which tools find their way: the vocabulary, the VoID outline, and each resource under its own path.
+
+use super::negotiate::prefers_page;
+use super::problem::{Answer, Problem};
+use super::request::Call;
+use super::stream;
+use crate::bootstrap;
+use crate::engine::commands;
+use crate::error::Code;
+use crate::text::{is_unreserved, percent_decode};
+use axum::http::{Method, StatusCode};
+use axum::response::{IntoResponse, Redirect};
+use itertools::Itertools;
+use oxiri::Iri;
+use oxrdf::{NamedNode, Triple};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+pub async fn ontology(call: Call) -> Answer {
+    answer(&call, call.run(call.options()?, commands::vocabulary).await?).await
+}
+
+pub async fn void(call: Call) -> Answer {
+    let origin = call.origin();
+    answer(&call, call.run(call.options()?, move |own| commands::outline(own, &origin)).await?).await
+}
+
+/// Any path that is no route.
+pub async fn resource(call: Call) -> Answer {
+    let names = if [Method::GET, Method::HEAD].contains(&call.method) { names(&call) } else { Vec::new() };
+    let found = if names.is_empty() {
+        None
+    } else {
+        call.run(call.options()?, move |own| commands::look_up(own, &names)).await?
+    };
+    let Some((name, triples)) = found else {
+        return Err(Problem::new(StatusCode::NOT_FOUND, Code::Syntax, "there is no such route or resource")
+            .advise("Send queries and updates to /sparql, and whole graphs to /store."));
+    };
+    if !prefers_page(&call.headers) {
+        return answer(&call, triples).await;
+    }
+    // The address is relative, so that a proxy may add a path.
+    let up = "../".repeat(call.uri.path().matches('/').count().saturating_sub(1));
+    let name = utf8_percent_encode(name.as_str(), NON_ALPHANUMERIC);
+    Ok(Redirect::to(&format!("./{up}#resource/{name}")).into_response())
+}
+
+async fn answer(call: &Call, triples: Vec<Triple>) -> Answer {
+    let format = call.formats().graph;
+    stream::answer(call, call.options()?, move |own, sink| commands::write_triples(own, &triples, format, sink)).await
+}
+
+/// What a path may stand for: itself below the base, and itself on the base's host.
+fn names(call: &Call) -> Vec<NamedNode> {
+    let configured = call.service.putback.options().base;
+    let bases = configured.map_or_else(|| vec![call.origin(), bootstrap::stem(None)], |base| vec![base]);
+    let paths = [in_letters(call.uri.path()), call.uri.path().to_owned()];
+    let below = |(base, path): (&String, &String)| {
+        let on_its_host = Iri::parse(base.as_str()).ok().and_then(|base| base.resolve(path).ok());
+        [Some(bootstrap::stem(Some(base)) + path.trim_start_matches('/')), on_its_host.map(Iri::into_inner)]
+    };
+    bases.iter().cartesian_product(&paths).flat_map(below).flatten().unique().flat_map(NamedNode::new).collect()
+}
+
+/// A URL escapes the letters beyond ASCII, which an IRI has as they are.
+fn in_letters(path: &str) -> String {
+    let Some(decoded) = percent_decode(&escaping_ascii_twice(path)) else { return path.into() };
+    if decoded.chars().all(|letter| letter.is_ascii() || is_unreserved(letter)) { decoded } else { path.into() }
+}
+
+fn escaping_ascii_twice(path: &str) -> String {
+    let mut pieces = path.split('%');
+    let first = pieces.next().unwrap_or_default().to_owned();
+    pieces.fold(first, |text, piece| {
+        text + if piece.starts_with(|digit| ('0'..='7').contains(&digit)) { "%25" } else { "%" } + piece
+    })
+}
