@@ -1,5 +1,6 @@
 //! The examples run, the manual's commands do what it shows, and its links and lists are true.
 
+mod postgres;
 mod transcript;
 
 use std::path::{Path, PathBuf};
@@ -8,6 +9,7 @@ use std::process::Command;
 use itertools::Itertools;
 
 use crate::support::{Db, Dialect, on_both, putback, succeed};
+use transcript::Shell;
 
 fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -19,6 +21,10 @@ fn read(page: impl AsRef<Path>) -> String {
 
 fn within(folder: &str) -> impl Iterator<Item = PathBuf> {
     root().join(folder).read_dir().unwrap().map(|entry| entry.unwrap().path()).sorted()
+}
+
+fn pages() -> impl Iterator<Item = PathBuf> {
+    within(".").chain(within("docs")).filter(|path| path.extension().is_some_and(|extension| extension == "md"))
 }
 
 /// Bash with the binary under test first on its path, and none of the caller's settings.
@@ -53,20 +59,46 @@ fn the_mapping_examples_run_on_postgres_too() {
     }
 }
 
-#[test]
-fn the_readme_does_what_it_shows() {
-    let page = read("README.md");
-    let db = Db::new(Dialect::Sqlite, &transcript::blocks(&page, "sql").concat());
-    std::fs::copy(db.folder.path().join("test.db"), db.folder.path().join("shop.db")).unwrap();
-    assert!(transcript::replay(&page, db.folder.path()) >= 4);
+/// The README and the pages that show commands with their output.
+fn transcripts() -> impl Iterator<Item = PathBuf> {
+    pages().filter(|page| read(page).contains("```console") && !page.ends_with("tutorial.md"))
+}
+
+fn replay_on_both(pages: &[PathBuf]) {
+    let runs = pages.iter().cartesian_product(Dialect::BOTH);
+    let mismatches = runs.flat_map(|(page, dialect)| Shell::new(dialect).replay(&read(page))).join("\n");
+    assert!(mismatches.is_empty(), "{mismatches}");
 }
 
 #[test]
-#[ignore = "needs ../shared/data/chinook, sqlite3 and curl"]
+fn the_pages_do_what_they_show() {
+    let pages = transcripts().filter(|page| !read(page).contains("$ curl")).collect_vec();
+    assert!(pages.len() >= 10, "{pages:?}");
+    replay_on_both(&pages);
+}
+
+#[test]
+#[ignore = "needs curl"]
+fn the_pages_about_the_service_do_what_they_show() {
+    let pages = transcripts().filter(|page| read(page).contains("$ curl")).collect_vec();
+    assert!(pages.len() >= 3, "{pages:?}");
+    replay_on_both(&pages);
+}
+
+#[test]
+#[ignore = "needs ../shared/data/chinook and curl"]
 fn the_tutorial_does_what_it_shows() {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::copy(root().join("../shared/data/chinook/sqlite.sql"), folder.path().join("Chinook_Sqlite.sql")).unwrap();
-    assert!(transcript::replay(&read("docs/tutorial.md"), folder.path()) >= 10);
+    on_both(|dialect| {
+        let shell = Shell::new(dialect);
+        let mut page = read("docs/tutorial.md");
+        shell.db.run(read(format!("../shared/data/chinook/{}.sql", dialect.name())).trim_start_matches('\u{feff}'));
+        if dialect == Dialect::Postgres {
+            for name in ["Employee", "Track", "Genre"] {
+                page = page.replace(&format!("{name}Id"), &format!("{name}_id"));
+            }
+        }
+        assert_eq!(shell.replay(&page), [""; 0]);
+    });
 }
 
 #[test]
@@ -91,9 +123,7 @@ fn the_sample_mappings_load_and_can_be_written() {
 
 #[test]
 fn relative_links_lead_to_files() {
-    let pages =
-        within("docs").filter(|page| page.extension().is_some_and(|own| own == "md")).chain([root().join("README.md")]);
-    let links = pages.flat_map(|page| {
+    let links = pages().flat_map(|page| {
         let prose: String = read(&page).split("```").step_by(2).flat_map(|text| text.split('`').step_by(2)).collect();
         let targets = prose.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
         targets
