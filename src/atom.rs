@@ -33,7 +33,8 @@ impl Atom {
     /// The quads of a block that [`block`] made.
     pub fn of_block(block: Block) -> Self {
         let quad = quad_of(&block);
-        let (layer, need) = (Layer::Mapped, Need::Asked);
+        let layer = Layer::Mapped;
+        let need = Need::Asked;
         Self { quad, solutions: block.rows, solution: 0, when: Expr::TRUE, layer, need, picked_by: Vec::new() }
     }
 
@@ -70,9 +71,10 @@ impl Atom {
         if !quad.may_meet_as_stored(&self.quad) {
             return Expr::FALSE;
         }
-        let (mut rows, mut own) = (self.rows(), self.quad.clone());
-        rows.refresh(&mut own);
-        rows.filtered(quad.equals(&own, mode)).exists()
+        let mut rows = self.rows();
+        let mut fresh_quad = self.quad.clone();
+        rows.refresh(&mut fresh_quad);
+        rows.filtered(quad.equals(&fresh_quad, mode)).exists()
     }
 
     /// One atom for each set of rules that the predicates, or the classes, lead to. Otherwise each triple would seem to have a
@@ -84,7 +86,8 @@ impl Atom {
             return vec![self];
         }
         let narrowed = |cases: Vec<Case>| {
-            let (mut terms, term) = (self.quad.terms().map(Clone::clone), Binding { cases, certain: false });
+            let mut terms = self.quad.terms().map(Clone::clone);
+            let term = Binding { cases, certain: false };
             let atom = self.only_if(term.is_bound());
             terms[at] = term.assume_bound();
             Self { quad: terms.into(), ..atom }
@@ -146,7 +149,8 @@ fn instantiate(template: &QuadPattern, block: &Block, solution: usize, each: &Fo
     let mut quad = SqlQuad::from(terms.map(Binding::assume_bound));
     block.rows.clone().filtered(when.clone()).fold_all(&mut quad);
     let layer = if quad.graph.as_iri() == Some(GRAPH_LIST.as_str()) { Layer::GraphList } else { Layer::Mapped };
-    let (need, picked_by) = (each.need, each.picks_by.iter().map(Binding::constant).collect());
+    let need = each.need;
+    let picked_by = each.picks_by.iter().map(Binding::constant).collect();
     (!when.is_false()).then(|| Atom { solutions: block.rows.clone(), solution, when, quad, layer, need, picked_by })
 }
 

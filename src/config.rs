@@ -99,10 +99,13 @@ impl Config {
     /// A folder stands for the `putback.yaml` in it, and `${NAME}` in a value for that variable of the environment.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = if path.as_ref().is_dir() { path.as_ref().join("putback.yaml") } else { path.as_ref().into() };
-        let (document, folder) = (Document::read(&path)?, path.parent().unwrap_or(Path::new("")));
-        let (mut config, mut seen) = (Self::default(), HashSet::new());
+        let document = Document::read(&path)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let mut config = Self::default();
+        let mut seen = HashSet::new();
         for (key, Several(values)) in document.parse::<IndexMap<String, Several>>()? {
-            let (name, place) = (usual_name(&key), document.place(&[Step::Key(key)]));
+            let name = usual_name(&key);
+            let place = document.place(&[Step::Key(key)]);
             let values: Vec<_> = values
                 .iter()
                 .map(|value| with_variables(value).map_err(|error| error.at(&place)))
@@ -111,7 +114,7 @@ impl Config {
                 Err(Error::mapping(format!("{name} is set twice")).advise("Keep one."))
             } else if values.len() != 1 && !LISTS.contains(&&*name) {
                 Err(Self::names()
-                    .find(|own| *own == name)
+                    .find(|known| *known == name)
                     .map_or_else(|| unknown(&name), |_| Error::mapping(format!("{name} takes one value"))))
             } else if COMMAND_KEYS.contains(&&*name) {
                 config.flags.push(Flag { name, values, place: place.clone() });
@@ -169,15 +172,15 @@ fn with_variables(value: &str) -> Result<String> {
         });
         match parts.filter(|((name, _), _)| is_name(name) && !is_escaped) {
             Some(((name, usual), rest)) => {
-                let own = std::env::var(name)
+                let value = std::env::var(name)
                     .ok()
-                    .filter(|own| !own.is_empty() || usual.is_none())
+                    .filter(|text| !text.is_empty() || usual.is_none())
                     .or(usual.map(str::to_owned));
                 let unset = || {
                     Error::mapping(format!("the variable {name} is not set"))
                         .advise(format!("Set it, or write ${{{name}:-default}}."))
                 };
-                filled.extend([&own.ok_or_else(unset)?, rest]);
+                filled.extend([&value.ok_or_else(unset)?, rest]);
             }
             None => filled.extend([if is_escaped { "{" } else { "${" }, piece]),
         }

@@ -30,10 +30,10 @@ pub struct PartColumn {
 impl Part {
     /// Whoever stores the part gives it its step and counts its rows.
     pub fn new(table: &Table, verb: Verb, columns: &[Column], follows: impl Fn(&Column) -> bool) -> Self {
-        let column = |own: &Column| PartColumn {
-            name: own.name.to_string(),
-            declared: own.declared.clone(),
-            follows: follows(own),
+        let column = |column: &Column| PartColumn {
+            name: column.name.to_string(),
+            declared: column.declared.clone(),
+            follows: follows(column),
         };
         Self {
             step: 0,

@@ -34,8 +34,8 @@ pub struct Origin<'a> {
 impl Reader {
     pub fn open(path: &Path, base: Option<&str>, code: Code) -> Result<Self> {
         let file = std::fs::File::open(path).map_err(|error| text::unreadable(path, &error, code))?;
-        let own = file_iri(path);
-        Self::new(file, Origin { name: &path.display().to_string(), format: None, base: base.or(Some(&own)), code })
+        let iri = file_iri(path);
+        Self::new(file, Origin { name: &path.display().to_string(), format: None, base: base.or(Some(&iri)), code })
     }
 
     pub fn new(source: impl Read + Send + 'static, origin: Origin<'_>) -> Result<Self> {
@@ -47,7 +47,8 @@ impl Reader {
         let start =
             if buffer.len() + 3 < SAMPLE_BYTES { &*sample } else { sample.rsplit_once('\n').unwrap_or_default().0 };
         let format = origin.format.unwrap_or_else(|| guess_format(origin.name, &sample, start));
-        let (start, mut parser) = (start.to_owned(), RdfParser::from_format(format));
+        let start = start.to_owned();
+        let mut parser = RdfParser::from_format(format);
         if let Some(base) = origin.base {
             parser = parser
                 .with_base_iri(base)
@@ -86,12 +87,14 @@ impl Reader {
         let is_encoding = message.to_ascii_uppercase().contains("UTF-8");
         let hint = is_encoding.then(|| "The file may be in a legacy code page. Save it as UTF-8.".to_owned());
         let cause = message.strip_prefix("Parser error ").and_then(|rest| Some(rest.split_once(": ")?.1));
-        let own = Error::new(self.code, cause.unwrap_or(&message)).hint(hint);
+        let converted = Error::new(self.code, cause.unwrap_or(&message)).hint(hint);
         let place = if let RdfParseError::Syntax(error) = error { error.location() } else { None };
         match place.map(|place| (place.start.line as usize + 1, place.start.column as usize + 1)) {
-            Some((line, column)) if line <= self.start.lines().count() => text::located(own, &self.start, line, column),
-            Some((line, column)) => own.at(format!("line {line}, column {column}")),
-            None => own,
+            Some((line, column)) if line <= self.start.lines().count() => {
+                text::located(converted, &self.start, line, column)
+            }
+            Some((line, column)) => converted.at(format!("line {line}, column {column}")),
+            None => converted,
         }
         .at(&self.name)
     }
@@ -172,13 +175,19 @@ fn guess_format(name: &str, sample: &str, whole_lines: &str) -> RdfFormat {
 
 pub fn replace_blank_nodes(quad: &mut Quad, new: &impl Fn(&BlankNode) -> Option<NamedOrBlankNode>) {
     if let NamedOrBlankNode::BlankNode(node) = &quad.subject {
-        new(node).into_iter().for_each(|term| quad.subject = term);
+        if let Some(term) = new(node) {
+            quad.subject = term;
+        }
     }
     if let Term::BlankNode(node) = &quad.object {
-        new(node).into_iter().for_each(|term| quad.object = term.into());
+        if let Some(term) = new(node) {
+            quad.object = term.into();
+        }
     }
     if let GraphName::BlankNode(node) = &quad.graph_name {
-        new(node).into_iter().for_each(|term| quad.graph_name = term.into());
+        if let Some(term) = new(node) {
+            quad.graph_name = term.into();
+        }
     }
 }
 

@@ -35,8 +35,9 @@ impl Touch {
         let keys = parents.flat_map(|parent| catalog.references_to(parent)).filter(move |(_, key)| is_hit(key));
         // A partition's rows are reached through its table, where that has the same key.
         keys.filter(|(child, key)| {
-            let has_key = |table: &Table| table.foreign_keys.iter().any(|own| own.columns == key.columns);
-            !child.is_partition || !catalog.tables.iter().any(|own| own.heirs.contains(&child.name) && has_key(own))
+            let has_key = |table: &Table| table.foreign_keys.iter().any(|declared| declared.columns == key.columns);
+            !child.is_partition
+                || !catalog.tables.iter().any(|table| table.heirs.contains(&child.name) && has_key(table))
         })
     }
 
@@ -154,7 +155,9 @@ pub struct Reads {
 
 impl Reads {
     pub fn of(rule: &Rule, catalog: &Catalog) -> Self {
-        let (mut reads, mut columns, mut items) = (Self::default(), Vec::new(), Vec::new());
+        let mut reads = Self::default();
+        let mut columns = Vec::new();
+        let mut items = Vec::new();
         rule.rows.each_item(&mut |item| items.push(item.clone()));
         rule.quad.clone().each_expr(&mut |expr| expr.each_item(&mut |item| items.push(item.clone())));
         (rule.rows.clone(), rule.quad.clone()).each_expr(&mut |expr| {
@@ -166,15 +169,15 @@ impl Reads {
         for item in items {
             match &item.source {
                 Source::Table(table) => {
-                    let own = columns.iter().filter(|(alias, _)| *alias == item.alias).map(|(_, name)| name.clone());
-                    let own = own.unique().collect_vec();
+                    let read = columns.iter().filter(|(alias, _)| *alias == item.alias).map(|(_, name)| name.clone());
+                    let names_read = read.unique().collect_vec();
                     let is_required = |name: &&Name| {
                         let column = item.alias.column(name);
                         let needs_it = |test: &Expr| test.fails_without(&|tested| *tested == column);
                         shown.contains(&(item.alias, name)) || rule.rows.filter.conjuncts().iter().any(needs_it)
                     };
-                    let required = own.iter().filter(is_required).cloned().collect();
-                    reads.scans.insert(item.alias, Read { table: table.clone(), columns: own, required });
+                    let required = names_read.iter().filter(is_required).cloned().collect();
+                    reads.scans.insert(item.alias, Read { table: table.clone(), columns: names_read, required });
                     if let Some(sql) = &table.definition {
                         reads.add_hidden(sql, catalog);
                     }
@@ -238,8 +241,9 @@ pub struct Counts {
 impl Counts {
     /// With those of the table's heirs and partitions.
     pub fn of(&self, table: &Table, verb: Verb) -> u64 {
-        let own = self.rows.iter().filter(|((own, other), _)| *other == verb && table.family().contains(&own.name));
-        own.map(|(_, rows)| rows).sum()
+        let matching =
+            self.rows.iter().filter(|((counted, other), _)| *other == verb && table.family().contains(&counted.name));
+        matching.map(|(_, rows)| rows).sum()
     }
 
     pub fn has(&self, table: &Table) -> bool {

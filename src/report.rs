@@ -88,7 +88,7 @@ impl TableChanges {
     /// The entry for a table in a list, which is added if there is none.
     pub(crate) fn entry<'a>(list: &'a mut Vec<Self>, table: &Table) -> &'a mut Self {
         let name = table.name.to_string();
-        let at = list.iter().position(|own| own.table == name).unwrap_or(list.len());
+        let at = list.iter().position(|changes| changes.table == name).unwrap_or(list.len());
         if at == list.len() {
             list.push(Self { table: name, ..Self::default() });
         }

@@ -49,9 +49,14 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16, code: Code) -> Result<String> {
 
 /// Says where in a text an error is, and shows the place.
 pub fn located(error: Error, text: &str, line: usize, column: usize) -> Error {
-    let (own, skipped) = (text.lines().nth(line.saturating_sub(1)).unwrap_or_default(), column.saturating_sub(60));
-    let shown: String =
-        own.chars().skip(skipped).take(100).map(|letter| if letter.is_control() { ' ' } else { letter }).collect();
+    let line_text = text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
+    let skipped = column.saturating_sub(60);
+    let shown: String = line_text
+        .chars()
+        .skip(skipped)
+        .take(100)
+        .map(|letter| if letter.is_control() { ' ' } else { letter })
+        .collect();
     let pointer = format!("\n  | {shown}\n  | {}^", " ".repeat(column.saturating_sub(skipped + 1)));
     let hint = stray_space(&shown).or(error.hint);
     Error { message: format!("line {line}, column {column}: {}{pointer}", error.message), hint, ..error }
@@ -62,7 +67,8 @@ pub fn is_blamed(source: &str, error: &Error) -> bool {
     let is_word = |letter: char| letter.is_alphanumeric() || letter == '_';
     let holds = |culprit: &str| {
         source.match_indices(culprit).any(|(at, _)| {
-            let (before, after) = (&source[..at], &source[at + culprit.len()..]);
+            let before = &source[..at];
+            let after = &source[at + culprit.len()..];
             let runs_on = culprit.ends_with(is_word) && after.starts_with(is_word);
             !before.ends_with(is_word) && !runs_on
         })
@@ -213,7 +219,9 @@ pub fn push_percent_encoded(encoded: &mut String, text: &str) {
         if is_unreserved(letter) {
             encoded.push(letter);
         } else {
-            letter.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| _ = write!(encoded, "%{byte:02X}"));
+            for byte in letter.encode_utf8(&mut [0; 4]).bytes() {
+                _ = write!(encoded, "%{byte:02X}");
+            }
         }
     }
 }

@@ -19,7 +19,8 @@ pub fn parse(text: &str) -> Result<Document<'_>> {
 
 /// Never less than the true depth.
 fn depth(text: &str) -> usize {
-    let (mut depth, mut deepest) = (0usize, 0);
+    let mut depth = 0usize;
+    let mut deepest = 0;
     let mut rest = text;
     while let Some((_, tag)) = rest.split_once('<') {
         let sections = [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")];
@@ -40,7 +41,8 @@ fn depth(text: &str) -> usize {
 
 /// `tag` is what follows a `<`.
 fn closes_itself(tag: &str) -> bool {
-    let (mut quote, mut last) = (None, ' ');
+    let mut quote = None;
+    let mut last = ' ';
     for letter in tag.chars().take_while(|letter| *letter != '<') {
         match (letter, quote) {
             ('>', None) => return last == '/',

@@ -47,7 +47,8 @@ impl Document {
     }
 
     fn explain(&self, error: &serde_yaml::Error) -> Error {
-        let (message, mut line) = (error.to_string(), error.location().map_or(1, |place| place.line()));
+        let message = error.to_string();
+        let mut line = error.location().map_or(1, |place| place.line());
         let mut quoted = message.split('`').skip(1).step_by(2);
         let mut hint = message.contains("unknown field").then(|| text::suggest(quoted.next()?, quoted)).flatten();
         if let Some(key) =
@@ -69,14 +70,14 @@ impl Document {
     fn repeat_of(&self, key: &str, start: usize) -> Option<usize> {
         let column = |line: &str| line.find(|letter| !matches!(letter, ' ' | '-'));
         let mut lines = self.text.lines().zip(1..).skip(start.saturating_sub(1)).peekable();
-        let own = column(lines.peek()?.0);
+        let indent = column(lines.peek()?.0);
         let is_key = |line: &str| {
             line.trim_start_matches([' ', '-'])
                 .split(':')
                 .next()
                 .is_some_and(|name| name.trim_matches(['"', '\'']) == key)
         };
-        lines.filter(|(line, _)| column(line) == own && is_key(line)).nth(1).map(|(_, number)| number)
+        lines.filter(|(line, _)| column(line) == indent && is_key(line)).nth(1).map(|(_, number)| number)
     }
 
     /// The file and the line of a node.

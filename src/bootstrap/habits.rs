@@ -60,13 +60,14 @@ struct Usual<'t> {
 pub fn find(tables: &[&Arc<Table>], dialect: Dialect) -> Option<Habits> {
     let all = tables.iter().filter(|table| table.writable).map(|table| Usual::of(table, dialect)).collect_vec();
     let entries = all.iter().filter_map(Usual::entry).join("");
-    let names = |test: fn(&Usual<'_>) -> bool| all.iter().filter(|own| test(own)).map(|own| &own.table.name).join(", ");
+    let names =
+        |test: fn(&Usual<'_>) -> bool| all.iter().filter(|usual| test(usual)).map(|usual| &usual.table.name).join(", ");
     let notes = [
         (
-            names(|own| !own.on_insert().is_empty() || !own.on_update().is_empty()),
+            names(|usual| !usual.on_insert().is_empty() || !usual.on_update().is_empty()),
             "tables.yaml keeps up the timestamps and versions of",
         ),
-        (names(|own| own.deleted.is_some()), "tables.yaml has, in a comment, a soft delete to switch on for"),
+        (names(|usual| usual.deleted.is_some()), "tables.yaml has, in a comment, a soft delete to switch on for"),
     ];
     let notes =
         notes.into_iter().filter(|(names, _)| !names.is_empty()).map(|(names, note)| format!("{note} {names}."));

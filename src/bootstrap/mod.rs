@@ -102,7 +102,8 @@ fn fits(pattern: &str, table: &Table) -> bool {
 
 fn matches(pattern: &str, name: &str) -> bool {
     let mut parts = pattern.split('*');
-    let (rest, last) = (name.strip_prefix(parts.next().unwrap_or_default()), parts.next_back());
+    let rest = name.strip_prefix(parts.next().unwrap_or_default());
+    let last = parts.next_back();
     let rest = parts.fold(rest, |rest, part| rest?.split_once(part).map(|(_, rest)| rest));
     rest.is_some_and(|rest| last.map_or(rest.is_empty(), |last| rest.ends_with(last)))
 }

@@ -58,20 +58,20 @@ fn use_of<'a>(plan: &Plan, map: &'a TriplesMap, object: &Object) -> Use<'a> {
 
 /// A property that several tables share gets no domain, and no range unless they agree.
 fn property(plan: &Plan, name: &str, uses: &[Use<'_>]) -> String {
-    let kind = match uses.iter().map(|own| own.is_literal).all_equal_value() {
+    let kind = match uses.iter().map(|usage| usage.is_literal).all_equal_value() {
         Ok(true) => "owl:DatatypeProperty",
         Ok(false) => "owl:ObjectProperty",
         Err(_) => "rdf:Property",
     };
     let mut parts = vec![format!("{} a {kind}", plan.iri(name))];
-    if let Ok(Some(domain)) = uses.iter().map(|own| &own.domain).all_equal_value() {
+    if let Ok(Some(domain)) = uses.iter().map(|usage| &usage.domain).all_equal_value() {
         parts.push(format!("rdfs:domain {domain}"));
     }
-    if let Ok(Some(range)) = uses.iter().map(|own| &own.range).all_equal_value() {
+    if let Ok(Some(range)) = uses.iter().map(|usage| &usage.range).all_equal_value() {
         parts.push(format!("rdfs:range {range}"));
     }
     parts.push(format!("rdfs:label {}", label(name)));
-    for (place, text) in uses.iter().filter_map(|own| own.comment.as_ref()) {
+    for (place, text) in uses.iter().filter_map(|usage| usage.comment.as_ref()) {
         let text = if uses.len() > 1 { format!("{place}: {text}") } else { (*text).clone() };
         parts.push(format!("rdfs:comment {}", string(&text)));
     }

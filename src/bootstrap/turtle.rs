@@ -64,7 +64,7 @@ impl Plan {
 
     /// A prefix for each table whose rows one value names, so that a request can say `track:1`.
     fn row_prefixes(&self) -> impl Iterator<Item = (&str, &str)> {
-        let is_taken = |name: &str| name == "rr" || COMMON_PREFIXES.iter().any(|(own, _)| *own == name);
+        let is_taken = |name: &str| name == "rr" || COMMON_PREFIXES.iter().any(|(prefix, _)| *prefix == name);
         let named =
             self.maps.iter().filter(move |map| map.class.is_some() && is_plain(&map.name) && !is_taken(&map.name));
         named.filter_map(|map| match &map.subject.pieces[..] {
@@ -98,19 +98,20 @@ fn logical_table(map: &TriplesMap, catalog: &Catalog) -> String {
         .pieces
         .iter()
         .map(|(_, column)| column)
-        .filter(|column| table.row_id.iter().any(|own| own.name == **column))
+        .filter(|column| table.row_id.iter().any(|hidden| hidden.name == **column))
         .map(|column| format!("{column}, "))
         .join("");
-    match hidden.is_empty() && !table.has_heirs {
-        true => format!("rr:tableName {}", string(&parts().map(|name| spell(catalog.dialect, name)).join("."))),
-        false => format!(
+    if hidden.is_empty() && !table.has_heirs {
+        format!("rr:tableName {}", string(&parts().map(|name| spell(catalog.dialect, name)).join(".")))
+    } else {
+        format!(
             "rr:sqlQuery {}",
             string(&format!(
                 "SELECT {hidden}* FROM {}{}",
                 if table.has_heirs { "ONLY " } else { "" },
                 parts().map(|name| crate::sql::quote(name)).join(".")
             ))
-        ),
+        )
     }
 }
 
@@ -118,7 +119,7 @@ pub fn mapping(plan: &Plan, catalog: &Catalog) -> String {
     let column = |name: &Name| string(&spell(catalog.dialect, name));
     let object = |object: &Object| match object {
         Object::Column(name) => format!("rr:column {}", column(name)),
-        Object::Link(own, _) => template(own, catalog.dialect),
+        Object::Link(link, _) => template(link, catalog.dialect),
         Object::Reference(at, pairs) => {
             let joins = pairs
                 .iter()
@@ -134,11 +135,11 @@ pub fn mapping(plan: &Plan, catalog: &Catalog) -> String {
         let properties = map
             .properties
             .iter()
-            .map(|(name, own)| {
+            .map(|(name, value)| {
                 format!(
                     " ;\n  rr:predicateObjectMap [ rr:predicate {} ; rr:objectMap [ {} ] ]",
                     plan.iri(name),
-                    object(own)
+                    object(value)
                 )
             })
             .join("");

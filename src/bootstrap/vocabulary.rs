@@ -40,10 +40,12 @@ pub fn plan(tables: &[&Arc<Table>], base: &str) -> Plan {
 }
 
 /// Adds a number to words that another has.
-fn unused(mut own: Vec<String>, otherwise: &str, taken: &mut HashSet<String>) -> Vec<String> {
-    own.extend(own.is_empty().then(|| otherwise.into()));
-    let numbered =
-        (1..).map(|number: u32| own.iter().cloned().chain((number > 1).then(|| number.to_string())).collect_vec());
+fn unused(mut name_words: Vec<String>, otherwise: &str, taken: &mut HashSet<String>) -> Vec<String> {
+    if name_words.is_empty() {
+        name_words.push(otherwise.into());
+    }
+    let numbered = (1..)
+        .map(|number: u32| name_words.iter().cloned().chain((number > 1).then(|| number.to_string())).collect_vec());
     numbered.into_iter().find(|words| taken.insert(words.concat())).unwrap_or_default()
 }
 
@@ -86,15 +88,17 @@ impl Planner<'_> {
     }
 
     /// The parent's IRI from the child's own columns, where they hold its key as it is spelt there.
-    fn target(&self, table: &Table, own: &ForeignKey) -> Option<(usize, Template)> {
-        let parent = self.parent(own)?;
+    fn target(&self, table: &Table, foreign_key: &ForeignKey) -> Option<(usize, Template)> {
+        let parent = self.parent(foreign_key)?;
         let column = |name: &Name| {
-            Some(own.columns[own.parent_columns.iter().position(|theirs| theirs == name)?].clone()).filter(|child| {
-                table.column(child).map(|column| column.ty) == self.tables[parent].column(name).map(|column| column.ty)
-            })
+            Some(foreign_key.columns[foreign_key.parent_columns.iter().position(|theirs| theirs == name)?].clone())
+                .filter(|child| {
+                    table.column(child).map(|column| column.ty)
+                        == self.tables[parent].column(name).map(|column| column.ty)
+                })
         };
         let columns = key(self.tables[parent])
-            .filter(|key| key.len() == own.columns.len())?
+            .filter(|key| key.len() == foreign_key.columns.len())?
             .iter()
             .map(column)
             .collect::<Option<Vec<_>>>()?;
@@ -123,15 +127,15 @@ impl Planner<'_> {
 
     /// `artist_id` links by `artist`, and a key of several columns by the name of its parent.
     fn link_name(&self, key: &ForeignKey, parent: usize) -> Vec<String> {
-        let mut own = if let [only] = &key.columns[..] { words(only) } else { Vec::new() };
-        own.pop_if(|last| ["id", "code", "key", "fk", "no", "nr"].contains(&last.as_str()));
-        if own.is_empty() { self.names[parent].clone() } else { own }
+        let mut name_words = if let [only] = &key.columns[..] { words(only) } else { Vec::new() };
+        name_words.pop_if(|last| ["id", "code", "key", "fk", "no", "nr"].contains(&last.as_str()));
+        if name_words.is_empty() { self.names[parent].clone() } else { name_words }
     }
 
     /// What a link table's name says beyond its two ends: `follows` and `user_muted_tag` say more than `user_tag`.
     fn relation(&self, at: usize, from: usize, to: usize) -> Option<Vec<String>> {
         let stem = |word: &str| word.trim_end_matches(['s', 'e', 'i', 'y']).to_owned();
-        let names = |end: usize, word: &String| self.names[end].iter().any(|own| stem(own) == stem(word));
+        let names = |end: usize, word: &String| self.names[end].iter().any(|part| stem(part) == stem(word));
         let is_filler = |word: &String| LINK_WORDS.contains(&word.as_str());
         let rest = self.names[at].iter().filter(|word| !names(from, word) && !is_filler(word)).cloned().collect_vec();
         // A name such as `usertag` is both ends in one word.
@@ -145,8 +149,9 @@ impl Planner<'_> {
         let is_alike = |map: &&TriplesMap| {
             map.subject.pieces.first().map(|piece| &piece.0) == subject.pieces.first().map(|piece| &piece.0)
         };
-        let is_free =
-            |name: &String| !maps.iter().filter(is_alike).flat_map(|map| &map.properties).any(|(own, _)| own == name);
+        let is_free = |name: &String| {
+            !maps.iter().filter(is_alike).flat_map(|map| &map.properties).any(|(property, _)| property == name)
+        };
         let options = [
             self.relation(at, from, to).unwrap_or_else(|| self.link_name(key, to)),
             self.names[at].clone(),
@@ -164,7 +169,9 @@ impl Planner<'_> {
     }
 
     fn entity(&self, at: usize, entities: &[usize]) -> TriplesMap {
-        let (table, mut taken, mut properties) = (self.tables[at], HashSet::new(), Vec::new());
+        let table = self.tables[at];
+        let mut taken = HashSet::new();
+        let mut properties = Vec::new();
         let (own_key, caveat) = key(table).map_or_else(|| stand_in(table), |key| (key.to_vec(), None));
         let mut add = |words: Vec<String>, object| {
             properties.push((format!("{}{}", self.namespace, camel(&unused(words, "column", &mut taken))), object))
@@ -177,8 +184,9 @@ impl Planner<'_> {
                 .filter(|key| key.columns.first() == Some(&column.name))
                 .unique_by(|key| (&key.columns, &key.parent))
             {
-                let Some((parent, place)) =
-                    self.parent(key).and_then(|parent| Some((parent, entities.iter().position(|own| *own == parent)?)))
+                let Some((parent, place)) = self
+                    .parent(key)
+                    .and_then(|parent| Some((parent, entities.iter().position(|entity| *entity == parent)?)))
                 else {
                     continue;
                 };

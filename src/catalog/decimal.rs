@@ -39,9 +39,12 @@ impl Operator {
 
     /// `None` for a division by zero.
     pub fn apply(self, a: &BigDecimal, b: &BigDecimal) -> Option<BigDecimal> {
-        let cut = |number: BigDecimal| match number.fractional_digit_count() > SCALE {
-            true => number.with_scale_round(SCALE, RoundingMode::Down),
-            false => number,
+        let cut = |number: BigDecimal| {
+            if number.fractional_digit_count() > SCALE {
+                number.with_scale_round(SCALE, RoundingMode::Down)
+            } else {
+                number
+            }
         };
         match self {
             Self::Add => Some(a + b),

@@ -19,6 +19,8 @@ impl Encoding {
 
     /// Whether a text is sure to be in no column, and would fail any statement that has it.
     pub fn lacks(&self, text: &str) -> bool {
-        self.letters.as_ref().is_some_and(|own| text.chars().any(|letter| !letter.is_ascii() && !own.contains(&letter)))
+        self.letters
+            .as_ref()
+            .is_some_and(|letters| text.chars().any(|letter| !letter.is_ascii() && !letters.contains(&letter)))
     }
 }

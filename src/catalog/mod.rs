@@ -87,7 +87,7 @@ impl Restrictions {
     /// The database's hidden columns take a grant on the whole table.
     pub fn may_read(&self, table: &Table, column: &Column) -> bool {
         let is_granted = || {
-            table.columns.iter().any(|own| own.name == column.name)
+            table.columns.iter().any(|declared| declared.name == column.name)
                 && !self.unreadable.contains(&table.name)
                 && self
                     .hidden_columns
@@ -249,7 +249,7 @@ impl Table {
         let is_direct = |column: &Column| !column.nullable && !matches!(column.storage, Storage::Spelled(_));
         // A key that is not the primary one may be about to change, where a hidden number stays.
         let has_number =
-            self.keys.iter().any(|key| key.primary) && self.row_id.iter().any(|own| own.ty == Type::Integer);
+            self.keys.iter().any(|key| key.primary) && self.row_id.iter().any(|column| column.ty == Type::Integer);
         let mut keys = self.unique_keys().iter().filter(|key| key.primary || !has_number);
         match keys.find(|key| self.columns_named(&key.columns).all(is_direct)) {
             Some(key) => self.columns_named(&key.columns).collect(),

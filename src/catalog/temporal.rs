@@ -78,7 +78,8 @@ fn unit(sample: &str) -> Option<(f64, f64)> {
 }
 
 fn print(ty: Type, moment: &Moment) -> Option<String> {
-    let (date, time) = (moment.at.date(), time_of_day(moment.at, 0));
+    let date = moment.at.date();
+    let time = time_of_day(moment.at, 0);
     if moment.has_date == (ty == Type::Time) || !(1..=9999).contains(&date.year()) {
         return None;
     }

@@ -60,8 +60,10 @@ pub fn hold(atoms: &Atoms, size: Size, db: &mut dyn Transaction) -> Result<Atoms
 }
 
 pub fn require(check: &Check<'_>, asked: &Atoms, tally: &Tally, db: &mut dyn Transaction) -> Result<()> {
-    let (mapping, is_binding) = (&check.readers.mapping, |atom: &&Atom| atom.need != Need::Optional);
-    let (mut unmet, mut offenders) = (Vec::new(), Vec::<Solutions>::new());
+    let mapping = &check.readers.mapping;
+    let is_binding = |atom: &&Atom| atom.need != Need::Optional;
+    let mut unmet = Vec::new();
+    let mut offenders = Vec::<Solutions>::new();
     for atom in asked.inserts.iter().filter(is_binding) {
         let is_absent = atom.ways(mapping).into_iter().map(|rule| is_stored(rule, &atom.quad).not());
         offenders.push(atom.only_if(Expr::all(is_absent)).block().into());
@@ -94,7 +96,8 @@ fn is_stored(rule: &Rule, wanted: &SqlQuad) -> Expr {
     let Some(column) = column.filter(|_| !as_asked.is_false()) else { return as_asked };
     let mut respelt = wanted.clone();
     for term in respelt.object.cases.iter_mut().map(|case| &mut case.term) {
-        let (text, stored) = (term.lexical.text(), column.normalise(term.lexical.text()));
+        let text = term.lexical.text();
+        let stored = column.normalise(term.lexical.text());
         if stored != text {
             term.lexical = Template::of(stored, Type::Text);
         }

@@ -68,7 +68,7 @@ impl Rest {
 
     /// Up to `most` rows of a table, its heirs or its partitions.
     fn take(&mut self, table: &Table, verb: Verb, most: u64) -> u64 {
-        total(&self.take_where(most, |own, other| other == verb && table.family().contains(&own.name)))
+        total(&self.take_where(most, |counted, other| other == verb && table.family().contains(&counted.name)))
     }
 
     /// A row that an update moves to another partition is counted as a delete and an insert.
@@ -102,8 +102,9 @@ pub fn tally(
     counts: Counts,
 ) -> Result<Tally> {
     require_no_more_than_planned(touched, written)?;
-    let (mut tally, mut rest) = (Tally::default(), Rest(counts));
-    for auxiliary in written.iter().filter(|own| own.is_auxiliary) {
+    let mut tally = Tally::default();
+    let mut rest = Rest(counts);
+    for auxiliary in written.iter().filter(|written| written.is_auxiliary) {
         rest.take(&auxiliary.table, auxiliary.verb, auxiliary.count);
     }
     let accounts = match_up(touched, written, &mut rest);
@@ -116,7 +117,7 @@ pub fn tally(
             tally.cascaded.insert(account.table.clone());
         }
     }
-    for account in accounts.iter().filter(|own| own.is_planned) {
+    for account in accounts.iter().filter(|account| account.is_planned) {
         if account.table.is_view {
             settle_view(check, account, written, &mut rest, &mut tally);
         } else if account.found < account.expected {
@@ -139,17 +140,18 @@ pub fn tally(
 fn own_count(written: &[Written], table: &Table, verb: Verb) -> u64 {
     written
         .iter()
-        .filter(|own| !own.is_auxiliary && *own.table == *table && own.verb == verb)
-        .map(|own| own.count)
+        .filter(|written| !written.is_auxiliary && *written.table == *table && written.verb == verb)
+        .map(|written| written.count)
         .sum()
 }
 
 fn require_no_more_than_planned(touched: &[Touched], written: &[Written]) -> Result<()> {
     for Written { table, verb, .. } in written {
-        let own = touched
-            .iter()
-            .filter(|own| own.cascades_from.is_none() && own.rows.table == *table && own.rows.verb == *verb);
-        let (planned, count) = (own.map(|own| own.count).sum::<u64>(), own_count(written, table, *verb));
+        let of_table = touched.iter().filter(|touched| {
+            touched.cascades_from.is_none() && touched.rows.table == *table && touched.rows.verb == *verb
+        });
+        let planned = of_table.map(|touched| touched.count).sum::<u64>();
+        let count = own_count(written, table, *verb);
         if count > planned {
             return Err(wrong_plan(format!("its {verb} of {} reached {count} rows in place of {planned}", table.name)));
         }
@@ -163,7 +165,7 @@ pub fn strays(statement: &Statement, touched: &[Touched]) -> Option<(Query, Erro
     let Statement::Update { table, target, rows, set } = statement else { return None };
     let columns = set.iter().map(|(name, _)| name.clone()).collect_vec();
     let mut rows = rows.clone();
-    for planned in touched.iter().filter(|own| own.cascades_from.is_none() && own.rows.table == *table) {
+    for planned in touched.iter().filter(|touched| touched.cascades_from.is_none() && touched.rows.table == *table) {
         let planned = planned.rows.refreshed();
         let is_planned = match planned.verb {
             Verb::Insert => {
@@ -189,26 +191,29 @@ fn wrong_plan(what: String) -> Error {
 
 /// The accounts come in the order in which their tables were written.
 fn match_up<'a>(touched: &'a [Touched], written: &[Written], rest: &mut Rest) -> Vec<Account<'a>> {
-    let account = |own: &'a Touched| Account {
-        table: &own.rows.table,
-        verb: own.rows.verb,
-        expected: own.count,
+    let account = |touched: &'a Touched| Account {
+        table: &touched.rows.table,
+        verb: touched.rows.verb,
+        expected: touched.count,
         found: 0,
-        is_planned: own.cascades_from.is_none(),
+        is_planned: touched.cascades_from.is_none(),
     };
     let mut accounts = touched.iter().map(account).collect_vec();
     // A table with heirs could take their rows for its own, so it comes after them.
-    accounts.sort_by_key(|own| own.table.family().count());
-    for own in &mut accounts {
-        own.found = rest.take(own.table, own.verb, own.expected);
-        if own.table.is_remote || own.table.is_virtual {
-            own.found = own.found.max(own_count(written, own.table, own.verb));
+    accounts.sort_by_key(|account| account.table.family().count());
+    for account in &mut accounts {
+        account.found = rest.take(account.table, account.verb, account.expected);
+        if account.table.is_remote || account.table.is_virtual {
+            account.found = account.found.max(own_count(written, account.table, account.verb));
         }
     }
-    for own in accounts.iter_mut().filter(|own| own.verb == Verb::Update && own.table.family().count() > 1) {
-        own.found += rest.take_moved(own.table, own.expected.saturating_sub(own.found));
+    for account in
+        accounts.iter_mut().filter(|account| account.verb == Verb::Update && account.table.family().count() > 1)
+    {
+        account.found += rest.take_moved(account.table, account.expected.saturating_sub(account.found));
     }
-    accounts.sort_by_key(|own| written.iter().position(|write| write.table == *own.table).unwrap_or(usize::MAX));
+    accounts
+        .sort_by_key(|account| written.iter().position(|write| write.table == *account.table).unwrap_or(usize::MAX));
     accounts
 }
 
@@ -223,9 +228,9 @@ fn add_instead(stored: &Counts, tally: &mut Tally) {
 fn settle_view(check: &Check<'_>, view: &Account<'_>, written: &[Written], rest: &mut Rest, tally: &mut Tally) {
     let mut stored = view.found;
     for table in Reads::behind(view.table, check.catalog) {
-        let own = rest.take_where(view.expected, |own, _| table.family().contains(&own.name));
-        stored += total(&own);
-        add_instead(&own, tally);
+        let counts = rest.take_where(view.expected, |stored, _| table.family().contains(&stored.name));
+        stored += total(&counts);
+        add_instead(&counts, tally);
     }
     if stored == 0 {
         tally.rows.add(view.table, view.verb, own_count(written, view.table, view.verb).max(view.expected));
@@ -238,36 +243,41 @@ fn settle_shortfall(reach: &Reach, account: &Account<'_>, rest: &mut Rest, tally
     if reach.has_triggers() {
         // A trigger may mark a row in place of deleting it, or store it in another table.
         for is_in_its_table in [true, false] {
-            let stored = rest
-                .take_where(missing, |own, other| if is_in_its_table { own.overlaps(table) } else { other == verb });
+            let stored =
+                rest.take_where(
+                    missing,
+                    |counted, other| if is_in_its_table { counted.overlaps(table) } else { other == verb },
+                );
             missing -= total(&stored);
             add_instead(&stored, tally);
         }
     }
-    let goes_anyway =
-        verb == Verb::Update && reach.cascaded.iter().any(|own| own.verb == Verb::Delete && own.table.overlaps(table));
+    let goes_anyway = verb == Verb::Update
+        && reach.cascaded.iter().any(|touch| touch.verb == Verb::Delete && touch.table.overlaps(table));
     let what = format!("the {verb} of {} left out {missing} of its {expected} rows", table.name);
     if missing == 0 || goes_anyway {
         return;
     }
-    tally.object(match table.is_intercepted() || reach.has_triggers() {
-        true => Error::new(Code::NotApplied, format!("{what}: a trigger, rule or row policy stepped in"))
-            .advise("Ask for what the database will store."),
-        false => wrong_plan(what),
+    tally.object(if table.is_intercepted() || reach.has_triggers() {
+        Error::new(Code::NotApplied, format!("{what}: a trigger, rule or row policy stepped in"))
+            .advise("Ask for what the database will store.")
+    } else {
+        wrong_plan(what)
     });
 }
 
 /// Cascades and triggers look alike in the counts, so the catalog tells them apart.
 fn settle_rest(check: &Check<'_>, reach: &Reach, hidden: &[TableName], rest: Counts, tally: &mut Tally) {
     for ((table, verb), rows) in rest.rows.into_iter().filter(|(_, rows)| *rows > 0) {
-        let cascade = reach.cascaded.iter().find(|own| own.verb == verb && own.table.family().contains(&table.name));
-        match cascade.filter(|own| !reach.has_triggers() || hidden.contains(&own.table.name)) {
+        let cascade =
+            reach.cascaded.iter().find(|touch| touch.verb == verb && touch.table.family().contains(&table.name));
+        match cascade.filter(|touch| !reach.has_triggers() || hidden.contains(&touch.table.name)) {
             Some(cascade) => {
                 tally.rows.add(&cascade.table, verb, rows);
                 tally.cascaded.insert(cascade.table.clone());
                 tally.unseen.insert(cascade.table.clone());
-                let is_shown =
-                    check.readers.is_mapped(&table) && check.readers.reading(&table).any(|own| own.reads.sees(cascade));
+                let is_shown = check.readers.is_mapped(&table)
+                    && check.readers.reading(&table).any(|reader| reader.reads.sees(cascade));
                 if is_shown && check.options.side_effects != SideEffects::Any {
                     tally.object(unseen_cascade(&cascade.table, verb, rows));
                 }

@@ -162,7 +162,8 @@ impl<'a> Observer<'a> {
     pub fn compare(&self, asked: &Atoms, preview: &mut Preview, db: &mut dyn Transaction) -> Result<()> {
         let options = self.check.options;
         for (is_gained, watched) in self.sides() {
-            let (mut named, mut unnamed) = (Vec::new(), Vec::new());
+            let mut named = Vec::new();
+            let mut unnamed = Vec::new();
             for atom in &watched {
                 let is_named = self.is_named(asked, &atom.quad, is_gained);
                 unnamed.push(atom.only_if(Expr::all(is_named.disjuncts().iter().cloned().map(Expr::not))));
@@ -208,8 +209,8 @@ impl Watch<'_> {
             rows.refresh(&mut ());
             rows.exists().not()
         });
-        let (mut rows, mut quad) =
-            (self.reader.body.clone().filtered(Expr::all(is_unwatched)), self.reader.rule.quad.clone());
+        let mut rows = self.reader.body.clone().filtered(Expr::all(is_unwatched));
+        let mut quad = self.reader.rule.quad.clone();
         rows.refresh(&mut quad);
         rows.filtered(quad.equals(wanted, Match::Exact)).exists()
     }

@@ -58,7 +58,7 @@ impl Digest {
     }
 
     pub fn leave_out_labels(&mut self, mark: &str) {
-        if !self.label_marks.iter().any(|own| own == mark) {
+        if !self.label_marks.iter().any(|known| known == mark) {
             self.label_marks.push(mark.into());
         }
     }
@@ -73,17 +73,18 @@ impl Digest {
 
     /// The counts stand for the rows that could not be seen.
     pub fn finish(&self, counts: &[TableChanges]) -> String {
-        let of_table =
-            |own: &TableChanges| hash([&*own.table, &format!("{:?}", [own.inserted, own.updated, own.deleted])]);
+        let of_table = |changes: &TableChanges| {
+            hash([&*changes.table, &format!("{:?}", [changes.inserted, changes.updated, changes.deleted])])
+        };
         format!("{:032x}", counts.iter().map(of_table).fold(self.sum, u128::wrapping_add))
     }
 
     /// Before the writes.
     pub(super) fn add(&mut self, check: &Check<'_>, touched: &[Touched], db: &mut dyn Transaction) -> Result<()> {
-        for planned in touched.iter().map(|own| &own.rows).filter(|planned| planned.verb == Verb::Insert) {
+        for planned in touched.iter().map(|touched| &touched.rows).filter(|planned| planned.verb == Verb::Insert) {
             self.learn_keys(planned, db)?;
         }
-        touched.iter().try_for_each(|own| self.add_rows(check, &own.rows, db))
+        touched.iter().try_for_each(|touched| self.add_rows(check, &touched.rows, db))
     }
 
     fn learn_keys(&mut self, planned: &PlannedRows, db: &mut dyn Transaction) -> Result<()> {
@@ -102,15 +103,19 @@ impl Digest {
         let fields = fields(check, planned, row, db)?;
         let rows = if planned.verb == Verb::Insert { planned.rows.clone() } else { rows };
         let keys = fields.iter().map(|field| self.keys_in(check, &planned.table, field.column)).collect_vec();
-        let (table, verb, mut sum) = (planned.table.name.to_string(), planned.verb.to_string(), self.sum);
+        let table = planned.table.name.to_string();
+        let verb = planned.verb.to_string();
+        let mut sum = self.sum;
         db.each_row(&rows.select(fields.iter().map(|field| field.value.clone()).collect()).into(), &mut |values| {
             let mut texts = vec![table.clone(), verb.clone()];
             for ((field, keys), printed) in fields.iter().zip(&keys).zip(values) {
                 let Some(value) = printed.map(|printed| canonical(field.column.ty, printed)) else { continue };
                 let is_made_up = self.is_made_up(&planned.table, field, &value)
-                    || keys.iter().any(|own| own.contains(&(hash([&*value]) as u64)));
+                    || keys.iter().any(|hashes| hashes.contains(&(hash([&*value]) as u64)));
                 texts.push(format!("{} {} {is_made_up}", field.column.name, field.is_new));
-                texts.extend((!is_made_up).then_some(value));
+                if !is_made_up {
+                    texts.push(value);
+                }
             }
             sum = sum.wrapping_add(hash(texts.iter().map(String::as_str)));
         })?;
@@ -143,13 +148,17 @@ fn fields<'t>(
     row: Alias,
     db: &mut dyn Transaction,
 ) -> Result<Vec<Field<'t>>> {
-    let (table, restrictions) = (&planned.table, db.restrictions()?);
+    let table = &planned.table;
+    let restrictions = db.restrictions()?;
     let declaration = check.readers.mapping.declarations.of(table);
-    let is_stamp = |column: &Column| declaration.is_some_and(|own| own.on_update.has(&column.name));
+    let is_stamp = |column: &Column| declaration.is_some_and(|declaration| declaration.on_update.has(&column.name));
     let is_named_by_all = planned.verb == Verb::Delete || !table.has_steady_identity();
-    let is_naming = |column: &Column| match is_named_by_all {
-        true => !is_stamp(column) && table.columns.iter().any(|own| own.name == column.name),
-        false => planned.identity.contains_key(&column.name),
+    let is_naming = |column: &Column| {
+        if is_named_by_all {
+            !is_stamp(column) && table.columns.iter().any(|declared| declared.name == column.name)
+        } else {
+            planned.identity.contains_key(&column.name)
+        }
     };
     let mut fields = Vec::new();
     for column in table.insertable().filter(|column| column.member().is_none()) {

@@ -51,7 +51,7 @@ impl Check<'_> {
             && reach
                 .direct
                 .iter()
-                .all(|touch| touch.verb == Verb::Update && touch.columns.iter().all(|own| is_only_shown(touch, own)))
+                .all(|touch| touch.verb == Verb::Update && touch.columns.iter().all(|name| is_only_shown(touch, name)))
     }
 
     /// Whether a rule reads a column that the mapping has stamped, or the rows are only marked as deleted.
@@ -90,7 +90,7 @@ impl Check<'_> {
                 if !is_projection(reader) && atom.need != Need::Optional {
                     return false;
                 }
-                let at = named.iter().position(|own| std::ptr::eq(own.reader, reader)).unwrap_or(named.len());
+                let at = named.iter().position(|named| std::ptr::eq(named.reader, reader)).unwrap_or(named.len());
                 if at == named.len() {
                     named.push(Named { reader, is_deleted: false, is_inserted: false });
                 }
@@ -98,7 +98,7 @@ impl Check<'_> {
                 named[at].is_inserted |= !is_delete;
             }
         }
-        named.retain(|own| is_projection(own.reader));
+        named.retain(|named| is_projection(named.reader));
         named.iter().tuple_combinations().all(|(a, b)| self.are_independent(a, b))
     }
 
@@ -110,12 +110,14 @@ impl Check<'_> {
 
     /// Whether what is written for one rule cannot undo what is asked of the other.
     fn are_independent(&self, a: &Named<'_>, b: &Named<'_>) -> bool {
-        let (one, other) = (&a.reader.scans[0].read, &b.reader.scans[0].read);
+        let one = &a.reader.scans[0].read;
+        let other = &b.reader.scans[0].read;
         if !one.table.overlaps(&other.table) {
             return true;
         }
-        let updates = self.planned.iter().filter(|own| own.verb == Verb::Update && own.table.overlaps(&one.table));
-        let mut updated = updates.flat_map(|own| own.cells.keys());
+        let updates =
+            self.planned.iter().filter(|planned| planned.verb == Verb::Update && planned.table.overlaps(&one.table));
+        let mut updated = updates.flat_map(|planned| planned.cells.keys());
         let is_shared = updated.any(|name| one.columns.contains(name) && other.columns.contains(name));
         if exclude_each_other(a.reader, b.reader) {
             // Making one of two opposite conditions false could make the other true.
@@ -180,7 +182,8 @@ fn exclude_each_other(a: &Reader, b: &Reader) -> bool {
 
 /// Whether a rule needs a column that stays NULL in a row which is there for another rule.
 fn has_own_cell(reader: &Reader, other: &Reader) -> bool {
-    let (own, theirs) = (&reader.scans[0].read, &other.scans[0].read);
-    let mut columns = own.table.columns_named(&own.columns);
+    let read = &reader.scans[0].read;
+    let theirs = &other.scans[0].read;
+    let mut columns = read.table.columns_named(&read.columns);
     columns.any(|column| column.filler == Filler::None && !theirs.columns.contains(&column.name))
 }

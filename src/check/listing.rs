@@ -38,7 +38,7 @@ fn cells<'c>(
     let read = |column: &Column, printed| column.ty.read_printed(printed).unwrap_or_else(|misfit| misfit);
     columns
         .into_iter()
-        .map(|own| (own.name.to_string(), values.next().flatten().map(|value| read(own, value))))
+        .map(|column| (column.name.to_string(), values.next().flatten().map(|value| read(column, value))))
         .collect()
 }
 
@@ -80,19 +80,26 @@ impl Listing {
 
 impl Group {
     fn before(touched: &Touched, most: u64, db: &mut dyn Transaction) -> Result<Self> {
-        let (planned, table) = (&touched.rows, &touched.rows.table);
+        let planned = &touched.rows;
+        let table = &touched.rows.table;
         let is_new = planned.verb == Verb::Insert;
         let (row, rows) = planned.stored();
         let restrictions = db.restrictions()?;
         let hidden = restrictions.hidden_columns.get(&table.name).map_or(&[][..], Vec::as_slice);
-        let columns =
-            table.columns.iter().filter(|own| !hidden.iter().any(|name| *name == *own.name)).cloned().collect_vec();
+        let columns = table
+            .columns
+            .iter()
+            .filter(|column| !hidden.iter().any(|name| *name == *column.name))
+            .cloned()
+            .collect_vec();
         let old =
             columns.iter().chain(table.identity()).unique_by(|column| &column.name).filter(|_| !is_new).collect_vec();
         let new = table.insertable().filter(|column| planned.cells.contains_key(&column.name)).collect_vec();
         let before = |column: &Column| if is_new { Expr::Null(column.ty) } else { column.read(row) };
-        let values =
-            old.iter().map(|column| before(column)).chain(new.iter().map(|own| planned.after(&own.name, before(own))));
+        let values = old
+            .iter()
+            .map(|column| before(column))
+            .chain(new.iter().map(|column| planned.after(&column.name, before(column))));
         let query = if is_new { planned.rows.clone() } else { rows }.select(values.collect()).into();
         let both = |values: Vec<Option<String>>| {
             let mut values = values.into_iter();
@@ -109,7 +116,8 @@ impl Group {
 
     /// Triggers and computed columns may have made more of a row than was planned.
     fn read_back(&mut self, db: &mut dyn Transaction) -> Result<()> {
-        let ((list, alias), row) = (Rows::list(self.rows.len()), Item::scan(&self.table));
+        let (list, alias) = Rows::list(self.rows.len());
+        let row = Item::scan(&self.table);
         let identity = |column: &Column| {
             let values = self.rows.iter().map(|(_, after)| Some(after.get(&*column.name)?.as_deref()?.into()));
             (column.name.clone(), Expr::listed(alias, column.ty, values))

@@ -52,8 +52,9 @@ pub fn at_risk<'a>(
     if check.options.side_effects != SideEffects::Harmless {
         return Ok(AtRisk::default());
     }
-    let (judge, mut suspects) = (Judge { check, deletes: &asked.deletes }, Vec::new());
-    for touched in touched.iter().filter(|own| own.rows.verb != Verb::Insert) {
+    let judge = Judge { check, deletes: &asked.deletes };
+    let mut suspects = Vec::new();
+    for touched in touched.iter().filter(|touched| touched.rows.verb != Verb::Insert) {
         for reader in check.readers.reading(&touched.rows.table) {
             if reader.is_readable(&touched.rows.table, db)? {
                 suspects.extend(Suspect::all(reader, touched));
@@ -107,7 +108,7 @@ fn untraced_columns(reader: &Reader, touched: &Touched) -> Vec<Name> {
     if reader.reads.is_unbounded && reader.reads.all().next().is_none() {
         return touch.table.columns.iter().map(|column| column.name.clone()).collect();
     }
-    let nested = reader.nested.iter().filter(|own| !own.is_negated).map(|own| &own.read);
+    let nested = reader.nested.iter().filter(|nested| !nested.is_negated).map(|nested| &nested.read);
     let reads = reader.reads.hidden.iter().chain(nested).filter(|read| read.sees(&touch));
     reads.flat_map(|read| read.columns.iter().cloned()).unique().collect()
 }
@@ -137,7 +138,8 @@ impl Judge<'_> {
         scan: &Scan,
         test: impl Fn(&PlannedRows, &SqlQuad) -> Expr,
     ) -> (Rows, SqlQuad) {
-        let (touched, mut quad) = (suspect.touched.rows.refreshed(), suspect.reader.rule.quad.clone());
+        let touched = suspect.touched.rows.refreshed();
+        let mut quad = suspect.reader.rule.quad.clone();
         let matters = match (touched.verb, &suspect.touched.cascades_from) {
             (Verb::Update, None) => touched.changes_any(&scan.shown),
             _ => Expr::TRUE,
@@ -204,7 +206,8 @@ impl Judge<'_> {
                 scan.read.table.overlaps(&touched.table) && (scan.inputs.contains(name) || scan.joined.contains(name))
             };
             for scan in reader.scans.iter().filter(uses) {
-                let (mut rows, mut quad) = (reader.body.clone(), reader.rule.quad.clone());
+                let mut rows = reader.body.clone();
+                let mut quad = reader.rule.quad.clone();
                 rows.require(scan.read.table.is_at(scan.alias, &touched.identity));
                 rows.refresh(&mut quad);
                 let is_for_it = match lost.filter(|_| !scan.is_exclusive) {

@@ -84,7 +84,8 @@ impl Check<'_> {
     /// Looks at the rows, has them written, and looks again. After an error the transaction must be rolled back.
     /// `is_foreseen` says that the tables are sure to be as the catalog has them.
     pub fn run(&self, is_foreseen: bool, digest: Option<&mut Digest>, db: &mut dyn Transaction) -> Result<Outcome> {
-        let (reach, is_count_enough) = (self.reach(), is_foreseen && self.is_count_enough());
+        let reach = self.reach();
+        let is_count_enough = is_foreseen && self.is_count_enough();
         let mut touched = None;
         if let Some(digest) = digest {
             digest.add(self, touched.insert(touched::find(self, &reach, db)?), db)?;

@@ -59,12 +59,14 @@ impl<'t> Images<'t> {
         for scan in reader.scans.iter().filter(|scan| scan.read.sees(&touch) && scan.correlation.is_none()) {
             let Some(identities) = self.identities() else { return Ok(None) };
             let is_gone = touch.verb == Verb::Delete && !touch.table.is_intercepted();
-            let pick =
-                |own: Keyed| Pick { rows: own.rows.filtered(scan.read.table.is_at(scan.alias, &own.values)), is_gone };
+            let pick = |keyed: Keyed| Pick {
+                rows: keyed.rows.filtered(scan.read.table.is_at(scan.alias, &keyed.values)),
+                is_gone,
+            };
             picks.extend(identities.into_iter().map(pick));
         }
         let optional = reader.scans.iter().filter_map(|scan| Some((&scan.read, scan.correlation.as_ref()?)));
-        let nested = reader.nested.iter().map(|own| (&own.read, &own.correlation));
+        let nested = reader.nested.iter().map(|nested| (&nested.read, &nested.correlation));
         for (_, correlation) in optional.chain(nested).filter(|(read, _)| read.sees(&touch)) {
             let Some(images) = self.of(correlation.iter().map(|(name, _)| name.clone()).collect(), db)? else {
                 return Ok(None);
@@ -80,47 +82,48 @@ impl<'t> Images<'t> {
 
     /// What finds the rows in either state.
     pub fn identities(&self) -> Option<Vec<Keyed>> {
-        let own = self.touched.rows.refreshed();
-        let keyed = |values| Keyed { rows: own.rows.clone(), values };
-        if own.verb == Verb::Insert {
-            let given = |name: &Name| Some((name.clone(), own.cells.get(name)?.value.clone()));
-            let addresses = own.addresses.iter().map(|names| names.iter().map(given).collect::<Option<_>>().map(keyed));
+        let planned = self.touched.rows.refreshed();
+        let keyed = |values| Keyed { rows: planned.rows.clone(), values };
+        if planned.verb == Verb::Insert {
+            let given = |name: &Name| Some((name.clone(), planned.cells.get(name)?.value.clone()));
+            let addresses =
+                planned.addresses.iter().map(|names| names.iter().map(given).collect::<Option<_>>().map(keyed));
             return addresses.collect::<Option<Vec<_>>>().filter(|all| !all.is_empty());
         }
         let after: Values =
-            own.identity.iter().map(|(name, old)| (name.clone(), own.after(name, old.clone()))).collect();
+            planned.identity.iter().map(|(name, old)| (name.clone(), planned.after(name, old.clone()))).collect();
         let is_found_again =
-            own.table.has_steady_identity() || (own.verb == Verb::Delete && !own.table.is_intercepted());
-        is_found_again.then(|| [own.identity.clone(), after].into_iter().dedup().map(keyed).collect())
+            planned.table.has_steady_identity() || (planned.verb == Verb::Delete && !planned.table.is_intercepted());
+        is_found_again.then(|| [planned.identity.clone(), after].into_iter().dedup().map(keyed).collect())
     }
 
     /// The values of some columns in either state. `None` if the database has a say in them.
     fn of(&mut self, names: Vec<Name>, db: &mut dyn Transaction) -> Result<Option<Vec<Keyed>>> {
-        let own = &self.touched.rows;
+        let planned = &self.touched.rows;
         let is_foreseen = |name: &Name| {
             let is_given = |names: &Vec<Name>| names.contains(name);
-            own.table.column(name).is_some_and(|column| match own.verb {
-                Verb::Insert => column.filler == Filler::None || own.addresses.iter().all(is_given),
+            planned.table.column(name).is_some_and(|column| match planned.verb {
+                Verb::Insert => column.filler == Filler::None || planned.addresses.iter().all(is_given),
                 _ => !column.is_computed(),
             })
         };
-        if names.is_empty() || own.table.is_intercepted() || !names.iter().all(is_foreseen) {
+        if names.is_empty() || planned.table.is_intercepted() || !names.iter().all(is_foreseen) {
             return Ok(None);
         }
-        if own.verb == Verb::Insert {
-            let own = own.refreshed();
-            let value = |name: Name| (name.clone(), own.after(&name, Expr::Null(own.table.type_of(&name))));
-            return Ok(Some(vec![Keyed { values: names.into_iter().map(value).collect(), rows: own.rows }]));
+        if planned.verb == Verb::Insert {
+            let fresh = planned.refreshed();
+            let value = |name: Name| (name.clone(), fresh.after(&name, Expr::Null(fresh.table.type_of(&name))));
+            return Ok(Some(vec![Keyed { values: names.into_iter().map(value).collect(), rows: fresh.rows }]));
         }
         if !self.known.contains_key(&names) {
-            let (row, rows) = own.stored();
+            let (row, rows) = planned.stored();
             let identity: Values =
-                own.table.columns_named(&names).map(|column| (column.name.clone(), column.read(row))).collect();
-            let cells = own.cells.iter().filter(|(name, _)| names.contains(name));
+                planned.table.columns_named(&names).map(|column| (column.name.clone(), column.read(row))).collect();
+            let cells = planned.cells.iter().filter(|(name, _)| names.contains(name));
             let cells: IndexMap<Name, Cell> = cells.map(|(name, cell)| (name.clone(), cell.clone())).collect();
             self.known.insert(
                 names.clone(),
-                touched::hold(&PlannedRows { rows, identity, cells, ..own.clone() }, self.size, db)?,
+                touched::hold(&PlannedRows { rows, identity, cells, ..planned.clone() }, self.size, db)?,
             );
         }
         let held = self.known[&names].refreshed();

@@ -98,8 +98,8 @@ impl Readers {
         self.reading(table).any(|reader| {
             let literals = reader.rule.quad.object.cases.iter().filter(|case| case.term.is_literal().is_true());
             let mut columns = literals.flat_map(|case| case.term.slots()).flat_map(|slot| slot.value.columns());
-            columns.any(|(alias, own)| {
-                own == *name && reader.reads.scans.get(&alias).is_some_and(|read| read.table.overlaps(table))
+            columns.any(|(alias, column_name)| {
+                column_name == *name && reader.reads.scans.get(&alias).is_some_and(|read| read.table.overlaps(table))
             })
         })
     }
@@ -111,7 +111,8 @@ impl Readers {
 
 impl Reader {
     fn new(rule: &Arc<Rule>, catalog: &Catalog, is_writable: bool) -> Self {
-        let (body, reads) = (rule.rows.flattened(), Reads::of(rule, catalog));
+        let body = rule.rows.flattened();
+        let reads = Reads::of(rule, catalog);
         let mut reader = Self { rule: rule.clone(), body, reads, scans: Vec::new(), nested: Vec::new(), is_writable };
         for (alias, read) in reader.reads.scans.clone() {
             match reader.body.item(alias) {
@@ -133,8 +134,8 @@ impl Reader {
     }
 
     fn scan(&self, alias: Alias, read: Read, optional_on: Option<&Expr>) -> Scan {
-        let own = |columns: Vec<(Alias, Name)>| {
-            columns.into_iter().filter(|(own, _)| *own == alias).map(|(_, name)| name).unique().collect_vec()
+        let of_scan = |columns: Vec<(Alias, Name)>| {
+            columns.into_iter().filter(|(owner, _)| *owner == alias).map(|(_, name)| name).unique().collect_vec()
         };
         let values = self.rule.quad.terms().into_iter().flat_map(Binding::values).collect_vec();
         let is_shown = |value: &&&Expr| {
@@ -147,10 +148,9 @@ impl Reader {
             let has = |class: &Vec<Expr>, wanted: &dyn Fn((Alias, &Name)) -> bool| {
                 class.iter().filter_map(Expr::as_column).any(wanted)
             };
-            equalities
-                .classes()
-                .iter()
-                .any(|class| has(class, &|own| own == (alias, name)) && has(class, &|own| own.0 == other.alias))
+            equalities.classes().iter().any(|class| {
+                has(class, &|member| member == (alias, name)) && has(class, &|member| member.0 == other.alias)
+            })
         };
         let mut others = self.body.from.iter().filter(|other| other.alias != alias);
         let object = self.rule.quad.object.values().collect_vec();
@@ -160,9 +160,9 @@ impl Reader {
         Scan {
             is_anchor,
             alias,
-            shown: own(values.iter().filter(is_shown).flat_map(|value| value.columns()).collect()),
-            inputs: own(values.iter().flat_map(|value| value.columns()).collect()),
-            joined: own(joins.flatten().flat_map(Expr::columns).collect()),
+            shown: of_scan(values.iter().filter(is_shown).flat_map(|value| value.columns()).collect()),
+            inputs: of_scan(values.iter().flat_map(|value| value.columns()).collect()),
+            joined: of_scan(joins.flatten().flat_map(Expr::columns).collect()),
             is_exclusive: self.body.from.len() == 1 || self.body.is_unique_on(&identity),
             correlation: optional_on.map(|on| self.correlation(alias, &read.table, on)),
             read,
@@ -189,11 +189,11 @@ impl Reader {
     fn correlation(&self, alias: Alias, table: &Table, condition: &Expr) -> Vec<(Name, Expr)> {
         let is_outer = |value: &Expr| {
             let columns = value.columns();
-            !columns.is_empty() && columns.iter().all(|(own, _)| *own != alias && self.body.item(*own).is_some())
+            !columns.is_empty() && columns.iter().all(|(owner, _)| *owner != alias && self.body.item(*owner).is_some())
         };
-        let pair = |own: &Expr, other: &Expr| {
-            let column = table.column(own.as_column()?.1)?;
-            (column.read(alias) == *own && is_outer(other)).then(|| (column.name.clone(), other.clone()))
+        let pair = |expr: &Expr, other: &Expr| {
+            let column = table.column(expr.as_column()?.1)?;
+            (column.read(alias) == *expr && is_outer(other)).then(|| (column.name.clone(), other.clone()))
         };
         let equalities = condition.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq));
         equalities.filter_map(|sides| pair(&sides[0], &sides[1]).or_else(|| pair(&sides[1], &sides[0]))).collect()

@@ -29,10 +29,10 @@ impl<'a> Recorder<'a> {
             db.journal().forbid_undo("its cascades went further than Putback follows them".into());
         }
         // A view has no rows of its own. Those of its tables are found like those that triggers change.
-        for own in touched.iter().filter(|own| !own.rows.table.is_view) {
-            for table in recorder.holders(&own.rows.table, own.rows.verb) {
+        for written in touched.iter().filter(|touched| !touched.rows.table.is_view) {
+            for table in recorder.holders(&written.rows.table, written.rows.verb) {
                 if let Some(region) = recorder.region(table, touched::size_of(touched), db)? {
-                    region.take_in(own);
+                    region.take_in(written);
                 }
             }
         }
@@ -49,7 +49,8 @@ impl<'a> Recorder<'a> {
 
     /// `None` if the role cannot tell the table's rows apart.
     fn region(&mut self, table: Arc<Table>, size: Size, db: &mut dyn Transaction) -> Result<Option<&mut Region>> {
-        let (check, restrictions) = (self.check, db.restrictions()?);
+        let check = self.check;
+        let restrictions = db.restrictions()?;
         let identity = table.identity();
         let is_lost = identity.is_empty() || table.is_remote && !table.has_steady_identity();
         if is_lost || !identity.iter().all(|column| restrictions.may_read(&table, column)) {
@@ -58,7 +59,8 @@ impl<'a> Recorder<'a> {
         }
         // A hidden number is put back only if it names a resource, since another row may have taken it by then.
         let is_kept = |column: &&Column| {
-            table.columns.iter().any(|own| own.name == column.name) || check.readers.has_column(&table, &column.name)
+            table.columns.iter().any(|declared| declared.name == column.name)
+                || check.readers.has_column(&table, &column.name)
         };
         let columns = table.insertable().filter(is_kept).filter(|column| restrictions.may_read(&table, column));
         let columns = columns.cloned().collect();
@@ -72,7 +74,7 @@ impl<'a> Recorder<'a> {
     /// Takes in the rows that triggers stored in a statement's stead, and says whether they must be seen before the writes too.
     pub fn watch_triggered(&mut self, all: &[Triggered], tally: &Tally, db: &mut dyn Transaction) -> Result<bool> {
         let mut needs_before = false;
-        for triggered in all.iter().filter(|own| is_recorded(self.check, tally, &own.table)) {
+        for triggered in all.iter().filter(|triggered| is_recorded(self.check, tally, &triggered.table)) {
             let is_planned =
                 |region: &Region| !region.is_written_by_triggers() && region.table.overlaps(&triggered.table);
             let table = self.check.catalog.without_heirs(&triggered.table.name);

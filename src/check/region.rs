@@ -47,7 +47,8 @@ pub struct Balance {
 
 impl Region {
     pub fn new(check: &Check<'_>, table: Arc<Table>, columns: Vec<Column>, size: Size) -> Self {
-        let (dialect, places) = (check.catalog.dialect, Some(Vec::new()));
+        let dialect = check.catalog.dialect;
+        let places = Some(Vec::new());
         Self { table, columns, dialect, size, stored: Vec::new(), places, is_written_by_triggers: false, old: None }
     }
 
@@ -60,7 +61,7 @@ impl Region {
 
     pub fn take_in_triggered(&mut self, rows: Option<Keyed>) {
         self.is_written_by_triggers = true;
-        self.add_places(rows.map(|own| vec![own]));
+        self.add_places(rows.map(|keyed| vec![keyed]));
     }
 
     pub fn is_written_by_triggers(&self) -> bool {
@@ -103,9 +104,9 @@ impl Region {
     fn old_rows(&self, row: Alias, rows: Rows, planned: Option<&PlannedRows>) -> Select {
         let identity = self.table.identity();
         let new = |column: &&Column| {
-            planned.map_or(Expr::Null(column.ty), |own| own.after(&column.name, Expr::Null(column.ty)))
+            planned.map_or(Expr::Null(column.ty), |planned| planned.after(&column.name, Expr::Null(column.ty)))
         };
-        let start = [self.image(row), Expr::Bool(planned.is_some_and(|own| self.goes_for_sure(own))).flag()];
+        let start = [self.image(row), Expr::Bool(planned.is_some_and(|planned| self.goes_for_sure(planned))).flag()];
         let values = identity.iter().map(|column| column.read(row)).chain(identity.iter().map(new));
         rows.select(start.into_iter().chain(values).collect())
     }
@@ -116,7 +117,7 @@ impl Region {
             ([owner, _], 1) => planned
                 .identity
                 .get(&owner.name)
-                .map_or(Expr::TRUE, |own| own.clone().eq(Expr::text(self.table.id.to_string()))),
+                .map_or(Expr::TRUE, |expr| expr.clone().eq(Expr::text(self.table.id.to_string()))),
             _ => Expr::TRUE,
         }
     }
@@ -139,14 +140,15 @@ impl Region {
 
     /// A row may be both updated and reached by a cascade.
     fn each_once(&self, branches: Vec<Select>) -> Select {
-        let (types, may_repeat) = (self.identity_types(), branches.len() > 1 || self.stored.is_empty());
-        let keeps = |at: usize| branches.iter().all(|own| matches!(own.columns[2 + types.len() + at], Expr::Null(_)));
+        let types = self.identity_types();
+        let may_repeat = branches.len() > 1 || self.stored.is_empty();
+        let keeps =
+            |at: usize| branches.iter().all(|select| matches!(select.columns[2 + types.len() + at], Expr::Null(_)));
         let keeps = (0..types.len()).map(keeps).collect_vec();
         let all = Query::union(branches).into_item();
         let greatest = |value: Expr, ty: Type| if may_repeat { f::max(value, ty) } else { value };
-        let next = types.iter().enumerate().map(|(at, ty)| match keeps[at] {
-            true => all.at(2 + at),
-            false => greatest(all.at(2 + types.len() + at), *ty).or_else(all.at(2 + at)),
+        let next = types.iter().enumerate().map(|(at, ty)| {
+            if keeps[at] { all.at(2 + at) } else { greatest(all.at(2 + types.len() + at), *ty).or_else(all.at(2 + at)) }
         });
         let columns = [all.at(0), greatest(all.at(1), Type::Integer)].into_iter().chain(next).collect();
         let keys = (0..types.len()).map(|at| all.at(2 + at)).chain([all.at(0)]).collect();
@@ -167,10 +169,11 @@ impl Region {
 
     fn read(&self, relation: &Arc<Relation>) -> Old {
         let item = relation.scan();
-        let identity = self.table.identity().into_iter().zip(2..).map(|(own, at)| (own.name.clone(), item.at(at)));
+        let identity =
+            self.table.identity().into_iter().zip(2..).map(|(column, at)| (column.name.clone(), item.at(at)));
         let goes = self.stored.iter().map(|planned| self.goes_for_sure(planned));
         let is_gone = match goes
-            .chain(self.each_place().into_iter().filter(|own| !self.is_vacant(*own)).map(|_| false))
+            .chain(self.each_place().into_iter().filter(|place| !self.is_vacant(*place)).map(|_| false))
             .all_equal_value()
         {
             Ok(goes) => Expr::Bool(goes),
@@ -181,7 +184,8 @@ impl Region {
 
     /// PostgreSQL gives an updated row a new address, and a table without a key has nothing else to find it by.
     fn follow_addresses(&self, relation: &Arc<Relation>, db: &mut dyn Transaction) -> Result<Arc<Relation>> {
-        let (Old { rows, image, is_gone, mut identity }, row) = (self.read(relation), Item::scan(&self.table));
+        let Old { rows, image, is_gone, mut identity } = self.read(relation);
+        let row = Item::scan(&self.table);
         let has_stayed = Rows::from(row.clone()).filtered(self.table.is_at(row.alias, &identity)).exists();
         // Where a scan spans tables, the number of a row's own comes before its address.
         let owner = if identity.len() > 1 { identity[0].clone() } else { Expr::Int(self.table.id.into()) };
@@ -210,7 +214,7 @@ impl Region {
 
     fn store(&self, verb: Verb, images: Query, db: &mut dyn Transaction) -> Result<u64> {
         db.journal().record_rows(
-            Part::new(&self.table, verb, &self.columns, |own| self.follows(verb, own)),
+            Part::new(&self.table, verb, &self.columns, |column| self.follows(verb, column)),
             images,
             self.size,
         )
@@ -232,7 +236,8 @@ impl Region {
     }
 
     fn updated(&self, old: &Arc<Relation>) -> Query {
-        let (old, row) = (self.read(old), Item::scan(&self.table));
+        let old = self.read(old);
+        let row = Item::scan(&self.table);
         let new = self.image(row.alias);
         let differs = IS_SAME.of([image::whole(self.dialect, old.image.clone()), new.clone()]).not();
         let is_updated = Expr::all([old.is_gone.not(), self.table.is_at(row.alias, &old.identity), differs]);
@@ -240,7 +245,8 @@ impl Region {
     }
 
     fn deleted(&self, old: &Arc<Relation>) -> Query {
-        let (old, row) = (self.read(old), Item::scan(&self.table));
+        let old = self.read(old);
+        let row = Item::scan(&self.table);
         let is_itself = old.is_gone.not().and(self.table.is_at(row.alias, &old.identity));
         let stays = Rows::from(row).filtered(is_itself).exists();
         old.rows.filtered(stays.not()).select(vec![old.image, Expr::Null(Type::Text)]).into()

@@ -36,7 +36,7 @@ pub fn is_cut_short(check: &Check<'_>, touched: &[Touched]) -> bool {
 }
 
 pub fn size_of(touched: &[Touched]) -> Size {
-    if touched.iter().map(|own| own.count).sum::<u64>() <= FEW { Size::Few } else { Size::Many }
+    if touched.iter().map(|touched| touched.count).sum::<u64>() <= FEW { Size::Few } else { Size::Many }
 }
 
 pub fn find(check: &Check<'_>, reach: &Reach, db: &mut dyn Transaction) -> Result<Vec<Touched>> {
@@ -45,10 +45,11 @@ pub fn find(check: &Check<'_>, reach: &Reach, db: &mut dyn Transaction) -> Resul
         let rows = if reads_tables(planned) { hold(planned, check.size, db)? } else { planned.clone() };
         all.push(Touched { count: db.count(&rows.rows)?, rows, cascades_from: None });
     }
-    all.retain(|own| own.count > 0);
+    all.retain(|touched| touched.count > 0);
     let mut next = 0;
     while next < all.len() && all.len() < check.planned.len() + MOST_STEPS {
-        let (parents, touch) = (all[next].rows.clone(), all[next].touch());
+        let parents = all[next].rows.clone();
+        let touch = all[next].touch();
         let origin = all[next].cascades_from.clone().unwrap_or_else(|| parents.table.clone());
         for cascade in touch.cascades(check.catalog).filter(|cascade| is_worth_following(check, reach, cascade)) {
             if db.restrictions()?.partly_readable.contains(&cascade.touch.table.name) {
@@ -93,12 +94,16 @@ fn reads_tables(planned: &PlannedRows) -> bool {
 
 /// The same rows, whatever is written later.
 pub fn hold(planned: &PlannedRows, size: Size, db: &mut dyn Transaction) -> Result<PlannedRows> {
-    let (mut held, alias) = (planned.clone(), Alias::fresh());
+    let mut held = planned.clone();
+    let alias = Alias::fresh();
     // A relation needs a column, even if all that is known of its rows is constant.
     let mut columns = IndexMap::from([(Expr::Int(1), Type::Integer)]);
-    let mut keep = |value: Expr, ty| match value.is_constant() {
-        true => value,
-        false => alias.column(&crate::sql::column_name(columns.insert_full(value, ty).0)),
+    let mut keep = |value: Expr, ty| {
+        if value.is_constant() {
+            value
+        } else {
+            alias.column(&crate::sql::column_name(columns.insert_full(value, ty).0))
+        }
     };
     for (name, value) in &mut held.identity {
         *value = keep(value.clone(), planned.table.type_of(name));
@@ -123,17 +128,19 @@ fn refers(key: &ForeignKey, child: Alias, parent: Alias) -> Expr {
 /// Whether a row is not among those that go, or whose reference changes, for another reason.
 fn is_untouched(row: Alias, cascade: &Cascade<'_>, earlier: &[Touched]) -> Expr {
     let table = &cascade.touch.table;
-    let others = earlier.iter().filter(|own| own.rows.table.overlaps(table) && own.rows.verb != Verb::Insert);
-    Expr::all(others.map(|own| {
-        let own = own.rows.refreshed();
-        let escapes = if own.verb == Verb::Delete { Expr::TRUE } else { own.changes_any(&cascade.key.columns) };
-        own.rows.filtered(escapes.and(table.is_at(row, &own.identity))).exists().not()
+    let others =
+        earlier.iter().filter(|touched| touched.rows.table.overlaps(table) && touched.rows.verb != Verb::Insert);
+    Expr::all(others.map(|touched| {
+        let planned = touched.rows.refreshed();
+        let escapes = if planned.verb == Verb::Delete { Expr::TRUE } else { planned.changes_any(&cascade.key.columns) };
+        planned.rows.filtered(escapes.and(table.is_at(row, &planned.identity))).exists().not()
     }))
 }
 
 /// The rows that a foreign key changes or deletes along with some parents.
 fn children(parents: &PlannedRows, cascade: &Cascade<'_>, earlier: &[Touched]) -> PlannedRows {
-    let (Cascade { key, touch, .. }, child) = (cascade, Item::scan(&cascade.touch.table));
+    let Cascade { key, touch, .. } = cascade;
+    let child = Item::scan(&cascade.touch.table);
     let (parent, rows) = parents.stored();
     let is_hit = if parents.verb == Verb::Delete { Expr::TRUE } else { parents.changes_any(&key.parent_columns) };
     let tests = [is_hit, refers(key, child.alias, parent), is_untouched(child.alias, cascade, earlier)];
@@ -161,7 +168,8 @@ fn children(parents: &PlannedRows, cascade: &Cascade<'_>, earlier: &[Touched]) -
 fn with_descendants(children: PlannedRows, cascade: &Cascade<'_>, earlier: &[Touched]) -> PlannedRows {
     let table = &children.table;
     let identity_in = |item: &Item| children.identity.keys().cloned().zip((0..).map(|at| item.at(at))).collect();
-    let (reached, child) = (Item::new(Source::Recursion), Item::scan(table));
+    let reached = Item::new(Source::Recursion);
+    let child = Item::scan(table);
     let (parent, parents) =
         PlannedRows { identity: identity_in(&reached), rows: reached.into(), ..children.clone() }.stored();
     let is_next = refers(cascade.key, child.alias, parent).and(is_untouched(child.alias, cascade, earlier));

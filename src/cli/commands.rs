@@ -83,8 +83,8 @@ impl Job {
         request: &Request,
         work: impl AsyncFnOnce(&Putback, &str, &Options) -> Result<()>,
     ) -> Result<()> {
-        let (text, options) =
-            (request.read().await?, Options { language: request.language(), ..self.config.options.clone() });
+        let text = request.read().await?;
+        let options = Options { language: request.language(), ..self.config.options.clone() };
         self.with_store(async |putback| work(putback, &text, &options).await.map_err(|error| request.explain(error)))
             .await
     }
@@ -128,7 +128,8 @@ impl Job {
             None => error,
         };
         self.change(async |putback| {
-            let (file, progress) = (source.to_owned(), output::Progress::new("{human_pos} triples read"));
+            let file = source.to_owned();
+            let progress = output::Progress::new("{human_pos} triples read");
             let bar = progress.bar();
             let loading = putback.call(&self.config.options, move |call| {
                 engine::commands::load(call, &file, graph.as_deref(), &|count| bar.set_position(count))
@@ -190,10 +191,13 @@ impl Job {
 
     async fn bootstrap(&self, selection: &Selection, out: &Path, overwrite: bool) -> Result<()> {
         let config = self.config_in_earnest("bootstrap")?;
-        let (catalog, db) = (Putback::catalog(&config.db).await?, shareable(&config.db, out));
+        let catalog = Putback::catalog(&config.db).await?;
+        let db = shareable(&config.db, out);
         let draft = bootstrap::draft(&catalog, selection, config.options.base.as_deref(), db.as_deref())?;
         let files = text::write_files(out, &draft.files, overwrite)?;
-        draft.caveats.iter().for_each(|caveat| output::warn(caveat));
+        for caveat in draft.caveats.iter() {
+            output::warn(caveat);
+        }
         output::written(&files, &next_step("check", out, db.is_none()), self.as_json)
     }
 
@@ -224,7 +228,8 @@ impl Job {
 
     async fn serve(&self, is_demo: bool, settings: &server::Settings) -> Result<()> {
         let (_folder, config) = if is_demo {
-            let ((folder, sample), given) = (demo::sample().await?, self.config.clone());
+            let (folder, sample) = demo::sample().await?;
+            let given = self.config.clone();
             let options = Options { base: sample.options.base.clone(), journal: true, ..given.options };
             (Some(folder), Config { options, allow: given.allow, ..sample })
         } else {

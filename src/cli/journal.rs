@@ -30,10 +30,12 @@ fn in_short(request: &str) -> String {
 }
 
 pub fn list(changes: &[Change], as_json: bool) -> Result<()> {
-    let row = |own: &Change| {
-        let rows =
-            std::iter::once(table_counts(&own.rows)).chain(remarks(own)).filter(|text| !text.is_empty()).join("; ");
-        vec![own.number.to_string(), to_the_second(&own.time), who(own), in_short(&own.request), rows]
+    let row = |change: &Change| {
+        let rows = std::iter::once(table_counts(&change.rows))
+            .chain(remarks(change))
+            .filter(|text| !text.is_empty())
+            .join("; ");
+        vec![change.number.to_string(), to_the_second(&change.time), who(change), in_short(&change.request), rows]
     };
     let head = ["change", "time (UTC)", "by", "request", "rows"].map(str::to_owned).into();
     match changes {
@@ -51,7 +53,9 @@ pub fn details(details: &Details, putback: &Putback, as_json: bool) -> Result<()
     let head = format!("Change {}, {} UTC, {}", change.number, to_the_second(&change.time), who(change));
     let mut lines = vec![paint(BOLD, head.trim_end_matches([',', ' '])), paint(DIM, change.request.trim())];
     lines.extend(details.triples.iter().map(|triple| triple_line(triple, putback)));
-    lines.extend(details.truncated.then(|| paint(DIM, "… and more")));
+    if details.truncated {
+        lines.push(paint(DIM, "… and more"));
+    }
     lines.push(printable(&std::iter::once(table_counts(&change.rows)).chain(remarks(change)).join("; ")));
     print(&(lines.join("\n") + "\n"))
 }

@@ -22,7 +22,8 @@ const INTERRUPTED: u8 = 130;
 /// The `putback` binary.
 pub fn main() -> ExitCode {
     let mut invocation = Invocation::parse(std::env::args_os().collect()).unwrap_or_else(|error| error.exit());
-    let (config, command) = (invocation.configure(), &invocation.command);
+    let config = invocation.configure();
+    let command = &invocation.command;
     start_logs(command);
     let work = async {
         let config = match config {

@@ -107,10 +107,14 @@ fn report_text(report: &Report, putback: &Putback) -> String {
 }
 
 pub fn table_counts(tables: &[TableChanges]) -> String {
-    let table = |own: &TableChanges| {
-        let counts = [(own.inserted, "inserted"), (own.updated, "updated"), (own.deleted, "deleted")];
+    let table = |changes: &TableChanges| {
+        let counts = [(changes.inserted, "inserted"), (changes.updated, "updated"), (changes.deleted, "deleted")];
         let counts = counts.iter().filter(|(count, _)| *count > 0).map(|(count, verb)| format!("{count} {verb}"));
-        format!("{}: {}", own.table, own.truncated.then(|| "truncated".into()).into_iter().chain(counts).join(", "))
+        format!(
+            "{}: {}",
+            changes.table,
+            changes.truncated.then(|| "truncated".into()).into_iter().chain(counts).join(", ")
+        )
     };
     tables.iter().map(table).join("; ")
 }
@@ -163,13 +167,14 @@ pub fn row_line(change: &RowChange) -> String {
         value.as_ref().map_or("NULL".into(), |text| if is_bare(text) { text.clone() } else { format!("{text:?}") })
     };
     let all = |row: &IndexMap<String, Option<String>>| {
-        row.iter().filter(|(_, own)| own.is_some()).map(|(name, own)| format!("{name}={}", value(own))).join(" ")
+        row.iter().filter(|(_, cell)| cell.is_some()).map(|(name, cell)| format!("{name}={}", value(cell))).join(" ")
     };
     match (&change.before, &change.after) {
         (Some(before), Some(after)) => {
-            let cell = |(at, ((name, old), new)): (usize, ((&String, _), _))| match old == new {
-                true => (at == 0).then(|| printable(&format!("{name}={}", value(old)))),
-                false => {
+            let cell = |(at, ((name, old), new)): (usize, ((&String, _), _))| {
+                if old == new {
+                    (at == 0).then(|| printable(&format!("{name}={}", value(old))))
+                } else {
                     Some(format!("{}={} → {}", printable(name), paint(RED, &value(old)), paint(GREEN, &value(new))))
                 }
             };
@@ -211,11 +216,14 @@ pub fn survey(survey: &Survey, putback: &Putback, as_json: bool) -> Result<()> {
         let head = ["", "insert", "delete", "written to", "a new row also needs"].map(str::to_owned).into();
         let mut notes = IndexMap::<_, Vec<_>>::new();
         for ability in &abilities {
-            ability.notes.iter().for_each(|note| notes.entry(note).or_default().push(name(ability)));
+            for note in ability.notes.iter() {
+                notes.entry(note).or_default().push(name(ability));
+            }
         }
         let notes = notes.iter().map(|(note, names)| printable(&format!("  {}: {note}\n", names.join(", ")))).join("");
-        let roles = abilities.iter().flat_map(|ability| &ability.roles).unique_by(|own| (&own.table, &own.role));
-        let roles = roles.map(|own| printable(&format!("  {} ({}): {}\n", own.table, own.role, own.reason))).join("");
+        let roles = abilities.iter().flat_map(|ability| &ability.roles).unique_by(|role| (&role.table, &role.role));
+        let roles =
+            roles.map(|role| printable(&format!("  {} ({}): {}\n", role.table, role.role, role.reason))).join("");
         print(&format!(
             "{}\n{}{roles}{notes}\n",
             paint(BOLD, subject),
@@ -254,19 +262,19 @@ pub fn candidates(found: &Candidates, putback: &Putback, as_json: bool) -> Resul
     if as_json { json(found) } else { print(&format!("{}{verdict}\n", listed.format(""))) }
 }
 
-pub fn suggestion(own: &Suggestion, putback: &Putback, as_json: bool) -> Result<()> {
-    let rows = own
+pub fn suggestion(suggestion: &Suggestion, putback: &Putback, as_json: bool) -> Result<()> {
+    let rows = suggestion
         .missing
         .iter()
         .map(|(property, share)| vec![putback.abbreviate(&format!("<{property}>")), format!("{:.0}%", share * 100.0)]);
-    let lacking = if own.missing.is_empty() {
+    let lacking = if suggestion.missing.is_empty() {
         String::new()
     } else {
         table(&std::iter::once(vec!["lacks".into(), "share that has it".into()]).chain(rows).collect_vec())
     };
     let head = format!(
         "<{}> is {} ({} of 5) beside {} similar resources.",
-        own.resource, own.rating, own.level, own.compared_with
+        suggestion.resource, suggestion.rating, suggestion.level, suggestion.compared_with
     );
-    if as_json { json(own) } else { print(&format!("{}\n{lacking}", paint(BOLD, &putback.abbreviate(&head)))) }
+    if as_json { json(suggestion) } else { print(&format!("{}\n{lacking}", paint(BOLD, &putback.abbreviate(&head)))) }
 }

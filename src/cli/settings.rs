@@ -53,12 +53,12 @@ impl Invocation {
     fn adopt(&mut self, flag: &Flag) -> Result<()> {
         let cli = Cli::command();
         let mut arguments = cli.find_subcommand(&self.name).into_iter().flat_map(clap::Command::get_arguments);
-        let own = arguments.find(|argument| argument.get_long() == Some(&flag.name));
-        let Some(own) = own.filter(|own| !self.is_given(own.get_id().as_str())) else { return Ok(()) };
+        let of_command = arguments.find(|argument| argument.get_long() == Some(&flag.name));
+        let Some(option) = of_command.filter(|arg| !self.is_given(arg.get_id().as_str())) else { return Ok(()) };
         let mut words = self.words.clone();
         for value in &flag.values {
             let word = match value.to_lowercase().as_str() {
-                _ if own.get_action().takes_values() => format!("--{}={value}", flag.name),
+                _ if option.get_action().takes_values() => format!("--{}={value}", flag.name),
                 "true" | "yes" | "on" | "1" => format!("--{}", flag.name),
                 "false" | "no" | "off" | "0" => continue,
                 _ => return Err(Error::mapping(format!("{} takes true or false, not {value:?}", flag.name))),
@@ -67,7 +67,8 @@ impl Invocation {
             words.insert(2, word.into());
         }
         *self = Self::parse(words).map_err(|error| {
-            let (text, known) = (error.to_string(), own.get_possible_values());
+            let text = error.to_string();
+            let known = option.get_possible_values();
             let hint = crate::text::suggest(&flag.values.concat(), known.iter().map(|word| word.get_name()));
             Error::mapping(text.lines().next().unwrap_or_default().trim_start_matches("error: ")).hint(hint)
         })?;
@@ -87,9 +88,9 @@ impl Invocation {
 }
 
 fn override_sources(store: &Store, config: &mut Config) {
-    fn replace<T: Clone>(own: &mut Vec<T>, given: &[T]) {
+    fn replace<T: Clone>(configured: &mut Vec<T>, given: &[T]) {
         if !given.is_empty() {
-            *own = given.to_vec();
+            *configured = given.to_vec();
         }
     }
     if let Some(db) = store.db.clone().or_else(|| std::env::var("DATABASE_URL").ok().filter(|url| !url.is_empty())) {

@@ -52,10 +52,7 @@ impl Cancellation {
             return Err(Error::new(Code::Limit, format!("the request needs more than {} MB of memory", most >> 20))
                 .advise("Narrow the request, or raise --max-memory. `putback explain` names the parts that SQL does not compute."));
         }
-        match self.shared.is_cancelled.load(Ordering::SeqCst) || self.is_late() {
-            true => Err(self.error()),
-            false => Ok(()),
-        }
+        if self.shared.is_cancelled.load(Ordering::SeqCst) || self.is_late() { Err(self.error()) } else { Ok(()) }
     }
 
     pub fn time_left(&self) -> Option<Duration> {
@@ -67,11 +64,10 @@ impl Cancellation {
     }
 
     fn error(&self) -> Error {
-        match self.is_late() {
-            true => {
-                Error::new(Code::Limit, "the request ran out of time").advise("Narrow the request, or raise --timeout.")
-            }
-            false => Error::new(Code::Limit, "the request was cancelled"),
+        if self.is_late() {
+            Error::new(Code::Limit, "the request ran out of time").advise("Narrow the request, or raise --timeout.")
+        } else {
+            Error::new(Code::Limit, "the request was cancelled")
         }
     }
 

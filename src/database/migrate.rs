@@ -47,8 +47,14 @@ pub fn migrate(database: &Database, migrations: &Migrations<'_>) -> Result<usize
 }
 
 fn own_migrator(scripts: &[OwnMigration]) -> Migrator {
-    let migration = |own: &OwnMigration| {
-        Migration::new(own.version, own.name.into(), MigrationType::ReversibleUp, own.sql.into_sql_str(), false)
+    let migration = |migration: &OwnMigration| {
+        Migration::new(
+            migration.version,
+            migration.name.into(),
+            MigrationType::ReversibleUp,
+            migration.sql.into_sql_str(),
+            false,
+        )
     };
     let mut migrator = Migrator::with_migrations(scripts.iter().map(migration).collect());
     migrator.dangerous_set_table_name(OWN_HISTORY);

@@ -26,9 +26,12 @@ impl<'a> Inspector<'a> {
 
     /// The columns of a mapping's query.
     pub fn columns(&mut self, sql: &str) -> Result<Vec<Column>> {
-        self.describer.columns(self.session, sql).map_err(|error| match error.transient {
-            true => error,
-            false => Error::mapping(error.message.replacen("the database failed", "the database rejects the SQL", 1)),
+        self.describer.columns(self.session, sql).map_err(|error| {
+            if error.transient {
+                error
+            } else {
+                Error::mapping(error.message.replacen("the database failed", "the database rejects the SQL", 1))
+            }
         })
     }
 }

@@ -28,7 +28,7 @@ fn find(call: &Call<'_>, value: &str) -> Result<Option<String>> {
     let view = attempt.view.clone();
     for (rule, term) in view.writer.mapping().shown().flat_map(|rule| rule.quad.terms().map(|term| (rule, term))) {
         let gives_it =
-            term.satisfies(|own| Expr::Bool(own.may_be_invalid()).and(own.lexical.equals(&Template::fixed(value))));
+            term.satisfies(|term| Expr::Bool(term.may_be_invalid()).and(term.lexical.equals(&Template::fixed(value))));
         if let Some(place) = places(&mut attempt, &rule.rows, term, gives_it, None)?.into_iter().next() {
             return Ok(Some(place));
         }
@@ -38,7 +38,7 @@ fn find(call: &Call<'_>, value: &str) -> Result<Option<String>> {
 
 /// Warns of some of the rows that the patterns have left out.
 pub fn warn(attempt: &mut Attempt<'_>, suspects: Vec<Suspect>, may_end_early: bool) -> Result<()> {
-    let searches = suspects.iter().flat_map(|own| own.terms.iter().map(|term| (&own.rows, term)));
+    let searches = suspects.iter().flat_map(|suspect| suspect.terms.iter().map(|term| (&suspect.rows, term)));
     for (rows, term) in searches.unique() {
         let found = places(attempt, rows, term, term.is_surely_invalid(), may_end_early.then_some(MOST_SEARCHED))?;
         attempt

@@ -12,7 +12,7 @@ use std::sync::Arc;
 pub fn fit_now(atom: &mut Atom, now: &Literal, mapping: &Mapping) {
     let given = atom.quad.object.only().filter(|term| term.has_tag(now.datatype().as_str()).is_true());
     let is_now = given.and_then(|term| term.lexical.known()?.test_known(|lexical| lexical == now.value()));
-    if is_now.is_none_or(|own| !own.is_true()) {
+    if is_now.is_none_or(|expr| !expr.is_true()) {
         return;
     }
     let rules = mapping.candidates(Some(&atom.quad.predicate), None);

@@ -14,7 +14,7 @@ use std::collections::HashSet;
 /// The classes and properties that the mapping names outright, each with its abilities. RDF's own are left out.
 pub fn named(abilities: &[Ability]) -> IndexMap<(NamedNode, bool), Vec<&Ability>> {
     let mut named: IndexMap<_, Vec<_>> = IndexMap::new();
-    for ability in abilities.iter().filter(|own| !own.name.starts_with("http://www.w3.org/")) {
+    for ability in abilities.iter().filter(|ability| !ability.name.starts_with("http://www.w3.org/")) {
         if let Ok(name) = NamedNode::new(&ability.name) {
             named.entry((name, ability.is_class)).or_default().push(ability);
         }
@@ -24,29 +24,36 @@ pub fn named(abilities: &[Ability]) -> IndexMap<(NamedNode, bool), Vec<&Ability>
 
 /// `stored` are the axioms that the graph itself holds.
 pub fn triples(files: &Files, stored: &[Quad], abilities: &[Ability]) -> IndexSet<Triple> {
-    let of_files =
-        files.axioms.triples.iter().chain(&files.axioms.facts).filter(|own| own.predicate != SUB_PROPERTY_OF_INVERSE);
+    let of_files = files
+        .axioms
+        .triples
+        .iter()
+        .chain(&files.axioms.facts)
+        .filter(|triple| triple.predicate != SUB_PROPERTY_OF_INVERSE);
     let mut triples: IndexSet<_> = of_files.cloned().chain(stored.iter().cloned().map(Triple::from)).collect();
     let described: HashSet<_> = triples.iter().map(|triple| triple.subject.clone()).collect();
-    let widest = abilities.iter().filter(|own| own.is_class && !own.is_narrow).into_group_map_by(|own| &own.subject);
+    let widest = abilities
+        .iter()
+        .filter(|ability| ability.is_class && !ability.is_narrow)
+        .into_group_map_by(|ability| &ability.subject);
     let class_of = |form: &String| NamedNode::new(&widest.get(form)?.iter().exactly_one().ok()?.name).ok();
-    for ((name, is_class), own) in
+    for ((name, is_class), uses) in
         named(abilities).into_iter().filter(|((name, _), _)| !described.contains(&name.clone().into()))
     {
         let label = Literal::from(words(local_name(name.as_str())).join(" "));
         let mut say = |property: NamedNodeRef<'_>, value: Option<Term>| {
             triples.extend(value.map(|value| Triple::new(name.clone(), property, value)))
         };
-        let of_subjects = agreed(own.iter().map(|ability| class_of(&ability.subject)));
+        let of_subjects = agreed(uses.iter().map(|ability| class_of(&ability.subject)));
         if is_class {
             say(rdf::TYPE, Some(owl::CLASS.into()));
-            say(rdfs::SUB_CLASS_OF, of_subjects.filter(|_| own.iter().all(|ability| ability.is_narrow)));
+            say(rdfs::SUB_CLASS_OF, of_subjects.filter(|_| uses.iter().all(|ability| ability.is_narrow)));
         } else {
             let datatypes =
-                own.iter().flat_map(|ability| &ability.datatypes).map(|datatype| NamedNode::new(datatype).ok());
-            say(rdf::TYPE, Some(kind(&own).into()));
+                uses.iter().flat_map(|ability| &ability.datatypes).map(|datatype| NamedNode::new(datatype).ok());
+            say(rdf::TYPE, Some(kind(&uses).into()));
             say(rdfs::DOMAIN, of_subjects);
-            say(rdfs::RANGE, agreed(own.iter().flat_map(|ability| &ability.objects).map(class_of).chain(datatypes)));
+            say(rdfs::RANGE, agreed(uses.iter().flat_map(|ability| &ability.objects).map(class_of).chain(datatypes)));
         }
         say(rdfs::LABEL, Some(label.into()));
     }
@@ -58,9 +65,9 @@ fn agreed(mut names: impl Iterator<Item = Option<NamedNode>>) -> Option<Term> {
 }
 
 fn kind(abilities: &[&Ability]) -> NamedNodeRef<'static> {
-    if abilities.iter().all(|own| own.objects.is_empty()) {
+    if abilities.iter().all(|ability| ability.objects.is_empty()) {
         owl::DATATYPE_PROPERTY
-    } else if abilities.iter().all(|own| own.datatypes.is_empty()) {
+    } else if abilities.iter().all(|ability| ability.datatypes.is_empty()) {
         owl::OBJECT_PROPERTY
     } else {
         rdf::PROPERTY

@@ -159,12 +159,13 @@ pub fn quads(
     });
     buffered(sink.start(format.media_type()), format == RdfFormat::RdfXml, |output| {
         let mut writer = serializer.for_writer(output);
-        each(&mut |quad| match format == RdfFormat::RdfXml && !ends_in_xml_name(quad.predicate.as_str()) {
-            true => {
+        each(&mut |quad| {
+            if format == RdfFormat::RdfXml && !ends_in_xml_name(quad.predicate.as_str()) {
                 Err(Error::new(Code::InvalidValue, format!("RDF/XML cannot name the predicate {}", quad.predicate))
                     .advise("Ask for Turtle or N-Triples."))
+            } else {
+                Ok(writer.serialize_quad(QuadRef::from(&quad))?)
             }
-            false => Ok(writer.serialize_quad(QuadRef::from(&quad))?),
         })?;
         Ok(writer.finish().map(drop)?)
     })

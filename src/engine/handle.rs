@@ -35,13 +35,14 @@ impl Putback {
     /// Creates a missing SQLite file. Says how many migrations there are.
     pub async fn migrate(config: &Config) -> Result<usize> {
         let database = dialect::open(&config.db, true)?;
-        let (folder, has_journal) = (config.migrations.clone(), config.options.journal);
-        let own = Migrations::Own(database.dialect().backend().own_migrations());
+        let folder = config.migrations.clone();
+        let has_journal = config.options.journal;
+        let migrations = Migrations::Own(database.dialect().backend().own_migrations());
         blocking(Cancellation::default(), move |_| {
             if folder.is_some() && has_journal {
-                migrate(&database, &own)?;
+                migrate(&database, &migrations)?;
             }
-            migrate(&database, &folder.as_deref().map_or(own, Migrations::Folder))
+            migrate(&database, &folder.as_deref().map_or(migrations, Migrations::Folder))
         })
         .await
     }

@@ -44,9 +44,10 @@ pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
     let Some(plan) = view.plans.get(shape, options, |shape| make_plan(attempt, shape, text)) else { return Ok(false) };
     let table = plan.statement.table();
     attempt.lessons.written.insert(table.clone());
-    let alone = match plan.may_commit_alone && options.max_changes.is_none() {
-        true => attempt.session.execute_alone(plan.id, |time| plan.with(&values, time)),
-        false => None,
+    let alone = if plan.may_commit_alone && options.max_changes.is_none() {
+        attempt.session.execute_alone(plan.id, |time| plan.with(&values, time))
+    } else {
+        None
     };
     let outcome = match alone {
         Some(outcome) => outcome,

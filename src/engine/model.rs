@@ -135,14 +135,14 @@ impl Model {
             axioms: self.files.axioms.clone(),
             constraints: self.files.constraints.clone(),
         };
-        let own = match Self::read(config, files.into(), &Some(role.into()), &mut session) {
-            Ok(own) => (!own.plans_like(&self)).then(|| Arc::new(own)),
+        let for_role = match Self::read(config, files.into(), &Some(role.into()), &mut session) {
+            Ok(model) => (!model.plans_like(&self)).then(|| Arc::new(model)),
             // The role may not see all that the mapping names, which matters only to a request that needs it.
             Err(error) if error.code == Code::Mapping => None,
             Err(error) => return Err(error),
         };
-        self.of_roles.lock().unwrap_or_else(PoisonError::into_inner).insert(role.into(), own.clone());
-        Ok(own.unwrap_or(self))
+        self.of_roles.lock().unwrap_or_else(PoisonError::into_inner).insert(role.into(), for_role.clone());
+        Ok(for_role.unwrap_or(self))
     }
 
     /// Whether the mapping's SQL, or a view behind it, asks who is reading.
@@ -179,8 +179,8 @@ impl Model {
     /// Some tables with all whose definition bears on a write to them: their heirs and partitions, and the mapped views.
     pub fn with_related(&self, tables: IndexSet<Arc<Table>>) -> Vec<Arc<Table>> {
         let names: HashSet<_> = tables.iter().flat_map(|table| table.family()).collect();
-        let own = self.catalog.tables.iter().filter(|table| names.contains(&table.name));
-        own.chain(&self.mapped_views).cloned().collect()
+        let named = self.catalog.tables.iter().filter(|table| names.contains(&table.name));
+        named.chain(&self.mapped_views).cloned().collect()
     }
 
     /// The view in which nothing is entailed.

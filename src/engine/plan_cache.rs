@@ -30,7 +30,7 @@ impl<P> Default for PlanCache<P> {
 impl<P> PlanCache<P> {
     /// The plan for a shape. `make` is asked once, when the shape comes for the second time.
     pub fn get(&self, shape: Shape, options: &Options, make: impl FnOnce(&Shape) -> Option<P>) -> Option<Arc<P>> {
-        let is_seen = match self.lock().get(&shape).filter(|(own, _)| own == options) {
+        let is_seen = match self.lock().get(&shape).filter(|(kept_options, _)| kept_options == options) {
             Some((_, Known::Planned(plan))) => return plan.clone(),
             seen => seen.is_some(),
         };

@@ -60,7 +60,8 @@ impl Reader<'_> {
         variables: &[Variable],
         sink: Sink<'_>,
     ) -> Result<()> {
-        let (mut feeds, mut streamed) = (HashMap::new(), None);
+        let mut feeds = HashMap::new();
+        let mut streamed = None;
         let to_stream = split.part_to_stream();
         for at in split.parts_in_use() {
             match &split.parts[at].supply {
@@ -106,7 +107,8 @@ impl Reader<'_> {
 
     fn fetch(&mut self, fetch: &Fetch, demand: Demand, sink: &mut dyn FnMut(Terms) -> Result<Flow>) -> Result<()> {
         let end = fetch.limit.map(|limit| limit.saturating_add(fetch.offset));
-        let (mut seen, mut flow) = (0, Flow::Continue(()));
+        let mut seen = 0;
+        let mut flow = Flow::Continue(());
         let skipped = self.skipped;
         for output in &fetch.outputs {
             if flow.is_break() || end.is_some_and(|end| seen >= end) {

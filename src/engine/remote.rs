@@ -78,13 +78,14 @@ impl Client {
             }
             let failure = |error: &dyn std::fmt::Display| Error::new(Code::Io, error).at(format!("<{url}>"));
             let response = self.send(&url, accept, query).map_err(|error| failure(&error))?;
-            let header = |name| String::from_utf8_lossy(response.headers().get(name).map_or(&[], |own| own.as_bytes()));
+            let header =
+                |name| String::from_utf8_lossy(response.headers().get(name).map_or(&[], |value| value.as_bytes()));
             if !response.status().is_redirection() {
                 let media_type = header("content-type").into_owned();
                 let body = response.into_body().into_with_config().limit(LARGEST_ANSWER).reader();
                 return Ok(Document { url, media_type, body });
             }
-            let next = Iri::parse(url.as_str()).and_then(|own| own.resolve(&header("location")));
+            let next = Iri::parse(url.as_str()).and_then(|base| base.resolve(&header("location")));
             url = next.map_err(|error| failure(&format!("it redirects to no URL: {error}")))?.into_inner();
         }
         Err(Error::new(Code::Io, format!("<{url}> redirects too often")))
@@ -100,7 +101,8 @@ impl Client {
         let time = self.cancellation.time_left();
         // A large file may take long to arrive, so without a deadline only the wait for its start is limited.
         let config = config.timeout_global(time).timeout_recv_response(time.or(Some(PATIENCE)));
-        let (agent, url) = (config.build().new_agent(), utf8_percent_encode(iri, CONTROLS).to_string());
+        let agent = config.build().new_agent();
+        let url = utf8_percent_encode(iri, CONTROLS).to_string();
         match query {
             Some(query) => agent.post(url).header("accept", accept).send_form([("query", query)]),
             None => agent.get(url).header("accept", accept).call(),
@@ -114,7 +116,8 @@ impl Client {
 }
 
 pub fn load(source: &NamedNode, graph: &GraphName, silent: bool, call: &Call<'_>) -> Result<Vec<Quad>> {
-    let (url, loads_anything) = (source.as_str(), call.engine.config.loads_anything);
+    let url = source.as_str();
+    let loads_anything = call.engine.config.loads_anything;
     let client = Client::new(call, loads_anything);
     let reader = match url.strip_prefix("file://").and_then(percent_decode) {
         Some(path) if loads_anything => Reader::open(path.as_ref(), None, Code::Syntax),
@@ -167,11 +170,11 @@ fn solutions(answer: Document, variables: &[Variable]) -> Result<Table> {
     };
     // A label means nothing beyond its answer, and must not meet a stored node or one from another answer.
     let salt = rdf::salt();
-    let own = |term: &Term| match term {
+    let local = |term: &Term| match term {
         Term::BlankNode(node) => rdf::relabelled(node, &salt).into(),
         _ => term.clone(),
     };
-    all.map(|one| one.map(|one| variables.iter().map(|name| one.get(name).map(own)).collect()).map_err(failure))
+    all.map(|one| one.map(|one| variables.iter().map(|name| one.get(name).map(local)).collect()).map_err(failure))
         .collect()
 }
 

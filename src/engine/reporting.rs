@@ -55,9 +55,12 @@ pub fn tell(report: &mut Report, telling: &Telling, rows: &[Terms]) {
 
 /// The same choice, made again, only adds to its counts.
 pub fn add_choice(report: &mut Report, choice: &Choice) {
-    match report.choices.iter_mut().find(|own| own.pattern == choice.pattern && own.winner == choice.winner) {
+    match report.choices.iter_mut().find(|earlier| earlier.pattern == choice.pattern && earlier.winner == choice.winner)
+    {
         Some(known) => {
-            known.alternatives.iter_mut().zip(&choice.alternatives).for_each(|(own, new)| own.triples += new.triples)
+            for (alternative, new) in known.alternatives.iter_mut().zip(&choice.alternatives) {
+                alternative.triples += new.triples;
+            }
         }
         None => report.choices.push(choice.clone()),
     }
@@ -88,19 +91,23 @@ pub fn with_parameters(statement: &Rendered) -> String {
         if ty.is_number() { value.to_owned() } else { format!("{:?}", value.chars().take(80).collect::<String>()) }
     };
     let parameter = |parameter: &Parameter| match parameter {
-        Parameter::Value(ty, own) => value(*ty, own),
+        Parameter::Value(ty, text) => value(*ty, text),
         Parameter::Array(list) => {
             let shown = list
                 .values
                 .iter()
                 .take(MOST_VALUES_SHOWN)
-                .map(|own| own.as_deref().map_or("NULL".into(), |own| value(list.ty, own)))
+                .map(|item| item.as_deref().map_or("NULL".into(), |text| value(list.ty, text)))
                 .join(", ");
             format!("[{shown}{}]", if list.values.len() > MOST_VALUES_SHOWN { ", …" } else { "" })
         }
         Parameter::Table(columns) => format!("{} rows", columns.first().map_or(0, |list| list.values.len())),
     };
-    let values =
-        statement.parameters.iter().zip(1..).map(|(own, number)| format!("{number}: {}", parameter(own))).join(", ");
+    let values = statement
+        .parameters
+        .iter()
+        .zip(1..)
+        .map(|(bound, number)| format!("{number}: {}", parameter(bound)))
+        .join(", ");
     format!("{};{}", statement.sql, if values.is_empty() { values } else { format!("\n-- with {values}") })
 }

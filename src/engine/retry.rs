@@ -29,7 +29,8 @@ pub fn transact(call: &Call<'_>, request: &str, work: Work<'_>) -> Result<Report
     let mut collision = String::new();
     loop {
         attempts += 1;
-        let (was_careful, had_suspended) = (lessons.is_careful, lessons.suspends_foreign_keys);
+        let was_careful = lessons.is_careful;
+        let had_suspended = lessons.suspends_foreign_keys;
         let model = call.engine.model();
         let locks = attempts > OPTIMISTIC_ATTEMPTS;
         if let Some(report) = journal::earlier_report(call)? {
@@ -111,7 +112,8 @@ fn try_once(call: &Call<'_>, request: &str, work: Work<'_>, lessons: &mut Lesson
 
 /// Commits, unless it is a dry run.
 fn finish(mut attempt: Attempt<'_>, request: &str) -> Result<Report> {
-    let (control, options) = (attempt.control(), attempt.options);
+    let control = attempt.control();
+    let options = attempt.options;
     let mut report = Report { warnings: attempt.call.warnings.all(), ..std::mem::take(&mut attempt.report) };
     let digest = attempt.digest.as_ref().map(|digest| digest.finish(&report.rows));
     if options.expect.is_some() && options.expect != digest {

@@ -53,12 +53,14 @@ fn a_spoilt_plan_that_changes_the_outcome_is_refused_with_nothing_changed() {
     on_both(|dialect| {
         let db = Db::new(dialect, &format!("{TABLES}{ROWS}"));
         let putback = block_on(Putback::open(Config::new(&db.url).mapping(db.file("mapping.yaml", MAPPING)))).unwrap();
-        let (before, mut caught) = (db.snapshot(), HashSet::new());
+        let before = db.snapshot();
+        let mut caught = HashSet::new();
         for (update, no_fast_paths) in UPDATES.into_iter().cartesian_product([false, true]) {
             let options = crate::Options { verify: crate::Verify::Full, no_fast_paths, ..putback.options() };
             let run = |sabotage| {
                 *putback.0.saboteur.0.lock().unwrap() = sabotage;
-                let (outcome, after) = (block_on(putback.update(update, &options)), db.snapshot());
+                let outcome = block_on(putback.update(update, &options));
+                let after = db.snapshot();
                 if after != before {
                     db.run(ROWS);
                 }
@@ -75,7 +77,10 @@ fn a_spoilt_plan_that_changes_the_outcome_is_refused_with_nothing_changed() {
             }
         }
         for harm in HARMS {
-            assert!(caught.iter().filter(|(own, _)| *own == harm).count() >= 2, "{harm:?} never mattered");
+            assert!(
+                caught.iter().filter(|(caught_harm, _)| *caught_harm == harm).count() >= 2,
+                "{harm:?} never mattered"
+            );
         }
         block_on(putback.close());
     });

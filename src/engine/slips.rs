@@ -33,7 +33,7 @@ impl View {
         let class = is_class.then(|| Binding::constant(name));
         let rules = self.entailed.candidates(Some(&predicate), class.as_ref()).into_iter().map(|rule| &**rule);
         rules.filter(move |rule| {
-            rule.quad.predicate.may_equal(&predicate) && class.iter().all(|own| rule.quad.object.may_equal(own))
+            rule.quad.predicate.may_equal(&predicate) && class.iter().all(|binding| rule.quad.object.may_equal(binding))
         })
     }
 }
@@ -48,7 +48,8 @@ impl Names for View {
         let known =
             if is_class { self.entailed.classes().collect_vec() } else { self.entailed.properties().collect_vec() };
         // The slip may be in the namespace.
-        let alike = known.iter().copied().find(|own| text::local_name(own) == text::local_name(name.as_str()));
+        let alike =
+            known.iter().copied().find(|candidate| text::local_name(candidate) == text::local_name(name.as_str()));
         alike.or_else(|| text::nearest(name.as_str(), known)).map(str::to_owned)
     }
 

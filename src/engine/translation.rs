@@ -13,13 +13,15 @@ pub fn fused(
     loops: &[Foreach],
     sources: &[Solutions],
 ) -> Result<Option<Translation>, Failure> {
-    let (view, options) = (attempt.view.clone(), attempt.options);
+    let view = attempt.view.clone();
+    let options = attempt.options;
     translate::fused(&view.writer, atoms(attempt, loops, sources), options, &mut LiveStatistics(attempt))
 }
 
 /// Relations, checks and writes, for any change.
 pub fn general(attempt: &mut Attempt<'_>, loops: &[Foreach], sources: &[Solutions]) -> Result<Translation, Failure> {
-    let (view, options) = (attempt.view.clone(), attempt.options);
+    let view = attempt.view.clone();
+    let options = attempt.options;
     translate::general(&view.writer, atoms(attempt, loops, sources), options, &mut LiveStatistics(attempt))
 }
 
@@ -30,6 +32,8 @@ fn atoms(attempt: &Attempt<'_>, loops: &[Foreach], sources: &[Solutions]) -> Ato
     }
     let mapping = attempt.view.writer.mapping();
     let mut atoms = atoms.split_by_rules(mapping);
-    atoms.inserts.iter_mut().for_each(|atom| super::clock::fit_now(atom, &attempt.call.now, mapping));
+    for atom in atoms.inserts.iter_mut() {
+        super::clock::fit_now(atom, &attempt.call.now, mapping);
+    }
     atoms
 }

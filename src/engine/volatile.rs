@@ -21,7 +21,8 @@ pub fn leave_out_of_digest(attempt: &mut Attempt<'_>, operations: &[Operation], 
         let Operation::Modify(each) = operation else { continue };
         let volatile = variables(each, text);
         for template in &each.insert {
-            let is_volatile = |term: &_| algebra::variable_of(term).is_some_and(|own| volatile.contains(&own));
+            let is_volatile =
+                |term: &_| algebra::variable_of(term).is_some_and(|variable| volatile.contains(&variable));
             for position in graph::terms(template).iter().positions(is_volatile) {
                 leave_out_term(attempt, template, position);
             }
@@ -42,7 +43,7 @@ fn variables(each: &Foreach, text: &str) -> Vec<Variable> {
         let mut is_volatile = false;
         algebra::walk(Node::Expression(&mut expression), &mut |node| {
             is_volatile |= match node {
-                Node::Expression(Expression::Variable(own)) => volatile.contains(own),
+                Node::Expression(Expression::Variable(variable)) => volatile.contains(variable),
                 Node::Expression(Expression::FunctionCall(function, _)) => {
                     matches!(
                         function,
@@ -50,13 +51,15 @@ fn variables(each: &Foreach, text: &str) -> Vec<Variable> {
                     )
                 }
                 // The parser has put the instant in the place of NOW().
-                Node::Expression(Expression::Literal(own)) => {
-                    own.datatype() == xsd::DATE_TIME && !text.contains(own.value())
+                Node::Expression(Expression::Literal(literal)) => {
+                    literal.datatype() == xsd::DATE_TIME && !text.contains(literal.value())
                 }
                 _ => false,
             }
         });
-        volatile.extend(is_volatile.then_some(variable));
+        if is_volatile {
+            volatile.push(variable);
+        }
     }
     volatile
 }

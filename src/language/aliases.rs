@@ -18,13 +18,16 @@ struct Clause<'t> {
 
 /// `None` if no expression of a SELECT uses an earlier one's name.
 pub fn disguised(text: &str) -> Option<String> {
-    let (mut respelt, mut copied) = (String::new(), 0);
-    let (mut clauses, mut braces, mut last) = (Vec::<Clause<'_>>::new(), 0usize, "");
+    let mut respelt = String::new();
+    let mut copied = 0;
+    let mut clauses = Vec::<Clause<'_>>::new();
+    let mut braces = 0usize;
+    let mut last = "";
     for (at, token) in placed_tokens(text) {
         match (token, clauses.last_mut().filter(|clause| clause.braces == braces)) {
             _ if token.eq_ignore_ascii_case("select") => clauses.push(Clause { braces, ..Clause::default() }),
             ("{", clause) => {
-                if clause.is_some_and(|own| own.brackets == 0) {
+                if clause.is_some_and(|clause| clause.brackets == 0) {
                     clauses.pop();
                 }
                 braces += 1;

@@ -20,12 +20,13 @@ fn is_copy_of(insert: &QuadPattern, delete: &QuadPattern) -> bool {
 impl Copy {
     /// Only a copy that takes the class along can be one of all triples.
     pub fn of(each: &Foreach) -> Option<Self> {
-        let is_blank =
-            |template: &QuadPattern| graph::terms(template).iter().any(|own| matches!(own, TermPattern::BlankNode(_)));
+        let is_blank = |template: &QuadPattern| {
+            graph::terms(template).iter().any(|term| matches!(term, TermPattern::BlankNode(_)))
+        };
         let has_variable =
-            |template: &QuadPattern| graph::terms(template)[1..].iter().any(|own| variable_of(own).is_some());
+            |template: &QuadPattern| graph::terms(template)[1..].iter().any(|term| variable_of(term).is_some());
         let may_be_class = |template: &&QuadPattern| {
-            algebra::constant_of(&template.predicate.clone().into()).is_none_or(|own| own == rdf::TYPE.into())
+            algebra::constant_of(&template.predicate.clone().into()).is_none_or(|term| term == rdf::TYPE.into())
         };
         if each.insert.iter().any(is_blank) || !each.insert.iter().any(has_variable) {
             return None;
@@ -46,13 +47,14 @@ impl Copy {
         let is_new = algebra::not(algebra::exists(graph::stored(&about(&to))));
         let pairs = algebra::filter(pairs, algebra::all([is_new, loses_all(&each, &solutions, &from)]));
 
-        let is_left_behind =
-            |own: &&QuadPattern| own.subject == self.from && !each.insert.iter().any(|insert| is_copy_of(insert, own));
+        let is_left_behind = |quad: &&QuadPattern| {
+            quad.subject == self.from && !each.insert.iter().any(|insert| is_copy_of(insert, quad))
+        };
         let left_behind = each
             .delete
             .iter()
             .filter(is_left_behind)
-            .map(|own| QuadPattern { subject: to.clone().into(), ..own.clone() });
+            .map(|quad| QuadPattern { subject: to.clone().into(), ..quad.clone() });
         let renamed = algebra::filter(
             algebra::join(solutions.rows(), renames.rows()),
             algebra::same_term(&self.from, &from.clone().into()),
@@ -61,7 +63,7 @@ impl Copy {
             Foreach { query: solutions.rows().into(), ..each.clone() },
             Foreach::deleting(renamed, left_behind.collect()),
         ];
-        loops.retain(|own| !own.delete.is_empty());
+        loops.retain(|each| !each.delete.is_empty());
         vec![
             Step::Let(solutions, Definition::Query(each.query)),
             Step::Let(renames.clone(), Definition::Query(pairs.into())),
@@ -82,7 +84,7 @@ fn loses_all(each: &Foreach, solutions: &Relation, subject: &Variable) -> Expres
     let deletes = |template: &QuadPattern| {
         let (rows, variables): (GraphPattern, _) = solutions.fresh_rows();
         let renamed = |term: TermPattern| {
-            let at = solutions.variables.iter().position(|own| Some(own) == variable_of(&term).as_ref());
+            let at = solutions.variables.iter().position(|variable| Some(variable) == variable_of(&term).as_ref());
             at.map_or(term, |at| variables[at].clone().into())
         };
         let pairs = graph::terms(template).map(renamed).into_iter().zip(graph::terms(&quad));

@@ -20,7 +20,8 @@ pub fn read_plain_data(text: &str, prologue: &Prologue) -> Option<Vec<Operation>
 
 /// `text` is what follows the declarations, which `prologue` has.
 fn operations(text: &str, prologue: &Prologue) -> Option<Vec<Operation>> {
-    let (mut reader, mut operations) = (Reader { rest: text, prologue, recent: None }, Vec::new());
+    let mut reader = Reader { rest: text, prologue, recent: None };
+    let mut operations = Vec::new();
     while !reader.rest.trim_ascii_start().is_empty() {
         let operation = match (reader.word(), reader.word()) {
             ("INSERT", "DATA") => Operation::Insert,
@@ -53,9 +54,9 @@ impl<'a> Reader<'a> {
     }
 
     fn up_to(&mut self, end: char) -> Option<&'a str> {
-        let (own, rest) = self.rest.split_once(end)?;
+        let (head, rest) = self.rest.split_once(end)?;
         self.rest = rest;
-        (!own.bytes().any(|byte| matches!(byte, b'\\' | b'\n' | b'\r'))).then_some(own)
+        (!head.bytes().any(|byte| matches!(byte, b'\\' | b'\n' | b'\r'))).then_some(head)
     }
 
     fn block(&mut self) -> Option<Vec<Quad>> {
@@ -90,7 +91,7 @@ impl<'a> Reader<'a> {
             return NamedNode::new(self.up_to('>').filter(|iri| !iri.contains("/."))?).ok();
         }
         let (prefix, local) = self.word().split_once(':')?;
-        if self.recent.is_none_or(|(own, _)| own != prefix) {
+        if self.recent.is_none_or(|(recent, _)| recent != prefix) {
             let start = self.prologue.prefixes.get(prefix)?;
             // What follows a path or a fragment cannot make the IRI invalid.
             let is_open =

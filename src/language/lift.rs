@@ -29,15 +29,18 @@ pub fn variable(at: usize) -> Variable {
 pub fn lift(text: &str) -> Option<(Shape, Vec<&str>)> {
     (text.len() <= LONGEST && !text.contains("_lifted")).then_some(())?;
     let (prologue, mut rest) = text.split_at(prologue_length(text));
-    let (mut shape, mut found) = (String::from(prologue), Vec::new());
+    let mut shape = String::from(prologue);
+    let mut found = Vec::new();
     while !rest.is_empty() {
         let (word, after) = rest.split_at_checked(word_length(rest))?;
         // The parser fixes the time.
         (!word.eq_ignore_ascii_case("now")).then_some(())?;
         match constant(word, after).filter(|_| !awaits_count(&shape)) {
-            Some(own) => {
-                let at = found.iter().position(|other| *other == own).unwrap_or(found.len());
-                found.extend((at == found.len()).then_some(own));
+            Some(constant) => {
+                let at = found.iter().position(|other| *other == constant).unwrap_or(found.len());
+                if at == found.len() {
+                    found.push(constant);
+                }
                 shape.extend([" ?", variable(at).as_str(), " "]);
             }
             None => shape.push_str(word),

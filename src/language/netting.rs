@@ -28,7 +28,8 @@ impl Erasure {
     /// A `DELETE WHERE` of one pattern, however it is spelt.
     pub fn of(each: &Foreach) -> Option<Self> {
         let ([template], []) = (&each.delete[..], &each.insert[..]) else { return None };
-        let (terms, mut found) = (graph::terms(template), template.clone());
+        let terms = graph::terms(template);
+        let mut found = template.clone();
         if let Some(dataset) = &each.query.dataset {
             (dataset.default.iter().map(|name| TermPattern::from(name.clone())).eq([terms[3].clone()])).then_some(())?;
             found.graph_name = spargebra::term::GraphNamePattern::DefaultGraph;
@@ -136,7 +137,7 @@ impl<'a> Run<'a> {
     /// A check on a graph. It goes ahead of a change that only copies that graph to another, so that MOVE is one change.
     pub fn require_none(&mut self, name: &NamedNode, pattern: GraphPattern, refusal: Refusal) {
         let is_elsewhere =
-            |graph: Option<Term>| graph.is_some_and(|own| own != name.clone().into() && own != GRAPH_LIST.into());
+            |graph: Option<Term>| graph.is_some_and(|term| term != name.clone().into() && term != GRAPH_LIST.into());
         let is_copy = |(each, _): &(Foreach, usize)| {
             matches!(&each.query.pattern, GraphPattern::Graph { name: source, .. } if *source == name.clone().into())
                 && each.delete.is_empty()
@@ -210,9 +211,9 @@ impl<'a> Run<'a> {
         };
         let (spellings, indexed) = &mut self.spellings;
         for (quad, _) in &self.inserts[std::mem::replace(indexed, self.inserts.len())..] {
-            value_key(&quad.object).into_iter().for_each(|value| {
+            if let Some(value) = value_key(&quad.object) {
                 _ = spellings.entry((quad.predicate.clone().into(), value)).or_default().insert(quad.object.clone())
-            });
+            }
         }
         predicate.clone().is_none_or(|predicate| {
             spellings.get(&(predicate, value)).is_some_and(|known| known.iter().any(|other| other != object))
@@ -221,7 +222,8 @@ impl<'a> Run<'a> {
 
     /// `prepare` may add steps that come before the change.
     pub fn modify(&mut self, mut each: Foreach, prepare: impl FnOnce(Foreach, &mut Vec<Step>) -> Foreach) {
-        let (reads, deletes) = (reads(&mut each.query.pattern), each.delete.iter().map(pattern_of).collect_vec());
+        let reads = reads(&mut each.query.pattern);
+        let deletes = each.delete.iter().map(pattern_of).collect_vec();
         let depends = |(written, is_insert): &(Pattern, bool)| {
             reads.iter().any(|read| self.footprint.interferes(written, *is_insert, read))
                 || (*is_insert && deletes.iter().any(|deleted| overlap(written, deleted)))
@@ -271,14 +273,17 @@ impl<'a> Run<'a> {
         });
         loops.extend(by_form(open).into_iter().map(|alike| erase(&alike, &mut self.steps)));
         loops.extend(Ground { delete, insert }.to_loops(self.footprint.vocabulary(), &mut self.steps));
-        self.steps.extend((!loops.is_empty()).then(|| Step::Change(Change { loops, ..Change::default() })));
+        if !loops.is_empty() {
+            self.steps.push(Step::Change(Change { loops, ..Change::default() }));
+        }
     }
 
     /// The erasures that must follow the change, since an earlier insert may make a row whose default they delete.
     fn of_defaults<'e>(&self, erasures: &'e [Erasure]) -> IndexSet<&'e Erasure> {
         let predicates = erasures.iter().filter_map(|erasure| erasure.terms[1].as_ref()).unique();
-        let defaulted: HashSet<_> = predicates.filter(|own| self.footprint.has_default(own)).collect();
-        let (mut earliest, mut given) = (HashMap::new(), HashSet::new());
+        let defaulted: HashSet<_> = predicates.filter(|term| self.footprint.has_default(term)).collect();
+        let mut earliest = HashMap::new();
+        let mut given = HashSet::new();
         for (quad, since) in self.inserts.iter().filter(|_| !defaulted.is_empty()) {
             let [subject, predicate, ..] = terms_of(quad);
             for subject in [Some(subject), None] {
@@ -293,7 +298,12 @@ impl<'a> Run<'a> {
             predicate.as_ref().is_some_and(is_open) && earliest.get(subject).is_some_and(|since| since <= at)
         };
         let has_only_data = self.loops.iter().all(|(each, _)| each.insert.is_empty());
-        erasures.iter().enumerate().filter(|own| has_only_data && is_late(own)).map(|(_, erasure)| erasure).collect()
+        erasures
+            .iter()
+            .enumerate()
+            .filter(|entry| has_only_data && is_late(entry))
+            .map(|(_, erasure)| erasure)
+            .collect()
     }
 }
 
@@ -319,12 +329,12 @@ fn ground(erasure: &Erasure) -> Option<Quad> {
 /// Groups the erasures that differ only in their subjects and objects.
 fn by_form<'e>(erasures: impl IntoIterator<Item = &'e Erasure>) -> Vec<Vec<&'e Erasure>> {
     let mut groups: IndexMap<_, Vec<_>> = IndexMap::new();
-    erasures.into_iter().for_each(|erasure| {
+    for erasure in erasures {
         groups
             .entry((erasure.mask(), &erasure.terms[1], &erasure.terms[3], erasure.is_stored_only))
             .or_default()
             .push(erasure)
-    });
+    }
     groups.into_values().collect()
 }
 
@@ -338,7 +348,9 @@ fn tabulate(alike: &[&Erasure], steps: &mut Vec<Step>) -> ([Option<TermPattern>;
     if varying.is_empty() {
         return (terms, GraphPattern::default());
     }
-    varying.iter().for_each(|(at, variable)| terms[*at] = Some(variable.clone().into()));
+    for (at, variable) in varying.iter() {
+        terms[*at] = Some(variable.clone().into());
+    }
     let relation = Relation::new("data", varying.iter().map(|(_, variable)| variable.clone()).collect());
     let rows = alike.iter().map(|erasure| varying.iter().map(|(at, _)| erasure.terms[*at].clone()).collect()).collect();
     steps.push(Step::Let(relation.clone(), Definition::Data(Arc::new(rows))));
@@ -363,19 +375,22 @@ fn is_named(graph: &TermPattern) -> Expression {
 /// Takes from a loop's inserts what later erasures would delete again.
 fn outlive(mut each: Foreach, later: &[Erasure], steps: &mut Vec<Step>) -> Foreach {
     for template in &std::mem::take(&mut each.insert) {
-        let (own, terms) = (pattern_of(template), graph::terms(template));
+        let inserted_pattern = pattern_of(template);
+        let terms = graph::terms(template);
         let erases = |alike: Vec<&Erasure>| {
             let (theirs, rows) = tabulate(&alike, steps);
-            let same =
-                theirs.iter().zip(&terms).filter_map(|(theirs, own)| Some(algebra::same_term(theirs.as_ref()?, own)));
+            let same = theirs
+                .iter()
+                .zip(&terms)
+                .filter_map(|(theirs, inserted_pattern)| Some(algebra::same_term(theirs.as_ref()?, inserted_pattern)));
             algebra::exists(algebra::filter(
                 rows,
                 algebra::all(same.chain(theirs[3].is_none().then(|| is_named(&terms[3])))),
             ))
         };
-        let rivals = later
-            .iter()
-            .filter(|erasure| overlap(&own, &pattern(erasure.terms[1].clone(), || erasure.terms[2].clone())));
+        let rivals = later.iter().filter(|erasure| {
+            overlap(&inserted_pattern, &pattern(erasure.terms[1].clone(), || erasure.terms[2].clone()))
+        });
         let is_erased = algebra::any(by_form(rivals).into_iter().map(erases));
         each.insert.extend(graph::only_where(&mut each.query, template, algebra::not(is_erased)));
     }

@@ -60,7 +60,8 @@ pub fn screen(text: &str) -> Result<Screened> {
 
 /// How much of a text is PREFIX and BASE declarations.
 pub fn prologue_length(text: &str) -> usize {
-    let (mut at, mut awaited) = (0, 0);
+    let mut at = 0;
+    let mut awaited = 0;
     while at < text.len() {
         let (length, is_token) = token(&text[at..]);
         awaited = match text[at..at + length].to_ascii_uppercase().as_str() {
@@ -169,7 +170,8 @@ impl Screen<'_> {
 
     fn take(&mut self, place: Range<usize>) -> Result<()> {
         let text = self.text;
-        let (token, [earlier, last]) = (&text[place.clone()], self.recent.clone().map(|place| &text[place]));
+        let token = &text[place.clone()];
+        let [earlier, last] = self.recent.clone().map(|place| &text[place]);
         let is = |word: &str, keyword: &str| word.eq_ignore_ascii_case(keyword);
         let (parses, calls) = self.open.last().copied().unwrap_or((1, 0));
         self.rereads += parses - 1;
@@ -237,21 +239,22 @@ impl Screen<'_> {
 
 /// Whether a query starts with `SELECT *`.
 pub fn selects_all(text: &str) -> bool {
-    let is_keyword = |word: &str| ["SELECT", "DISTINCT", "REDUCED"].iter().any(|own| own.eq_ignore_ascii_case(word));
+    let is_keyword =
+        |word: &str| ["SELECT", "DISTINCT", "REDUCED"].iter().any(|keyword| keyword.eq_ignore_ascii_case(word));
     tokens(&text[prologue_length(text)..]).find(|word| !is_keyword(word)).is_some_and(|word| word.starts_with('*'))
 }
 
 /// Each token with where it starts.
 pub fn placed_tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    tokens(text).map(move |own| (own.as_ptr().addr() - text.as_ptr().addr(), own))
+    tokens(text).map(move |token| (token.as_ptr().addr() - text.as_ptr().addr(), token))
 }
 
 pub fn tokens(mut text: &str) -> impl Iterator<Item = &str> {
     let next = move || {
         let (length, is_token) = (!text.is_empty()).then(|| token(text))?;
-        let (own, rest) = text.split_at_checked(length)?;
+        let (head, rest) = text.split_at_checked(length)?;
         text = rest;
-        Some(is_token.then_some(own))
+        Some(is_token.then_some(head))
     };
     std::iter::from_fn(next).flatten()
 }

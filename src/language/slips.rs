@@ -50,7 +50,8 @@ pub fn require_inserts_bound(each: &Foreach) -> Result<()> {
     if each.delete.is_empty() || each.insert.is_empty() {
         return Ok(());
     }
-    let (contents, in_templates) = (Contents::of(&each.query.pattern), each.variables());
+    let contents = Contents::of(&each.query.pattern);
+    let in_templates = each.variables();
     let in_triples =
         |variable: &Variable| contents.triples.iter().any(|triple| variables_of(triple).contains(variable));
     let is_unused = |variable: &&Variable| {
@@ -60,7 +61,7 @@ pub fn require_inserts_bound(each: &Foreach) -> Result<()> {
     let inserted = |quad: &QuadPattern| {
         graph::terms(quad)
             .into_iter()
-            .filter_map(|term| if let TermPattern::Variable(own) = term { Some(own) } else { None })
+            .filter_map(|term| if let TermPattern::Variable(variable) = term { Some(variable) } else { None })
     };
     let in_scope = algebra::variables(&each.query.pattern);
     let unbound = each.insert.iter().flat_map(inserted).find(|variable| !in_scope.contains(variable));
@@ -81,9 +82,14 @@ fn variables_of(triple: &TriplePattern) -> Vec<Variable> {
 }
 
 fn never_bound(variable: &Variable, contents: &Contents) -> String {
-    let near =
-        contents.bound.iter().find(|own| own.as_str().len() > 2 && text::is_near(variable.as_str(), own.as_str()));
-    format!("nothing binds {variable}{}", near.map(|own| format!(". Did you mean {own}?")).unwrap_or_default())
+    let near = contents
+        .bound
+        .iter()
+        .find(|candidate| candidate.as_str().len() > 2 && text::is_near(variable.as_str(), candidate.as_str()));
+    format!(
+        "nothing binds {variable}{}",
+        near.map(|variable| format!(". Did you mean {variable}?")).unwrap_or_default()
+    )
 }
 
 impl Contents {
@@ -132,10 +138,10 @@ impl Contents {
 
     fn unknown_names(&self, names: &dyn Names) -> Vec<String> {
         let named = self.triples.iter().filter_map(|triple| match (&triple.predicate, &triple.object) {
-            (NamedNodePattern::NamedNode(own), TermPattern::NamedNode(class)) if *own == rdf::TYPE => {
+            (NamedNodePattern::NamedNode(iri), TermPattern::NamedNode(class)) if *iri == rdf::TYPE => {
                 Some((class, true))
             }
-            (NamedNodePattern::NamedNode(own), _) => Some((own, false)),
+            (NamedNodePattern::NamedNode(iri), _) => Some((iri, false)),
             _ => None,
         });
         // Tools ask any graph for labels and axioms.
@@ -143,7 +149,8 @@ impl Contents {
         let all = named.chain(self.steps.iter().map(|step| (step, false))).unique();
         let unknown = all.filter(|(name, is_class)| !is_common(name) && !names.has(name, *is_class));
         let slip = |(name, is_class)| {
-            let near = names.nearest(name, is_class).map(|own| format!(". Did you mean <{own}>?")).unwrap_or_default();
+            let near =
+                names.nearest(name, is_class).map(|meant| format!(". Did you mean <{meant}>?")).unwrap_or_default();
             format!("the mapping has no {} {name}{near}", if is_class { "class" } else { "property" })
         };
         unknown.take(10).map(slip).collect()
@@ -154,8 +161,8 @@ impl Contents {
         let mut kinds: HashMap<&Variable, Option<&str>> =
             self.assigned.iter().map(|variable| (variable, None)).collect();
         for triple in &self.triples {
-            let stored = if let NamedNodePattern::NamedNode(own) = &triple.predicate {
-                names.datatype(own).as_deref().and_then(kind_of)
+            let stored = if let NamedNodePattern::NamedNode(iri) = &triple.predicate {
+                names.datatype(iri).as_deref().and_then(kind_of)
             } else {
                 None
             };

@@ -47,7 +47,7 @@ impl Form {
             let terms = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
             terms
                 .into_iter()
-                .filter_map(|term| if let term::TermPattern::Variable(own) = term { Some(own) } else { None })
+                .filter_map(|term| if let term::TermPattern::Variable(variable) = term { Some(variable) } else { None })
         };
         match self {
             Self::Select(variables) | Self::Describe(variables) => variables.clone(),
@@ -119,7 +119,9 @@ impl Prologue {
     }
 
     pub fn parse_update(&self, text: &str) -> Result<Vec<Operation>> {
-        let (mut prologue, mut operations, now) = (self.clone(), Vec::new(), self.now.clone());
+        let mut prologue = self.clone();
+        let mut operations = Vec::new();
+        let now = self.now.clone();
         for segment in screen(text)?.segments {
             let update = prologue.parse(text, &segment, SparqlParser::parse_update)?;
             prologue.declare(&segment);

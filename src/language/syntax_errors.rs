@@ -29,7 +29,8 @@ type Found = (usize, Error);
 
 impl Failure<'_> {
     pub fn explain(&self, error: &SparqlSyntaxError) -> Error {
-        let (text, message) = (&*self.segment.text, error.to_string());
+        let text = &*self.segment.text;
+        let message = error.to_string();
         let Some((reached, expected)) = place(&message, text) else { return Error::syntax(message) };
         // The last one stands for the end.
         let tokens = placed_tokens(text).chain([(text.trim_end().len(), "")]).collect_vec();
@@ -49,7 +50,7 @@ impl Failure<'_> {
     fn usual_cause(&self, tokens: &[(usize, &str)]) -> Option<Found> {
         let whole = self.request.trim();
         let is_file_name = !whole.contains(char::is_whitespace)
-            && [".ru", ".rq", ".sparql", ".txt", ".rul"].iter().any(|own| whole.ends_with(own));
+            && [".ru", ".rq", ".sparql", ".txt", ".rul"].iter().any(|ending| whole.ends_with(ending));
         if is_file_name {
             let hint = "Send the file's text: with --file on the command line, or with curl's --data-binary @FILE.";
             return Some((0, Error::syntax("expected a request, found the name of a file").advise(hint)));
@@ -80,11 +81,12 @@ impl Failure<'_> {
                     .advise(format!("Declare it with PREFIX. These are known: {known}"))
             }
             _ if is_bare_word => {
-                let meant = KEYWORDS.split_whitespace().find(|own| own.len() > 3 && text::is_near(token, own))?;
+                let meant =
+                    KEYWORDS.split_whitespace().find(|keyword| keyword.len() > 3 && text::is_near(token, keyword))?;
                 let is_valid = KEYWORDS
                     .split_whitespace()
                     .chain(["AVG", "MAX", "MIN", "SUM", "ADD", "DAY", "ASC", "DESC"])
-                    .any(|own| own.eq_ignore_ascii_case(token));
+                    .any(|keyword| keyword.eq_ignore_ascii_case(token));
                 (!is_valid).then(|| Error::syntax(format!("expected {meant}, found {token}")))?
             }
             _ => return None,
@@ -99,16 +101,16 @@ impl Failure<'_> {
             match (self.parse)(&repaired) {
                 Ok(()) => usize::MAX,
                 Err(error) => {
-                    place(&error.to_string(), &repaired).map_or(0, |(own, _)| own.saturating_sub(sign.len() + 2))
+                    place(&error.to_string(), &repaired).map_or(0, |(offset, _)| offset.saturating_sub(sign.len() + 2))
                 }
             }
         };
         let repairs = SIGNS.into_iter().cartesian_product(tokens.iter().rev().take(TOKENS_BACK));
         let (furthest, sign, &(at, token)) = repairs
             .map(|(sign, place)| (progress(place.0, sign), sign, place))
-            .min_by_key(|(own, ..)| std::cmp::Reverse(*own))?;
+            .min_by_key(|(offset, ..)| std::cmp::Reverse(*offset))?;
         let is_well_past = furthest == usize::MAX
-            || placed_tokens(text).filter(|(own, _)| (reached..furthest).contains(own)).count() > TOKENS_BACK;
+            || placed_tokens(text).filter(|(offset, _)| (reached..furthest).contains(offset)).count() > TOKENS_BACK;
         let wording = if token.is_empty() {
             format!("expected \"{sign}\" at the end")
         } else {

@@ -39,8 +39,9 @@ impl Content {
 
     /// Only the types that both databases keep exactly get a column of their own type.
     pub fn value_type(&self) -> Type {
-        let own = if let Self::Literals(datatype) = self { value_type(datatype) } else { None };
-        own.filter(|ty| matches!(ty, Type::Integer | Type::Decimal | Type::Double | Type::Boolean | Type::Date))
+        let of_range = if let Self::Literals(datatype) = self { value_type(datatype) } else { None };
+        of_range
+            .filter(|ty| matches!(ty, Type::Integer | Type::Decimal | Type::Double | Type::Boolean | Type::Date))
             .unwrap_or(Type::Text)
     }
 

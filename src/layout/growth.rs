@@ -38,7 +38,7 @@ fn place(rule: &Rule) -> Option<Place> {
     let iri = rule
         .class()
         .or(rule.quad.predicate.as_iri())
-        .filter(|iri| !AXIOM_PREDICATES.iter().chain(&AXIOM_CLASSES).any(|own| own.as_str() == *iri))?;
+        .filter(|iri| !AXIOM_PREDICATES.iter().chain(&AXIOM_CLASSES).any(|known| known.as_str() == *iri))?;
     let object = &rule.quad.object.cases.first()?.term;
     let content = match object.tag.as_fixed() {
         _ if rule.class().is_some() => Content::Instances,
@@ -107,9 +107,11 @@ fn follow_inheritance(blueprint: &Blueprint, catalog: &Catalog, ontology: &Ontol
 
 /// Only the views whose definitions differ are made anew.
 fn follow_views(blueprint: &Blueprint, catalog: &Catalog, ontology: &Ontology) -> Vec<String> {
-    let (mut wanted, mut statements) = (hierarchy::views(blueprint, ontology), Vec::new());
+    let mut wanted = hierarchy::views(blueprint, ontology);
+    let mut statements = Vec::new();
     for name in blueprint.places.iter().filter(|_| blueprint.has_views()).map(hierarchy::view_name) {
-        let (existing, definition) = (catalog.own_table(&name), wanted.remove(&name));
+        let existing = catalog.own_table(&name);
+        let definition = wanted.remove(&name);
         if existing.and_then(|view| view.definition.as_ref()) != definition.as_ref() {
             statements.push(hierarchy::drop_view(&name));
             statements.extend(definition);

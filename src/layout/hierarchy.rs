@@ -26,9 +26,10 @@ impl Blueprint {
 pub fn inheritance(blueprint: &Blueprint, ontology: &Ontology) -> BTreeSet<(String, String)> {
     let places = blueprint.by_key();
     let tables = |(child, parent): (&NamedNode, &NamedNode), is_class: bool| {
-        let (own, theirs) = (places.get(&(child.as_str(), is_class))?, places.get(&(parent.as_str(), is_class))?);
-        (own.content == theirs.content && !ontology.is_at_most(parent, child, form(is_class)))
-            .then(|| (own.table.clone(), theirs.table.clone()))
+        let place = places.get(&(child.as_str(), is_class))?;
+        let theirs = places.get(&(parent.as_str(), is_class))?;
+        (place.content == theirs.content && !ontology.is_at_most(parent, child, form(is_class)))
+            .then(|| (place.table.clone(), theirs.table.clone()))
     };
     let of = |is_class| edges(ontology, is_class).into_iter().filter_map(move |edge| tables(edge, is_class));
     if blueprint.has_inheritance() { of(true).chain(of(false)).collect() } else { BTreeSet::new() }
@@ -42,11 +43,12 @@ pub fn view_name(place: &Place) -> String {
 pub fn views(blueprint: &Blueprint, ontology: &Ontology) -> BTreeMap<String, String> {
     let places = blueprint.by_key();
     let view = |place: &Place| {
-        let (name, is_class) = (view_name(place), place.content.is_class());
+        let name = view_name(place);
+        let is_class = place.content.is_class();
         let lowers = ontology.below(&NamedNode::new_unchecked(&place.iri), form(is_class));
         let lowers = lowers.filter_map(|name| places.get(&(name.as_str(), is_class)).copied());
         let tables = std::iter::once(place).chain(lowers.filter(|lower| lower.content == place.content));
-        let selects = tables.map(|own| format!("SELECT * FROM {}", quote(&own.table))).collect_vec();
+        let selects = tables.map(|place| format!("SELECT * FROM {}", quote(&place.table))).collect_vec();
         (selects.len() > 1).then(|| (name.clone(), format!("CREATE VIEW {} AS {}", quote(&name), union(&selects))))
     };
     if blueprint.has_views() { blueprint.places.iter().filter_map(view).collect() } else { BTreeMap::new() }

@@ -41,8 +41,8 @@ pub fn refresh(blueprint: &Blueprint, ontology: &Ontology) -> Vec<String> {
 }
 
 fn refresh_table(table: &str, is_class: bool, places: &[Place], ontology: &Ontology) -> Vec<String> {
-    let own = places.iter().filter(|place| place.content.is_class() == is_class);
-    let ids: BTreeMap<&str, i64> = own.filter_map(|place| Some((place.iri.as_str(), place.id?))).collect();
+    let of_kind = places.iter().filter(|place| place.content.is_class() == is_class);
+    let ids: BTreeMap<&str, i64> = of_kind.filter_map(|place| Some((place.iri.as_str(), place.id?))).collect();
     // Ids never change, so an interval reaches as far as the ids after its own lie below it.
     let last_id = |iri: &str, id: i64| {
         let lowers = ontology.below(&NamedNode::new_unchecked(iri), form(is_class));
@@ -57,9 +57,11 @@ fn refresh_table(table: &str, is_class: bool, places: &[Place], ontology: &Ontol
 
     let mut statements =
         vec![format!("UPDATE {table} SET last_id = id WHERE last_id <> id"), format!("DELETE FROM {table}_edge")];
-    statements.extend((!wide.is_empty()).then(|| {
-        format!("UPDATE {table} SET last_id = label.column2 FROM (VALUES {wide}) AS label WHERE id = label.column1")
-    }));
+    if !wide.is_empty() {
+        statements.push({
+            format!("UPDATE {table} SET last_id = label.column2 FROM (VALUES {wide}) AS label WHERE id = label.column1")
+        });
+    }
     statements
         .extend(insert_all(&format!("{table}_edge"), apart.map(|(child, parent)| format!("({child}, {parent})"))));
     statements

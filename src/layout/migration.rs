@@ -18,7 +18,8 @@ fn seed<'a>(axioms: impl Iterator<Item = &'a [String; 3]>) -> Vec<String> {
 }
 
 pub fn create(new: &Blueprint) -> String {
-    let (ontology, dialect) = (new.ontology(), new.dialect);
+    let ontology = new.ontology();
+    let dialect = new.dialect;
     let tables = match new.kind {
         Kind::Quads => return script(tables::quad_tables(dialect)),
         Kind::Hybrid => {
@@ -28,7 +29,9 @@ pub fn create(new: &Blueprint) -> String {
             let shared = tables::shared_contents().into_iter().flat_map(create);
             chain!(labels::create(), shared, labels::enter(&new.places)).collect_vec()
         }
-        Kind::SchemaSpecific | Kind::NoIsa => new.places.iter().flat_map(|own| own.shape().create(dialect)).collect(),
+        Kind::SchemaSpecific | Kind::NoIsa => {
+            new.places.iter().flat_map(|place| place.shape().create(dialect)).collect()
+        }
     };
     let inherit = |(child, parent): (String, String)| Some(dialect.ddl().inheritance()?.inherit(&child, &parent));
     script(chain!(
@@ -42,7 +45,7 @@ pub fn create(new: &Blueprint) -> String {
 }
 
 pub fn remove(old: &Blueprint) -> String {
-    let (guard, own) = match old.kind {
+    let (guard, converted) = match old.kind {
         Kind::Quads => return script(drop_tables(["graph", "quad"].map(String::from), old.dialect)),
         Kind::Hybrid => (
             Vec::new(),
@@ -55,8 +58,8 @@ pub fn remove(old: &Blueprint) -> String {
         ),
     };
     let views =
-        old.places.iter().filter(|_| old.has_views()).map(|own| hierarchy::drop_view(&hierarchy::view_name(own)));
-    script(chain!(guard, views, drop_tables(chain!(own, SCHEMA_TABLE_NAMES.map(String::from)), old.dialect)))
+        old.places.iter().filter(|_| old.has_views()).map(|place| hierarchy::drop_view(&hierarchy::view_name(place)));
+    script(chain!(guard, views, drop_tables(chain!(converted, SCHEMA_TABLE_NAMES.map(String::from)), old.dialect)))
 }
 
 fn drop_tables(tables: impl IntoIterator<Item = String>, dialect: Dialect) -> Vec<String> {
@@ -64,10 +67,14 @@ fn drop_tables(tables: impl IntoIterator<Item = String>, dialect: Dialect) -> Ve
 }
 
 pub fn change(old: &Blueprint, new: &Blueprint) -> String {
-    let (before, after) = (old.by_key(), new.by_key());
-    let (old_ontology, ontology) = (old.ontology(), new.ontology());
-    let (old_edges, edges) = (hierarchy::inheritance(old, &old_ontology), hierarchy::inheritance(new, &ontology));
-    let (old_views, views) = (hierarchy::views(old, &old_ontology), hierarchy::views(new, &ontology));
+    let before = old.by_key();
+    let after = new.by_key();
+    let old_ontology = old.ontology();
+    let ontology = new.ontology();
+    let old_edges = hierarchy::inheritance(old, &old_ontology);
+    let edges = hierarchy::inheritance(new, &ontology);
+    let old_views = hierarchy::views(old, &old_ontology);
+    let views = hierarchy::views(new, &ontology);
     let gone = old.places.iter().filter(|place| !after.contains_key(&place.key()));
     let changed = new.places.iter().filter(|place| before.get(&place.key()) != Some(place)).collect_vec();
     let rebuild = |place: &&Place| match before.get(&place.key()) {
@@ -105,7 +112,8 @@ fn change_axioms(old: &Blueprint, new: &Blueprint) -> Vec<String> {
 
 /// Drops a place that nothing uses. `has_namesake` says that its IRI lives on as a property for a class, or the reverse.
 fn retire(place: &Place, has_namesake: bool, dialect: Dialect) -> Vec<String> {
-    let (name, iri) = (local_name(&place.iri), literal(&place.iri));
+    let name = local_name(&place.iri);
+    let iri = literal(&place.iri);
     let mut statements = require_none(&format!("{name} still holds data"), &place.rows(dialect));
     if !has_namesake {
         let axioms = format!("schema_axiom WHERE {iri} IN (subject, object)");
@@ -119,7 +127,8 @@ fn retire(place: &Place, has_namesake: bool, dialect: Dialect) -> Vec<String> {
 /// An update may have added the same class or property already. Whatever it put there moves to the new place.
 fn adopt(place: &Place, kind: Kind, dialect: Dialect) -> Vec<String> {
     let grown = Place::grown(kind, &place.iri, place.content.is_class());
-    let (iri, sort) = (literal(&place.iri), place.shape().id_column());
+    let iri = literal(&place.iri);
+    let sort = place.shape().id_column();
     let mut statements = vec![format!("DELETE FROM schema_term WHERE iri = {iri} AND kind = '{sort}'")];
     match place.id {
         Some(_) => statements.push(format!("DELETE FROM {sort} WHERE iri = {iri}")),

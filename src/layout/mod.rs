@@ -47,7 +47,9 @@ pub fn generate(kind: Kind, dialect: Dialect, ontologies: &[PathBuf], folder: &P
         ("mapping.yaml".into(), rules::mapping(&new, &axioms.prefixes)),
         (STATE.into(), serde_json::to_string_pretty(&new).map_err(std::io::Error::from)? + "\n"),
     ];
-    files.extend(old.is_none().then(|| ("putback.yaml".into(), configuration(kind))));
+    if old.is_none() {
+        files.push(("putback.yaml".into(), configuration(kind)));
+    }
     crate::text::write_files(folder, &files, old.is_some())
 }
 
@@ -79,7 +81,8 @@ fn read_state(kind: Kind, dialect: Dialect, folder: &Path) -> Result<Option<Blue
         return Err(Error::mapping("a newer Putback wrote this layout").at(path.display()));
     }
     if (old.kind, old.dialect) != (kind, dialect) {
-        let (kind, dialect) = (name_of(&old.kind), name_of(&old.dialect));
+        let kind = name_of(&old.kind);
+        let dialect = name_of(&old.dialect);
         return Err(Error::mapping(format!("{} holds the {kind} layout for {dialect}", folder.display()))
             .advise("Use another --out, then move the data with dump and load."));
     }
@@ -97,7 +100,7 @@ fn next_number(migrations: &Path) -> Result<u64> {
 }
 
 fn configuration(kind: Kind) -> String {
-    let own =
+    let sql =
         if kind == Kind::Quads { String::new() } else { format!("layout: {}\nsemantics: causes\n", name_of(&kind)) };
-    format!("# Name the database with --db, or here with db.\nmigrations: migrations\nmapping: mapping.yaml\n{own}")
+    format!("# Name the database with --db, or here with db.\nmigrations: migrations\nmapping: mapping.yaml\n{sql}")
 }

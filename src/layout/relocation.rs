@@ -42,7 +42,8 @@ pub fn relocate(from: &Place, to: &Place, dialect: Dialect) -> Vec<String> {
     }
     let columns = to.shape().columns();
     let values = columns.iter().map(|column| from_term(column, to, dialect)).join(", ");
-    let (table, columns) = (quote(&to.table), columns.join(", "));
+    let table = quote(&to.table);
+    let columns = columns.join(", ");
     statements.push(format!("INSERT INTO {table} ({columns}) SELECT DISTINCT {values} FROM putback_moved"));
     statements.push("DROP TABLE putback_moved".into());
     statements

@@ -82,18 +82,18 @@ fn axioms() -> impl Iterator<Item = Rule> {
         graph: None,
         triples,
     };
-    let stated = AXIOM_PREDICATES.map(|own| {
+    let stated = AXIOM_PREDICATES.map(|iri| {
         rule(
-            own.as_str(),
-            format!("t.predicate = {}", literal(own.as_str())),
-            format!("<{{t.subject}}> {own} <{{t.object}}> ."),
+            iri.as_str(),
+            format!("t.predicate = {}", literal(iri.as_str())),
+            format!("<{{t.subject}}> {iri} <{{t.object}}> ."),
         )
     });
-    let typed = AXIOM_CLASSES.map(|own| {
+    let typed = AXIOM_CLASSES.map(|iri| {
         rule(
-            own.as_str(),
-            format!("t.predicate = {} AND t.object = {}", literal(rdf::TYPE.as_str()), literal(own.as_str())),
-            format!("<{{t.subject}}> a {own} ."),
+            iri.as_str(),
+            format!("t.predicate = {} AND t.object = {}", literal(rdf::TYPE.as_str()), literal(iri.as_str())),
+            format!("<{{t.subject}}> a {iri} ."),
         )
     });
     stated.into_iter().chain(typed)

@@ -74,7 +74,8 @@ impl Shape<'_> {
     }
 
     fn definitions(&self, dialect: Dialect, condition: &str) -> Vec<String> {
-        let (name, columns) = (quote(self.name), self.columns());
+        let name = quote(self.name);
+        let columns = self.columns();
         let part = |suffix: &str| quote(&format!("{}__{suffix}", self.name));
         let key = (!self.is_hashed(dialect))
             .then(|| format!("CONSTRAINT {} PRIMARY KEY ({})", part("key"), columns.join(", ")));
@@ -105,7 +106,8 @@ impl Shape<'_> {
                 && let Some(index) = dialect.ddl().long_text_index() =>
             {
                 let hashed = format!("{}(value)", index.hash);
-                let key = self.columns().into_iter().map(|own| if own == "value" { &hashed } else { own }).join(", ");
+                let key =
+                    self.columns().into_iter().map(|name| if name == "value" { &hashed } else { name }).join(", ");
                 let by_property = self.is_shared.then(|| ("of", "(property)".into()));
                 [("key", format!("({key})")), ("back", format!("USING {} (value)", index.method))]
                     .into_iter()
@@ -137,13 +139,13 @@ pub fn quad_tables(dialect: Dialect) -> Vec<String> {
         .map(|name| format!("  {name} text NOT NULL"))
         .join(",\n");
     let comment = "-- A term is its lexical form and its kind: 'iri', 'blank', a datatype IRI, '@language', or 'default' for the default graph.";
-    let mut own = dialect.ddl().quad_table(&columns, QUAD_KEY);
-    if let Some(table) = own.first_mut() {
+    let mut statements = dialect.ddl().quad_table(&columns, QUAD_KEY);
+    if let Some(table) = statements.first_mut() {
         *table = format!("{comment}\n{table}");
     }
     let graphs = [
         "CREATE INDEX quad__graph ON quad (graph_kind, graph)",
         "-- The named graphs that exist even while they are empty.\nCREATE TABLE graph (name text PRIMARY KEY NOT NULL)",
     ];
-    own.into_iter().chain(graphs.map(Into::into)).collect()
+    statements.into_iter().chain(graphs.map(Into::into)).collect()
 }

@@ -41,7 +41,9 @@ pub struct Sources {
 
 impl Rewrite for Sources {
     fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
-        self.tables.iter_mut().for_each(|(_, fields)| fields.each_expr(change));
+        for (_, fields) in self.tables.iter_mut() {
+            fields.each_expr(change);
+        }
         (&mut self.rows, &mut self.fields).each_expr(change);
     }
 }
@@ -76,7 +78,9 @@ impl<'a> Analyser<'a> {
         if branches.iter().any(|branch| branch.fields.len() != view.columns.len()) {
             return Err(unsupported("a view whose columns are not those of its query"));
         }
-        branches.iter_mut().for_each(|branch| branch.describe(&view.columns));
+        for branch in branches.iter_mut() {
+            branch.describe(&view.columns);
+        }
         branches.into_iter().map(|branch| self.narrowed(view, branch)).collect()
     }
 
@@ -101,21 +105,22 @@ impl<'a> Analyser<'a> {
     fn common_table(self, name: &ast::ObjectName) -> Option<&'a CommonTable<'a>> {
         let [name] = &idents(name)[..] else { return None };
         let dialect = self.catalog.dialect;
-        let is_it =
-            |own: &&CommonTable<'_>| names::matches(dialect, name, &names::fold(dialect, &own.definition.alias.name));
-        std::iter::successors(self.common, |own| own.earlier).find(is_it)
+        let is_it = |common: &&CommonTable<'_>| {
+            names::matches(dialect, name, &names::fold(dialect, &common.definition.alias.name))
+        };
+        std::iter::successors(self.common, |common| common.earlier).find(is_it)
     }
 
     /// The rows of a subquery that stands for one value. It is a join only if no second row could be dropped in silence.
     pub fn scalar(self, query: &ast::Query, scope: &Scope<'_>) -> Result<Branch> {
         let only = self.query(query, Some(scope))?.into_iter().exactly_one().ok();
-        let is_one_row = |own: &Branch| {
-            let is_outer = |expr: &&Expr| expr.columns().iter().all(|(alias, _)| own.rows.item(*alias).is_none());
-            let sides = own.rows.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq)).flatten();
-            own.rows.is_unique_on(&sides.filter(is_outer).cloned().collect_vec())
+        let is_one_row = |branch: &Branch| {
+            let is_outer = |expr: &&Expr| expr.columns().iter().all(|(alias, _)| branch.rows.item(*alias).is_none());
+            let sides = branch.rows.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq)).flatten();
+            branch.rows.is_unique_on(&sides.filter(is_outer).cloned().collect_vec())
         };
         let is_a_join =
-            |own: &Branch| self.catalog.dialect.capabilities().refuses_several_scalar_rows || is_one_row(own);
+            |branch: &Branch| self.catalog.dialect.capabilities().refuses_several_scalar_rows || is_one_row(branch);
         only.filter(is_a_join).ok_or_else(|| unsupported("a subquery whose one row no key picks"))
     }
 
@@ -123,10 +128,10 @@ impl<'a> Analyser<'a> {
     fn joined_field(self, sql: &ast::Expr, scope: &Scope<'_>, rows: &mut Rows) -> Result<Field> {
         match bare(sql) {
             ast::Expr::Subquery(query) => {
-                let Branch { rows: own, fields } = self.scalar(query, scope)?;
-                match (&own.from[..], &fields[..]) {
+                let Branch { rows: inner_rows, fields } = self.scalar(query, scope)?;
+                match (&inner_rows.from[..], &fields[..]) {
                     ([scan], [field @ Field { stored: Expr::Column(alias, _), .. }]) if *alias == scan.alias => {
-                        rows.from.push(scan.clone().optional(own.filter.clone()));
+                        rows.from.push(scan.clone().optional(inner_rows.filter.clone()));
                         Ok(field.clone())
                     }
                     _ => Err(unsupported("a subquery that joins or computes")),
@@ -168,7 +173,8 @@ impl<'a> Analyser<'a> {
             return Err(unsupported("DISTINCT ON, TOP or INTO"));
         }
         let branch = |sources: &Sources| {
-            let (scope, mut rows) = (Scope { sources, outer }, sources.rows.clone());
+            let scope = Scope { sources, outer };
+            let mut rows = sources.rows.clone();
             let fields = select.projection.iter().map(|item| self.projected(item, &scope, &mut rows));
             let fields = fields.flatten_ok().try_collect()?;
             Ok(Branch { rows, fields })
@@ -225,7 +231,7 @@ impl<'a> Analyser<'a> {
         sources
             .tables
             .iter()
-            .find(|(own, _)| names::matches(self.catalog.dialect, name, own))
+            .find(|(defined, _)| names::matches(self.catalog.dialect, name, defined))
             .map(|(_, fields)| &fields[..])
     }
 
@@ -246,7 +252,9 @@ impl<'a> Analyser<'a> {
                     return Err(unsupported("a WITH query that may name itself"));
                 }
                 let mut branches = Self { common: table.earlier, ..self }.query(query, None)?;
-                branches.iter_mut().for_each(|branch| self.rename(&mut branch.fields, defined));
+                for branch in branches.iter_mut() {
+                    self.rename(&mut branch.fields, defined);
+                }
                 (branches, name, alias)
             }
             TableFactor::Table { name, alias, args: None, sample: None, inheritance, .. } => {
@@ -264,7 +272,9 @@ impl<'a> Analyser<'a> {
         };
         let name = alias.as_ref().map_or(own_name, |alias| names::fold(self.catalog.dialect, &alias.name));
         let sources = |Branch { rows, mut fields }: Branch| {
-            alias.iter().for_each(|alias| self.rename(&mut fields, alias));
+            if let Some(alias) = alias {
+                self.rename(&mut fields, alias);
+            }
             Sources { rows, tables: vec![(name.clone(), fields.clone())], fields }
         };
         Ok(branches.into_iter().map(sources).collect())
@@ -348,8 +358,8 @@ impl<'a> Analyser<'a> {
             JoinConstraint::On(_) | JoinConstraint::None => Vec::new(),
             JoinConstraint::Using(columns) => columns.iter().flat_map(idents).collect(),
             JoinConstraint::Natural => {
-                let own = left.fields.iter().map(|field| Ident::with_quote('"', &*field.column.name));
-                own.filter(|name| right.fields.iter().any(|field| is_named(name, field))).collect()
+                let left_names = left.fields.iter().map(|field| Ident::with_quote('"', &*field.column.name));
+                left_names.filter(|name| right.fields.iter().any(|field| is_named(name, field))).collect()
             }
             JoinConstraint::UsingAlias(..) => return Err(unsupported("USING with an alias")),
         };
@@ -365,7 +375,7 @@ impl<'a> Analyser<'a> {
             shared.iter().map(|name| Ok::<_, Error>((find(left, name)?, find(right, name)?))).try_collect()?;
         let others =
             left.fields.iter().chain(&right.fields).filter(|field| !shared.iter().any(|name| is_named(name, field)));
-        let fields = pairs.iter().map(|(own, _)| own).chain(others).cloned().collect();
+        let fields = pairs.iter().map(|(field, _)| field).chain(others).cloned().collect();
         Ok((fields, Expr::all(pairs.iter().map(|(a, b)| a.equals(b)))))
     }
 }
@@ -385,7 +395,9 @@ fn union(mut branches: Vec<Branch>, more: Vec<Branch>) -> Result<Vec<Branch>> {
         if branch.fields.len() != first.len() || !first.iter().zip(&branch.fields).all(agrees) {
             return Err(unsupported("a UNION of different types"));
         }
-        branch.fields.iter_mut().zip(&first).for_each(|(field, named)| field.column.name = named.column.name.clone());
+        for (field, named) in branch.fields.iter_mut().zip(&first) {
+            field.column.name = named.column.name.clone();
+        }
         branches.push(branch);
     }
     Ok(branches)

@@ -21,7 +21,7 @@ impl Cases {
             if pattern.starts_with("CASE WHEN") { (None, parts) } else { (parts.first(), parts.get(1..)?) };
         let (pairs, otherwise) = parts.as_chunks();
         let test = |[when, _]: &[Expr; 2]| {
-            operand.map_or_else(|| comparison(when, rows), |own| Some((own.clone(), vec![when.clone()])))
+            operand.map_or_else(|| comparison(when, rows), |expr| Some((expr.clone(), vec![when.clone()])))
         };
         let tests: Vec<_> = pairs.iter().map(test).collect::<Option<_>>()?;
         let tested = tests.iter().map(|(tested, _)| tested).all_equal_value().ok()?.clone();
@@ -33,13 +33,13 @@ impl Cases {
             }
         }
         let arms = arms.into_iter().unique_by(|(key, _)| key.clone()).collect_vec();
-        let is_null = |own: &&Expr| {
-            own.contains(|inner| matches!(inner, Expr::Verbatim(sql) if sql.eq_ignore_ascii_case("null")))
+        let is_null = |expr: &&Expr| {
+            expr.contains(|inner| matches!(inner, Expr::Verbatim(sql) if sql.eq_ignore_ascii_case("null")))
         };
         let other_keys = arms.iter().exactly_one().ok().and_then(|(key, _)| opposite(key)).into_iter();
         let mut other_keys = other_keys.chain(rows.column(&tested).and_then(constant_default));
-        let other_key = other_keys.find(|own| arms.iter().all(|(key, _)| key != own)).unwrap_or(Expr::Null(key_type));
-        let otherwise = match otherwise.first().filter(|own| !is_null(own)) {
+        let other_key = other_keys.find(|expr| arms.iter().all(|(key, _)| key != expr)).unwrap_or(Expr::Null(key_type));
+        let otherwise = match otherwise.first().filter(|expr| !is_null(expr)) {
             Some(result) => Some((other_key, literal(result, ty)?)),
             None => None,
         };
@@ -67,14 +67,17 @@ impl Cases {
 
 /// What a condition compares with which constants.
 fn comparison(condition: &Expr, rows: &Rows) -> Option<(Expr, Vec<Expr>)> {
-    let is_flag = |own: &Expr| {
-        matches!(own, Expr::Column(..)) && rows.column(own).is_some_and(|column| column.ty == Type::Boolean)
+    let is_flag = |expr: &Expr| {
+        matches!(expr, Expr::Column(..)) && rows.column(expr).is_some_and(|column| column.ty == Type::Boolean)
     };
     let (tested, keys) = match condition {
-        Expr::Call(Op::Infix(operator), sides) if &**operator == "=" => match sides[0].columns().is_empty() {
-            true => (&sides[1], vec![sides[0].clone()]),
-            false => (&sides[0], vec![sides[1].clone()]),
-        },
+        Expr::Call(Op::Infix(operator), sides) if &**operator == "=" => {
+            if sides[0].columns().is_empty() {
+                (&sides[1], vec![sides[0].clone()])
+            } else {
+                (&sides[0], vec![sides[1].clone()])
+            }
+        }
         Expr::Call(Op::Pattern(pattern), parts) if pattern.starts_with("({0} IN (") => (&parts[0], parts[1..].to_vec()),
         _ if is_flag(condition) => (condition, vec![Expr::Verbatim("true".into())]),
         _ => return None,

@@ -23,7 +23,7 @@ impl DateFormat {
             match at % 2 {
                 0 => tokens.extend(tokenise(
                     &piece.to_ascii_uppercase(),
-                    |own| own.0,
+                    |token| token.0,
                     |letter| !letter.is_alphanumeric(),
                 )?),
                 _ => tokens.extend(piece.chars().map(Token::Letter)),
@@ -34,7 +34,7 @@ impl DateFormat {
 
     pub fn of_strftime(format: &str) -> Option<Self> {
         let format = format.replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S");
-        tokenise(&format, |own| own.1, |letter| letter != '%').map(Self)
+        tokenise(&format, |token| token.1, |letter| letter != '%').map(Self)
     }
 
     pub fn shows_all_of(&self, ty: Type) -> bool {
@@ -58,12 +58,13 @@ impl DateFormat {
                     let (digits, rest) = text.split_at_checked(FIELDS[at].2)?;
                     let agrees = fields[at].is_empty() || fields[at] == digits;
                     fields[at] =
-                        Some(digits).filter(|own| agrees && own.bytes().all(|digit| digit.is_ascii_digit()))?;
+                        Some(digits).filter(|number| agrees && number.bytes().all(|digit| digit.is_ascii_digit()))?;
                     rest
                 }
             };
         }
-        let (date, time) = (fields[..3].join("-"), fields[3..].join(":"));
+        let date = fields[..3].join("-");
+        let time = fields[3..].join(":");
         let lexical = match ty {
             Type::Date => date,
             Type::Time => time,

@@ -85,7 +85,7 @@ impl Stamps {
     /// The values to store in the row `row`.
     pub fn of(&self, row: Alias) -> IndexMap<Name, Expr> {
         let mut values = self.values.clone();
-        values.rename(&Vec::from_iter(self.row.map(|own| (own, row))));
+        values.rename(&Vec::from_iter(self.row.map(|alias| (alias, row))));
         values
     }
 }
@@ -108,12 +108,12 @@ impl Declarations {
         if entry.create && entry.role.is_some_and(|role| role != DeclaredRole::Reference) {
             return Err(Error::mapping(format!("{name} says create, which only a reference can")));
         }
-        let own = self.0.entry(table.name.clone()).or_default();
-        own.role = entry.role.or(entry.create.then_some(DeclaredRole::Reference)).or(own.role);
-        own.create |= entry.create;
-        add_stamps(&mut own.on_insert, catalog, table, &entry.on_insert, false)?;
-        add_stamps(&mut own.on_update, catalog, table, &entry.on_update, true)?;
-        add_stamps(&mut own.on_delete, catalog, table, &entry.on_delete, true)
+        let declaration = self.0.entry(table.name.clone()).or_default();
+        declaration.role = entry.role.or(entry.create.then_some(DeclaredRole::Reference)).or(declaration.role);
+        declaration.create |= entry.create;
+        add_stamps(&mut declaration.on_insert, catalog, table, &entry.on_insert, false)?;
+        add_stamps(&mut declaration.on_update, catalog, table, &entry.on_update, true)?;
+        add_stamps(&mut declaration.on_delete, catalog, table, &entry.on_delete, true)
     }
 }
 
@@ -126,8 +126,8 @@ fn add_stamps(
 ) -> Result<()> {
     let row = Item { alias: *stamps.row.get_or_insert_with(Alias::fresh), ..Item::scan(table) };
     let Branch { rows, fields } = Branch::scan(row, &table.columns);
-    let own = Sources { rows, tables: vec![(table.name.name.to_string(), fields.clone())], fields };
-    let sources = if has_row { own } else { Sources::default() };
+    let of_row = Sources { rows, tables: vec![(table.name.name.to_string(), fields.clone())], fields };
+    let sources = if has_row { of_row } else { Sources::default() };
     // A stamp is evaluated once for each row, so it may call a function such as gen_random_uuid().
     let mut lenient = catalog.clone();
     lenient.multi_row_functions.retain(|name| !catalog.volatile_functions.contains(name));

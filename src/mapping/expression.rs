@@ -15,11 +15,13 @@ use sqlparser::ast::{
 impl Field {
     /// SQL's `=` between two fields.
     pub fn equals(&self, other: &Self) -> Expr {
-        let (a, b) = (&self.column, &other.column);
+        let a = &self.column;
+        let b = &other.column;
         let are_alike = a.ty == b.ty || (a.ty.is_exact_number() && b.ty.is_exact_number());
-        match are_alike && [self, other].iter().all(|field| matches!(field.stored, Expr::Column(..))) {
-            true => self.stored.clone().eq(other.stored.clone()),
-            false => infix("=", self.stored.clone(), other.stored.clone()),
+        if are_alike && [self, other].iter().all(|field| matches!(field.stored, Expr::Column(..))) {
+            self.stored.clone().eq(other.stored.clone())
+        } else {
+            infix("=", self.stored.clone(), other.stored.clone())
         }
     }
 
@@ -52,7 +54,8 @@ impl Analyser<'_> {
             Sql::BinaryOp { left, op: BinaryOperator::Or, right } => Some(inner(left)?.or(inner(right)?)),
             Sql::BinaryOp { left, op: BinaryOperator::Eq, right } => match (bare(left), bare(right)) {
                 (Sql::Subquery(query), tested) | (tested, Sql::Subquery(query)) => {
-                    let (tested, only) = (self.field(tested, scope)?, self.scalar(query, scope)?);
+                    let tested = self.field(tested, scope)?;
+                    let only = self.scalar(query, scope)?;
                     only.fields.first().map(|value| only.rows.clone().filtered(value.equals(&tested)).exists())
                 }
                 _ => self.equality(left, right, scope),
@@ -71,7 +74,8 @@ impl Analyser<'_> {
                 _ => None,
             },
             Sql::In { expr, target: InTarget::Subquery(query), negated: false, .. } => {
-                let (tested, branches) = (self.field(expr, scope)?, self.query(query, Some(scope))?);
+                let tested = self.field(expr, scope)?;
+                let branches = self.query(query, Some(scope))?;
                 let test = |branch: super::view::Branch| {
                     Some(branch.rows.filtered(branch.fields.first()?.equals(&tested)).exists())
                 };
@@ -149,15 +153,16 @@ impl Analyser<'_> {
     fn type_of(self, sql: &Sql, scope: &Scope<'_>) -> Option<Type> {
         use BinaryOperator::{Divide, Minus, Multiply, Plus};
         let widest = |inputs: Vec<&Sql>| {
-            let is_null = |own: &&Sql| matches!(own, Sql::Value(ast::ValueWithSpan { value: Value::Null, .. }));
+            let is_null = |expr: &&Sql| matches!(expr, Sql::Value(ast::ValueWithSpan { value: Value::Null, .. }));
             let types: Vec<_> = inputs
                 .into_iter()
-                .filter(|own| !is_null(own))
-                .map(|own| self.type_of(own, scope))
+                .filter(|expr| !is_null(expr))
+                .map(|expr| self.type_of(expr, scope))
                 .collect::<Option<_>>()?;
-            match types.contains(&Type::Text) {
-                true => types.into_iter().all_equal_value().ok(),
-                false => [Type::Double, Type::Decimal, Type::Integer].into_iter().find(|widest| types.contains(widest)),
+            if types.contains(&Type::Text) {
+                types.into_iter().all_equal_value().ok()
+            } else {
+                [Type::Double, Type::Decimal, Type::Integer].into_iter().find(|widest| types.contains(widest))
             }
         };
         match bare(sql) {

@@ -58,7 +58,9 @@ impl Group {
         let index = self.by_subject.get_or_init(|| {
             let mut index = TermIndex::default();
             for at in &self.all {
-                rules[*at].quad.subject.cases.iter().for_each(|case| index.add(Some(&case.term), *at));
+                for case in rules[*at].quad.subject.cases.iter() {
+                    index.add(Some(&case.term), *at);
+                }
             }
             index
         });

@@ -36,7 +36,7 @@ impl Inverse {
     /// What `column` needs for `wanted` to be shown. `None` if only the process can tell, and it does not know the value.
     pub fn propose(&self, wanted: &Expr, column: &Column) -> Option<Proposed> {
         let value = self.proposal.steps.iter().try_fold(wanted.clone(), |value, step| step.apply(value))?;
-        let is_null_wanted = self.proposal.shown_for_null.clone().map_or(Expr::FALSE, |own| wanted.clone().eq(own));
+        let is_null_wanted = self.proposal.shown_for_null.clone().map_or(Expr::FALSE, |expr| wanted.clone().eq(expr));
         let mut fits = value.clone().not_null();
         // An element has the type of its array only once it is in there.
         if self.proposal.needs_trial && !column.is_list() {
@@ -84,7 +84,7 @@ impl Inverse {
 
     /// The inverse of an expression over one column, if it has one.
     pub(super) fn derive(field: &Field, rows: &Rows) -> Option<Self> {
-        let computed = Some(&field.stored).filter(|own| !matches!(own, Expr::Column(..)))?;
+        let computed = Some(&field.stored).filter(|expr| !matches!(expr, Expr::Column(..)))?;
         let (column, proposal) = Proposal::default().undo(computed, field.column.ty, rows)?;
         Some(Self { shown: field.column.interpret(computed.clone()), column, proposal })
     }
@@ -99,9 +99,10 @@ impl Inverse {
         sources: &Sources,
     ) -> Result<Vec<Self>> {
         let wanted = |name: &&str| Field { column: Column::new(*name, field.column.ty), stored: argument() };
-        let own = Sources { fields: names.iter().map(wanted).collect(), ..Sources::default() };
-        let (analyser, outer) = (Analyser::new(catalog), Scope { sources, outer: None });
-        let scope = Scope { sources: &own, outer: Some(&outer) };
+        let shown_values = Sources { fields: names.iter().map(wanted).collect(), ..Sources::default() };
+        let analyser = Analyser::new(catalog);
+        let outer = Scope { sources, outer: None };
+        let scope = Scope { sources: &shown_values, outer: Some(&outer) };
         let inverse = |equation: &Sql| {
             let (column, value) = match equation {
                 Sql::BinaryOp { left, op: BinaryOperator::Eq, right } => {

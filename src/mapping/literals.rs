@@ -43,7 +43,7 @@ pub fn opposite(value: &Expr) -> Option<Expr> {
         Expr::Bool(value) => Some(Expr::Bool(!value)),
         Expr::Value(ty, text) if !ty.is_float() && *ty != Type::Binary => {
             let pair = PAIRS.iter().find(|pair| pair.contains(&text.trim_end()))?;
-            let other = pair.iter().find(|own| **own != text.trim_end())?;
+            let other = pair.iter().find(|candidate| **candidate != text.trim_end())?;
             Some(Expr::value(*ty, ty.parse(other)?))
         }
         _ => None,

@@ -49,6 +49,6 @@ fn text(expr: &Expr) -> Option<Name> {
 
 /// The names in a path such as `$.home."post code"`.
 fn dotted(path: &str) -> Option<Vec<Name>> {
-    let unquoted = |key: &str| key.strip_prefix('"').and_then(|own| own.strip_suffix('"')).unwrap_or(key).into();
+    let unquoted = |key: &str| key.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(key).into();
     Some(path.strip_prefix("$.")?.split('.').map(unquoted).collect())
 }

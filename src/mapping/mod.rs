@@ -144,7 +144,8 @@ impl Mapping {
         let definitions: Vec<_> = of_lenses.into_iter().map(lenses::read).flatten_ok().try_collect()?;
         let mut loader = Loader { catalog, database, base, lenses: Lenses::default() };
         loader.define_lenses(&definitions)?;
-        let (keys, lenses) = (loader.keys_of_lenses(&definitions)?, loader.lenses);
+        let keys = loader.keys_of_lenses(&definitions)?;
+        let lenses = loader.lenses;
         keys.add_to(catalog);
         let documents: Vec<_> = files.iter().map(|file| file.parse()).try_collect()?;
         for (file, document) in files.iter().zip(&documents) {
@@ -223,7 +224,8 @@ impl Mapping {
     pub fn datatypes(&self) -> HashMap<String, NamedNode> {
         let datatype_of = |rule: &Arc<Rule>| {
             let object = rule.quad.object.only()?;
-            let (tag, ty) = (object.tag.as_fixed()?, object.lexical.as_slot()?.ty);
+            let tag = object.tag.as_fixed()?;
+            let ty = object.lexical.as_slot()?.ty;
             (ty != Type::Text && datatype::value_type(tag) == Some(ty)).then(|| NamedNode::new_unchecked(tag))
         };
         let typed = self.rules.iter().filter(|rule| datatype_of(rule).is_some());

@@ -11,7 +11,8 @@ use std::sync::Arc;
 /// A name with its qualifiers, such as `hr."Order"`.
 pub fn parse(text: &str) -> Result<Vec<Ident>> {
     let invalid = || Error::mapping(format!("{text:?} is no SQL name"));
-    let (mut rest, mut parts) = (text.trim(), Vec::new());
+    let mut rest = text.trim();
+    let mut parts = Vec::new();
     loop {
         let (part, after) = first_part(rest).filter(|(part, _)| !part.value.is_empty()).ok_or_else(invalid)?;
         parts.push(part);
@@ -31,7 +32,8 @@ fn first_part(text: &str) -> Option<(Ident, &str)> {
             return Some((Ident::new(name.trim_end()), rest));
         }
     };
-    let (mut name, mut rest) = (String::new(), &text[1..]);
+    let mut name = String::new();
+    let mut rest = &text[1..];
     loop {
         let (piece, after) = rest.split_once(close)?;
         name += piece;
@@ -75,7 +77,7 @@ pub fn table<'a>(catalog: &'a Catalog, parts: &[Ident]) -> Result<&'a Arc<Table>
                     .name
                     .schema
                     .as_ref()
-                    .map_or(Some(0), |own| catalog.search_path.iter().position(|schema| schema == own))
+                    .map_or(Some(0), |wanted| catalog.search_path.iter().position(|schema| schema == wanted))
             };
             named
                 .filter_map(|table| Some((place(table)?, table)))

@@ -103,7 +103,7 @@ impl Node {
     fn texts(&self) -> impl Iterator<Item = (Vec<Step>, String)> {
         let plain = [("from", &self.from), ("when", &self.when), ("where", &self.r#where), ("graph", &self.graph)];
         let plain = plain.into_iter().filter_map(|(name, text)| Some((vec![key(name)], text.clone()?)));
-        let values = self.values.iter().map(|(name, own)| (vec![key("values"), key(name)], own.sql.clone()));
+        let values = self.values.iter().map(|(name, computed)| (vec![key("values"), key(name)], computed.sql.clone()));
         let names = self.r#let.iter().map(|(name, text)| (vec![key("let"), key(name)], text.0.join(" ")));
         plain.chain(values).chain(names).chain([(vec![key("triples")], self.triples.0.join("\n"))])
     }
@@ -123,10 +123,11 @@ impl Document {
     }
 
     fn at(&self, context: &Context, keys: &[&str], error: Error) -> Error {
-        let own = context.path_to(keys.iter().copied().map(key));
-        let is_blamed = |(path, text): &&(Vec<Step>, String)| path.starts_with(&own) && text::is_blamed(text, &error);
+        let key_path = context.path_to(keys.iter().copied().map(key));
+        let is_blamed =
+            |(path, text): &&(Vec<Step>, String)| path.starts_with(&key_path) && text::is_blamed(text, &error);
         let found = context.texts.iter().find(is_blamed);
-        self.placed(context, found, &own, error)
+        self.placed(context, found, &key_path, error)
     }
 
     /// Puts an error of a rule's query on the text that it is about, which may belong to a rule further out.
@@ -225,9 +226,11 @@ impl Document {
         };
         let is_shown = |column: &Expr| {
             let mut shown = context.names.values().flat_map(TermMap::columns).map(|name| name.replace('"', ""));
-            spelt(column).is_some_and(|(alias, own)| {
+            spelt(column).is_some_and(|(alias, bare)| {
                 shown.any(|name| {
-                    [format!("{alias}.{own}"), own.to_string()].iter().any(|own| own.eq_ignore_ascii_case(&name))
+                    [format!("{alias}.{bare}"), bare.to_string()]
+                        .iter()
+                        .any(|spelling| spelling.eq_ignore_ascii_case(&name))
                 })
             })
         };
@@ -258,8 +261,8 @@ impl Document {
             let key =
                 item.table().filter(|table| table.key_within(|name| is_shown(&item.alias.column(name))).is_none());
             let only = key.and_then(|table| table.columns_named(&table.keys.first()?.columns).exactly_one().ok());
-            only.is_some_and(|own| {
-                own.filler != Filler::None && sources.rows.is_unique_on(&[item.alias.column(&own.name)])
+            only.is_some_and(|column| {
+                column.filler != Filler::None && sources.rows.is_unique_on(&[item.alias.column(&column.name)])
             })
         };
         let named = sources.rows.from.last().filter(is_enough).map_or(&sources.rows.from[..], std::slice::from_ref);
@@ -292,8 +295,9 @@ impl Document {
             loader.query_view(&context.query(shown.iter().map(sql))).map_err(|error| self.blame(context, error))?;
         let rules = |branch: &Branch| {
             let field = |name: &str| -> Result<Field> {
-                let own = shown.iter().position(|own| *own == name).and_then(|at| branch.fields.get(at));
-                own.cloned().ok_or_else(|| Error::mapping(format!("{{{name}}} is not one column")))
+                let field =
+                    shown.iter().position(|shown_name| *shown_name == name).and_then(|at| branch.fields.get(at));
+                field.cloned().ok_or_else(|| Error::mapping(format!("{{{name}}} is not one column")))
             };
             let mut base = Rule::new(
                 format!("{}, rule {}", self.file, context.title.join(".")).into(),

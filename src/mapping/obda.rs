@@ -56,7 +56,9 @@ fn unexpected(found: &str, wanted: &[&str]) -> Error {
 
 impl Document {
     pub fn parse(file: &File) -> Result<Self> {
-        let (mut document, mut section, mut key) = (Self::default(), "", "");
+        let mut document = Self::default();
+        let mut section = "";
+        let mut key = "";
         let lines = file.text.lines().zip(1..).filter(|(line, _)| !line.trim().is_empty() && !line.starts_with(';'));
         for (line, number) in lines {
             let (first, rest) = first_word(line);
@@ -76,15 +78,17 @@ impl Document {
             };
             outcome.map_err(|error| error.at(format!("{}, line {number}", file.name)))?;
         }
-        match document.entries.is_empty() {
-            true => Err(Error::mapping("the file has no mapping").at(&file.name)),
-            false => Ok(document),
+        if document.entries.is_empty() {
+            Err(Error::mapping("the file has no mapping").at(&file.name))
+        } else {
+            Ok(document)
         }
     }
 
     /// Takes in a line of the mappings. One that does not start with a key goes on with the `key` before.
     fn add<'a>(&mut self, file: &str, number: usize, line: &'a str, key: &mut &'a str) -> Result<()> {
-        let ((first, rest), is_indented) = (first_word(line), line.starts_with(char::is_whitespace));
+        let (first, rest) = first_word(line);
+        let is_indented = line.starts_with(char::is_whitespace);
         if first == "mappingId" {
             let (target, source) = Default::default();
             self.entries.push(Entry { file: file.into(), id: rest.into(), line: number, target, source });
@@ -109,7 +113,9 @@ impl Document {
     }
 
     fn rules_of(&self, entry: &Entry, loader: &mut Loader<'_>) -> Result<Vec<Rule>> {
-        let (target, source, place) = (entry.target.text(), entry.source.text(), entry.place(entry.line));
+        let target = entry.target.text();
+        let source = entry.source.text();
+        let place = entry.place(entry.line);
         if source.trim().is_empty() || target.trim().is_empty() {
             return Err(Error::mapping("a mapping needs a target and a source").at(place));
         }

@@ -104,7 +104,8 @@ impl Document {
                 let hint = text::nearest(name, PROPERTIES).map(|near| format!("Did you mean rr:{near}?"));
                 return Err(Error::mapping(format!("R2RML has no property rr:{name}")).hint(hint).at(&file.name));
             }
-            let (pairs, pair) = (nodes.entry(subject.into()).or_default(), (predicate, object));
+            let pairs = nodes.entry(subject.into()).or_default();
+            let pair = (predicate, object);
             if !pairs.contains(&pair) {
                 pairs.push(pair);
             }
@@ -206,7 +207,8 @@ impl Document {
         if let Some(tag) = self.tag_from_columns(node)?.filter(|_| position == Position::Object) {
             return Ok(Map(TermMap { tag: Some(tag), lexical, encodes: false, is_resource: false }, None));
         }
-        let (language, datatype) = (self.text(node, "language")?, self.optional(node, "datatype")?);
+        let language = self.text(node, "language")?;
+        let datatype = self.optional(node, "datatype")?;
         let is_literal = position == Position::Object && (!is_template || language.is_some() || datatype.is_some());
         let kind = match self.optional(node, "termType")? {
             None => {
@@ -286,7 +288,9 @@ impl Document {
 
     /// The predicate, object and graph of each quad that a triples map gives.
     fn statements<'a>(&'a self, triples_map: &Term) -> Result<Vec<Statement<'a>>> {
-        let (mut statements, mut shared_graphs, mut classes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut statements = Vec::new();
+        let mut shared_graphs = Vec::new();
+        let mut classes = Vec::new();
         for subject in self.all(triples_map, "subjectMap") {
             shared_graphs = self.maps(subject, "graph", Position::Graph)?;
             classes = self
@@ -298,8 +302,8 @@ impl Document {
             |graphs: Vec<Map>| if graphs.is_empty() { vec![Map(TermMap::default_graph(), None)] } else { graphs };
         statements.push((vec![Map(TermMap::constant(rdf::TYPE), None)], classes, or_default(shared_graphs.clone())));
         for node in self.all(triples_map, "predicateObjectMap") {
-            let (predicates, objects) =
-                (self.maps(node, "predicate", Position::Predicate)?, self.objects(triples_map, node)?);
+            let predicates = self.maps(node, "predicate", Position::Predicate)?;
+            let objects = self.objects(triples_map, node)?;
             if predicates.is_empty() || objects.is_empty() {
                 return Err(Error::mapping("a predicate-object map needs a predicate and an object"));
             }
@@ -313,7 +317,9 @@ impl Document {
     }
 
     fn rules_of(&self, triples_map: &Term, views: &HashMap<&Term, View>, loader: &Loader<'_>) -> Result<Vec<Rule>> {
-        let (view, subject, name) = (&views[triples_map], self.subject(triples_map)?, self.place(triples_map));
+        let view = &views[triples_map];
+        let subject = self.subject(triples_map)?;
+        let name = self.place(triples_map);
         let mut rules = Vec::new();
         for branch in &view.branches {
             let mut base = Rule::new(name.as_str().into(), branch.rows.clone(), view.opaque.clone());

@@ -45,10 +45,9 @@ fn rr(name: &str) -> NamedNode {
 
 pub fn as_r2rml(triples: Vec<Triple>) -> Result<Vec<Triple>> {
     let source = Source(triples.iter().collect());
-    if let Some(call) = triples
-        .iter()
-        .find(|own| matches!(local_name(own.predicate.as_str()), "functionValue" | "functionExecution" | "execution"))
-    {
+    if let Some(call) = triples.iter().find(|triple| {
+        matches!(local_name(triple.predicate.as_str()), "functionValue" | "functionExecution" | "execution")
+    }) {
         return Err(Error::mapping(format!(
             "the mapping calls the function {}",
             source.function_of(call.object.as_ref())
@@ -67,7 +66,8 @@ struct Source(Graph);
 impl Source {
     fn restate(&self, triple: &Triple) -> Result<Vec<Triple>> {
         let with = |predicate: NamedNode, object: Term| vec![Triple::new(triple.subject.clone(), predicate, object)];
-        let (object, node) = (triple.object.clone(), triple.object.as_ref());
+        let object = triple.object.clone();
+        let node = triple.object.as_ref();
         let name = own_name(&triple.predicate);
         if name
             .or(triple.predicate.as_str().strip_prefix(RR))
@@ -88,11 +88,11 @@ impl Source {
             }
             Some("languageMap") => self.value(node, "constant").map_or_else(
                 || with(NamedNode::new_unchecked(LANGUAGE_MAP), object.clone()),
-                |own| with(rr("language"), own.into()),
+                |term| with(rr("language"), term.into()),
             ),
             Some("datatypeMap") => self.value(node, "constant").map_or_else(
                 || with(NamedNode::new_unchecked(DATATYPE_MAP), object.clone()),
-                |own| with(rr("datatype"), own.into()),
+                |term| with(rr("datatype"), term.into()),
             ),
             Some(name) if PROPERTIES.contains(&name) => with(rr(name), object),
             Some("null") if node != Literal::from("").as_ref().into() => return Err(unsupported("null")),
@@ -108,8 +108,8 @@ impl Source {
         if has_query || value("tableName").is_some() {
             return Ok(Vec::new());
         }
-        let formulation = if let Some(TermRef::NamedNode(own)) = value("referenceFormulation") {
-            local_name(own.as_str())
+        let formulation = if let Some(TermRef::NamedNode(iri)) = value("referenceFormulation") {
+            local_name(iri.as_str())
         } else {
             ""
         };
@@ -117,9 +117,10 @@ impl Source {
             ("SQL2008Table", Some(table), Ok(source)) => Ok(vec![Triple::new(source, rr("tableName"), table)]),
             ("SQL2008Query", Some(query), Ok(source)) => Ok(vec![Triple::new(source, rr("sqlQuery"), query)]),
             _ => {
-                let within = |own| ["path", "url", "downloadURL"].into_iter().find_map(|name| self.value(own, name));
-                let file = value("source").map(|own| within(own).unwrap_or(own)).filter(|own| !own.is_blank_node());
-                Err(no_table(&file.map_or("without a name".into(), |own| own.to_string())))
+                let within = |term| ["path", "url", "downloadURL"].into_iter().find_map(|name| self.value(term, name));
+                let file =
+                    value("source").map(|term| within(term).unwrap_or(term)).filter(|term| !term.is_blank_node());
+                Err(no_table(&file.map_or("without a name".into(), |term| term.to_string())))
             }
         }
     }
@@ -131,15 +132,15 @@ impl Source {
 
     fn values(&self, node: TermRef<'_>, name: &str) -> Vec<TermRef<'_>> {
         let node: NamedOrBlankNodeRef<'_> = match node {
-            TermRef::NamedNode(own) => own.into(),
-            TermRef::BlankNode(own) => own.into(),
+            TermRef::NamedNode(iri) => iri.into(),
+            TermRef::BlankNode(node) => node.into(),
             TermRef::Literal(_) => return Vec::new(),
         };
         let triples = self
             .0
             .triples_for_subject(node)
-            .filter(|own| own.predicate != rdf::TYPE && local_name(own.predicate.as_str()) == name);
-        triples.map(|own| own.object).collect()
+            .filter(|triple| triple.predicate != rdf::TYPE && local_name(triple.predicate.as_str()) == name);
+        triples.map(|triple| triple.object).collect()
     }
 
     /// The old vocabulary names it as the object of `fno:executes`.
@@ -150,10 +151,10 @@ impl Source {
         let executes = |map: &TermRef<'_>| {
             let predicate =
                 self.value(*map, "predicate").or_else(|| self.value(self.value(*map, "predicateMap")?, "constant"));
-            predicate.is_some_and(|own| own.to_string().ends_with("executes>"))
+            predicate.is_some_and(|term| term.to_string().ends_with("executes>"))
         };
         let old = || constant(self.values(call, "predicateObjectMap").into_iter().find(executes)?, "object");
-        constant(call, "function").or_else(old).map_or("of a term map".into(), |own| own.to_string())
+        constant(call, "function").or_else(old).map_or("of a term map".into(), |term| term.to_string())
     }
 }
 
@@ -174,7 +175,9 @@ pub fn no_table(source: &str) -> Error {
 }
 
 fn unsupported(name: &str) -> Error {
-    let known =
-        PROPERTIES.into_iter().chain(["logicalSource", "reference", "query"]).filter(|own| text::is_near(name, own));
+    let known = PROPERTIES
+        .into_iter()
+        .chain(["logicalSource", "reference", "query"])
+        .filter(|known| text::is_near(name, known));
     Error::mapping(format!("Putback does not support rml:{name}")).hint(text::suggest(name, known))
 }

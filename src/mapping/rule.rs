@@ -67,13 +67,14 @@ impl Rule {
     /// Whether a value of its object stands one to one for what a column or a member stores.
     pub fn shows_exactly(&self, value: &Expr) -> bool {
         let is_only_object = self.quad.object.values().contains(value) && !self.quad.subject.values().contains(value);
-        let mut own = self.inverses.iter().filter(|inverse| inverse.shown.core() == value.core()).peekable();
-        is_only_object && own.peek().is_some() && own.all(|inverse| inverse.is_exact_for(value))
+        let mut inverses = self.inverses.iter().filter(|inverse| inverse.shown.core() == value.core()).peekable();
+        is_only_object && inverses.peek().is_some() && inverses.all(|inverse| inverse.is_exact_for(value))
     }
 
     /// Its rows and quad under new aliases.
     pub fn instance(&self) -> (Rows, SqlQuad) {
-        let (mut rows, mut quad) = (self.rows.clone(), self.quad.clone());
+        let mut rows = self.rows.clone();
+        let mut quad = self.quad.clone();
         rows.refresh(&mut quad);
         (rows, quad)
     }

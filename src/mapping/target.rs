@@ -80,7 +80,8 @@ impl<'a> Target<'a> {
 
     /// The text up to a letter that `ends` it outside any placeholder.
     fn until(&mut self, ends: impl Fn(char, &str) -> bool) -> &'a str {
-        let (mut is_open, mut is_escaped) = (false, false);
+        let mut is_open = false;
+        let mut is_escaped = false;
         let end = self.rest.char_indices().find(|&(at, letter)| {
             let is_end = !is_open && !is_escaped && ends(letter, &self.rest[at + letter.len_utf8()..]);
             is_open = if is_escaped { is_open } else { (is_open || letter == '{') && letter != '}' };
@@ -175,7 +176,8 @@ impl<'a> Target<'a> {
             }
         } else if let Some(rest) = self.rest.strip_prefix("^^") {
             self.rest = rest;
-            let (start, datatype) = (*self, self.term()?);
+            let start = *self;
+            let datatype = self.term()?;
             if datatype.fixed_tag().is_some_and(|tag| tag != IRI) {
                 return Err(start.expected("the IRI of a datatype"));
             }

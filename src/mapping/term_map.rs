@@ -30,7 +30,9 @@ pub struct TermMap {
 
 /// Splits a text at its `{column}` placeholders. A backslash escapes a brace or itself.
 pub fn pieces(template: &str) -> Result<Vec<Piece>> {
-    let (mut pieces, mut current, mut is_open) = (Vec::new(), String::new(), false);
+    let mut pieces = Vec::new();
+    let mut current = String::new();
+    let mut is_open = false;
     let mut letters = template.chars().peekable();
     while let Some(letter) = letters.next() {
         match (letter, is_open) {
@@ -172,7 +174,8 @@ impl TermMaker<'_> {
             field.column =
                 Column { storage: Storage::Loose, ty: if ty.is_float() { Type::Decimal } else { ty }, ..field.column };
         }
-        let (stored, ty) = (field.stored.clone(), field.column.ty);
+        let stored = field.stored.clone();
+        let ty = field.column.ty;
         if let Some(tag) = tag.clone().filter(|_| ty.is_float() && stated == Some(Type::Decimal)) {
             return self.as_decimal(&field, tag);
         }
@@ -181,7 +184,9 @@ impl TermMaker<'_> {
         if field.column.storage == Storage::Untyped && tag.is_none() && !is_joined_text {
             let shown = field.column.interpret(stored.clone());
             self.rule.inverses.extend(Inverse::derive(&field, &self.rule.rows));
-            self.rule.inverses.iter_mut().filter(|own| own.shown == shown).for_each(|own| own.shown = stored.clone());
+            for inverse in self.rule.inverses.iter_mut().filter(|inverse| inverse.shown == shown) {
+                inverse.shown = stored.clone();
+            }
             self.rule.rows.require(stored.clone().not_null());
             return by_storage_class(&stored, ty);
         }
@@ -191,10 +196,10 @@ impl TermMaker<'_> {
         }
         self.rule.rows.require(stored.clone().not_null());
         self.rule.inverses.extend(Inverse::derive(&field, &self.rule.rows));
-        let own = SqlTerm { tag, lexical: Template::of(field.column.interpret(stored.clone()), ty) };
+        let term = SqlTerm { tag, lexical: Template::of(field.column.interpret(stored.clone()), ty) };
         Binding {
             cases: vec![
-                Case { when: fits.clone(), term: own },
+                Case { when: fits.clone(), term: term },
                 Case { when: fits.not(), term: SqlTerm::natural(stored, Type::Text) },
             ],
             certain: true,

@@ -93,12 +93,12 @@ impl Proposal {
                 let (column, stored) = uncast_column(inner, rows)?;
                 let format =
                     if name == "to_char" { DateFormat::of_to_char(&format) } else { DateFormat::of_strftime(&format) };
-                self.steps.push(Step::Parse(stored, Some(format.filter(|own| own.shows_all_of(stored))?)));
+                self.steps.push(Step::Parse(stored, Some(format.filter(|format| format.shows_all_of(stored))?)));
                 self.is_lossy |= stored != Type::Date;
                 Some((column.clone(), self))
             }
             (_, [inner, others @ ..])
-                if KEEP_MOST_VALUES.contains(&name) && others.iter().all(|own| own.columns().is_empty()) =>
+                if KEEP_MOST_VALUES.contains(&name) && others.iter().all(|expr| expr.columns().is_empty()) =>
             {
                 Self { needs_trial: true, is_lossy: true, merges_spellings: true, ..self }.undo(inner, ty, rows)
             }
@@ -118,9 +118,12 @@ impl Proposal {
         let operator = Operator::ALL.into_iter().find(|operator| operator.symbol() == symbol)?;
         let wide = if ty.is_float() { Type::Double } else { Type::Decimal };
         let wanted = functions::convert_number(argument(), ty, wide);
-        let apply = |operator, a, b| match ty.is_float() {
-            true => functions::float_arithmetic(operator, a, b),
-            false => functions::exact_arithmetic(operator, a, b, wide),
+        let apply = |operator, a, b| {
+            if ty.is_float() {
+                functions::float_arithmetic(operator, a, b)
+            } else {
+                functions::exact_arithmetic(operator, a, b, wide)
+            }
         };
         let (inner, value) = match (operator, number(&sides[0], wide), number(&sides[1], wide)) {
             (Operator::Subtract, Some(whole), None) => (&sides[1], apply(Operator::Subtract, whole, wanted)),

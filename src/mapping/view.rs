@@ -122,7 +122,7 @@ impl Loader<'_> {
         let columns = strict
             .map_or(Ok(()), |strict| self.database.columns(&strict).map(drop))
             .and_then(|()| self.database.columns(sql))
-            .map_err(|error| error.hint(analysed.as_ref().err().and_then(|own| own.hint.clone())))?;
+            .map_err(|error| error.hint(analysed.as_ref().err().and_then(|error| error.hint.clone())))?;
         let agrees = |branch: &Branch| {
             let is_same = |(field, column): (&Field, &Column)| {
                 field.column.name.is_empty() || field.column.name.eq_ignore_ascii_case(&column.name)
@@ -131,7 +131,9 @@ impl Loader<'_> {
         };
         let reason = match analysed {
             Ok(mut branches) if branches.first().is_some_and(agrees) => {
-                branches.iter_mut().for_each(|branch| branch.describe(&columns));
+                for branch in branches.iter_mut() {
+                    branch.describe(&columns);
+                }
                 return Ok((branches, None));
             }
             Ok(_) => "the database reads its SQL differently from Putback".to_owned(),

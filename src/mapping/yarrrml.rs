@@ -367,8 +367,8 @@ fn only_column(text: &str) -> Option<&str> {
 
 /// `a/$(id)` as R2RML's `a/{id}`.
 fn template(text: &str) -> Result<String> {
-    let escaped = |own: &str| {
-        own.replace("\\(", "(").replace("\\)", ")").replace('\\', "\\\\").replace('{', "\\{").replace('}', "\\}")
+    let escaped = |piece: &str| {
+        piece.replace("\\(", "(").replace("\\)", ")").replace('\\', "\\\\").replace('{', "\\{").replace('}', "\\}")
     };
     let mut pieces = text.split("$(");
     let mut template = escaped(pieces.next().unwrap_or_default());

@@ -111,7 +111,8 @@ impl Axioms {
             .filter(|triple| shapes_an_expression(triple))
             .map(|triple| Term::from(triple.subject.clone()))
             .collect();
-        let (mut axioms, mut reduction) = (Self::default(), Reduction::new(&graph));
+        let mut axioms = Self::default();
+        let mut reduction = Reduction::new(&graph);
         for triple in triples {
             if is_axiom(triple.as_ref()) {
                 axioms.triples.insert(triple.clone());
@@ -155,8 +156,9 @@ fn shapes_an_expression(triple: &Triple) -> bool {
 
 /// Takes in a triple that is no axiom between names, and gives the kinds of axiom in it that are ignored.
 fn reduce(triple: &Triple, graph: &Graph, reduction: &mut Reduction<'_>) -> Vec<String> {
-    let (subject, predicate, object) =
-        (TermRef::from(triple.subject.as_ref()), triple.predicate.as_ref(), triple.object.as_ref());
+    let subject = TermRef::from(triple.subject.as_ref());
+    let predicate = triple.predicate.as_ref();
+    let object = triple.object.as_ref();
     let members = || {
         graph
             .object_for_subject_predicate(&triple.subject, owl::MEMBERS)

@@ -47,9 +47,11 @@ pub fn entailed_facts(facts: &IndexSet<Triple>, ontology: &Ontology) -> IndexSet
             _ => (predicate, false),
         };
         let other = NamedOrBlankNode::try_from(object.clone()).ok();
-        for own in ontology.following_from(premise).filter(|own| (own.form == Form::Class) == is_typing) {
-            let to = own.to.clone();
-            all.extend(match own.form {
+        for implied in
+            ontology.following_from(premise).filter(|implication| (implication.form == Form::Class) == is_typing)
+        {
+            let to = implied.to.clone();
+            all.extend(match implied.form {
                 Form::Class | Form::Domain => Some(Triple::new(subject.clone(), rdf::TYPE, to)),
                 Form::Property => Some(Triple::new(subject.clone(), to, object.clone())),
                 Form::Inverse => other.clone().map(|other| Triple::new(other, to, subject.clone())),
@@ -81,13 +83,14 @@ fn fact_rules(facts: &IndexSet<Triple>) -> impl Iterator<Item = Rule> {
 pub fn substitutes(stored: &Mapping, ontology: &Ontology) -> Vec<Arc<Rule>> {
     let is_mapped = |rule: &&Arc<Rule>| rule.layer == Layer::Mapped;
     let derived = stored.rules.iter().filter(is_mapped).flat_map(|rule| {
-        let own = rule.class().or(rule.quad.predicate.as_iri()).map(NamedNode::new_unchecked);
-        let implications = own
+        let stated = rule.class().or(rule.quad.predicate.as_iri()).map(NamedNode::new_unchecked);
+        let implications = stated
             .into_iter()
-            .flat_map(|own| ontology.following_from(&own))
-            .filter(|own| !matches!(own.form, Form::Domain | Form::Range));
-        implications
-            .filter_map(|own| Some((own, derive(rule, own.form, Binding::constant(&own.to), Expr::TRUE, false)?)))
+            .flat_map(|iri| ontology.following_from(&iri))
+            .filter(|implication| !matches!(implication.form, Form::Domain | Form::Range));
+        implications.filter_map(|implication| {
+            Some((implication, derive(rule, implication.form, Binding::constant(&implication.to), Expr::TRUE, false)?))
+        })
     });
     let has_place = |quad: &SqlQuad| {
         stored
@@ -97,9 +100,13 @@ pub fn substitutes(stored: &Mapping, ontology: &Ontology) -> Vec<Arc<Rule>> {
             .any(|rule| rule.quad.may_meet(quad))
     };
     let derived = derived.filter(|(_, rule)| !has_place(&rule.quad)).collect_vec();
-    let with_equivalent: IndexSet<_> =
-        derived.iter().filter(|(own, _)| own.is_mutual).map(|(own, _)| &own.to).collect();
-    let best = derived.iter().filter(|(own, _)| own.is_mutual || !with_equivalent.contains(&own.to));
+    let with_equivalent: IndexSet<_> = derived
+        .iter()
+        .filter(|(implication, _)| implication.is_mutual)
+        .map(|(implication, _)| &implication.to)
+        .collect();
+    let best =
+        derived.iter().filter(|(implication, _)| implication.is_mutual || !with_equivalent.contains(&implication.to));
     best.map(|(_, rule)| Arc::new(Rule { layer: Layer::Substitute, ..rule.clone() })).collect()
 }
 
@@ -114,11 +121,14 @@ fn implied_by(rule: &Rule, ontology: &Ontology, has_placeholders: bool) -> Vec<R
         match premise.as_iri() {
             _ if is_typing.is_false() => Vec::new(),
             Some(name) => {
-                let own = ontology.following_from(&NamedNode::new_unchecked(name)).filter(|own| own.form == form);
-                own.filter_map(|own| {
-                    derive(rule, form, Binding::constant(&own.to), is_typing.clone(), has_placeholders)
-                })
-                .collect()
+                let implied = ontology
+                    .following_from(&NamedNode::new_unchecked(name))
+                    .filter(|implication| implication.form == form);
+                implied
+                    .filter_map(|implication| {
+                        derive(rule, form, Binding::constant(&implication.to), is_typing.clone(), has_placeholders)
+                    })
+                    .collect()
             }
             None => Vec::from_iter(by_column(rule, premise, form, ontology, is_typing, has_placeholders)),
         }
@@ -135,17 +145,17 @@ fn by_column(
     condition: Expr,
     has_placeholders: bool,
 ) -> Option<Rule> {
-    let pairs = ontology.implications.iter().filter(|own| own.form == form).collect_vec();
+    let pairs = ontology.implications.iter().filter(|implication| implication.form == form).collect_vec();
     let (list, alias) = Rows::list(pairs.len());
     let column = |name: fn(&Implication) -> &NamedNode| {
-        Binding::listed(alias, pairs.iter().map(|own| Some(TermRef::from(name(own)))))
+        Binding::listed(alias, pairs.iter().map(|implication| Some(TermRef::from(name(implication)))))
     };
     let joined = Rule { rows: rule.rows.clone().joined(list), ..rule.clone() };
     derive(
         &joined,
         form,
-        column(|own| &own.to),
-        condition.and(premise.equals(&column(|own| &own.from), Match::Exact)),
+        column(|implication| &implication.to),
+        condition.and(premise.equals(&column(|implication| &implication.from), Match::Exact)),
         has_placeholders,
     )
 }

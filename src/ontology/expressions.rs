@@ -100,7 +100,8 @@ impl<'g> Reduction<'g> {
 
     pub fn finish(mut self) -> IndexSet<Triple> {
         for (lower, start) in std::mem::take(&mut self.existentials) {
-            let (mut reached, mut next) = (IndexSet::from([start]), 0);
+            let mut reached = IndexSet::from([start]);
+            let mut next = 0;
             while let Some(concept) = reached.get_index(next).cloned() {
                 match concept {
                     Basic::Class(class) => self.state(&lower, class),
@@ -114,8 +115,8 @@ impl<'g> Reduction<'g> {
 
     fn state(&mut self, lower: &Basic, class: NamedNode) {
         let (subject, predicate) = match lower {
-            Basic::Class(own) if *own == class => return,
-            Basic::Class(own) => (own, rdfs::SUB_CLASS_OF),
+            Basic::Class(iri) if *iri == class => return,
+            Basic::Class(iri) => (iri, rdfs::SUB_CLASS_OF),
             Basic::Having(Role { property, is_inverse }) => {
                 (property, if *is_inverse { rdfs::RANGE } else { rdfs::DOMAIN })
             }
@@ -126,15 +127,15 @@ impl<'g> Reduction<'g> {
     fn include(&mut self, lower: Side, upper: TermRef<'_>) -> Vec<String> {
         let mut side = Side::default();
         self.gather(upper, true, 0, &mut side);
-        for (own, above) in lower.parts.iter().cartesian_product(&side.parts) {
-            self.above.entry(own.clone()).or_default().push(above.clone());
+        for (basic, above) in lower.parts.iter().cartesian_product(&side.parts) {
+            self.above.entry(basic.clone()).or_default().push(above.clone());
             match above {
-                Basic::Class(class) => self.state(own, class.clone()),
-                Basic::Having(_) => self.existentials.push((own.clone(), above.clone())),
+                Basic::Class(class) => self.state(basic, class.clone()),
+                Basic::Having(_) => self.existentials.push((basic.clone(), above.clone())),
             }
         }
-        for (own, other) in lower.parts.iter().cartesian_product(side.excluded) {
-            match own {
+        for (basic, other) in lower.parts.iter().cartesian_product(side.excluded) {
+            match basic {
                 Basic::Class(class) => _ = self.axioms.insert(Triple::new(class.clone(), owl::DISJOINT_WITH, other)),
                 Basic::Having(_) => side.ignored.push("complementOf".into()),
             }
@@ -143,7 +144,8 @@ impl<'g> Reduction<'g> {
     }
 
     fn separate(&mut self, a: TermRef<'_>, b: TermRef<'_>) -> Vec<String> {
-        let (a, b) = (self.lower(a), self.lower(b));
+        let a = self.lower(a);
+        let b = self.lower(b);
         let mut ignored = [a.ignored, b.ignored].concat();
         for pair in a.parts.into_iter().cartesian_product(b.parts) {
             match pair {

@@ -59,8 +59,8 @@ fn usual_form(iri: &str) -> &str {
 
 impl Loader {
     fn file(&mut self, path: &Path) -> Result<()> {
-        let own = path.canonicalize().map_or_else(|_| file_iri(path), |whole| file_iri(&whole));
-        if !self.seen.insert(format!("read {own}")) {
+        let iri = path.canonicalize().map_or_else(|_| file_iri(path), |whole| file_iri(&whole));
+        if !self.seen.insert(format!("read {iri}")) {
             return Ok(());
         }
         let file = std::fs::File::open(path).map_err(|error| text::unreadable(path, &error, Code::Mapping))?;
@@ -83,8 +83,8 @@ impl Loader {
         };
         for Triple { subject, predicate, object } in &triples {
             match (subject, predicate.as_ref(), object) {
-                (NamedOrBlankNode::NamedNode(own), TYPE, Term::NamedNode(class)) if *class == owl::ONTOLOGY => {
-                    self.seen.insert(usual_form(own.as_str()).into());
+                (NamedOrBlankNode::NamedNode(iri), TYPE, Term::NamedNode(class)) if *class == owl::ONTOLOGY => {
+                    self.seen.insert(usual_form(iri.as_str()).into());
                 }
                 (_, owl::VERSION_IRI, Term::NamedNode(version)) => {
                     _ = self.seen.insert(usual_form(version.as_str()).into())
@@ -100,7 +100,8 @@ impl Loader {
     }
 
     fn rdf(&mut self, mut reader: Reader) -> Result<Vec<Triple>> {
-        let (salt, mut triples) = (rdf::salt(), Vec::new());
+        let salt = rdf::salt();
+        let mut triples = Vec::new();
         for quad in reader.by_ref() {
             let mut quad = quad?;
             rdf::replace_blank_nodes(&mut quad, &|node| Some(rdf::relabelled(node, &salt).into()));
@@ -135,8 +136,8 @@ impl Loader {
 /// The file that Protégé's catalog gives, or that the IRI names, or one in the folder with the IRI's last segment as its name.
 fn local_file(iri: &str, folder: &Path) -> Result<Option<PathBuf>> {
     let path = |reference: &str| {
-        let own = reference.strip_prefix("file://").or(reference.strip_prefix("file:")).unwrap_or(reference);
-        Some(folder.join(percent_decode(own)?))
+        let path_part = reference.strip_prefix("file://").or(reference.strip_prefix("file:")).unwrap_or(reference);
+        Some(folder.join(percent_decode(path_part)?))
     };
     let name = percent_decode(text::local_name(usual_form(iri)))
         .filter(|name| !name.contains(['/', '\\']))

@@ -108,15 +108,18 @@ impl Ontology {
             .unique()
             .collect();
         ontology.implications = ontology.closure();
-        ontology.by_premise = ontology.implications.iter().map(|own| own.from.clone()).zip(0..).into_group_map();
-        ontology.by_conclusion = ontology.implications.iter().map(|own| own.to.clone()).zip(0..).into_group_map();
+        ontology.by_premise =
+            ontology.implications.iter().map(|implication| implication.from.clone()).zip(0..).into_group_map();
+        ontology.by_conclusion =
+            ontology.implications.iter().map(|implication| implication.to.clone()).zip(0..).into_group_map();
         ontology
     }
 
     fn take_in(&mut self, at: usize, axiom: &Triple) {
         use Concept::{Class, Object, Subject};
         let Some((a, b)) = axioms::ends(axiom) else { return };
-        let (a, b) = (|| a.clone(), || b.clone());
+        let a = || a.clone();
+        let b = || b.clone();
         let below = |lower: NamedNode, upper: NamedNode| {
             vec![(Subject(lower.clone()), Subject(upper.clone())), (Object(lower), Object(upper))]
         };
@@ -160,7 +163,8 @@ impl Ontology {
         if !properties.iter().any(|property| *property == rdf::TYPE || AXIOM_PREDICATES.contains(&property.as_ref())) {
             self.properties.extend(properties);
             for (lower, upper) in edges {
-                let (lower, upper) = (self.node(lower), self.node(upper));
+                let lower = self.node(lower);
+                let upper = self.node(upper);
                 self.graph.add_edge(lower, upper, at);
             }
         }
@@ -204,11 +208,11 @@ impl Ontology {
 
     /// The classes or properties strictly above one, or in a cycle with it.
     pub fn above<'a>(&'a self, name: &NamedNode, form: Form) -> impl Iterator<Item = &'a NamedNode> + Clone + use<'a> {
-        self.following_from(name).filter(move |own| own.form == form).map(|own| &own.to)
+        self.following_from(name).filter(move |implication| implication.form == form).map(|implication| &implication.to)
     }
 
     pub fn below<'a>(&'a self, name: &NamedNode, form: Form) -> impl Iterator<Item = &'a NamedNode> + Clone + use<'a> {
-        self.leading_to(name).filter(move |own| own.form == form).map(|own| &own.from)
+        self.leading_to(name).filter(move |implication| implication.form == form).map(|implication| &implication.from)
     }
 
     pub fn is_at_most(&self, lower: &NamedNode, upper: &NamedNode, form: Form) -> bool {
@@ -222,7 +226,7 @@ impl Ontology {
         let all = |property| {
             std::iter::once(property)
                 .chain(self.above(property, Form::Property))
-                .filter_map(|own| stated.get(own))
+                .filter_map(|iri| stated.get(iri))
                 .flatten()
                 .copied()
                 .unique()
@@ -262,10 +266,10 @@ impl Ontology {
         let predicate = |form| {
             [(Form::Class, rdfs::SUB_CLASS_OF), (Form::Property, rdfs::SUB_PROPERTY_OF)]
                 .into_iter()
-                .find(|(own, _)| *own == form)
+                .find(|(known, _)| *known == form)
         };
-        self.implications
-            .iter()
-            .filter_map(move |own| Some(Triple::new(own.from.clone(), predicate(own.form)?.1, own.to.clone())))
+        self.implications.iter().filter_map(move |implication| {
+            Some(Triple::new(implication.from.clone(), predicate(implication.form)?.1, implication.to.clone()))
+        })
     }
 }

@@ -92,8 +92,9 @@ impl Converted {
                 self.assert(ontology, &property, &value);
             }
             "Declaration" => {
-                for entity in elements(node).filter(|own| own.tag_name().name() != "Annotation") {
-                    let (term, kind) = (self.term(entity)?, entity.tag_name().name());
+                for entity in elements(node).filter(|node| node.tag_name().name() != "Annotation") {
+                    let term = self.term(entity)?;
+                    let kind = entity.tag_name().name();
                     match kind {
                         "Datatype" => self.add(&term, rdf::TYPE, rdfs::DATATYPE),
                         "DataProperty" => self.add(&term, rdf::TYPE, owl::DATATYPE_PROPERTY),
@@ -111,7 +112,7 @@ impl Converted {
     }
 
     fn operands(&mut self, node: Node<'_, '_>) -> Result<Vec<Term>> {
-        elements(node).filter(|own| own.tag_name().name() != "Annotation").map(|own| self.term(own)).collect()
+        elements(node).filter(|node| node.tag_name().name() != "Annotation").map(|node| self.term(node)).collect()
     }
 
     /// `None` for an element that is no axiom, or has the wrong parts.
@@ -161,15 +162,16 @@ impl Converted {
             return self.add(subject, property, value.clone());
         }
         let is_its_inverse =
-            |own: &&Triple| own.predicate == owl::INVERSE_OF && Term::from(own.subject.clone()) == *property;
-        if let Some(Term::NamedNode(inverse)) = self.triples.iter().rfind(is_its_inverse).map(|own| own.object.clone())
+            |triple: &&Triple| triple.predicate == owl::INVERSE_OF && Term::from(triple.subject.clone()) == *property;
+        if let Some(Term::NamedNode(inverse)) =
+            self.triples.iter().rfind(is_its_inverse).map(|triple| triple.object.clone())
         {
             self.add(value, &inverse, subject.clone());
         }
     }
 
     fn term(&mut self, node: Node<'_, '_>) -> Result<Term> {
-        let text = || node.children().filter(Node::is_text).filter_map(|own| own.text()).join("");
+        let text = || node.children().filter(Node::is_text).filter_map(|node| node.text()).join("");
         Ok(match (node.tag_name().name(), node.attribute("IRI"), node.attribute("abbreviatedIRI")) {
             (_, Some(iri), _) => self.iri(iri)?.into(),
             (_, _, Some(name)) => self.abbreviated(name)?.into(),
@@ -196,33 +198,33 @@ impl Converted {
     }
 
     fn expression(&mut self, name: &str, node: Node<'_, '_>) -> Result<Term> {
-        let (own, operands): (Term, _) = (BlankNode::default().into(), self.operands(node)?);
+        let (term, operands): (Term, _) = (BlankNode::default().into(), self.operands(node)?);
         let kind = as_property(name);
         match (&kind.as_str()[owl::NAMESPACE.len()..], &operands[..]) {
-            ("inverseOf" | "complementOf", [only]) => self.add(&own, &kind, only.clone()),
+            ("inverseOf" | "complementOf", [only]) => self.add(&term, &kind, only.clone()),
             ("someValuesFrom" | "allValuesFrom" | "hasValue", [property, filler]) => {
-                self.add(&own, &named("onProperty"), property.clone());
-                self.add(&own, &kind, filler.clone());
+                self.add(&term, &named("onProperty"), property.clone());
+                self.add(&term, &kind, filler.clone());
             }
             (bound @ ("minCardinality" | "maxCardinality" | "exactCardinality"), [property, filler @ ..]) => {
                 let count: u32 = node
                     .attribute("cardinality")
-                    .and_then(|own| own.trim().parse().ok())
+                    .and_then(|digits| digits.trim().parse().ok())
                     .ok_or_else(|| malformed(name))?;
-                self.add(&own, &named("onProperty"), property.clone());
-                self.add(&own, &named(&bound.replace("exactC", "c")), Literal::from(count));
+                self.add(&term, &named("onProperty"), property.clone());
+                self.add(&term, &named(&bound.replace("exactC", "c")), Literal::from(count));
                 for class in filler {
-                    self.add(&own, &named("onClass"), class.clone());
+                    self.add(&term, &named("onClass"), class.clone());
                 }
             }
             // Intersections and unions are read. Of the rest, only the kind is ever looked at.
             _ if name.chars().all(|letter| letter.is_ascii_alphabetic()) => {
                 let list = self.list(&operands);
-                self.add(&own, &kind, list);
+                self.add(&term, &kind, list);
             }
             _ => return Err(malformed(name)),
         }
-        Ok(own)
+        Ok(term)
     }
 
     fn list(&mut self, members: &[Term]) -> Term {

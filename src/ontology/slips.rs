@@ -35,16 +35,18 @@ pub fn among(triples: &[Triple]) -> Vec<String> {
 
 fn misspelling(term: &str) -> Option<String> {
     let name = text::local_name(term);
-    let is_of_w3c =
-        term.contains("www.w3.org/") && ["rdf-schema", "/owl", "rdf-syntax-ns"].iter().any(|own| term.contains(own));
+    let is_of_w3c = term.contains("www.w3.org/")
+        && ["rdf-schema", "/owl", "rdf-syntax-ns"].iter().any(|namespace_part| term.contains(namespace_part));
     let known = [("rdfs", RDFS, RDFS_TERMS), ("owl", owl::NAMESPACE, OWL_TERMS)].into_iter();
     let known = known
-        .flat_map(|(prefix, namespace, names)| names.split_whitespace().map(move |own| (prefix, namespace, own)))
+        .flat_map(|(prefix, namespace, names)| {
+            names.split_whitespace().map(move |term_name| (prefix, namespace, term_name))
+        })
         .collect_vec();
-    let is_right = known.iter().any(|(_, namespace, own)| term.strip_prefix(namespace) == Some(own));
+    let is_right = known.iter().any(|(_, namespace, known_name)| term.strip_prefix(namespace) == Some(known_name));
     if !is_of_w3c || is_right || NEAR_OWL_TERMS.contains(&name) || term == rdf::PROPERTY.as_str() {
         return None;
     }
-    let (prefix, _, meant) = known.into_iter().find(|(.., own)| text::is_near(name, own))?;
+    let (prefix, _, meant) = known.into_iter().find(|(.., known_name)| text::is_near(name, known_name))?;
     Some(format!("<{term}> in the ontology means nothing. Did you mean {prefix}:{meant}?"))
 }

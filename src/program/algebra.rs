@@ -213,17 +213,19 @@ pub fn walk(node: Node<'_>, visit: &mut dyn FnMut(Node<'_>)) {
         Node::Pattern(pattern) => {
             visit(Node::Pattern(pattern));
             let (patterns, expressions) = parts(pattern);
-            patterns
-                .into_iter()
-                .map(Node::Pattern)
-                .chain(expressions.into_iter().map(Node::Expression))
-                .for_each(|inner| walk(inner, visit));
+            for inner in patterns.into_iter().map(Node::Pattern).chain(expressions.into_iter().map(Node::Expression)) {
+                walk(inner, visit);
+            }
         }
         Node::Expression(expression) => {
             visit(Node::Expression(expression));
             match expression {
                 Expression::Exists(pattern) => walk(Node::Pattern(pattern), visit),
-                _ => operands(expression).into_iter().for_each(|inner| walk(Node::Expression(inner), visit)),
+                _ => {
+                    for inner in operands(expression) {
+                        walk(Node::Expression(inner), visit);
+                    }
+                }
             }
         }
     }

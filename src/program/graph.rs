@@ -248,7 +248,8 @@ pub fn only_where(query: &mut Query, template: &QuadPattern, condition: Expressi
     if condition == algebra::truth(true) || condition == algebra::truth(false) {
         return (condition == algebra::truth(true)).then(|| template.clone());
     }
-    let (subject, unbound) = (fresh_variable(), Expression::Coalesce(Vec::new()));
+    let subject = fresh_variable();
+    let unbound = Expression::Coalesce(Vec::new());
     query.pattern = algebra::extend(
         std::mem::take(&mut query.pattern),
         &subject,

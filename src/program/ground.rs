@@ -95,7 +95,8 @@ fn wide_table(columns: &[(Heading<'_>, Vec<&Quad>)]) -> Table {
     let blank_row = |subject: &&oxrdf::NamedOrBlankNode| {
         std::iter::once(Some((*subject).clone().into())).pad_using(columns.len() + 1, |_| None).collect_vec()
     };
-    let (mut rows, mut each) = (subjects.iter().map(blank_row).collect_vec(), Foreach::default());
+    let mut rows = subjects.iter().map(blank_row).collect_vec();
+    let mut each = Foreach::default();
     let variables = std::iter::repeat_with(fresh_variable).take(columns.len() + 1).collect_vec();
     for ((heading, quads), at) in columns.iter().zip(1..) {
         let predicate = heading.predicate.unwrap_or(rdf::TYPE).into_owned();
@@ -125,7 +126,8 @@ fn long_table(heading: Heading<'_>, quads: &[&Quad]) -> Table {
         };
         [quad.subject.clone().into(), quad.predicate.clone().into(), quad.object.clone(), graph].map(Some).into()
     };
-    let (variables, mut each) = ([(); 4].map(|()| fresh_variable()), Foreach::default());
+    let variables = [(); 4].map(|()| fresh_variable());
+    let mut each = Foreach::default();
     let mut terms = variables.clone().map(TermPattern::from);
     for (at, fixed) in
         [(1, heading.predicate), (2, heading.class), (3, heading.is_default_graph.then_some(DEFAULT_GRAPH))]

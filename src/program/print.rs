@@ -55,8 +55,8 @@ impl Printer {
                 }
             }
             Step::Require { query, shown, refusal } => {
-                let (query, shown) =
-                    (self.query(query), shown.iter().map(|variable| self.variable(variable)).collect_vec());
+                let query = self.query(query);
+                let shown = shown.iter().map(|variable| self.variable(variable)).collect_vec();
                 format!(
                     "require {query} is empty\n  else {}: {}",
                     refusal.code,
@@ -84,7 +84,8 @@ impl Printer {
     }
 
     fn rows(&self, rows: impl ExactSizeIterator<Item = impl Iterator<Item = Option<String>>>) -> String {
-        let (count, shown) = (rows.len(), if self.shows_all_rows { usize::MAX } else { MOST_ROWS_SHOWN });
+        let count = rows.len();
+        let shown = if self.shows_all_rows { usize::MAX } else { MOST_ROWS_SHOWN };
         let rows = rows
             .take(shown)
             .map(|row| format!("({})", row.map(|term| term.unwrap_or("UNDEF".into())).join(" ")))
@@ -143,7 +144,8 @@ impl Printer {
             P::Path { subject, path, object } => format!("{} {path} {} .", self.term(subject), self.term(object)),
             P::Join { left, right } => format!("{} {}", self.operand(left), self.operand(right)),
             P::LeftJoin { left, right, expression } => {
-                let (left, right) = (self.operand(left), self.operand(right));
+                let left = self.operand(left);
+                let right = self.operand(right);
                 format!(
                     "{left} OPTIONAL {{ {right}{} }}",
                     expression.iter().map(|test| format!(" FILTER({})", self.expression(test))).join("")
@@ -190,7 +192,9 @@ impl Printer {
     }
 
     fn select(&mut self, mut pattern: &GraphPattern) -> String {
-        let (mut distinct, mut head, mut tail) = ("", String::new(), String::new());
+        let mut distinct = "";
+        let mut head = String::new();
+        let mut tail = String::new();
         if let GraphPattern::Slice { inner, start, length } = pattern {
             (tail, pattern) = (
                 format!(" OFFSET {start}{}", length.map(|length| format!(" LIMIT {length}")).unwrap_or_default()),

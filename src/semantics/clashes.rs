@@ -38,11 +38,11 @@ fn partners(quads: &Quads, clashes: &[Clash]) -> Vec<(Quads, Expression)> {
         let is_of_classes = kind == ClashKind::Classes;
         let pairs = clashes
             .iter()
-            .filter(|own| own.kind == kind && quads.kinds.has(is_of_classes, &own.own))
-            .map(|own| (&own.own, &own.other))
+            .filter(|clash| clash.kind == kind && quads.kinds.has(is_of_classes, &clash.own))
+            .map(|clash| (&clash.own, &clash.other))
             .collect_vec();
-        let ((table, other), value) =
-            (paired(if is_of_classes { &o } else { &p }, &pairs), TermPattern::from(fresh_variable()));
+        let (table, other) = paired(if is_of_classes { &o } else { &p }, &pairs);
+        let value = TermPattern::from(fresh_variable());
         let typing = rdf::TYPE.into_owned().into();
         let (terms, test) = match kind {
             ClashKind::Classes => ([&s, &typing, &other, &g], algebra::same_term(&p, &typing)),
@@ -63,11 +63,11 @@ fn partners(quads: &Quads, clashes: &[Clash]) -> Vec<(Quads, Expression)> {
 impl Context<'_> {
     /// Some quads and all that they entail, each after the quad that it comes from.
     pub(super) fn entailed_by(&self, inserts: &Held) -> Vec<(Quads, Quads)> {
-        let own = inserts.quads();
-        self.effects(&own, Counts::All)
+        let quads = inserts.quads();
+        self.effects(&quads, Counts::All)
             .into_iter()
             .map(|derived| (derived.premise, derived.conclusion))
-            .chain([(own.clone(), own)])
+            .chain([(quads.clone(), quads)])
             .collect()
     }
 
@@ -84,7 +84,7 @@ impl Context<'_> {
                 }));
             }
         }
-        found.retain(|own| !algebra::is_nothing(&own.pattern));
+        found.retain(|found| !algebra::is_nothing(&found.pattern));
         found
     }
 
@@ -104,7 +104,7 @@ impl Context<'_> {
     fn with_old(&self, sets: &Sets) -> Vec<Found> {
         self.clashes(&sets.inserts, |partner| {
             let stored = self.causes(partner, true, Counts::All).into_iter().chain([partner.clone().that_are_stored()]);
-            let stays = |own: &Quads| algebra::all([not(sets.gone.contains(own)), self.is_real(&partner.terms[2])]);
+            let stays = |quads: &Quads| algebra::all([not(sets.gone.contains(quads)), self.is_real(&partner.terms[2])]);
             stored.map(|old| old.filtered(stays)).collect()
         })
     }
@@ -124,12 +124,12 @@ impl Context<'_> {
                 (found, _) if found.is_empty() => {}
                 (found, OnConflict::Fainthearted) => sets = self.set_aside(builder, loops, &found, false, data),
                 (found, OnConflict::Brave) => {
-                    let beaten = builder.hold("beaten", found.iter().map(|own| own.quads(3, &own.rival)));
+                    let beaten = builder.hold("beaten", found.iter().map(|found| found.quads(3, &found.rival)));
                     builder.steps.push(beaten.quads().note(false, "clash"));
                     self.delete_what_is_gone(builder, loops, &sets, data);
                     loops.push(beaten.quads().deleting(Need::Asked));
                     let gone = builder.hold("gone", [sets.gone.quads(), beaten.quads()]);
-                    let rivals = found.iter().map(|own| own.quads(2, &Kinds::ANY));
+                    let rivals = found.iter().map(|found| found.quads(2, &Kinds::ANY));
                     return Sets { gone, barred: sets.barred.iter().cloned().chain(rivals).collect(), ..sets };
                 }
                 (found, _) => builder.steps.push(self.refuse(
@@ -152,7 +152,7 @@ impl Context<'_> {
         whole: bool,
         data: &Data,
     ) -> Sets {
-        let clashing = builder.hold("clashing", found.iter().map(|own| own.quads(0, &own.source)));
+        let clashing = builder.hold("clashing", found.iter().map(|found| found.quads(0, &found.source)));
         for each in std::mem::take(loops) {
             let tests = each
                 .insert
@@ -162,10 +162,12 @@ impl Context<'_> {
             let groups = if each.is_ground { tests.clone() } else { vec![algebra::any(tests.clone())] };
             let skipped =
                 algebra::union(groups.into_iter().map(|test| algebra::filter(each.query.pattern.clone(), test)));
-            builder.steps.extend((!algebra::is_nothing(&skipped)).then(|| Step::Skipped(skipped.into())));
+            if !algebra::is_nothing(&skipped) {
+                builder.steps.push(Step::Skipped(skipped.into()));
+            }
             let rest = Query::from(algebra::filter(each.query.pattern.clone(), not(algebra::any(tests))));
             loops.extend(match (each.is_ground, whole) {
-                (true, _) => vec![quads::keeping(&each, data, |own| not(clashing.contains(own)))],
+                (true, _) => vec![quads::keeping(&each, data, |quads| not(clashing.contains(quads)))],
                 (_, true) => vec![Foreach { query: rest, ..each }],
                 (_, false) => vec![
                     Foreach { insert: Vec::new(), ..each.clone() },
@@ -211,17 +213,20 @@ impl Context<'_> {
     pub(super) fn watch_side_effects(&self, builder: &mut Builder, inserts: &Held) {
         let old = builder.hold("old clashes", self.around(inserts).iter().map(|found| found.quads(0, &Kinds::ANY)));
         let is_new = |found: Found| Found {
-            pattern: found.quads(0, &Kinds::ANY).filtered(|own| not(old.contains(own))).pattern,
+            pattern: found.quads(0, &Kinds::ANY).filtered(|quads| not(old.contains(quads))).pattern,
             ..found
         };
         let new = self.around(inserts).into_iter().map(is_new).collect_vec();
         let hint = "The rows that would be written bring one of the two. Delete the other in the same request.";
-        builder.afterwards.extend((!new.is_empty()).then(|| self.refuse(new, "the resulting", hint)));
+        if !new.is_empty() {
+            builder.afterwards.push(self.refuse(new, "the resulting", hint));
+        }
     }
 
     /// The clashes among all that holds of the resources of some triples.
     fn around(&self, inserts: &Held) -> Vec<Found> {
-        let (touched, is_substituted) = (inserts.quads(), self.is_substituted(&inserts.kinds));
+        let touched = inserts.quads();
+        let is_substituted = self.is_substituted(&inserts.kinds);
         let [subject, _, object, graph] = touched.terms.clone();
         let classes = (rdf::TYPE.into_owned().into(), Kinds { classes: None, ..Kinds::none() });
         let properties = is_substituted.then(|| (fresh_variable().into(), Kinds { properties: None, ..Kinds::none() }));
@@ -233,10 +238,10 @@ impl Context<'_> {
             },
         );
         let mut found = all.flat_map(|quads| entailed_clashes(&quads, &self.ontology.clashes)).collect_vec();
-        for Found { pattern, triples: [own, .., other], .. } in &mut found {
+        for Found { pattern, triples: [first, .., other], .. } in &mut found {
             *pattern = algebra::filter(
                 std::mem::take(pattern),
-                algebra::all([own, other].map(|terms| self.is_real(&terms[2]))),
+                algebra::all([first, other].map(|terms| self.is_real(&terms[2]))),
             );
         }
         found
@@ -259,11 +264,11 @@ fn entailed_clashes(quads: &Quads, clashes: &[Clash]) -> Vec<Found> {
 
 /// The pattern of `quads`, with their terms known by the names of `terms`.
 fn renamed(quads: &Quads, terms: &Terms) -> GraphPattern {
-    let name = |pattern, (own, wanted): (&TermPattern, &TermPattern)| match algebra::variable_of(wanted) {
+    let name = |pattern, (term, wanted): (&TermPattern, &TermPattern)| match algebra::variable_of(wanted) {
         Some(variable) if !algebra::variables(&pattern).contains(&variable) => {
-            algebra::extend(pattern, &variable, algebra::expression(own))
+            algebra::extend(pattern, &variable, algebra::expression(term))
         }
-        _ => algebra::filter(pattern, algebra::same_term(own, wanted)),
+        _ => algebra::filter(pattern, algebra::same_term(term, wanted)),
     };
     quads.terms.iter().zip(terms).fold(quads.pattern.clone(), name)
 }
@@ -300,12 +305,15 @@ pub fn explain(ontology: &Arc<Ontology>, terms: &[Option<Term>]) -> String {
         _ => None,
     };
     let chain = |from: usize, to: usize| {
-        let (own, is_about) = (concept(from), |at: usize| terms.get(at) == terms.get(to));
-        let starts =
-            [own.clone().filter(|_| is_about(from)), own.and_then(|own| own.turned()).filter(|_| is_about(from + 2))]
-                .into_iter()
-                .flatten()
-                .collect_vec();
+        let narrower = concept(from);
+        let is_about = |at: usize| terms.get(at) == terms.get(to);
+        let starts = [
+            narrower.clone().filter(|_| is_about(from)),
+            narrower.and_then(|concept| concept.turned()).filter(|_| is_about(from + 2)),
+        ]
+        .into_iter()
+        .flatten()
+        .collect_vec();
         concept(to)
             .map(|goal| ontology.chain(&starts, &goal))
             .unwrap_or_default()
@@ -313,12 +321,12 @@ pub fn explain(ontology: &Arc<Ontology>, terms: &[Option<Term>]) -> String {
             .map(|axiom| format!("{} {} {}", axiom.subject, show(&axiom.predicate.clone().into()), axiom.object))
     };
     let last = match (concept(3), concept(6)) {
-        (Some(own), Some(other))
-            if own == other && !matches!(own, Concept::Class(_)) && terms.get(5) != terms.get(8) =>
+        (Some(concept), Some(other))
+            if concept == other && !matches!(concept, Concept::Class(_)) && terms.get(5) != terms.get(8) =>
         {
-            format!("{} is functional", own.name())
+            format!("{} is functional", concept.name())
         }
-        (Some(own), Some(other)) => format!("{} is disjoint with {}", own.name(), other.name()),
+        (Some(concept), Some(other)) => format!("{} is disjoint with {}", concept.name(), other.name()),
         _ => String::new(),
     };
     format!(", because {}", chain(0, 3).chain([last]).chain(chain(9, 6).rev()).join("; "))

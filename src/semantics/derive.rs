@@ -25,12 +25,14 @@ pub enum Counts<'a> {
 }
 
 impl Counts<'_> {
-    fn counts(self, own: &Implication) -> bool {
+    fn counts(self, implication: &Implication) -> bool {
         match self {
             Self::All => true,
-            Self::Dominating => !own.is_mutual || own.from <= own.to,
-            Self::Specialising => matches!(own.form, Form::Class | Form::Property) && Self::Dominating.counts(own),
-            Self::Among(these, other) => these.contains(own) && other.counts(own),
+            Self::Dominating => !implication.is_mutual || implication.from <= implication.to,
+            Self::Specialising => {
+                matches!(implication.form, Form::Class | Form::Property) && Self::Dominating.counts(implication)
+            }
+            Self::Among(these, other) => these.contains(implication) && other.counts(implication),
         }
     }
 
@@ -71,16 +73,19 @@ impl Context<'_> {
     /// The implications that start from, or lead to, these kinds.
     fn relevant(&self, kinds: &Kinds, forward: bool, counts: Counts<'_>) -> Vec<(Form, Vec<&Implication>)> {
         let ontology = self.ontology;
-        let is_of_class = |own: &Implication| if forward { own.form == Form::Class } else { own.form.gives_class() };
+        let is_of_class = |implication: &Implication| {
+            if forward { implication.form == Form::Class } else { implication.form.gives_class() }
+        };
         let found = [true, false].into_iter().flat_map(|are_classes| {
             let all = match kinds.names(are_classes) {
                 Some(names) if forward => names.iter().flat_map(|name| ontology.following_from(name)).collect_vec(),
                 Some(names) => names.iter().flat_map(|name| ontology.leading_to(name)).collect(),
                 None => ontology.implications.iter().collect(),
             };
-            all.into_iter().filter(move |own| is_of_class(own) == are_classes && counts.counts(own))
+            all.into_iter()
+                .filter(move |implication| is_of_class(implication) == are_classes && counts.counts(implication))
         });
-        found.into_group_map_by(|own| own.form).into_iter().sorted_by_key(|(form, _)| *form).collect()
+        found.into_group_map_by(|implication| implication.form).into_iter().sorted_by_key(|(form, _)| *form).collect()
     }
 
     pub(super) fn touches(&self, kinds: &Kinds) -> bool {
@@ -108,11 +113,12 @@ impl Context<'_> {
 
     /// What each quad entails besides itself.
     pub(super) fn effects(&self, quads: &Quads, counts: Counts<'_>) -> Vec<Derived> {
-        let ([s, p, o, g], typing) = (quads.terms.clone(), typing());
-        let derived = |(form, own): (Form, Vec<&Implication>)| {
+        let [s, p, o, g] = quads.terms.clone();
+        let typing = typing();
+        let derived = |(form, implications): (Form, Vec<&Implication>)| {
             let (table, to) = paired(
                 if form == Form::Class { &o } else { &p },
-                &own.iter().map(|own| (&own.from, &own.to)).collect_vec(),
+                &implications.iter().map(|implication| (&implication.from, &implication.to)).collect_vec(),
             );
             let terms: Terms = match form {
                 Form::Class | Form::Domain => [&s, &typing, &to, &g],
@@ -129,7 +135,7 @@ impl Context<'_> {
                 conclusion: Quads {
                     pattern,
                     terms,
-                    kinds: Kinds::of(form.gives_class(), own.iter().map(|own| own.to.clone())),
+                    kinds: Kinds::of(form.gives_class(), implications.iter().map(|implication| implication.to.clone())),
                 },
             }
         };
@@ -142,11 +148,12 @@ impl Context<'_> {
 
     /// The other triples that alone entail each quad. Where one has a free position, or with `stored`, the stored matches count.
     pub(super) fn causes(&self, quads: &Quads, stored: bool, counts: Counts<'_>) -> Vec<Quads> {
-        let ([s, p, o, g], typing) = (quads.terms.clone(), typing());
-        let cause = |(form, own): (Form, Vec<&Implication>)| {
+        let [s, p, o, g] = quads.terms.clone();
+        let typing = typing();
+        let cause = |(form, implications): (Form, Vec<&Implication>)| {
             let (table, from) = paired(
                 if form.gives_class() { &o } else { &p },
-                &own.iter().map(|own| (&own.to, &own.from)).collect_vec(),
+                &implications.iter().map(|implication| (&implication.to, &implication.from)).collect_vec(),
             );
             let free = TermPattern::from(fresh_variable());
             let terms: Terms = match form {
@@ -172,30 +179,34 @@ impl Context<'_> {
                 algebra::join(algebra::join(quads.pattern.clone(), table), matches),
                 algebra::all([is_typing, applies]),
             );
-            Quads { pattern, terms, kinds: Kinds::of(form == Form::Class, own.iter().map(|own| own.from.clone())) }
+            Quads {
+                pattern,
+                terms,
+                kinds: Kinds::of(form == Form::Class, implications.iter().map(|implication| implication.from.clone())),
+            }
         };
         self.relevant(&quads.kinds, false, counts).into_iter().map(cause).collect()
     }
 
     /// The quads that another stored triple entails, which is not among `gone`.
     pub(super) fn supported(&self, held: &Held, gone: &[&Held], counts: Counts<'_>) -> Vec<Quads> {
-        let own = held.quads();
+        let quads = held.quads();
         let support = |cause: Quads| {
             let stays =
                 algebra::all(gone.iter().map(|gone| algebra::not(gone.contains(&cause))).chain([is_not_its_mirror(
                     &cause.terms,
-                    &own.terms,
+                    &quads.terms,
                     counts,
                 )]));
-            Quads { pattern: algebra::filter(cause.pattern, stays), ..own.clone() }
+            Quads { pattern: algebra::filter(cause.pattern, stays), ..quads.clone() }
         };
-        self.causes(&own, true, counts).into_iter().map(support).collect()
+        self.causes(&quads, true, counts).into_iter().map(support).collect()
     }
 
     /// What the quads make redundant.
     pub(super) fn dominated_by(&self, quads: &Quads, counts: Counts<'_>) -> Vec<Quads> {
         let dominated = |Derived { premise, conclusion }| {
-            conclusion.filtered(|own| is_not_its_mirror(&premise.terms, &own.terms, counts))
+            conclusion.filtered(|quads| is_not_its_mirror(&premise.terms, &quads.terms, counts))
         };
         self.effects(quads, counts).into_iter().map(dominated).collect()
     }

@@ -27,16 +27,20 @@ pub(super) struct Sets {
 pub fn rewrite(change: &Change, context: Context<'_>, data: &Data) -> Vec<Step> {
     let [deleted, inserted] = [quads::deleted, quads::inserted]
         .map(|written| Kinds::union(written(&change.loops, data).iter().map(|quads| &quads.kinds)));
-    let (kinds, is_rul) = (Kinds::union([&deleted, &inserted]), change.stage == Stage::AsWritten);
+    let kinds = Kinds::union([&deleted, &inserted]);
+    let is_rul = change.stage == Stage::AsWritten;
     let is_watched = context.watches_side_effects(&inserted) && change.loops.iter().any(|each| !each.insert.is_empty());
     let context =
         Context { semantics: if is_rul { restoring(context.semantics) } else { context.semantics }, ..context };
     if (context.semantics == S::Plain && !is_rul) || !(context.touches(&kinds) || is_watched) {
         return vec![Step::Change(Change { stage: Stage::Final, ..change.clone() })];
     }
-    let (mut builder, mut loops) = (Builder::default(), change.loops.clone());
+    let mut builder = Builder::default();
+    let mut loops = change.loops.clone();
     builder.pin(&mut loops);
-    loops.iter_mut().for_each(|each| context.spell_as_stored(each));
+    for each in loops.iter_mut() {
+        context.spell_as_stored(each);
+    }
     let sets = context.settle_clashes(&mut builder, &mut loops, data);
     if is_watched {
         context.watch_side_effects(&mut builder, &sets.inserts);
@@ -72,10 +76,8 @@ impl Context<'_> {
     }
 
     pub(super) fn sets(&self, builder: &mut Builder, loops: &[Foreach], data: &Data) -> Sets {
-        let (deletes, inserts) = (
-            builder.hold("deleted", quads::deleted(loops, data)),
-            builder.hold("inserted", quads::inserted(loops, data)),
-        );
+        let deletes = builder.hold("deleted", quads::deleted(loops, data));
+        let inserts = builder.hold("inserted", quads::inserted(loops, data));
         let added = match self.semantics {
             S::Causes => {
                 let renewed = if deletes.is_empty() {
@@ -84,7 +86,9 @@ impl Context<'_> {
                     builder.hold("effects", self.effects_of(&inserts))
                 };
                 self.causes(
-                    &deletes.quads().filtered(|own| not(algebra::any([inserts.contains(own), renewed.contains(own)]))),
+                    &deletes
+                        .quads()
+                        .filtered(|quads| not(algebra::any([inserts.contains(quads), renewed.contains(quads)]))),
                     true,
                     Counts::All,
                 )
@@ -110,7 +114,7 @@ impl Context<'_> {
             gone = if implied.is_empty() {
                 gone
             } else {
-                builder.hold("gone", [gone.quads().filtered(|own| not(implied.contains(own)))])
+                builder.hold("gone", [gone.quads().filtered(|quads| not(implied.contains(quads)))])
             };
         }
         let barred = Vec::from_iter(matches!(self.semantics, S::Mat2 | S::Mat3).then(|| deletes.quads()));
@@ -128,12 +132,14 @@ impl Context<'_> {
         if gone.is_empty() || gone.is(deletes) {
             return;
         }
-        let unnamed = gone.quads().filtered(|own| not(deletes.contains(own)));
+        let unnamed = gone.quads().filtered(|quads| not(deletes.contains(quads)));
         builder.steps.push(
             unnamed.clone().that_are_stored().note(false, if self.semantics == S::Mat1a { "effect" } else { "cause" }),
         );
         if matches!(self.semantics, S::Mat0 | S::Mat1a | S::Mat3) {
-            loops.iter_mut().for_each(|each| *each = quads::deleting_only(each, data, |own| gone.contains(own)));
+            for each in loops.iter_mut() {
+                *each = quads::deleting_only(each, data, |quads| gone.contains(quads));
+            }
         }
         loops.push(unnamed.deleting(Need::Asked));
     }
@@ -143,9 +149,9 @@ impl Context<'_> {
         let lost = builder.hold(
             "lost",
             (!sets.gone.is_empty() && !self.supported(&sets.inserts, &[], Counts::All).is_empty())
-                .then(|| sets.gone.quads().filtered(|own| not(sets.inserts.contains(own)))),
+                .then(|| sets.gone.quads().filtered(|quads| not(sets.inserts.contains(quads)))),
         );
-        let is_unstored = |own: &Quads| not(algebra::exists(graph::stored(&own.template())));
+        let is_unstored = |quads: &Quads| not(algebra::exists(graph::stored(&quads.template())));
         let needless = builder.hold(
             "entailed",
             self.supported(&sets.inserts, &[&lost], Counts::All).into_iter().map(|quads| quads.filtered(is_unstored)),
@@ -159,10 +165,12 @@ impl Context<'_> {
         };
         let effects =
             builder.hold("effects", effects.into_iter().filter(|quads| quads.kinds.overlaps(&sets.inserts.kinds)));
-        let optional =
-            sets.inserts.quads().filtered(|own| algebra::all([effects.contains(own), not(needless.contains(own))]));
+        let optional = sets
+            .inserts
+            .quads()
+            .filtered(|quads| algebra::all([effects.contains(quads), not(needless.contains(quads))]));
         let needed = |each: &Foreach| {
-            quads::keeping(each, data, |own| not(algebra::any([needless.contains(own), effects.contains(own)])))
+            quads::keeping(each, data, |quads| not(algebra::any([needless.contains(quads), effects.contains(quads)])))
         };
         loops.iter().map(needed).chain([optional.inserting(Need::Optional)]).collect()
     }
@@ -173,7 +181,7 @@ impl Context<'_> {
         if !self.has_side_effects || !destroys || left_out.is_empty() {
             return;
         }
-        let lost = left_out.quads().filtered(|own| not(algebra::exists(graph::entailed(&own.template()))));
+        let lost = left_out.quads().filtered(|quads| not(algebra::exists(graph::entailed(&quads.template()))));
         let shown = lost.terms[..3].iter().filter_map(algebra::variable_of).collect();
         let refusal = Refusal::new(Code::SideEffect)
             .triple(0)
@@ -194,24 +202,24 @@ impl Context<'_> {
         let implied = builder.hold("implied", self.supported(&sets.inserts, &[&sets.gone], counts));
         self.require_support(builder, &implied, sets);
         let needed = |each: &Foreach| {
-            quads::keeping(each, data, |own| not(algebra::any([outdone.contains(own), implied.contains(own)])))
+            quads::keeping(each, data, |quads| not(algebra::any([outdone.contains(quads), implied.contains(quads)])))
         };
         loops.iter().map(needed).chain([outdone.quads().deleting(Need::Optional)]).collect()
     }
 
     fn closed(&self, builder: &mut Builder, mut loops: Vec<Foreach>, sets: &Sets) -> Vec<Foreach> {
         let effects = builder.hold("effects", self.effects_of(&sets.inserts));
-        builder
-            .steps
-            .extend((!effects.is_empty() && self.options.dry_run).then(|| effects.quads().note(true, "effect")));
+        if !effects.is_empty() && self.options.dry_run {
+            builder.steps.push(effects.quads().note(true, "effect"));
+        }
         loops.push(effects.quads().inserting(Need::Optional));
         // Where the tables had no place for an effect, it was only entailed. Now that its cause goes, it must be stored.
-        let is_unstored = |own: &Quads| {
+        let is_unstored = |quads: &Quads| {
             algebra::all([
-                not(sets.gone.contains(own)),
-                not(effects.contains(own)),
-                not(sets.inserts.contains(own)),
-                not(algebra::exists(graph::stored(&own.template()))),
+                not(sets.gone.contains(quads)),
+                not(effects.contains(quads)),
+                not(sets.inserts.contains(quads)),
+                not(algebra::exists(graph::stored(&quads.template()))),
             ])
         };
         let orphans = self
@@ -221,7 +229,7 @@ impl Context<'_> {
         let orphans = builder.hold("orphans", orphans);
         let implied = builder.hold("still implied", self.supported(&orphans, &[&sets.gone], Counts::All));
         let causes = self.entailing_any(builder, &orphans, &sets.barred);
-        let is_lost = |own: &Quads| not(algebra::any([implied.contains(own), causes.contains(own)]));
+        let is_lost = |quads: &Quads| not(algebra::any([implied.contains(quads), causes.contains(quads)]));
         loops.push(orphans.quads().filtered(is_lost).inserting(Need::Lasting));
         loops
     }
@@ -232,7 +240,7 @@ impl Context<'_> {
         let if_needed = |quads: &Quads| quads.clone().filtered(|_| algebra::exists(held.quads().pattern));
         let barred = builder.hold("barred", barred.iter().filter(|_| !held.is_empty()).map(if_needed));
         let entailing = |(premise, conclusion): (Quads, Quads)| Quads {
-            pattern: conclusion.filtered(|own| barred.contains(own)).pattern,
+            pattern: conclusion.filtered(|quads| barred.contains(quads)).pattern,
             ..premise
         };
         builder.hold("causes", self.entailed_by(held).into_iter().map(entailing))
@@ -245,8 +253,8 @@ pub fn normalize(context: Context<'_>, only: Option<&HashSet<Implication>>) -> V
     let counts = only.map_or(base, |these| Counts::Among(these, &base));
     let found = context.dominated_by(&Quads::stored(Kinds::ANY), counts).into_iter();
     let loops = match context.semantics {
-        own if own.keeps_closure() => found.map(|quads| quads.inserting(Need::Optional)).collect_vec(),
-        own if own.keeps_core() => found.map(|quads| quads.deleting(Need::Optional)).collect(),
+        semantics if semantics.keeps_closure() => found.map(|quads| quads.inserting(Need::Optional)).collect_vec(),
+        semantics if semantics.keeps_core() => found.map(|quads| quads.deleting(Need::Optional)).collect(),
         _ => Vec::new(),
     };
     Vec::from_iter((!loops.is_empty()).then_some(Step::Change(Change { loops, stage: Stage::Final })))
@@ -260,8 +268,8 @@ pub fn may_follow(
     later: (&[Option<Term>; 2], bool),
 ) -> bool {
     let reach = |pattern: &[Option<Term>; 2]| {
-        let own = Kinds::of_pattern(pattern);
-        let quads = Quads { pattern: algebra::nothing(), ..Quads::stored(own.clone()) };
+        let kinds = Kinds::of_pattern(pattern);
+        let quads = Quads { pattern: algebra::nothing(), ..Quads::stored(kinds.clone()) };
         let mut all = context.causes(&quads, false, Counts::All);
         all.push(quads);
         let effects = all
@@ -269,7 +277,7 @@ pub fn may_follow(
             .flat_map(|quads| context.effects(quads, Counts::All))
             .map(|derived| derived.conclusion.kinds)
             .collect_vec();
-        (context.touches(&own), Kinds::union(all.iter().map(|quads| &quads.kinds).chain(&effects)))
+        (context.touches(&kinds), Kinds::union(all.iter().map(|quads| &quads.kinds).chain(&effects)))
     };
     let is_safe = match (earlier.1, later.1) {
         (false, true) => true,
@@ -283,6 +291,7 @@ pub fn may_follow(
     if context.semantics == S::Plain || (is_safe && !minds_order) {
         return true;
     }
-    let ((is_touched, earlier), (is_also_touched, later)) = (reach(earlier.0), reach(later.0));
+    let (is_touched, earlier) = reach(earlier.0);
+    let (is_also_touched, later) = reach(later.0);
     !(is_touched && is_also_touched && (minds_order || earlier.overlaps(&later)))
 }

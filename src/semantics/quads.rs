@@ -142,10 +142,10 @@ impl Held {
     }
 
     pub fn contains(&self, quads: &Quads) -> Expression {
-        let own = self.quads();
-        let is_same = algebra::all(own.terms.iter().zip(&quads.terms).map(|(a, b)| algebra::same_term(a, b)));
+        let mine = self.quads();
+        let is_same = algebra::all(mine.terms.iter().zip(&quads.terms).map(|(a, b)| algebra::same_term(a, b)));
         if self.kinds.overlaps(&quads.kinds) {
-            algebra::exists(algebra::filter(own.pattern, is_same))
+            algebra::exists(algebra::filter(mine.pattern, is_same))
         } else {
             algebra::truth(false)
         }
@@ -162,10 +162,8 @@ pub struct Builder {
 impl Builder {
     pub fn hold(&mut self, label: &'static str, all: impl IntoIterator<Item = Quads>) -> Held {
         let all = all.into_iter().filter(|quads| !algebra::is_nothing(&quads.pattern)).collect_vec();
-        let (relation, kinds) = (
-            Relation::new(label, (0..4).map(|_| fresh_variable()).collect()),
-            Kinds::union(all.iter().map(|quads| &quads.kinds)),
-        );
+        let relation = Relation::new(label, (0..4).map(|_| fresh_variable()).collect());
+        let kinds = Kinds::union(all.iter().map(|quads| &quads.kinds));
         if all.is_empty() {
             return Held { relation: None, kinds };
         }
@@ -221,7 +219,7 @@ pub fn instances(each: &Foreach, template: &QuadPattern, data: &Data) -> Quads {
     let values = |term: &TermPattern| -> Option<IndexSet<NamedNode>> {
         let column = || {
             let (id, variables) = reference(source(&each.query.pattern))?;
-            let at = variables.iter().position(|own| Some(own) == variable_of(term).as_ref())?;
+            let at = variables.iter().position(|variable| Some(variable) == variable_of(term).as_ref())?;
             Some(data.get(&id)?.iter().filter_map(|row| row[at].as_ref()).unique().cloned().collect_vec())
         };
         Some(

@@ -16,7 +16,8 @@ impl Context<'_> {
             template.object = match &template.object {
                 TermPattern::Literal(literal) => datatype::as_stored(literal.clone().into(), datatype.as_ref()).into(),
                 TermPattern::Variable(given) => {
-                    let (stored, arguments) = (fresh_variable(), [given.clone().into(), datatype.clone().into()]);
+                    let stored = fresh_variable();
+                    let arguments = [given.clone().into(), datatype.clone().into()];
                     let value = algebra::call(Function::Custom(AS_STORED.into()), arguments);
                     each.query.pattern = algebra::extend(std::mem::take(&mut each.query.pattern), &stored, value);
                     stored.into()

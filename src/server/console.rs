@@ -79,7 +79,7 @@ pub async fn asset(Path(name): Path<String>) -> Response {
         Some("js") => "text/javascript; charset=utf-8",
         _ => "text/plain; charset=utf-8",
     };
-    FILES.iter().find(|(own, _)| *own == name).map_or(StatusCode::NOT_FOUND.into_response(), |(_, text)| {
+    FILES.iter().find(|(file, _)| *file == name).map_or(StatusCode::NOT_FOUND.into_response(), |(_, text)| {
         ([(header::CONTENT_TYPE, media_type), (header::CACHE_CONTROL, "no-cache")], *text).into_response()
     })
 }

@@ -21,7 +21,7 @@ pub async fn ontology(call: Call) -> Answer {
 
 pub async fn void(call: Call) -> Answer {
     let origin = call.origin();
-    answer(&call, call.run(call.options()?, move |own| commands::outline(own, &origin)).await?).await
+    answer(&call, call.run(call.options()?, move |call| commands::outline(call, &origin)).await?).await
 }
 
 /// Any path that is no route.
@@ -30,7 +30,7 @@ pub async fn resource(call: Call) -> Answer {
     let found = if names.is_empty() {
         None
     } else {
-        call.run(call.options()?, move |own| commands::look_up(own, &names)).await?
+        call.run(call.options()?, move |call| commands::look_up(call, &names)).await?
     };
     let Some((name, triples)) = found else {
         return Err(Problem::new(StatusCode::NOT_FOUND, Code::Syntax, "there is no such route or resource")
@@ -47,7 +47,7 @@ pub async fn resource(call: Call) -> Answer {
 
 async fn answer(call: &Call, triples: Vec<Triple>) -> Answer {
     let format = call.formats().graph;
-    stream::answer(call, call.options()?, move |own, sink| commands::write_triples(own, &triples, format, sink)).await
+    stream::answer(call, call.options()?, move |call, sink| commands::write_triples(call, &triples, format, sink)).await
 }
 
 /// What a path may stand for: itself below the base, and itself on the base's host.

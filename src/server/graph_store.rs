@@ -10,23 +10,27 @@ use axum::http::{HeaderValue, Method, StatusCode, header};
 use oxrdf::NamedNode;
 
 pub async fn read(call: Call) -> Answer {
-    let ((graph, _), format) = (target(&call)?, call.formats().graph);
+    let (graph, _) = target(&call)?;
+    let format = call.formats().graph;
     let answer =
-        stream::answer(&call, call.options()?, move |own, sink| commands::read_graph(own, &graph, format, sink));
+        stream::answer(&call, call.options()?, move |call, sink| commands::read_graph(call, &graph, format, sink));
     answer.await.map_err(|Problem(_, error)| not_found(error))
 }
 
 /// PUT replaces a graph, POST adds to it, and DELETE drops it.
 pub async fn write(call: Call) -> Answer {
-    let (options, (graph, is_new)) = (call.write_options()?, target(&call)?);
-    let (is_dry_run, replaces, drops) = (options.dry_run, call.method != Method::POST, call.method == Method::DELETE);
+    let options = call.write_options()?;
+    let (graph, is_new) = target(&call)?;
+    let is_dry_run = options.dry_run;
+    let replaces = call.method != Method::POST;
+    let drops = call.method == Method::DELETE;
     let has_digest = options.expect.is_some();
     let location = HeaderValue::from_str(graph.as_str()).ok().filter(|_| is_new);
     let base = if graph == DEFAULT_GRAPH { options.base.clone() } else { Some(graph.as_str().into()) };
     let upload = (!drops).then(|| Upload::new(&call)).transpose()?;
-    let work = call.run(options, move |own| {
-        let quads = upload.map(|upload| upload.quads(&graph, base.as_deref(), own.cancellation)).transpose()?;
-        commands::write_graph(own, &graph, quads, replaces)
+    let work = call.run(options, move |call| {
+        let quads = upload.map(|upload| upload.quads(&graph, base.as_deref(), call.cancellation)).transpose()?;
+        commands::write_graph(call, &graph, quads, replaces)
     });
     let (report, existed) =
         work.await.map_err(|error| if drops && !has_digest { not_found(error) } else { error.into() })?;
@@ -40,12 +44,13 @@ pub async fn write(call: Call) -> Answer {
 
 /// The graph, and whether the service picked its name.
 fn target(call: &Call) -> Answer<(NamedNode, bool)> {
-    let (own, is_direct) = (format!("{}{}", call.origin(), call.uri.path()), call.uri.path().starts_with("/store/"));
+    let address = format!("{}{}", call.origin(), call.uri.path());
+    let is_direct = call.uri.path().starts_with("/store/");
     let (name, is_new) = match (call.one("graph")?, call.one("default")?, is_direct) {
         (None, Some(_), false) => (DEFAULT_GRAPH.as_str().into(), false),
         (Some(name), None, false) => (name.into(), false),
-        (None, None, true) => (own, false),
-        (None, None, false) if call.method == Method::POST => (format!("{own}/{}", uuid::Uuid::new_v4()), true),
+        (None, None, true) => (address, false),
+        (None, None, false) if call.method == Method::POST => (format!("{address}/{}", uuid::Uuid::new_v4()), true),
         _ => return Err(Problem::bad_request("name one graph, with ?graph=IRI or ?default")),
     };
     Ok((

@@ -29,7 +29,7 @@ pub struct Caller {
 pub async fn guard(axum::extract::State(service): State, request: Request, next: Next) -> Response {
     let mut entry = log::Entry::new(&service, &request);
     let origin = header(request.headers(), header::ORIGIN)
-        .filter(|origin| service.settings.allow_origin.iter().any(|own| own == origin || own == "*"))
+        .filter(|origin| service.settings.allow_origin.iter().any(|allowed| allowed == origin || allowed == "*"))
         .and_then(|origin| HeaderValue::from_str(origin).ok());
     let mut response = match origin {
         Some(_) if request.method() == Method::OPTIONS => preflight(),
@@ -62,7 +62,9 @@ async fn pass(service: &Service, request: Request, next: Next) -> Response {
     let (mut parts, body) = request.into_parts();
     match service.admit(parts.uri.path(), &parts.headers).await {
         Ok(caller) => {
-            caller.into_iter().for_each(|caller| _ = parts.extensions.insert(caller));
+            if let Some(caller) = caller {
+                _ = parts.extensions.insert(caller);
+            }
             next.run(Request::from_parts(parts, body)).await
         }
         Err(problem) => {
@@ -105,8 +107,8 @@ impl Service {
 
     /// Whether a page from this origin may update. `*` does not say so.
     fn trusts(&self, origin: &str, host: &str) -> bool {
-        origin.split_once("://").is_some_and(|(_, own)| {
-            own.eq_ignore_ascii_case(host) || self.settings.allow_origin.iter().any(|own| own == origin)
+        origin.split_once("://").is_some_and(|(_, authority)| {
+            authority.eq_ignore_ascii_case(host) || self.settings.allow_origin.iter().any(|allowed| allowed == origin)
         })
     }
 
@@ -120,7 +122,7 @@ impl Service {
             || name.eq_ignore_ascii_case("localhost")
             || name.trim_matches(['[', ']']).parse::<std::net::IpAddr>().is_ok();
         let is_unrestricted = !self.is_loopback && !self.tokens.is_empty() && self.settings.allow_host.is_empty();
-        let is_named = |own: &String| [name, host].iter().any(|given| own.trim().eq_ignore_ascii_case(given));
+        let is_named = |allowed: &String| [name, host].iter().any(|given| allowed.trim().eq_ignore_ascii_case(given));
         is_address || is_unrestricted || self.settings.allow_host.iter().any(is_named)
     }
 

@@ -51,7 +51,7 @@ pub async fn feed(mut call: Call) -> Answer {
         let deadline = Instant::now() + Duration::from_secs(seconds).min(call.service.timeout());
         wait(&mut call, after, deadline).await?;
     }
-    let answer = stream::answer(&call, call.options()?, move |own, sink| commands::feed(own, after, sink)).await;
+    let answer = stream::answer(&call, call.options()?, move |call, sink| commands::feed(call, after, sink)).await;
     answer.map_err(|Problem(status, error)| {
         Problem(if error.code == Code::Precondition { StatusCode::GONE } else { status }, error)
     })
@@ -62,7 +62,7 @@ async fn wait(call: &mut Call, after: u64, deadline: Instant) -> Answer<()> {
     let service = call.service.clone();
     let is_over = || Instant::now() >= deadline || service.latest_change.is_stopping.load(Ordering::Relaxed);
     let mut seen = None;
-    while !call.run(call.options()?, move |own| commands::has_changes_after(own, after)).await? && !is_over() {
+    while !call.run(call.options()?, move |call| commands::has_changes_after(call, after)).await? && !is_over() {
         call.caller.slot = None;
         loop {
             let latest = Some(service.latest_change.get(&service).await?);
@@ -77,20 +77,21 @@ async fn wait(call: &mut Call, after: u64, deadline: Instant) -> Answer<()> {
 }
 
 pub async fn history(call: Call) -> Answer {
-    let (before, most) = (call.number("before")?, call.number("limit")?.unwrap_or(USUALLY_LISTED).min(MOST_LISTED));
+    let before = call.number("before")?;
+    let most = call.number("limit")?.unwrap_or(USUALLY_LISTED).min(MOST_LISTED);
     let changes =
-        call.run(call.options()?, move |own| commands::history(own, before, most)).await.map_err(not_found)?;
+        call.run(call.options()?, move |call| commands::history(call, before, most)).await.map_err(not_found)?;
     Ok(json(&serde_json::json!({ "changes": changes })))
 }
 
 pub async fn details(Path(number): Path<String>, call: Call) -> Answer {
     let number = change_number(&number)?;
-    Ok(json(&call.run(call.options()?, move |own| commands::details(own, number)).await.map_err(not_found)?))
+    Ok(json(&call.run(call.options()?, move |call| commands::details(call, number)).await.map_err(not_found)?))
 }
 
 pub async fn undo(Path(number): Path<String>, call: Call) -> Answer {
     let number = change_number(&number)?;
-    Ok(call.report(&call.run(call.write_options()?, move |own| commands::undo(own, number, Shown::Mapped)).await?))
+    Ok(call.report(&call.run(call.write_options()?, move |call| commands::undo(call, number, Shown::Mapped)).await?))
 }
 
 fn change_number(text: &str) -> Answer<u64> {

@@ -50,7 +50,8 @@ impl<'a> Entry<'a> {
 
 impl Drop for Entry<'_> {
     fn drop(&mut self) {
-        let (took, code) = (self.started.elapsed(), self.error.as_ref().map(|error| error.code));
+        let took = self.started.elapsed();
+        let code = self.error.as_ref().map(|error| error.code);
         self.service.metrics.record(self.route, self.status, code, took);
         if matches!(self.route, "/health" | "/metrics") {
             return;

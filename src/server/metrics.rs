@@ -56,23 +56,21 @@ impl Metrics {
     pub fn record(&self, route: &'static str, status: u16, code: Option<Code>, took: Duration) {
         let mut series = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         *series.requests.entry((route, status)).or_default() += 1;
-        code.into_iter().for_each(|code| *series.errors.entry(code.name()).or_default() += 1);
-        series
-            .durations
-            .iter_mut()
-            .zip(BUCKETS)
-            .for_each(|(count, bound)| *count += u64::from(took.as_secs_f64() <= bound));
+        if let Some(code) = code {
+            *series.errors.entry(code.name()).or_default() += 1;
+        }
+        for (count, bound) in series.durations.iter_mut().zip(BUCKETS) {
+            *count += u64::from(took.as_secs_f64() <= bound);
+        }
         series.seconds += took.as_secs_f64();
     }
 
     pub fn count_rows(&self, report: &Report) {
         let mut series = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         for table in report.rows.iter().filter(|_| report.status == Status::Applied) {
-            series
-                .rows
-                .iter_mut()
-                .zip([table.inserted, table.updated, table.deleted])
-                .for_each(|(sum, count)| *sum += count);
+            for (sum, count) in series.rows.iter_mut().zip([table.inserted, table.updated, table.deleted]) {
+                *sum += count;
+            }
         }
     }
 }

@@ -70,9 +70,9 @@ impl IntoResponse for Problem {
             (status, [(header::CONTENT_TYPE, "application/problem+json")], body.to_string() + "\n").into_response();
         match status {
             StatusCode::UNAUTHORIZED => {
-                ["Bearer realm=\"putback\"", "Basic realm=\"putback\""].into_iter().for_each(|scheme| {
+                for scheme in ["Bearer realm=\"putback\"", "Basic realm=\"putback\""] {
                     _ = response.headers_mut().append(header::WWW_AUTHENTICATE, HeaderValue::from_static(scheme))
-                })
+                }
             }
             StatusCode::SERVICE_UNAVAILABLE => {
                 _ = response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"))

@@ -23,15 +23,16 @@ pub async fn sparql(mut call: Call) -> Answer {
     }
     match (call.one("query")?.map(str::to_owned), call.one("update")?.map(str::to_owned), call.method == Method::POST) {
         (Some(query), None, _) => {
-            let (dataset, formats) = (call.dataset("default-graph-uri", "named-graph-uri")?, call.formats());
-            stream::answer(&call, call.options()?, move |own, sink| {
-                commands::query(own, &query, dataset, formats, sink)
+            let dataset = call.dataset("default-graph-uri", "named-graph-uri")?;
+            let formats = call.formats();
+            stream::answer(&call, call.options()?, move |call, sink| {
+                commands::query(call, &query, dataset, formats, sink)
             })
             .await
         }
         (None, Some(update), true) => {
             let using = call.dataset("using-graph-uri", "using-named-graph-uri")?;
-            Ok(call.report(&call.run(call.write_options()?, move |own| commands::update(own, &update, using)).await?))
+            Ok(call.report(&call.run(call.write_options()?, move |call| commands::update(call, &update, using)).await?))
         }
         // Some clients take the endpoint for the Graph Store too.
         (None, None, false) if names_a_graph(&call) => graph_store::read(call).await,
@@ -48,18 +49,18 @@ fn names_a_graph(call: &Call) -> bool {
 pub async fn rul(mut call: Call) -> Answer {
     let text = posted(&mut call)?;
     let options = Options { language: Language::Rul, ..call.write_options()? };
-    Ok(call.report(&call.run(options, move |own| commands::update(own, &text, None)).await?))
+    Ok(call.report(&call.run(options, move |call| commands::update(call, &text, None)).await?))
 }
 
 pub async fn explain(mut call: Call) -> Answer {
     let text = posted(&mut call)?;
-    let text = call.run(with_language(&call)?, move |own| commands::explain(own, &text)).await?;
+    let text = call.run(with_language(&call)?, move |call| commands::explain(call, &text)).await?;
     Ok(([(header::CONTENT_TYPE, "text/plain; charset=utf-8")], text).into_response())
 }
 
 pub async fn review(mut call: Call) -> Answer {
     let text = posted(&mut call)?;
-    let warnings = call.run(with_language(&call)?, move |own| commands::review(own, &text)).await?;
+    let warnings = call.run(with_language(&call)?, move |call| commands::review(call, &text)).await?;
     Ok(request::json(&serde_json::json!({ "warnings": warnings })))
 }
 
@@ -92,12 +93,10 @@ async fn description(call: &Call) -> Answer {
             sd:inputFormat f:Turtle, f:N-Triples, f:RDF_XML, f:JSON-LD ; sd:defaultDataset [ a sd:Dataset ; sd:defaultGraph [ a sd:Graph ] ] .",
         call.uri.path()
     );
-    let (quads, format) = (
-        Reader::new(
-            std::io::Cursor::new(text),
-            Origin { name: "the service description", format: None, base: None, code: Code::Internal },
-        )?,
-        call.formats().graph,
-    );
+    let quads = Reader::new(
+        std::io::Cursor::new(text),
+        Origin { name: "the service description", format: None, base: None, code: Code::Internal },
+    )?;
+    let format = call.formats().graph;
     stream::answer(call, call.options()?, move |_, sink| write_graph(format, quads, sink)).await
 }

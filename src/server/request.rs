@@ -70,14 +70,14 @@ pub fn decode(form: &[u8]) -> Answer<Vec<(String, String)>> {
     };
     form.split(|byte| *byte == b'&')
         .filter(|pair| !pair.is_empty())
-        .map(|own| pair(own).ok_or_else(|| Problem::bad_request("a parameter is not UTF-8")))
+        .map(|field| pair(field).ok_or_else(|| Problem::bad_request("a parameter is not UTF-8")))
         .collect()
 }
 
 /// Clients add parameters of their own, which are ignored. So `dry_run` and `dryRun` must count, or they would write.
 fn option_named(name: &str) -> Option<&'static str> {
     let name = letters(name);
-    Options::NAMES.into_iter().find(|own| letters(own) == name)
+    Options::NAMES.into_iter().find(|known| letters(known) == name)
 }
 
 fn letters(name: &str) -> String {
@@ -90,10 +90,10 @@ fn meant_by(name: &str) -> Option<&'static str> {
         return None;
     }
     let name = letters(name);
-    let is_meant = |own: &&str| {
-        let own = letters(own);
+    let is_meant = |known: &&str| {
+        let ours = letters(known);
         // Among short words, a client's own would be one slip away.
-        own.len() > 4 && text::is_near(&name, &own) || name.len() >= 3 && own.len() > 4 && own.starts_with(&name)
+        ours.len() > 4 && text::is_near(&name, &ours) || name.len() >= 3 && ours.len() > 4 && ours.starts_with(&name)
     };
     let by_sense = ["preview", "simulate", "rollback"].contains(&&*name).then_some("dry-run");
     by_sense.or_else(|| Options::NAMES.into_iter().chain(DATASET_PARAMETERS).find(is_meant))
@@ -101,7 +101,7 @@ fn meant_by(name: &str) -> Option<&'static str> {
 
 impl Call {
     pub fn all(&self, name: &str) -> Vec<&str> {
-        self.parameters.iter().filter(|(own, _)| own == name).map(|(_, value)| value.as_str()).collect()
+        self.parameters.iter().filter(|(key, _)| key == name).map(|(_, value)| value.as_str()).collect()
     }
 
     pub fn one(&self, name: &str) -> Answer<Option<&str>> {
@@ -114,7 +114,7 @@ impl Call {
     /// The media type without its parameters, in lower case.
     pub fn media_type(&self) -> String {
         header(&self.headers, header::CONTENT_TYPE)
-            .and_then(|own| own.split(';').next())
+            .and_then(|text| text.split(';').next())
             .unwrap_or_default()
             .trim()
             .to_ascii_lowercase()
@@ -125,11 +125,11 @@ impl Call {
             .unwrap_or_default()
             .to_ascii_lowercase()
             .split_once("charset=")
-            .map(|(_, own)| own.trim_matches(['"', ' ', ';']).to_owned());
+            .map(|(_, text)| text.trim_matches(['"', ' ', ';']).to_owned());
         match String::from_utf8(self.body.to_vec()) {
             Ok(text)
-                if charset.is_none_or(|own| {
-                    own.starts_with("utf-8") || own.starts_with("utf8") || own.starts_with("us-ascii")
+                if charset.is_none_or(|declared| {
+                    declared.starts_with("utf-8") || declared.starts_with("utf8") || declared.starts_with("us-ascii")
                 }) =>
             {
                 Ok(text)
@@ -147,35 +147,37 @@ impl Call {
 
     /// A request may tighten the operator's limits, and never loosen them.
     pub fn options(&self) -> Answer<Options> {
-        let own = Options {
+        let configured = Options {
             timeout: Some(self.service.timeout()),
             role: self.caller.role.clone(),
             actor: self.caller.name.clone(),
             ..self.service.putback.options()
         };
-        let mut options = own.clone();
+        let mut options = configured.clone();
         self.parameters
             .iter()
             .filter_map(|(name, value)| Some((option_named(name)?, value)))
             .try_for_each(|(name, value)| options.set(name, value))?;
-        if own.overlay == Overlay::Only && options.overlay != Overlay::Only || own.dry_run && !options.dry_run {
+        if configured.overlay == Overlay::Only && options.overlay != Overlay::Only
+            || configured.dry_run && !options.dry_run
+        {
             return Err(Error::new(
                 Code::Forbidden,
                 "the service was started so that it leaves the mapped tables alone",
             )
             .into());
         }
-        if options.journal != own.journal {
+        if options.journal != configured.journal {
             return Err(Error::new(Code::Forbidden, "only the operator can turn the journal on or off").into());
         }
         if let Some(Err(error)) = options.base.as_deref().map(NamedNode::new) {
             return Err(Problem::bad_request(format!("base is no IRI: {error}")));
         }
         Ok(Options {
-            max_changes: options.max_changes.into_iter().chain(own.max_changes).min(),
-            timeout: options.timeout.min(own.timeout),
-            max_memory: Some(options.most_megabytes().min(own.most_megabytes())),
-            verify: if own.verify == Verify::Full { Verify::Full } else { options.verify },
+            max_changes: options.max_changes.into_iter().chain(configured.max_changes).min(),
+            timeout: options.timeout.min(configured.timeout),
+            max_memory: Some(options.most_megabytes().min(configured.most_megabytes())),
+            verify: if configured.verify == Verify::Full { Verify::Full } else { options.verify },
             base: options.base.or_else(|| {
                 Some(format!("{}{}", self.origin(), self.uri.path())).filter(|base| NamedNode::new(base).is_ok())
             }),
@@ -202,7 +204,7 @@ impl Call {
     fn idempotency(&self) -> Option<Idempotency> {
         let hash = |parts: &[&[u8]]| BASE64_STANDARD.encode(Sha256::digest(parts.join(&0)));
         let key = self.headers.get("idempotency-key").filter(|key| !key.is_empty())?;
-        let target = self.uri.path_and_query().map_or("", |own| own.as_str());
+        let target = self.uri.path_and_query().map_or("", |path| path.as_str());
         Some(Idempotency {
             key: hash(&[self.caller.name.as_deref().unwrap_or_default().as_bytes(), key.as_bytes()]),
             fingerprint: hash(&[self.method.as_str().as_bytes(), target.as_bytes(), &self.body]),
@@ -224,7 +226,8 @@ impl Call {
                 })
                 .collect::<Answer<Vec<_>>>()
         };
-        let (default, named) = (graphs(default)?, graphs(named)?);
+        let default = graphs(default)?;
+        let named = graphs(named)?;
         // rdflib names the default graph in every query, and does not mean to hide the named ones.
         let is_unchanged = named.is_empty() && default.iter().all(|name| *name == crate::program::graph::DEFAULT_GRAPH);
         Ok((!is_unchanged).then_some(QueryDataset { default, named: Some(named) }))
@@ -240,7 +243,8 @@ impl Call {
         T: Send + 'static,
         W: FnOnce(&crate::engine::Call<'_>) -> Result<T, Error> + Send + 'static,
     {
-        let (putback, slot) = (self.service.putback.clone(), self.caller.slot.clone());
+        let putback = self.service.putback.clone();
+        let slot = self.caller.slot.clone();
         async move {
             putback
                 .call(&options, move |call| {

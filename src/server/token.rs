@@ -73,7 +73,7 @@ impl Token {
     /// The time taken depends on what is given alone.
     fn matches(&self, given: &[u8]) -> Choice {
         let pairs = given.iter().zip(self.secret.as_bytes().iter().cycle());
-        pairs.fold(given.len().ct_eq(&self.secret.len()), |same, (given, own)| same & given.ct_eq(own))
+        pairs.fold(given.len().ct_eq(&self.secret.len()), |same, (given, secret)| same & given.ct_eq(secret))
     }
 
     /// `None` where the service has no tokens.

@@ -92,7 +92,7 @@ fn parts<'a>(content_type: &str, body: &'a str) -> Option<Vec<(String, &'a str)>
             Some(line.to_ascii_lowercase().strip_prefix("content-type:")?.split(';').next()?.trim().to_owned())
         });
         // Plain text is what a form calls a file that it does not know.
-        let media_type = media_type.filter(|own| own != "text/plain").unwrap_or_default();
+        let media_type = media_type.filter(|named| named != "text/plain").unwrap_or_default();
         Some((media_type, content.strip_suffix('\r').unwrap_or(content)))
     };
     files.split(&format!("\n--{boundary}")).map(part).collect()
@@ -100,7 +100,8 @@ fn parts<'a>(content_type: &str, body: &'a str) -> Option<Vec<(String, &'a str)>
 
 /// How much text the references to XML entities stand for. Ten that each repeat the last ten times would fill the memory.
 fn entity_bytes(text: &str) -> usize {
-    let (mut sizes, mut total) = (HashMap::new(), 0usize);
+    let mut sizes = HashMap::new();
+    let mut total = 0usize;
     let referred = |sizes: &HashMap<&str, usize>, text: &str| {
         let names = text.split('&').skip(1).filter_map(|rest| Some(rest.split_once(';')?.0));
         names.filter_map(|name| sizes.get(name).copied()).fold(0, usize::saturating_add)
@@ -121,7 +122,10 @@ fn entity_bytes(text: &str) -> usize {
 }
 
 fn json_depth(text: &str) -> usize {
-    let (mut bytes, mut is_quoted, mut depth, mut deepest) = (text.bytes(), false, 0usize, 0);
+    let mut bytes = text.bytes();
+    let mut is_quoted = false;
+    let mut depth = 0usize;
+    let mut deepest = 0;
     while let Some(byte) = bytes.next() {
         match byte {
             b'"' => is_quoted = !is_quoted,

@@ -127,13 +127,14 @@ impl Column {
     /// Whether the column would hold `value`, computed over `rows`, without rounding or cutting it.
     /// A computed number that is too large is left to the database, which refuses it.
     pub fn accepts(&self, value: &Expr, rows: &Rows) -> Expr {
-        let (verdict, value) = (value.test_known(|known| self.accepts_known(known)), value.clone());
+        let verdict = value.test_known(|known| self.accepts_known(known));
+        let value = value.clone();
         match &self.limit {
             Limit::Test(sql) => verdict.unwrap_or(Expr::TRUE).and(Expr::Call(Op::Pattern(sql.clone()), [value].into())),
             _ if verdict.is_some() => verdict.unwrap_or(Expr::FALSE),
             Limit::NoNumerals => f::SURVIVES_AFFINITY.of([value]),
             Limit::None | Limit::Bits(_) => Expr::TRUE,
-            Limit::Digits { scale, .. } if scale_of(&value, rows).is_some_and(|own| own <= *scale) => Expr::TRUE,
+            Limit::Digits { scale, .. } if scale_of(&value, rows).is_some_and(|digits| digits <= *scale) => Expr::TRUE,
             Limit::Digits { scale, .. } => f::HAS_SCALE.of([value, Expr::Int(*scale)]),
             Limit::BinaryDigits => f::SURVIVES_BINARY.of([value]),
             Limit::Length(length) => f::AT_MOST.of([f::LENGTH.of([value]), Expr::Int((*length).into())]),
@@ -151,7 +152,7 @@ impl Column {
             Limit::None | Limit::Test(_) => true,
             Limit::NoNumerals => {
                 let is_plain = decimal::canonical(value)
-                    .is_some_and(|own| own == value && !own.trim_start_matches('-').starts_with("0.0000"));
+                    .is_some_and(|printed| printed == value && !printed.trim_start_matches('-').starts_with("0.0000"));
                 let is_numeral = value.trim().parse::<f64>().is_ok() && value.contains(char::is_numeric);
                 !is_numeral || is_plain && decimal::survives_binary(value)
             }
@@ -191,7 +192,8 @@ impl Expr {
 fn unprinted(value: &Expr) -> Option<Expr> {
     let [when, printed, Expr::Null(_)] = value.arguments(&Op::Case)? else { return None };
     let document = printed.arguments(&Op::Function(&f::AS_TEXT))?.first()?;
-    let is_edited = [&f::SET_FIELD, &f::WITH_FIELD].iter().any(|own| document.arguments(&Op::Function(own)).is_some());
+    let is_edited =
+        [&f::SET_FIELD, &f::WITH_FIELD].iter().any(|function| document.arguments(&Op::Function(function)).is_some());
     is_edited.then(|| Expr::case([(when.clone(), document.clone())], Expr::Verbatim("NULL".into())))
 }
 
@@ -204,7 +206,8 @@ fn scale_of(value: &Expr, rows: &Rows) -> Option<i64> {
             column => (column.ty == Type::Integer).then_some(0),
         },
         Expr::Call(Op::Function(function), arguments) => {
-            let (a, b) = (scale_of(arguments.first()?, rows)?, scale_of(arguments.get(1)?, rows)?);
+            let a = scale_of(arguments.first()?, rows)?;
+            let b = scale_of(arguments.get(1)?, rows)?;
             match *function {
                 sum if *sum == f::ADD || *sum == f::SUBTRACT => Some(a.max(b)),
                 product => (*product == f::MULTIPLY).then_some(a + b),

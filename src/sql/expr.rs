@@ -158,8 +158,8 @@ impl Expr {
         if rest.is_empty() || shared.is_empty() {
             return Self::among_constants(&branches).unwrap_or_else(|| Self::variadic(Op::Or, branches, Self::FALSE));
         }
-        let own = |branch: &Self| Self::all(branch.conjuncts().iter().filter(|c| !shared.contains(c)).cloned());
-        let others = Self::any(branches.iter().map(own));
+        let unshared = |branch: &Self| Self::all(branch.conjuncts().iter().filter(|c| !shared.contains(c)).cloned());
+        let others = Self::any(branches.iter().map(unshared));
         Self::all(shared).and(others)
     }
 

@@ -26,9 +26,11 @@ impl Witness<'_> {
         expr.replaced(&|inner| match (inner, self) {
             (Expr::Column(alias, _), _) if *alias != scan => None,
             (Expr::Column(_, name), Self::Scan(other)) => Some(other.column(name)),
-            (Expr::Column(_, name), Self::Parent(child, key)) => {
-                key.parent_columns.iter().position(|own| own == name).map(|at| child.column(&key.columns[at]))
-            }
+            (Expr::Column(_, name), Self::Parent(child, key)) => key
+                .parent_columns
+                .iter()
+                .position(|referenced| referenced == name)
+                .map(|at| child.column(&key.columns[at])),
             _ => None,
         })
     }

@@ -46,8 +46,8 @@ impl Equalities {
     pub fn same_row(&self, a: &Item, b: &Item) -> bool {
         let (Some(table), true) = (a.table(), a.source == b.source) else { return false };
         let agree = |name: &Name| {
-            let own = self.of_column(a.alias, name).filter(|expr| expr.as_column() == Some((a.alias, name)));
-            own.into_iter().any(|expr| {
+            let values = self.of_column(a.alias, name).filter(|expr| expr.as_column() == Some((a.alias, name)));
+            values.into_iter().any(|expr| {
                 let twin = expr.replaced(&|inner| (inner.alias() == Some(a.alias)).then(|| b.alias.column(name)));
                 self.hold_between(expr, &twin)
             })
@@ -111,14 +111,15 @@ impl Fixed {
                 table.unique_keys().iter().any(|key| has_all(&key.columns)) || (!row_id.is_empty() && has_all(&row_id))
             }
             Source::List(length) => {
-                let own = self.given.iter().filter_map(|expr| match expr {
+                let lists = self.given.iter().filter_map(|expr| match expr {
                     Expr::Listed(alias, list) if *alias == item.alias => Some(&list.values),
                     _ => None,
                 });
-                let own = own.collect_vec();
+                let columns_listed = lists.collect_vec();
                 // Rows whose hashes collide count as equal, which only costs a grouping.
                 let state = foldhash::quality::RandomState::default();
-                let hash = |row: usize| own.iter().fold(0, |hash, values| state.hash_one((hash, &values[row])));
+                let hash =
+                    |row: usize| columns_listed.iter().fold(0, |hash, values| state.hash_one((hash, &values[row])));
                 (0..*length).map(hash).collect::<foldhash::HashSet<u64>>().len() == *length
             }
             _ => item.key.as_deref().is_some_and(has_all),

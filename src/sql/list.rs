@@ -161,16 +161,16 @@ impl Rows {
             .iter()
             .filter(|item| item.optional_on.is_none() && matches!(item.source, Source::List(..=MOST_INLINED)))
         {
-            let (own, rest): (Vec<_>, Vec<_>) =
+            let (about_it, rest): (Vec<_>, Vec<_>) =
                 self.filter.conjuncts().iter().cloned().partition(|test| test.reads(item.alias));
             let mut is_read = self.has_left_join();
             carried.each_expr(&mut |expr| is_read |= expr.reads(item.alias));
-            let sides = own.iter().exactly_one().ok().and_then(Expr::as_test_against_list).filter(|_| !is_read);
+            let sides = about_it.iter().exactly_one().ok().and_then(Expr::as_test_against_list).filter(|_| !is_read);
             if let Some((other, list)) = sides
                 && !other.reads(item.alias)
             {
                 self.filter = Expr::all(rest).and(other.clone().among(list.constants()));
-                self.from.retain(|own| own.alias != item.alias);
+                self.from.retain(|kept| kept.alias != item.alias);
             }
         }
     }
@@ -187,7 +187,7 @@ impl Rows {
         {
             let length = kept.holds().filter(|holds| *holds).count();
             (&mut *self, &mut *carried).replace(&|expr| match expr {
-                Expr::Listed(own, list) if *own == alias => Some(Expr::listed(
+                Expr::Listed(listed_by, list) if *listed_by == alias => Some(Expr::listed(
                     alias,
                     list.ty,
                     list.values.iter().zip(kept.holds()).filter(|(_, holds)| *holds).map(|(value, _)| value.clone()),
@@ -195,7 +195,9 @@ impl Rows {
                 _ => None,
             });
             self.from.retain(|item| item.alias != alias || length > 1);
-            self.from.iter_mut().filter(|item| item.alias == alias).for_each(|item| item.source = Source::List(length));
+            for item in self.from.iter_mut().filter(|item| item.alias == alias) {
+                item.source = Source::List(length);
+            }
         }
     }
 }
@@ -212,7 +214,7 @@ impl Rows {
                 .enumerate()
                 .map(|(at, list)| (item.at(at), Expr::listed(alias, list.ty, list.values.iter().cloned())))
                 .collect();
-            let at = self.from.iter().position(|own| own.alias == item.alias).unwrap_or(0);
+            let at = self.from.iter().position(|candidate| candidate.alias == item.alias).unwrap_or(0);
             self.from.splice(at..=at, list.from);
             self.require(list.filter);
             (&mut *self, &mut *carried).replace(&|expr| expr.alias().and_then(|_| values.get(expr).cloned()));

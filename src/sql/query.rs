@@ -64,7 +64,7 @@ impl Source {
         let picks = |select: &Select| {
             select.limit.is_some()
                 || select.offset > 0
-                || select.columns.iter().any(|own| own.contains(depends_on_order))
+                || select.columns.iter().any(|expr| expr.contains(depends_on_order))
         };
         match self {
             Self::Table(table) => table.is_unsteady,
@@ -187,14 +187,14 @@ impl Rows {
         for item in &self.from {
             visit(item);
             if let Source::Query(query) = &item.source {
-                query.branches.iter().for_each(|branch| branch.rows.each_item(visit));
+                for branch in query.branches.iter() {
+                    branch.rows.each_item(visit);
+                }
             }
         }
-        self.from
-            .iter()
-            .filter_map(|item| item.optional_on.as_ref())
-            .chain([&self.filter])
-            .for_each(|condition| condition.each_item(visit));
+        for condition in self.from.iter().filter_map(|item| item.optional_on.as_ref()).chain([&self.filter]) {
+            condition.each_item(visit);
+        }
     }
 
     pub fn reads_tables(&self) -> bool {
@@ -245,7 +245,7 @@ impl Rows {
 impl Rewrite for Rows {
     fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
         for item in &mut self.from {
-            item.optional_on.iter_mut().for_each(&mut *change);
+            if let Some(on) = &mut item.optional_on { change(on); }
             // A subquery in FROM can read the rows around an enclosing EXISTS.
             if let Source::Query(query) = &mut item.source
                 && query.is_correlated
@@ -284,10 +284,7 @@ impl Select {
     }
 
     pub fn exists(self) -> Expr {
-        match self.rows.from.is_empty() || self.rows.is_empty() {
-            true => self.rows.filter,
-            false => Expr::Exists(self.into()),
-        }
+        if self.rows.from.is_empty() || self.rows.is_empty() { self.rows.filter } else { Expr::Exists(self.into()) }
     }
 
     pub fn scalar(self) -> Expr {
@@ -301,33 +298,42 @@ impl Select {
     /// Visits every expression, and those of subqueries that can read the rows around them.
     pub fn walk(&self, visit: &mut dyn FnMut(&Expr)) {
         for item in &self.rows.from {
-            item.optional_on.iter().for_each(|on| on.walk(visit));
+            if let Some(on) = &item.optional_on {
+                on.walk(visit);
+            }
             if let Source::Query(query) = &item.source
                 && query.is_correlated
             {
-                query.branches.iter().for_each(|branch| branch.walk(visit));
+                for branch in query.branches.iter() {
+                    branch.walk(visit);
+                }
             }
         }
         let keys = self.group_by.iter().flatten().chain(self.order_by.iter().map(|(key, _)| key));
-        self.columns.iter().chain([&self.rows.filter]).chain(keys).for_each(|expr| expr.walk(visit));
+        for expr in self.columns.iter().chain([&self.rows.filter]).chain(keys) {
+            expr.walk(visit);
+        }
     }
 
     /// Whether it reads a relation that it does not itself bring.
     pub fn is_correlated(&self) -> bool {
-        let (mut read, mut own) = (Vec::new(), Vec::new());
-        self.collect_aliases(&mut own);
+        let mut read = Vec::new();
+        let mut local = Vec::new();
+        self.collect_aliases(&mut local);
         self.walk(&mut |expr| match expr {
-            Expr::Exists(inner) | Expr::Scalar(inner) => inner.collect_aliases(&mut own),
+            Expr::Exists(inner) | Expr::Scalar(inner) => inner.collect_aliases(&mut local),
             _ => read.extend(expr.alias()),
         });
-        read.iter().any(|alias| !own.contains(alias))
+        read.iter().any(|alias| !local.contains(alias))
     }
 
     fn collect_aliases(&self, aliases: &mut Vec<Alias>) {
         for item in &self.rows.from {
             aliases.push(item.alias);
             if let Source::Query(query) = &item.source {
-                query.branches.iter().for_each(|branch| branch.collect_aliases(aliases));
+                for branch in query.branches.iter() {
+                    branch.collect_aliases(aliases);
+                }
             }
         }
     }
@@ -444,7 +450,11 @@ impl Verb {
 
 impl std::fmt::Display for Verb {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(["insert", "update", "delete"][*self as usize])
+        f.write_str(match self {
+            Self::Insert => "insert",
+            Self::Update => "update",
+            Self::Delete => "delete",
+        })
     }
 }
 

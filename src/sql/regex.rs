@@ -75,11 +75,10 @@ fn spell_class(class: &Class) -> Option<String> {
         Class::Unicode(class) => class.clone(),
         Class::Bytes(class) => class.to_unicode_class()?,
     };
-    let range = |first: char, last: char| match first == last {
-        true => letter(first),
-        false => format!("{}-{}", letter(first), letter(last)),
+    let range = |first: char, last: char| {
+        if first == last { letter(first) } else { format!("{}-{}", letter(first), letter(last)) }
     };
-    let ranges: String = class.iter().map(|own| range(own.start(), own.end())).collect();
+    let ranges: String = class.iter().map(|span| range(span.start(), span.end())).collect();
     (!ranges.is_empty()).then(|| format!("[{ranges}]"))
 }
 
@@ -107,7 +106,9 @@ fn matches_one_way(tree: &Hir) -> bool {
     let parts = if let HirKind::Concat(parts) = tree.kind() { parts } else { std::slice::from_ref(tree) };
     let mut steps = parts.iter().filter(|part| !matches!(part.kind(), HirKind::Look(_))).rev().enumerate();
     let is_plain = steps.all(|(from_end, part)| match part.kind() {
-        HirKind::Repetition(own) => is_step(&own.sub) && (own.max == Some(own.min) || own.greedy && from_end == 0),
+        HirKind::Repetition(repetition) => {
+            is_step(&repetition.sub) && (repetition.max == Some(repetition.min) || repetition.greedy && from_end == 0)
+        }
         _ => is_step(part),
     });
     is_plain && tree.properties().minimum_len() > Some(0)

@@ -67,7 +67,9 @@ impl Rendered {
     /// The same statement for people, with each of its main clauses on a line.
     pub fn in_lines(&self) -> Self {
         const CLAUSES: [&str; 6] = [" SET ", " SELECT ", " FROM ", " USING ", " WHERE ", " UNION "];
-        let (mut sql, mut depth, mut quote) = (String::new(), 0, None);
+        let mut sql = String::new();
+        let mut depth = 0;
+        let mut quote = None;
         for (at, letter) in self.sql.char_indices() {
             match (quote, letter) {
                 (None, '"' | '\'') => quote = Some(letter),

@@ -45,7 +45,11 @@ impl Expr {
     pub fn walk(&self, visit: &mut dyn FnMut(&Self)) {
         visit(self);
         match self {
-            Self::Call(_, arguments) => arguments.iter().for_each(|argument| argument.walk(visit)),
+            Self::Call(_, arguments) => {
+                for argument in arguments.iter() {
+                    argument.walk(visit);
+                }
+            }
             Self::Exists(select) | Self::Scalar(select) => select.walk(visit),
             _ => {}
         }
@@ -54,7 +58,11 @@ impl Expr {
     /// Calls `visit` on every relation that a subquery reads.
     pub fn each_item(&self, visit: &mut dyn FnMut(&Item)) {
         match self {
-            Self::Call(_, arguments) => arguments.iter().for_each(|argument| argument.each_item(visit)),
+            Self::Call(_, arguments) => {
+                for argument in arguments.iter() {
+                    argument.each_item(visit);
+                }
+            }
             Self::Exists(select) | Self::Scalar(select) => select.rows.each_item(visit),
             _ => {}
         }
@@ -179,25 +187,33 @@ impl<T: Rewrite + ?Sized> Rewrite for &mut T {
 
 impl<T: Rewrite> Rewrite for Vec<T> {
     fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
-        self.iter_mut().for_each(|each| each.each_expr(change));
+        for each in self.iter_mut() {
+            each.each_expr(change);
+        }
     }
 }
 
 impl<T: Rewrite> Rewrite for Option<T> {
     fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
-        self.iter_mut().for_each(|each| each.each_expr(change));
+        if let Some(value) = self {
+            value.each_expr(change);
+        }
     }
 }
 
 impl<T: Rewrite, const N: usize> Rewrite for [T; N] {
     fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
-        self.iter_mut().for_each(|each| each.each_expr(change));
+        for each in self.iter_mut() {
+            each.each_expr(change);
+        }
     }
 }
 
 impl<K, T: Rewrite> Rewrite for indexmap::IndexMap<K, T> {
     fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
-        self.values_mut().for_each(|each| each.each_expr(change));
+        for each in self.values_mut() {
+            each.each_expr(change);
+        }
     }
 }
 

@@ -74,20 +74,21 @@ impl Rows {
         let equalities = Equalities::of([&self.filter]);
         let inner = self.from.iter().filter(|item| item.optional_on.is_none());
         inner.clone().cartesian_product(inner).find_map(|(parent, child)| {
-            let (table, own) = (parent.table()?, child.table()?);
+            let table = parent.table()?;
+            let child_table = child.table()?;
             let is_joined = |(column, referenced): (&Name, &Name)| {
-                let types = own.column(column).zip(table.column(referenced));
+                let types = child_table.column(column).zip(table.column(referenced));
                 types.is_some_and(|(a, b)| a.ty == b.ty)
                     && equalities.hold_between(&child.alias.column(column), &parent.alias.column(referenced))
             };
-            let key = own.guaranteed_foreign_keys().find(|key| {
+            let key = child_table.guaranteed_foreign_keys().find(|key| {
                 let reads_only_key =
                     read.iter().all(|(alias, name)| *alias != parent.alias || key.parent_columns.contains(name));
                 key.parent == table.name && reads_only_key && key.columns.iter().zip(&key.parent_columns).all(is_joined)
             })?;
             // The child's columns take over in the conditions of left joins, so it must come before them.
             let is_safe = parent.alias != child.alias && !table.hides_rows && !self.has_left_join();
-            (is_safe && !stays(parent.alias, own, key)).then(|| (parent.alias, child.alias, key.clone()))
+            (is_safe && !stays(parent.alias, child_table, key)).then(|| (parent.alias, child.alias, key.clone()))
         })
     }
 }
@@ -129,7 +130,7 @@ impl<'a> Facts<'a> {
 
     /// Whether a join with a list already keeps a value among some constants.
     fn is_among(&self, value: &Expr, options: &[Expr]) -> bool {
-        let mut lists = self.conjuncts.iter().filter_map(Expr::as_test_against_list).filter(|(own, _)| *own == value);
+        let mut lists = self.conjuncts.iter().filter_map(Expr::as_test_against_list).filter(|(expr, _)| *expr == value);
         lists.any(|(_, list)| {
             let options: HashSet<_> = options.iter().collect();
             list.constants().all(|constant| options.contains(&constant))
@@ -157,15 +158,15 @@ impl<'a> Facts<'a> {
         loop {
             let scans = inner.from.iter().filter(|item| item.optional_on.is_none() && item.table().is_some());
             let twins =
-                scans.cartesian_product(self.from).filter(|(own, outer)| own.source == outer.source).collect_vec();
+                scans.cartesian_product(self.from).filter(|(item, outer)| item.source == outer.source).collect_vec();
             if twins.is_empty() {
                 return;
             }
             let equalities = Equalities::of(self.conjuncts.iter().chain([&inner.filter]));
-            let Some((own, outer)) = twins.into_iter().find(|(own, outer)| equalities.same_row(own, outer)) else {
+            let Some((twin, outer)) = twins.into_iter().find(|(item, outer)| equalities.same_row(item, outer)) else {
                 return;
             };
-            let pair = (own.alias, outer.alias);
+            let pair = (twin.alias, outer.alias);
             inner.from.retain(|item| item.alias != pair.0);
             (&mut *inner, &mut *carried).rename(&[pair]);
         }

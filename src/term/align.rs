@@ -153,7 +153,8 @@ impl Template {
     }
 
     fn equals_by_segments(&self, other: &Self) -> Option<Expr> {
-        let (these, those) = (self.segments()?, other.segments()?);
+        let these = self.segments()?;
+        let those = other.segments()?;
         if these.separators != those.separators {
             return Some(Expr::FALSE);
         }
@@ -169,7 +170,7 @@ impl SqlTerm {
         if let Some(by_value) = self.align_by_value(source, mode) {
             return by_value;
         }
-        let is_out_of_place = |own: &Self, other: &Self| own.tag.is_resource_tag() && other.is_literal().is_true();
+        let is_out_of_place = |term: &Self, other: &Self| term.tag.is_resource_tag() && other.is_literal().is_true();
         if is_out_of_place(self, source) || is_out_of_place(source, self) {
             return Alignment::decided(Expr::FALSE);
         }
@@ -188,7 +189,8 @@ impl SqlTerm {
 
     /// For a literal that shows a typed column, where `1.50` is `1.5`.
     fn align_by_value(&self, source: &Self, mode: Match) -> Option<Alignment> {
-        let (tag, slot) = (self.tag.as_fixed()?, self.lexical.as_slot()?);
+        let tag = self.tag.as_fixed()?;
+        let slot = self.lexical.as_slot()?;
         let pads =
             mode == Match::AsStored && matches!(slot.ty, Type::Char(_)) && (tag == STRING || tag.starts_with('@'));
         if !pads && !datatype::shows_values_of(tag, slot.ty) {

@@ -52,8 +52,9 @@ impl Binding {
         let terms = terms.into_iter().map(|term| term.map(split)).collect_vec();
         let tags = terms.iter().flatten().map(|(tag, _)| tag).dedup().unique().collect_vec();
         let lexicals = |tag: Option<&str>| {
-            let own = terms.iter().map(|term| term.as_ref().filter(|(own, _)| tag.is_none_or(|tag| tag == own)));
-            Expr::listed(alias, Type::Text, own.map(|term| term.map(|(_, lexical)| Arc::from(&**lexical))))
+            let matching =
+                terms.iter().map(|term| term.as_ref().filter(|(term_tag, _)| tag.is_none_or(|tag| tag == term_tag)));
+            Expr::listed(alias, Type::Text, matching.map(|term| term.map(|(_, lexical)| Arc::from(&**lexical))))
         };
         let case = |tag: Template, lexical: Expr| {
             (lexical.clone().not_null(), SqlTerm { tag, lexical: Template::of(lexical, Type::Text) })
@@ -135,14 +136,10 @@ impl Binding {
     /// Only the cases that `keep` passes, and only where its condition holds.
     pub fn restricted(&self, keep: impl Fn(&SqlTerm) -> Expr) -> Self {
         let tests = self.cases.iter().map(|case| keep(&case.term)).collect_vec();
-        match tests.iter().all(Expr::is_true) {
-            true => self.clone(),
-            false => self
-                .cases
-                .iter()
-                .zip(tests)
-                .map(|(case, test)| (case.when.clone().and(test), case.term.clone()))
-                .collect(),
+        if tests.iter().all(Expr::is_true) {
+            self.clone()
+        } else {
+            self.cases.iter().zip(tests).map(|(case, test)| (case.when.clone().and(test), case.term.clone())).collect()
         }
     }
 
@@ -176,7 +173,7 @@ impl Binding {
             let names = list.values.iter().flatten().unique().take(MOST_SPELT_OUT + 1).collect_vec();
             let case = |name: &&Arc<str>| {
                 let term = SqlTerm { tag: term.tag.clone(), lexical: Template::fixed(name) };
-                Some(Case { when: when.clone().and(column.test_known(|own| own == &***name)?), term })
+                Some(Case { when: when.clone().and(column.test_known(|text| text == &***name)?), term })
             };
             let is_worth_it = names.len() <= MOST_SPELT_OUT && names.iter().all(|name| is_name(name));
             is_worth_it.then(|| names.iter().map(case).collect::<Option<Vec<_>>>())?

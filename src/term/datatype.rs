@@ -91,8 +91,9 @@ pub fn value_of(datatype: &str, lexical: &str, ty: Type) -> Option<String> {
 /// A literal as a column of `datatype` would show it. A term that such a column would not take stays as it is.
 pub fn as_stored(term: Term, datatype: NamedNodeRef<'_>) -> Term {
     let Term::Literal(literal) = &term else { return term };
-    let (own, wanted) = (literal.datatype().as_str(), datatype.as_str());
-    let ty = value_type(wanted).filter(|_| own == wanted || is_numeric(own) && is_numeric(wanted));
-    let value = ty.and_then(|ty| value_of(own, literal.value(), ty)).filter(|value| is_valid(wanted, value));
+    let datatype_iri = literal.datatype().as_str();
+    let wanted = datatype.as_str();
+    let ty = value_type(wanted).filter(|_| datatype_iri == wanted || is_numeric(datatype_iri) && is_numeric(wanted));
+    let value = ty.and_then(|ty| value_of(datatype_iri, literal.value(), ty)).filter(|value| is_valid(wanted, value));
     value.map_or(term.clone(), |value| Literal::new_typed_literal(value, datatype).into())
 }

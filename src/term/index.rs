@@ -34,13 +34,16 @@ impl TermIndex {
         let start = start(term);
         let shorter = self.lengths.range(..start.len()).filter_map(|length| self.by_start.get(start.get(..*length)?));
         let longer = self.by_start.range::<str, _>((Bound::Included(&*start), Bound::Unbounded));
-        let longer = longer.take_while(|(own, _)| own.starts_with(&start)).map(|(_, numbers)| numbers);
+        let longer = longer.take_while(|(other_start, _)| other_start.starts_with(&start)).map(|(_, numbers)| numbers);
         shorter.chain(longer).flatten().copied().sorted_unstable().dedup().collect()
     }
 
     /// About how many pairs of its own terms it fails to tell apart.
     pub fn crowding(&self) -> usize {
         let all: usize = self.by_start.values().map(Vec::len).sum();
-        self.by_start.iter().map(|(start, own)| own.len() * if start.len() > 1 { own.len() } else { all }).sum()
+        self.by_start
+            .iter()
+            .map(|(start, numbers)| numbers.len() * if start.len() > 1 { numbers.len() } else { all })
+            .sum()
     }
 }

@@ -27,14 +27,18 @@ impl Template {
 
     /// `None` if some value goes into the text as it is, and could hold any letter.
     pub(super) fn segments(&self) -> Option<Segments> {
-        let (mut segments, mut separators, mut current) = (Vec::new(), Vec::new(), Vec::new());
+        let mut segments = Vec::new();
+        let mut separators = Vec::new();
+        let mut current = Vec::new();
         for part in &self.0 {
             match part {
                 Part::Slot(slot) if slot.clone().encoded() != *slot => return None,
                 Part::Slot(_) => current.push(part.clone()),
                 Part::Fixed(text) => {
                     let mut start = 0;
-                    for (at, letter) in text.char_indices().filter(|(_, own)| *own != '%' && !is_unreserved(*own)) {
+                    for (at, letter) in
+                        text.char_indices().filter(|(_, letter)| *letter != '%' && !is_unreserved(*letter))
+                    {
                         current.push(Part::Fixed(text[start..at].into()));
                         segments.push(current.drain(..).collect());
                         separators.push(letter);

@@ -71,7 +71,9 @@ impl Spread {
             for slot in shape.slots() {
                 let free = (0..types.len()).find(|at| types[*at] == slot.ty && !taken.contains(at));
                 taken.push(free.unwrap_or(types.len()));
-                types.extend(free.is_none().then_some(slot.ty));
+                if free.is_none() {
+                    types.push(slot.ty);
+                }
             }
             taken.split_off(has_selector.into())
         };
@@ -90,9 +92,9 @@ impl Spread {
     pub fn pack(&self, binding: &Binding) -> Vec<Expr> {
         let mut arms = vec![Vec::new(); self.types.len()];
         for Case { when, term } in &binding.cases {
-            let own = self.shapes.get_index_of(&shape_of(term)).map(|index| (index, slot_values(term)));
+            let exact = self.shapes.get_index_of(&shape_of(term)).map(|index| (index, slot_values(term)));
             let wider = || self.shapes.iter().enumerate().find_map(|(index, shape)| Some((index, fit(shape, term)?)));
-            let Some((index, values)): Option<(usize, Vec<Expr>)> = own.or_else(wider) else { continue };
+            let Some((index, values)): Option<(usize, Vec<Expr>)> = exact.or_else(wider) else { continue };
             let when = if binding.only().is_some() { &Expr::TRUE } else { when };
             let selector = self.has_selector.then(|| (0, Expr::index(index)));
             for (column, value) in selector.into_iter().chain(self.places[index].iter().copied().zip(values)) {
@@ -105,8 +107,13 @@ impl Spread {
     /// The binding that `column(0)`, `column(1)`… hold.
     pub fn unpack(&self, column: impl Fn(usize) -> Expr) -> Binding {
         let case = |(index, (shape, places)): (usize, (&SqlTerm, &Vec<usize>))| {
-            let (mut term, mut next) = (shape.clone(), places.iter());
-            term.each_expr(&mut |value| next.next().into_iter().for_each(|at| *value = column(*at)));
+            let mut term = shape.clone();
+            let mut next = places.iter();
+            term.each_expr(&mut |value| {
+                if let Some(at) = next.next() {
+                    *value = column(*at);
+                }
+            });
             let when = match self.has_selector {
                 true => column(0).eq(Expr::index(index)),
                 false if self.certain => Expr::TRUE,
@@ -151,7 +158,8 @@ impl Spread {
 }
 
 fn shapes_of<'a>(bindings: impl IntoIterator<Item = &'a Binding>) -> (IndexSet<SqlTerm>, bool) {
-    let (mut shapes, mut certain) = (IndexSet::new(), true);
+    let mut shapes = IndexSet::new();
+    let mut certain = true;
     for binding in bindings {
         certain &= binding.certain;
         shapes.extend(binding.cases.iter().map(|case| shape_of(&case.term)));
@@ -199,13 +207,13 @@ fn any_segment() -> Template {
 
 /// Keeps the segments that two templates share, so that their values stay columns.
 fn widen_segments(a: &Template, b: &Template) -> Option<Template> {
-    let (these, those) = (a.segments()?, b.segments()?);
+    let these = a.segments()?;
+    let those = b.segments()?;
     if these.separators != those.separators || these.separators.is_empty() {
         return None;
     }
-    let both = |(a, b): (Template, Template)| match a == b && a.is_injective() {
-        true => Some(a),
-        false => a.decoded().and(b.decoded()).map(|_| any_segment()),
+    let both = |(a, b): (Template, Template)| {
+        if a == b && a.is_injective() { Some(a) } else { a.decoded().and(b.decoded()).map(|_| any_segment()) }
     };
     let segments = these.segments.into_iter().zip(those.segments).map(both).collect::<Option<_>>()?;
     Some(Segments { segments, separators: these.separators }.joined())
@@ -213,12 +221,14 @@ fn widen_segments(a: &Template, b: &Template) -> Option<Template> {
 
 /// The reverse of [`widen_segments`]. `own` is the shape of `template`.
 fn fit_segments(shape: &Template, own: &Template, template: &Template) -> Option<Vec<Expr>> {
-    let (wide, own, template) = (shape.segments()?, own.segments()?, template.segments()?);
-    if wide.separators != own.separators {
+    let wide = shape.segments()?;
+    let segments = own.segments()?;
+    let template = template.segments()?;
+    if wide.separators != segments.separators {
         return None;
     }
     let mut values = Vec::new();
-    for (wide, own, segment) in itertools::izip!(wide.segments, own.segments, template.segments) {
+    for (wide, own, segment) in itertools::izip!(wide.segments, segments.segments, template.segments) {
         if wide == own {
             values.extend(segment.slots().map(|slot| slot.value.clone()));
         } else if wide == any_segment() {
@@ -268,7 +278,7 @@ impl Output {
         let mut rest = &mut row[..];
         self.spreads
             .iter()
-            .map(|spread| rest.split_off_mut(..spread.types.len()).map_or(Ok(None), |own| spread.decode(own)))
+            .map(|spread| rest.split_off_mut(..spread.types.len()).map_or(Ok(None), |cells| spread.decode(cells)))
             .collect()
     }
 }

@@ -141,8 +141,8 @@ impl Template {
     pub fn starts_with(&self, start: &str) -> Expr {
         match self.0.first() {
             None => Expr::Bool(start.is_empty()),
-            Some(Part::Fixed(own)) if own.len() >= start.len() || !start.starts_with(&**own) => {
-                Expr::Bool(own.starts_with(start))
+            Some(Part::Fixed(fixed)) if fixed.len() >= start.len() || !start.starts_with(&**fixed) => {
+                Expr::Bool(fixed.starts_with(start))
             }
             _ if self.is_resource_tag() && start == "@" => Expr::FALSE,
             _ => {
@@ -224,8 +224,11 @@ impl Template {
     /// The values for which this template gives exactly `text`.
     pub fn invert(&self, text: &str) -> Inversion {
         if let [Part::Fixed(start), Part::Slot(slot)] = &self.0[..] {
-            let own = text.strip_prefix(&**start).filter(|own| own.chars().all(|letter| slot.may_contain(letter)));
-            return own.and_then(|own| slot.invert(own)).map_or(Inversion::None, |value| Inversion::One(vec![value]));
+            let slot_text =
+                text.strip_prefix(&**start).filter(|inner| inner.chars().all(|letter| slot.may_contain(letter)));
+            return slot_text
+                .and_then(|inner| slot.invert(inner))
+                .map_or(Inversion::None, |value| Inversion::One(vec![value]));
         }
         match self.inversions(text) {
             Some(found) if found.is_empty() => Inversion::None,
@@ -236,7 +239,8 @@ impl Template {
 
     /// All ways in which this template gives `text`, if they are few.
     pub(super) fn inversions(&self, text: &str) -> Option<Vec<Vec<Arc<str>>>> {
-        let (mut found, mut attempts) = (Vec::new(), MOST_ATTEMPTS);
+        let mut found = Vec::new();
+        let mut attempts = MOST_ATTEMPTS;
         split(&self.0, text, &mut Vec::new(), &mut found, &mut attempts);
         (attempts > 0 && found.len() <= MOST_INVERSIONS).then_some(found)
     }
@@ -253,8 +257,10 @@ impl Template {
         if self.starts_apart(other) || self.lists_none_like(other) || other.lists_none_like(self) {
             return false;
         }
-        let (a, b) = (self.steps(), other.steps());
-        let (mut pending, mut seen) = (vec![(0, 0)], HashSet::new());
+        let a = self.steps();
+        let b = other.steps();
+        let mut pending = vec![(0, 0)];
+        let mut seen = HashSet::new();
         while let Some((i, j)) = pending.pop() {
             if !seen.insert((i, j)) {
                 continue;
@@ -264,8 +270,12 @@ impl Template {
                 (Some(x), Some(y)) if x.shares_a_letter_with(y) => pending.push((i + x.advance(), j + y.advance())),
                 _ => {}
             }
-            pending.extend(matches!(a.get(i), Some(Step::Any(_))).then_some((i + 1, j)));
-            pending.extend(matches!(b.get(j), Some(Step::Any(_))).then_some((i, j + 1)));
+            if matches!(a.get(i), Some(Step::Any(_))) {
+                pending.push((i + 1, j));
+            }
+            if matches!(b.get(j), Some(Step::Any(_))) {
+                pending.push((i, j + 1));
+            }
         }
         false
     }
@@ -325,7 +335,7 @@ fn split(parts: &[Part], text: &str, values: &mut Vec<Arc<str>>, found: &mut Vec
     };
     let longest = text.find(|letter| !slot.may_contain(letter)).unwrap_or(text.len());
     let shortest = if rest.is_empty() { text.len() } else { 0 };
-    for (own, after) in (shortest..=longest).filter_map(|end| text.split_at_checked(end)) {
+    for (piece, after) in (shortest..=longest).filter_map(|end| text.split_at_checked(end)) {
         if matches!(rest.first(), Some(Part::Fixed(next)) if !after.starts_with(&**next)) {
             continue;
         }
@@ -333,7 +343,7 @@ fn split(parts: &[Part], text: &str, values: &mut Vec<Arc<str>>, found: &mut Vec
             return;
         }
         *attempts -= 1;
-        if let Some(value) = slot.invert(own) {
+        if let Some(value) = slot.invert(piece) {
             values.push(value);
             split(rest, after, values, found, attempts);
             values.pop();

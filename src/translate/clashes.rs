@@ -62,9 +62,10 @@ fn clashing(
 fn leave_out(atoms: &mut Atoms, clashing: &Solutions, kind: Kind, steps: &mut Steps) {
     let by_solution = atoms.inserts.iter().cloned().into_group_map_by(|atom| atom.solution);
     let mut skipped = Vec::new();
-    for (solution, own) in by_solution.into_iter().sorted_by_key(|(solution, _)| *solution) {
-        let clashes = Expr::any(own.iter().map(|atom| atom.when.clone().and(atom::contains(clashing, &atom.quad))));
-        skipped.push(own[0].solutions.clone().filtered(clashes.clone()).select(vec![Expr::Int(1)]));
+    for (solution, its_atoms) in by_solution.into_iter().sorted_by_key(|(solution, _)| *solution) {
+        let clashes =
+            Expr::any(its_atoms.iter().map(|atom| atom.when.clone().and(atom::contains(clashing, &atom.quad))));
+        skipped.push(its_atoms[0].solutions.clone().filtered(clashes.clone()).select(vec![Expr::Int(1)]));
         let deletes = if kind == Kind::NewAgainstNew { &mut atoms.deletes[..] } else { &mut [] };
         for atom in atoms.inserts.iter_mut().chain(deletes).filter(|atom| atom.solution == solution) {
             *atom = atom.only_if(clashes.clone().not());

@@ -56,8 +56,9 @@ pub fn answer(
             answers.readings.no_flags.push((table.name.clone(), name.clone()));
         }
     }
-    let lendable =
-        named.iter().flat_map(|plan| plan.roles.iter().positions(|own| own.may_be_lent).map(move |scan| (plan, scan)));
+    let lendable = named
+        .iter()
+        .flat_map(|plan| plan.roles.iter().positions(|role| role.may_be_lent).map(move |scan| (plan, scan)));
     for (plan, scan) in lendable.unique_by(|(plan, scan)| plan.body.table(*scan)) {
         let row = sample(plan.body.table(scan));
         let is_spare = Expr::all(plan.owner_columns(scan).iter().map(|name| row.alias.column(name).null()));
@@ -79,7 +80,8 @@ fn likely_flags<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<T
         let flipping = plans.writers(&scan.table).filter(|(plan, at)| plan.holder() == *at);
         for (plan, at) in flipping {
             let Some(name) = plan.action().and_then(|action| action.flag()) else { continue };
-            let is_used = named.iter().any(|own| own.id == plan.id) || plans.flags_off(&scan.table).contains_key(name);
+            let is_used = named.iter().any(|named_plan| named_plan.id == plan.id)
+                || plans.flags_off(&scan.table).contains_key(name);
             let column = scan.table.column(name).filter(|column| is_used && column.ty != Type::Boolean);
             let Some((column, value)) = column.zip(plan.body.scans[at].fixed.get(name)) else { continue };
             let opposite = likely_opposite(&scan.table, column, value);
@@ -130,17 +132,17 @@ fn count_referred(plans: &Plans, table: &Table, statistics: &mut dyn Statistics)
     for (child, ways) in plans
         .sharers(table)
         .into_iter()
-        .into_group_map_by(|own| own.table.clone())
+        .into_group_map_by(|incoming| incoming.table.clone())
         .into_iter()
         .sorted_by_key(|(child, _)| child.name.to_string())
     {
         for at in 0..ways.len() {
             let row = sample(&child);
             let key = |way: &Incoming| Some(f::AS_TEXT.of([child.column(&way.columns.first()?.0)?.read(row.alias)]));
-            let Some(own) = key(&ways[at]) else { continue };
+            let Some(expr) = key(&ways[at]) else { continue };
             // A row that points twice at the same one does not share it.
-            let is_new = Expr::all(ways[..at].iter().filter_map(key).map(|earlier| earlier.eq(own.clone()).not()));
-            branches.push(Rows::from(row).filtered(own.clone().not_null().and(is_new)).select(vec![own]));
+            let is_new = Expr::all(ways[..at].iter().filter_map(key).map(|earlier| earlier.eq(expr.clone()).not()));
+            branches.push(Rows::from(row).filtered(expr.clone().not_null().and(is_new)).select(vec![expr]));
         }
     }
     if branches.is_empty() {

@@ -46,7 +46,8 @@ impl Request<'_> {
 
 /// Whether an atom gives a quad about this subject that passes a test.
 pub fn says_of(atom: &Atom, subject: &Binding, test: impl FnOnce(&SqlQuad) -> Expr) -> Expr {
-    let (mut rows, mut quad) = (atom.rows(), atom.quad.clone());
+    let mut rows = atom.rows();
+    let mut quad = atom.quad.clone();
     rows.refresh(&mut quad);
     rows.filtered(quad.subject.equals(subject, Match::Exact).and(test(&quad))).exists()
 }

@@ -75,7 +75,8 @@ impl Describe for Offline {
 
 fn writer() -> Writer {
     let db = database::Db::new(database::Dialect::Sqlite, TABLES);
-    let (database, cancellation) = (dialect::open(&db.url, false).unwrap(), Cancellation::after(None));
+    let database = dialect::open(&db.url, false).unwrap();
+    let cancellation = Cancellation::after(None);
     let mut session = Session::begin(&database, Access::Read, None, &cancellation);
     let mut catalog = Inspector::read_catalog(&mut session).unwrap().1;
     let file = File { name: "shop.yaml".into(), text: MAPPING.into() };
@@ -85,7 +86,8 @@ fn writer() -> Writer {
 
 /// What `show` says of each update, given its demands and the steps before them.
 fn for_each_update(show: impl Fn(&Request<'_>, &demands::Demands, Steps) -> Vec<String>) -> String {
-    let (writer, options) = (writer(), Options::default());
+    let writer = writer();
+    let options = Options::default();
     let of_update = |text: &&str| {
         let operations = Prologue::new(None, &writer.mapping().prefixes).parse_update(text).unwrap();
         let [Operation::Modify(each)] = &operations[..] else { panic!("{text} is not one operation") };
@@ -110,8 +112,9 @@ fn roles_and_plans() {
         let roles = (0..plan.roles.len()).map(|scan| format!("{} {}", plan.role(scan).name(), name(scan))).join(", ");
         let lookups = plan.insertion.lookups.iter().map(|lookup| format!("looks up {}", name(lookup.scan())));
         let targets = plan.insertion.targets.iter();
-        let targets =
-            targets.map(|own| format!("puts {} {} at {}", name(own.scan), listed(&own.values), listed(&own.address)));
+        let targets = targets.map(|target| {
+            format!("puts {} {} at {}", name(target.scan), listed(&target.values), listed(&target.address))
+        });
         let removal = match &plan.removal {
             Removal::At { scan, action } if action.columns().is_empty() => format!("deletes {}", name(*scan)),
             Removal::At { scan, action } => format!("clears {} {}", name(*scan), listed(&action.columns())),

@@ -1,6 +1,6 @@
 //! Rewrites patterns and terms around the places where spareval and its optimiser depart from SPARQL.
 
-use super::boxing::{enter, own};
+use super::boxing::{enter, internal_name};
 use super::long;
 use crate::program::algebra::{self, call};
 use crate::program::graph::AS_STORED;
@@ -20,7 +20,7 @@ fn enter_literal(literal: &mut Literal) {
 }
 
 fn wrap(name: &str, expression: &mut Expression) {
-    *expression = call(Function::Custom(own(name)), [std::mem::replace(expression, algebra::truth(false))]);
+    *expression = call(Function::Custom(internal_name(name)), [std::mem::replace(expression, algebra::truth(false))]);
 }
 
 /// The blank node for a label within the solution that the first argument names.
@@ -32,13 +32,14 @@ pub fn labelled_node(arguments: &[Term]) -> Option<Term> {
 
 /// spareval gives `BNODE("x")` the same node in every solution, so a run of BINDs gets a name for its solution first.
 fn name_solutions(mut pattern: &mut GraphPattern) {
-    let (solution, mut is_needed) = (algebra::fresh_variable(), false);
+    let solution = algebra::fresh_variable();
+    let mut is_needed = false;
     while let GraphPattern::Extend { inner, expression, .. } = pattern {
         algebra::walk(algebra::Node::Expression(expression), &mut |node| {
             if let algebra::Node::Expression(Expression::FunctionCall(function @ Function::BNode, label)) = node
                 && !label.is_empty()
             {
-                (*function, is_needed) = (Function::Custom(own("bnode")), true);
+                (*function, is_needed) = (Function::Custom(internal_name("bnode")), true);
                 label.insert(0, solution.clone().into());
             }
         });
@@ -64,20 +65,30 @@ pub fn adapt_pattern(pattern: &mut GraphPattern) {
                 (GraphPattern::Slice { inner: inner.clone(), start: SILENT, length: None }, false);
         }
         GraphPattern::Service { .. } => return,
-        GraphPattern::Values { bindings, .. } => bindings.iter_mut().flatten().for_each(|term| {
-            if let Some(GroundTerm::Literal(literal)) = term {
-                enter_literal(literal)
+        GraphPattern::Values { bindings, .. } => {
+            for term in bindings.iter_mut().flatten() {
+                if let Some(GroundTerm::Literal(literal)) = term {
+                    enter_literal(literal)
+                }
             }
-        }),
+        }
         GraphPattern::Extend { expression, .. } => adapt(expression, false),
         GraphPattern::Group { aggregates, .. } => {
-            aggregates.iter_mut().for_each(|(_, aggregate)| adapt_aggregate(aggregate))
+            for (_, aggregate) in aggregates.iter_mut() {
+                adapt_aggregate(aggregate);
+            }
         }
-        GraphPattern::OrderBy { .. } => algebra::parts(pattern).1.into_iter().for_each(|key| {
-            adapt(key, true);
-            wrap("sortable", key);
-        }),
-        _ => algebra::parts(pattern).1.into_iter().for_each(|test| adapt(test, true)),
+        GraphPattern::OrderBy { .. } => {
+            for key in algebra::parts(pattern).1 {
+                adapt(key, true);
+                wrap("sortable", key);
+            }
+        }
+        _ => {
+            for test in algebra::parts(pattern).1 {
+                adapt(test, true);
+            }
+        }
     }
     algebra::parts(pattern).0.into_iter().for_each(adapt_pattern);
 }
@@ -101,7 +112,7 @@ fn adapt(expression: &mut Expression, as_value: bool) {
         E::FunctionCall(Function::Custom(name), operands)
             if value_type(name.as_str()).is_some() && matches!(operands[..], [E::Variable(_)]) =>
         {
-            let exact = call(Function::Custom(own("cast")), [name.clone().into(), operands[0].clone()]);
+            let exact = call(Function::Custom(internal_name("cast")), [name.clone().into(), operands[0].clone()]);
             adapt(&mut operands[0], true);
             *expression = E::Coalesce(vec![exact, expression.clone()]);
             return if as_value {
@@ -118,7 +129,9 @@ fn adapt(expression: &mut Expression, as_value: bool) {
         E::SameTerm(..) | E::FunctionCall(Function::IsIri | Function::IsBlank | Function::IsLiteral, _) => {
             (None, false)
         }
-        E::FunctionCall(Function::Custom(name), _) if *name == own("member") || *name == AS_STORED => (None, false),
+        E::FunctionCall(Function::Custom(name), _) if *name == internal_name("member") || *name == AS_STORED => {
+            (None, false)
+        }
         E::FunctionCall(Function::Str, _) => (Some("str"), false),
         E::FunctionCall(Function::Datatype, _) => (Some("datatype"), false),
         E::Add(..) => (Some("+"), false),
@@ -127,13 +140,15 @@ fn adapt(expression: &mut Expression, as_value: bool) {
         E::Divide(..) => (Some("/"), false),
         _ => (None, true),
     };
-    algebra::operands(expression).into_iter().for_each(|operand| adapt(operand, takes_values));
+    for operand in algebra::operands(expression) {
+        adapt(operand, takes_values);
+    }
     if let Some(name) = replacement {
         let operands = algebra::operands(expression)
             .into_iter()
             .map(|operand| std::mem::replace(operand, algebra::truth(false)))
             .collect();
-        *expression = E::FunctionCall(Function::Custom(own(name)), operands);
+        *expression = E::FunctionCall(Function::Custom(internal_name(name)), operands);
         as_value.then(|| wrap("value", expression));
     }
 }

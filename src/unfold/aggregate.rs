@@ -59,14 +59,14 @@ impl Grouping {
             Expr::Null(wide),
         );
         let sum = self.aggregate(input, |value| if is_float { &f::SUM } else { &f::EXACT_SUM }.of([value]));
-        let (count, is_valid) =
-            (self.count(Expr::TRUE), self.always(Expr::any(numbers.iter().map(|(when, ..)| when.clone()))));
+        let count = self.count(Expr::TRUE);
+        let is_valid = self.always(Expr::any(numbers.iter().map(|(when, ..)| when.clone())));
         let is_empty = count.clone().eq(Expr::Int(0));
-        let is_whole = match is_average || is_float {
-            true => Expr::FALSE,
-            false => self
-                .count(Expr::any(numbers.iter().filter(|(.., ty)| *ty == Type::Decimal).map(|(when, ..)| when.clone())))
-                .eq(Expr::Int(0)),
+        let is_whole = if is_average || is_float {
+            Expr::FALSE
+        } else {
+            self.count(Expr::any(numbers.iter().filter(|(.., ty)| *ty == Type::Decimal).map(|(when, ..)| when.clone())))
+                .eq(Expr::Int(0))
         };
         let result = match (is_average, is_float) {
             (false, _) => sum.clone(),
@@ -151,12 +151,17 @@ impl Unfolder<'_> {
         }
         let solutions = self.in_each_graph(self.counting(true).pattern(inner)?);
         let block = solutions.projected(&[keys.clone(), read_by(aggregates, inner)].concat()).into_block();
-        let (mut grouping, mut result, mut group_by) = (Grouping::default(), Block::default(), Vec::new());
+        let mut grouping = Grouping::default();
+        let mut result = Block::default();
+        let mut group_by = Vec::new();
         for variable in &keys {
-            let (binding, mut columns) = (block.binding(variable), Vec::new());
+            let binding = block.binding(variable);
+            let mut columns = Vec::new();
             let spread = Spread::canonical([&binding]);
             for column in spread.pack(&binding).into_iter().map(|column| grouping.rows.add(column)) {
-                group_by.extend((!column.is_constant() && !group_by.contains(&column)).then(|| column.clone()));
+                if !column.is_constant() && !group_by.contains(&column) {
+                    group_by.push(column.clone());
+                }
                 columns.push(grouping.groups.add(column));
             }
             result.bindings.insert(variable.clone(), spread.unpack(|at| columns[at].clone()));

@@ -29,7 +29,8 @@ impl Unfolder<'_> {
     fn match_all<'p>(&self, patterns: &'p [TriplePattern]) -> Pushed<Option<Vec<(&'p TriplePattern, Solutions)>>> {
         let sizes = patterns.iter().map(|pattern| self.rule_count(pattern)).collect_vec();
         let has_unions = sizes.iter().any(|size| *size > 1);
-        let (mut matched, mut within) = (Vec::new(), self.clone());
+        let mut matched = Vec::new();
+        let mut within = self.clone();
         let mut scans = 0;
         for at in (0..patterns.len()).sorted_by_key(|at| sizes[*at]) {
             let solutions = within.triples(&patterns[at]);

@@ -11,7 +11,7 @@ pub type Table = Vec<Vec<Option<Term>>>;
 pub const BOX: &str = "urn:putback:box:";
 
 /// The name of a function of Putback's own.
-pub fn own(name: &str) -> NamedNode {
+pub fn internal_name(name: &str) -> NamedNode {
     NamedNode::new_unchecked(format!("{OWN_SERVICES}{name}"))
 }
 
@@ -46,7 +46,7 @@ pub fn leave(term: Term) -> Term {
         datatype => datatype
             .as_str()
             .strip_prefix(BOX)
-            .map(|own| Literal::new_typed_literal(literal.value(), NamedNode::new_unchecked(own))),
+            .map(|datatype| Literal::new_typed_literal(literal.value(), NamedNode::new_unchecked(datatype))),
     };
     left.map_or(term, Into::into)
 }

@@ -113,7 +113,7 @@ pub fn sort_class(outcome: &Outcome, number: Type) -> (usize, Expr, Type) {
         Value::Typed(value, ty) if ty.is_number() => (3, convert_number(value.clone(), *ty, number), number),
         Value::Typed(value, ty) => {
             let order = [Type::Boolean, Type::Date, Type::Time, Type::Timestamp, Type::TimestampTz];
-            (4 + order.iter().position(|own| own == ty).unwrap_or(0), value.clone(), *ty)
+            (4 + order.iter().position(|listed| listed == ty).unwrap_or(0), value.clone(), *ty)
         }
         Value::Text | Value::Other => text(9),
     }
@@ -140,11 +140,11 @@ pub fn sort_keys(binding: &Binding) -> Pushed<Vec<Expr>> {
         Expr::Null(Type::Integer),
     );
     let key = |ty: Type| {
-        let own = classed
+        let of_type = classed
             .iter()
-            .filter(|(_, (_, _, own))| *own == ty)
+            .filter(|(_, (_, _, value_type))| *value_type == ty)
             .map(|(when, (_, value, _))| (when.clone(), value.clone()));
-        Some(Expr::case(own, Expr::Null(ty))).filter(|key| !key.is_constant()).map(|key| sort_key(key, ty))
+        Some(Expr::case(of_type, Expr::Null(ty))).filter(|key| !key.is_constant()).map(|key| sort_key(key, ty))
     };
     Ok(has_several_ranks.then_some(rank).into_iter().chain(types.into_iter().filter_map(key)).collect())
 }

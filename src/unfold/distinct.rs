@@ -29,9 +29,12 @@ impl Solutions {
         for (at, block) in blocks.into_iter().enumerate() {
             clusters.entry(overlaps.find(at)).or_default().push(block);
         }
-        let deduplicated = |mut cluster: Vec<Block>| match cluster.len() == 1 && cluster[0].is_unique_on(variables) {
-            true => cluster.remove(0),
-            false => Self(cluster).compacted().sealed(true, Query::distinct).0,
+        let deduplicated = |mut cluster: Vec<Block>| {
+            if cluster.len() == 1 && cluster[0].is_unique_on(variables) {
+                cluster.remove(0)
+            } else {
+                Self(cluster).compacted().sealed(true, Query::distinct).0
+            }
         };
         clusters.into_values().map(deduplicated).collect()
     }
@@ -52,7 +55,8 @@ impl Solutions {
         let kinds = Kinds::new(&self.0, &self.variables());
         for kind in kinds.members.values().filter(|kind| (2..=MOST_COMPARED).contains(&kind.len())) {
             for &at in kind.iter().rev() {
-                let (block, premises) = (&self.0[at], Premises::of(&self.0[at].rows));
+                let block = &self.0[at];
+                let premises = Premises::of(&self.0[at].rows);
                 let mut others =
                     kind.iter().filter(|other| **other != at && !is_dropped[**other]).map(|at| &self.0[*at]);
                 let contains = |other: &Block| {

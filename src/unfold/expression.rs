@@ -23,7 +23,8 @@ impl Unfolder<'_> {
         use Expression as E;
         let value = |expression: &Expression| self.value(expression, block);
         let order = |a, b, or_equal| {
-            let (a, b) = (self.sortable(value(a)?)?, self.sortable(value(b)?)?);
+            let a = self.sortable(value(a)?)?;
+            let b = self.sortable(value(b)?)?;
             if want { less(&a, &b, or_equal) } else { less(&b, &a, !or_equal) }
         };
         let either = |is_enough: bool, tests: Vec<Expr>| if is_enough { Expr::any(tests) } else { Expr::all(tests) };
@@ -70,11 +71,11 @@ impl Unfolder<'_> {
     }
 
     fn variable(&self, variable: &Variable, block: &Block) -> Binding {
-        let own = block.binding(variable);
+        let binding = block.binding(variable);
         self.outer
             .get(variable)
-            .filter(|_| !own.certain)
-            .map_or(own.clone(), |outer| if outer.certain { outer.clone() } else { own.or_else(outer) })
+            .filter(|_| !binding.certain)
+            .map_or(binding.clone(), |outer| if outer.certain { outer.clone() } else { binding.or_else(outer) })
     }
 
     fn exists(&self, pattern: &GraphPattern, block: &Block) -> Pushed<Expr> {
@@ -124,10 +125,8 @@ impl Unfolder<'_> {
             E::UnaryPlus(a) => arithmetic(Operator::Multiply, a, &Literal::from(1).into()),
             E::UnaryMinus(a) => arithmetic(Operator::Multiply, a, &Literal::from(-1).into()),
             E::If(test, then, otherwise) => {
-                let (then, otherwise) = (
-                    value(then)?.only_if(&self.truth(test, block, true)?),
-                    value(otherwise)?.only_if(&self.truth(test, block, false)?),
-                );
+                let then = value(then)?.only_if(&self.truth(test, block, true)?);
+                let otherwise = value(otherwise)?.only_if(&self.truth(test, block, false)?);
                 Ok(then.cases.into_iter().chain(otherwise.cases).map(|case| (case.when, case.term)).collect())
             }
             E::Coalesce(options) => {
@@ -177,7 +176,8 @@ fn arithmetic(operator: Operator, a: &Binding, b: &Binding) -> Pushed<Binding> {
             Type::Integer if operator == Operator::Divide => Type::Decimal,
             ty => ty,
         };
-        let (p, q) = (convert_number(p, of_p, ty), convert_number(q, of_q, ty));
+        let p = convert_number(p, of_p, ty);
+        let q = convert_number(q, of_q, ty);
         let result = match ty {
             Type::Double
                 if operator == Operator::Divide

@@ -4,7 +4,7 @@
 //! form pass through it in a box, and arithmetic and sorting use functions of Putback's own.
 
 use super::adapt::{SILENT, adapt_pattern};
-use super::boxing::{Table, enter, enter_all, leave, own};
+use super::boxing::{Table, enter, enter_all, internal_name, leave};
 use super::own_functions::with_own_functions;
 use super::{Part, Split, Supply, long};
 use crate::error::{Code, Error, Result};
@@ -51,10 +51,11 @@ fn part_named(name: &NamedNode) -> Option<usize> {
 
 /// Whether a part has a row that agrees with the current solution. spareval would go through all its rows each time.
 pub fn membership(part: usize, variables: &[Variable]) -> Expression {
-    let bound =
-        variables.iter().map(|variable| Expression::Coalesce(vec![variable.clone().into(), own("unbound").into()]));
+    let bound = variables
+        .iter()
+        .map(|variable| Expression::Coalesce(vec![variable.clone().into(), internal_name("unbound").into()]));
     Expression::FunctionCall(
-        Function::Custom(own("member")),
+        Function::Custom(internal_name("member")),
         std::iter::once(Literal::from(part as i64).into()).chain(bound).collect(),
     )
 }
@@ -73,7 +74,8 @@ pub fn is_constant(expression: &Expression) -> bool {
 
 /// The value of an expression that [`is_constant`].
 pub fn constant(expression: &Expression, base: Option<&str>) -> Option<Term> {
-    let (result, mut found) = (algebra::fresh_variable(), None);
+    let result = algebra::fresh_variable();
+    let mut found = None;
     let split = Split {
         pattern: algebra::extend(GraphPattern::default(), &result, expression.clone()),
         base: base.map(str::to_owned),
@@ -129,7 +131,9 @@ impl Split {
         let mut used = Vec::new();
         algebra::walk(Node::Pattern(&mut self.pattern.clone()), &mut |node| match node {
             Node::Pattern(pattern) => used.extend(part_of(pattern)),
-            Node::Expression(Expression::FunctionCall(Function::Custom(name), arguments)) if *name == own("member") => {
+            Node::Expression(Expression::FunctionCall(Function::Custom(name), arguments))
+                if *name == internal_name("member") =>
+            {
                 if let Some(Expression::Literal(part)) = arguments.first() {
                     used.extend(part.value().parse::<usize>().ok());
                 }
@@ -173,7 +177,8 @@ impl Split {
             pattern,
             base_iri: self.base.clone().and_then(|base| oxiri::Iri::parse(base).ok()),
         };
-        let (evaluator, nothing) = (evaluator(&shared), Dataset::new());
+        let evaluator = evaluator(&shared);
+        let nothing = Dataset::new();
         if let QueryResults::Solutions(solutions) =
             evaluator.prepare(&query).execute(&nothing).map_err(|error| shared.explain(error))?
         {
@@ -203,8 +208,8 @@ impl Shared {
             input.variables.iter().cloned().enumerate().partition(|(at, _)| input.is_bound[*at]);
         let any_terms = |variables: Vec<(usize, Variable)>| {
             let triple = |(_, variable): (_, Variable)| TriplePattern {
-                subject: own("row").into(),
-                predicate: own("has").into(),
+                subject: internal_name("row").into(),
+                predicate: internal_name("has").into(),
                 object: variable.into(),
             };
             GraphPattern::Bgp { patterns: variables.into_iter().map(triple).collect() }
@@ -248,10 +253,10 @@ impl Shared {
 
     fn has_member(&self, arguments: &[Term]) -> Option<Term> {
         let (Term::Literal(part), terms) = arguments.split_first()? else { return None };
-        let (part, unbound): (usize, Term) = (part.value().parse().ok()?, own("unbound").into());
+        let (part, unbound): (usize, Term) = (part.value().parse().ok()?, internal_name("unbound").into());
         let bound = terms.iter().positions(|term| *term != unbound).collect_vec();
-        let (table, wanted) =
-            (&self.parts.get(&part)?.held, bound.iter().map(|at| Some(terms[*at].clone())).collect_vec());
+        let table = &self.parts.get(&part)?.held;
+        let wanted = bound.iter().map(|at| Some(terms[*at].clone())).collect_vec();
         let mut members = self.members.lock().unwrap_or_else(PoisonError::into_inner);
         let (rows, has_gaps) = members.entry((part, bound.clone())).or_insert_with(|| {
             let rows: HashSet<Vec<_>> =
@@ -260,7 +265,7 @@ impl Shared {
             (rows, has_gaps)
         });
         let agrees =
-            |row: &Vec<Option<Term>>| row.iter().zip(&wanted).all(|(own, wanted)| own.is_none() || own == wanted);
+            |row: &Vec<Option<Term>>| row.iter().zip(&wanted).all(|(term, wanted)| term.is_none() || term == wanted);
         Some(Literal::from(rows.contains(&wanted) || (*has_gaps && rows.iter().any(agrees))).into())
     }
 }
@@ -303,11 +308,12 @@ impl DefaultServiceHandler for Handler {
 }
 
 fn evaluator(shared: &Arc<Shared>) -> QueryEvaluator {
-    let (members, values) = (shared.clone(), shared.clone());
+    let members = shared.clone();
+    let values = shared.clone();
     let evaluator = QueryEvaluator::new()
         .with_default_service_handler(Handler(shared.clone()))
-        .with_custom_function(own("member"), move |arguments| members.has_member(arguments))
-        .with_custom_function(own("value"), move |arguments| {
+        .with_custom_function(internal_name("member"), move |arguments| members.has_member(arguments))
+        .with_custom_function(internal_name("value"), move |arguments| {
             long::value(arguments.first()?.clone()).inspect_err(|error| values.fail(error)).ok()
         });
     with_own_functions(evaluator)

@@ -27,7 +27,9 @@ impl Fetch {
         let blocks = solutions.projected(variables).compacted().without_unread_parents().0;
         // What can differ between two evaluations is evaluated once in a statement.
         let room = if blocks.iter().any(Block::is_unsteady) { usize::MAX } else { SCANS_IN_A_STATEMENT };
-        let (mut outputs, mut piece, mut scans) = (Vec::new(), Solutions::default(), 0);
+        let mut outputs = Vec::new();
+        let mut piece = Solutions::default();
+        let mut scans = 0;
         for block in blocks {
             scans += block.weight();
             piece.0.push(block);
@@ -42,7 +44,7 @@ impl Fetch {
 
     /// At most `limit` of its solutions.
     pub fn limited(self, limit: u64) -> Self {
-        Self { limit: Some(self.limit.map_or(limit, |own| own.min(limit))), ..self }
+        Self { limit: Some(self.limit.map_or(limit, |earlier| earlier.min(limit))), ..self }
     }
 
     /// Whether each solution binds the variable at this place.
@@ -54,8 +56,10 @@ impl Fetch {
     /// A database reads all of them before it gives any. If the trial gives too few, the query itself must be asked.
     pub fn trial(query: &Query, wanted: u64) -> Option<Query> {
         let tried = wanted.saturating_mul(TRIED_FOR_EACH).max(FEWEST_TRIED);
-        let (mut trial, mut is_shortened) = (query.clone(), false);
-        for select in trial.branches.iter_mut().filter(|own| own.order_by.is_empty() && own.group_by.is_none()) {
+        let mut trial = query.clone();
+        let mut is_shortened = false;
+        for select in trial.branches.iter_mut().filter(|select| select.order_by.is_empty() && select.group_by.is_none())
+        {
             for item in select.rows.from.iter_mut().filter(|item| item.optional_on.is_none()) {
                 if let Source::Query(inner) = &item.source
                     && inner.distinct
@@ -78,6 +82,8 @@ impl Fetch {
 fn estimated_rows(query: &Query) -> u64 {
     let mut rows = 0u64;
     let mut add = |item: &Item| rows = rows.saturating_add(item.table().map_or(0, |table| table.estimated_rows));
-    query.branches.iter().for_each(|branch| branch.rows.each_item(&mut add));
+    for branch in query.branches.iter() {
+        branch.rows.each_item(&mut add);
+    }
     rows
 }

@@ -102,8 +102,8 @@ pub fn apply(function: &Function, arguments: &[Binding]) -> Pushed<Binding> {
             ]
         })),
         (F::Datatype, [a]) => Ok(each_case(a, |term| {
-            let own = (term.is_literal().and(has_language(term).not()), SqlTerm::new(IRI, term.tag.clone()));
-            vec![(has_language(term), SqlTerm::constant(rdf::LANG_STRING)), own]
+            let plain = (term.is_literal().and(has_language(term).not()), SqlTerm::new(IRI, term.tag.clone()));
+            vec![(has_language(term), SqlTerm::constant(rdf::LANG_STRING)), plain]
         })),
         (F::StrLen, [a]) => {
             Ok(each_case(a, |term| vec![(is_text(term), literal(f::LENGTH.of([term.lexical.text()]), Type::Integer))]))
@@ -148,9 +148,9 @@ pub fn apply(function: &Function, arguments: &[Binding]) -> Pushed<Binding> {
         (F::Custom(name), [instant, other]) if *name == ON_CLOCK_OF => {
             let others = outcomes(other)?;
             let may_be = |wanted| {
-                others
-                    .iter()
-                    .any(|own| matches!(own.value, Value::Typed(_, ty) if ty == wanted) && !own.when.is_false())
+                others.iter().any(|outcome| {
+                    matches!(outcome.value, Value::Typed(_, ty) if ty == wanted) && !outcome.when.is_false()
+                })
             };
             let local = |Outcome { when, value, .. }| match value {
                 Value::Typed(value, Type::TimestampTz) => {
@@ -198,8 +198,8 @@ fn concatenate(a: &Binding, b: &Binding) -> Pushed<Binding> {
     }
     let cases = a.cases.iter().cartesian_product(&b.cases).flat_map(|(x, y)| {
         let lexical: Template = x.term.lexical.0.iter().chain(&y.term.lexical.0).cloned().collect();
-        let (when, are_alike) =
-            (Expr::all([x.when.clone(), y.when.clone(), is_text(&y.term)]), x.term.tag.equals(&y.term.tag));
+        let when = Expr::all([x.when.clone(), y.when.clone(), is_text(&y.term)]);
+        let are_alike = x.term.tag.equals(&y.term.tag);
         [
             (when.clone().and(are_alike.clone()), SqlTerm { tag: x.term.tag.clone(), lexical: lexical.clone() }),
             (when.and(are_alike.not()), SqlTerm::new(STRING, lexical)),
@@ -233,7 +233,8 @@ fn on_value(function: &Function, Outcome { when, value, .. }: Outcome) -> Pushed
     let field = |start, length| {
         Some((f::DATE_FIELD.of([f::lexical(value.clone(), ty), Expr::Int(start), Expr::Int(length)]), Type::Integer))
     };
-    let (has_date, clock) = (ty.is_temporal() && ty != Type::Time, if ty == Type::Time { 1 } else { 12 });
+    let has_date = ty.is_temporal() && ty != Type::Time;
+    let clock = if ty == Type::Time { 1 } else { 12 };
     let result = match function {
         F::Abs | F::Floor | F::Ceil | F::Round if ty.is_float() => return differs(function),
         F::Abs | F::Floor | F::Ceil | F::Round if !ty.is_number() => None,

@@ -53,9 +53,11 @@ struct Terms {
 impl Hints {
     /// With what `neighbour` says of the variables that it always binds. `nodes` are bound to nodes of the active graph.
     pub fn and(&self, neighbour: &Solutions, nodes: &[Variable]) -> Self {
-        let (mut hints, neighbour) = (self.clone(), Rc::new(neighbour.clone()));
+        let mut hints = self.clone();
+        let neighbour = Rc::new(neighbour.clone());
         for variable in neighbour.variables().into_iter().filter(|variable| neighbour.always_binds(variable)) {
-            let (neighbour, is_node) = (neighbour.clone(), nodes.contains(&variable));
+            let neighbour = neighbour.clone();
+            let is_node = nodes.contains(&variable);
             let hint = Hint { neighbour, variable: variable.clone(), is_node, terms: Rc::default() };
             hints.0.entry(variable).or_default().push(Rc::new(hint));
         }
@@ -87,8 +89,9 @@ impl Hints {
 
     /// A condition on the block's rows that holds wherever a solution could agree with the neighbours.
     pub fn condition(&self, block: &Block) -> Expr {
-        let hinted = block.bindings.iter().flat_map(|(variable, own)| self.on(variable).map(move |hint| (hint, own)));
-        Expr::all(hinted.map(|(hint, own)| own.satisfies(|term| hint.terms().condition(term, &block.rows))))
+        let hinted =
+            block.bindings.iter().flat_map(|(variable, binding)| self.on(variable).map(move |hint| (hint, binding)));
+        Expr::all(hinted.map(|(hint, binding)| binding.satisfies(|term| hint.terms().condition(term, &block.rows))))
     }
 
     /// The latest neighbour that binds a variable and can be evaluated once more by itself.
@@ -104,7 +107,8 @@ impl Hints {
 impl Hint {
     fn terms(&self) -> &Terms {
         self.terms.get_or_init(|| {
-            let (mut terms, unknown) = (Terms::default(), Alias::fresh().column(&column_name(0)));
+            let mut terms = Terms::default();
+            let unknown = Alias::fresh().column(&column_name(0));
             for block in &self.neighbour.0 {
                 let equalities = Equalities::of([&block.rows.filter]);
                 for case in block.bindings.get(&self.variable).iter().flat_map(|binding| &binding.cases) {

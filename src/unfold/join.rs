@@ -69,18 +69,19 @@ impl Solutions {
     pub fn change_each(self, variables: &[Variable], change: impl Fn(Block) -> Pushed<Option<Block>>) -> Pushed<Self> {
         let mut changed = Vec::new();
         for kind in Kinds::new(&self.0, variables).members.values() {
-            let (mut own, mut added) = (Vec::new(), 0);
+            let mut blocks = Vec::new();
+            let mut added = 0;
             for (done, at) in kind.iter().enumerate() {
                 // The first block pays for the subquery, as one block would.
                 if done > 1 && added * (kind.len() - 1) / done > FREE_SCANS.max(kind.len()) {
-                    own = Vec::from_iter(change(self.as_one(kind, Repeats::Count))?);
+                    blocks = Vec::from_iter(change(self.as_one(kind, Repeats::Count))?);
                     break;
                 }
                 let block = change(self.0[*at].clone())?;
                 added += block.iter().map(Block::weight).sum::<usize>().saturating_sub(self.0[*at].weight());
-                own.extend(block);
+                blocks.extend(block);
             }
-            changed.extend(own);
+            changed.extend(blocks);
         }
         Ok(changed.into_iter().collect())
     }
@@ -124,7 +125,8 @@ pub fn for_joining(bindings: &[Binding]) -> Spread {
 
 fn groups(left: &Solutions, right: &Solutions) -> Vec<Group> {
     let shared = left.shared_variables(right);
-    let (these, those) = (Kinds::new(&left.0, &shared), Kinds::new(&right.0, &shared));
+    let these = Kinds::new(&left.0, &shared);
+    let those = Kinds::new(&right.0, &shared);
     let partners = these.members.keys().map(|outline| those.meeting(outline, Shapes::may_agree)).collect_vec();
     let mut linked = UnionFind::new(those.members.len());
     for (a, b) in partners.iter().flat_map(|kinds| kinds.iter().tuple_windows()) {
@@ -146,7 +148,8 @@ impl Group {
     /// A block for each pair, unless that makes the plan larger than the two sides are.
     fn multiplied(&self, left: &[Block], right: &[Block]) -> Option<Vec<Block>> {
         let weigh = |places: &[usize], blocks: &[Block]| places.iter().map(|at| blocks[*at].weight()).sum::<usize>();
-        let (of_left, of_right) = (weigh(&self.left, left), weigh(&self.right, right));
+        let of_left = weigh(&self.left, left);
+        let of_right = weigh(&self.right, right);
         // One scan may be repeated in every branch, where it lets an index find the few rows that match.
         let repeated = match (of_left, of_right) {
             (1, _) => self.right.len(),

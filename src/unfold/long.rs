@@ -11,7 +11,8 @@ use spareval::ExpressionTerm;
 
 /// The value of a literal, if it is such a number.
 pub fn number(literal: &Literal) -> Option<BigDecimal> {
-    let (datatype, lexical) = (literal.datatype().as_str(), literal.value());
+    let datatype = literal.datatype().as_str();
+    let lexical = literal.value();
     let is_exact = lexical.len() > 18 && datatype::value_type(datatype).is_some_and(Type::is_exact_number);
     let is_opaque = || matches!(Term::from(literal.clone()).into(), ExpressionTerm::OtherTypedLiteral { .. });
     (is_exact && is_opaque() && datatype::is_valid(datatype, lexical)).then(|| decimal::parse(lexical))?

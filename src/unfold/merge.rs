@@ -39,15 +39,16 @@ impl Solutions {
     /// For a set: the same block over a table alone and over each of its heirs is one scan of that table.
     pub fn merge_families(mut self) -> Self {
         let table = |block: &Block| block.rows.from.iter().exactly_one().ok().and_then(|item| item.table().cloned());
-        let parents = self.0.iter().filter_map(|block| Some((table(block).filter(|own| own.only)?, block.clone())));
+        let parents = self.0.iter().filter_map(|block| Some((table(block).filter(|table| table.only)?, block.clone())));
         for (parent, block) in parents.sorted_by_key(|(parent, _)| std::cmp::Reverse(parent.heirs.len())) {
             let is_alike = |other: &Block| {
                 Some(other.clone().aligned_with(&block))
                     .is_some_and(|other| other.bindings == block.bindings && other.rows.filter == block.rows.filter)
             };
             let is_member = |other: &Block| {
-                table(other).is_some_and(|own| {
-                    (own.only || !own.has_heirs) && (own.name == parent.name || parent.heirs.contains(&own.name))
+                table(other).is_some_and(|table| {
+                    (table.only || !table.has_heirs)
+                        && (table.name == parent.name || parent.heirs.contains(&table.name))
                 }) && is_alike(other)
             };
             if self
@@ -55,7 +56,7 @@ impl Solutions {
                 .iter()
                 .filter(|other| is_member(other))
                 .filter_map(table)
-                .map(|own| own.name.clone())
+                .map(|table| table.name.clone())
                 .unique()
                 .count()
                 == parent.heirs.len() + 1
@@ -106,7 +107,9 @@ impl Block {
                 .map(|(own, theirs)| (own.alias, theirs.alias))
                 .collect_vec();
             self.rename(&pairs);
-            self.rows.from.iter_mut().zip(pairs).for_each(|(item, (_, alias))| item.alias = alias);
+            for (item, (_, alias)) in self.rows.from.iter_mut().zip(pairs) {
+                item.alias = alias;
+            }
         }
         self
     }
@@ -118,10 +121,10 @@ fn sources(block: &Block) -> Vec<Source> {
 
 /// An OR across tables would take the place of a join condition.
 fn are_close(a: &Rows, b: &Rows) -> bool {
-    let own = |a: &Rows, b: &Rows| {
+    let is_alike = |a: &Rows, b: &Rows| {
         a.filter.conjuncts().iter().filter(|conjunct| !b.filter.conjuncts().contains(conjunct)).cloned().collect_vec()
     };
-    let differences = [own(a, b), own(b, a)].concat();
+    let differences = [is_alike(a, b), is_alike(b, a)].concat();
     !differences.iter().any(Expr::has_subquery)
         && a.from.iter().filter(|item| differences.iter().any(|test| test.reads(item.alias))).count() <= 1
 }
@@ -158,11 +161,12 @@ fn share_scan(mut blocks: Vec<Block>) -> Block {
         )
     };
     let shared = Expr::all(selective(&blocks[0].rows).into_iter().cloned());
-    let own = |block: &Block| {
+    let shapes_of = |block: &Block| {
         Expr::all(block.rows.filter.conjuncts().iter().filter(|test| !shared.conjuncts().contains(test)).cloned())
     };
-    let filter =
-        shared.clone().and(Expr::case(blocks.iter().enumerate().map(|(at, block)| (is(at), own(block))), Expr::TRUE));
+    let filter = shared
+        .clone()
+        .and(Expr::case(blocks.iter().enumerate().map(|(at, block)| (is(at), shapes_of(block))), Expr::TRUE));
     let bindings = blocks.iter().flat_map(|block| block.bindings.keys().cloned()).unique().map(binding).collect();
     Block { rows: Rows { from: blocks[0].rows.from.clone(), filter }.joined(numbers.clone()), bindings }
 }

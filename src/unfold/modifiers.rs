@@ -119,7 +119,8 @@ impl Unfolder<'_> {
             }
             solutions = solutions.distinct(&kept);
         }
-        let (mut block, mut keys) = (solutions.into_block(), Vec::new());
+        let mut block = solutions.into_block();
+        let mut keys = Vec::new();
         for (key, descends) in order {
             keys.extend(sort_keys(&self.sortable(self.value(key, &block)?)?)?.into_iter().map(|key| (key, descends)));
         }

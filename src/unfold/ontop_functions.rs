@@ -21,7 +21,7 @@ const BETWEEN: [(&str, i64); 6] = [
 ];
 
 pub fn is_ontop_function(name: &NamedNode) -> bool {
-    *name == DATE_TRUNC || BETWEEN.iter().any(|(own, _)| name.as_str().strip_prefix(OFN) == Some(own))
+    *name == DATE_TRUNC || BETWEEN.iter().any(|(known, _)| name.as_str().strip_prefix(OFN) == Some(known))
 }
 
 pub fn with_ontop_functions(mut evaluator: QueryEvaluator) -> QueryEvaluator {
@@ -55,9 +55,9 @@ fn on_its_clock(moment: DateTime) -> Option<NaiveDateTime> {
 /// The whole units from the first moment to the second. One without a zone is taken as UTC.
 fn between(arguments: &[Term], unit: i64) -> Option<Term> {
     let in_utc = |term: &Term| {
-        let own = moment(term)?;
-        let offset = own.timezone().map_or(0, |zone| zone.hours() * 60 + zone.minutes());
-        on_its_clock(own)?.checked_sub_signed(TimeDelta::minutes(offset))
+        let time = moment(term)?;
+        let offset = time.timezone().map_or(0, |zone| zone.hours() * 60 + zone.minutes());
+        on_its_clock(time)?.checked_sub_signed(TimeDelta::minutes(offset))
     };
     let [start, end] = arguments else { return None };
     Some(Literal::from((in_utc(end)? - in_utc(start)?).num_milliseconds() / unit).into())
@@ -66,8 +66,8 @@ fn between(arguments: &[Term], unit: i64) -> Option<Term> {
 /// The start of the unit that a moment is in, as in PostgreSQL's `date_trunc`. It keeps its zone.
 fn truncated(arguments: &[Term]) -> Option<Term> {
     let [term, Term::Literal(unit)] = arguments else { return None };
-    let own = moment(term)?;
-    let at = on_its_clock(own)?;
+    let time = moment(term)?;
+    let at = on_its_clock(time)?;
     let first_of = |year: i32, month: u32| NaiveDate::from_ymd_opt(year, month, 1)?.and_hms_opt(0, 0, 0);
     let start = match &*unit.value().to_ascii_lowercase() {
         "microsecond" | "microseconds" => at,
@@ -85,6 +85,6 @@ fn truncated(arguments: &[Term]) -> Option<Term> {
         "millennium" => first_of((at.year() - 1).div_euclid(1000) * 1000 + 1, 1)?,
         _ => return None,
     };
-    let zone = own.timezone_offset().map(|zone| zone.to_string()).unwrap_or_default();
+    let zone = time.timezone_offset().map(|zone| zone.to_string()).unwrap_or_default();
     Some(Literal::from(format!("{}T{}{zone}", start.date(), start.time()).parse::<DateTime>().ok()?).into())
 }

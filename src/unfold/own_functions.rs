@@ -1,7 +1,7 @@
 //! The functions that Putback adds to spareval, for the rewritings and where spareval's own would differ from SQL's.
 
 use super::adapt::labelled_node;
-use super::boxing::{enter, leave, own};
+use super::boxing::{enter, internal_name, leave};
 use super::long;
 use super::ontop_functions::with_ontop_functions;
 use crate::catalog::Type;
@@ -22,13 +22,14 @@ pub fn with_own_functions(evaluator: QueryEvaluator) -> QueryEvaluator {
         .with_custom_function(IS_PLACEHOLDER.into(), first(is_placeholder))
         .with_custom_function(AS_STORED.into(), as_stored)
         .with_custom_function(ON_CLOCK_OF.into(), on_clock_of)
-        .with_custom_function(own("bnode"), labelled_node)
-        .with_custom_function(own("cast"), long::cast)
-        .with_custom_function(own("sortable"), first(|term| Some(sortable(term))))
-        .with_custom_function(own("str"), first(lexical_form))
-        .with_custom_function(own("datatype"), first(datatype_of));
+        .with_custom_function(internal_name("bnode"), labelled_node)
+        .with_custom_function(internal_name("cast"), long::cast)
+        .with_custom_function(internal_name("sortable"), first(|term| Some(sortable(term))))
+        .with_custom_function(internal_name("str"), first(lexical_form))
+        .with_custom_function(internal_name("datatype"), first(datatype_of));
     Operator::ALL.into_iter().fold(evaluator, |evaluator, operator| {
-        evaluator.with_custom_function(own(operator.symbol()), move |arguments| arithmetic(operator, arguments))
+        evaluator
+            .with_custom_function(internal_name(operator.symbol()), move |arguments| arithmetic(operator, arguments))
     })
 }
 
@@ -74,9 +75,15 @@ fn arithmetic(operator: Operator, arguments: &[Term]) -> Option<Term> {
 }
 
 fn inexact_arithmetic(operator: Operator, a: &Literal, b: &Literal) -> Option<Term> {
-    let build = [Expression::Add, Expression::Subtract, Expression::Multiply, Expression::Divide][operator as usize];
-    let (result, nothing) = (Variable::new_unchecked("result"), Dataset::new());
-    let [a, b] = [a, b].map(|own| Box::new(long::inexact(own).into()));
+    let build = match operator {
+        Operator::Add => Expression::Add,
+        Operator::Subtract => Expression::Subtract,
+        Operator::Multiply => Expression::Multiply,
+        Operator::Divide => Expression::Divide,
+    };
+    let result = Variable::new_unchecked("result");
+    let nothing = Dataset::new();
+    let [a, b] = [a, b].map(|literal| Box::new(long::inexact(literal).into()));
     let pattern = algebra::extend(GraphPattern::default(), &result, build(a, b));
     let query = spargebra::Query::Select { dataset: None, pattern, base_iri: None };
     let QueryResults::Solutions(mut solutions) =
@@ -105,7 +112,7 @@ fn sortable(term: Term) -> Term {
 fn on_clock_of(arguments: &[Term]) -> Option<Term> {
     let [Term::Literal(instant), other] = arguments else { return None };
     let Term::Literal(other) = leave(other.clone()) else { return Some(instant.clone().into()) };
-    let has_no_zone = other.value().parse::<oxsdatatypes::DateTime>().is_ok_and(|own| own.timezone().is_none());
+    let has_no_zone = other.value().parse::<oxsdatatypes::DateTime>().is_ok_and(|time| time.timezone().is_none());
     let lexical = if has_no_zone { instant.value().trim_end_matches('Z') } else { instant.value() };
     Some(Literal::new_typed_literal(lexical, instant.datatype()).into())
 }

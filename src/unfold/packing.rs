@@ -98,10 +98,10 @@ impl Packing {
             .map(|number| number.as_deref()?.parse::<usize>().ok());
         let members = numbers.enumerate().filter_map(|(row, number)| Some((number?, row))).into_group_map();
         let block = |(at, packed)| {
-            let own: &Vec<usize> = members.get(&at)?;
-            let (rows, alias) = Rows::list(own.len());
+            let group: &Vec<usize> = members.get(&at)?;
+            let (rows, alias) = Rows::list(group.len());
             let mut block = Self::block(packed, rows, |at| {
-                Expr::listed(alias, columns[at].ty, own.iter().map(|row| columns[at].values[*row].clone()))
+                Expr::listed(alias, columns[at].ty, group.iter().map(|row| columns[at].values[*row].clone()))
             });
             block.bindings.values_mut().for_each(crate::term::Binding::settle);
             Some(block)

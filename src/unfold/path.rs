@@ -80,7 +80,8 @@ impl Unfolder<'_> {
             && (constant_of(object).is_some() || !self.is_bound(subject) && self.is_bound(object));
         let (from, to) = if is_backward { (object, subject) } else { (subject, object) };
         let step = if is_backward { &Path::Reverse(step.clone().into()) } else { step };
-        let (start, end) = (fresh_variable(), fresh_variable());
+        let start = fresh_variable();
+        let end = fresh_variable();
         let edges_under =
             |hints| self.counting(false).hinted(hints).path(&start.clone().into(), step, &end.clone().into());
         let origins = self.origins(from, &start);
@@ -121,16 +122,17 @@ impl Unfolder<'_> {
             }
             None => self.hints.seed(&variable_of(term)?)?,
         };
-        let [old, new] = [seed.variable, start.clone()].map(|own| once(own).chain(self.graph_variable()).collect_vec());
+        let [old, new] =
+            [seed.variable, start.clone()].map(|variable| once(variable).chain(self.graph_variable()).collect_vec());
         Some(Seed { solutions: seed.solutions.renamed(&old, &new), variable: start.clone(), ..seed })
     }
 
     /// Every subject and object of the active graph.
     fn nodes(&self, node: &Variable) -> Pushed<Solutions> {
-        let [own, other] = [node.clone(), fresh_variable()].map(TermPattern::from);
-        let mut blocks = self.counting(false).triple(&own, fresh_variable().into(), &other)?.0;
-        blocks.extend(self.counting(false).triple(&other, fresh_variable().into(), &own)?.0);
-        Ok(Solutions(blocks).projected(&self.ends(&own, &own)).merge_alike().without_contained())
+        let [term, other] = [node.clone(), fresh_variable()].map(TermPattern::from);
+        let mut blocks = self.counting(false).triple(&term, fresh_variable().into(), &other)?.0;
+        blocks.extend(self.counting(false).triple(&other, fresh_variable().into(), &term)?.0);
+        Ok(Solutions(blocks).projected(&self.ends(&term, &term)).merge_alike().without_contained())
     }
 
     /// What the pairs of `first` reach by any number of `edges`.
@@ -152,8 +154,10 @@ impl Unfolder<'_> {
         };
         let so_far = Item::new(Source::Recursion);
         let mut reached = unpack_all(&spreads, &so_far);
-        let in_same_graph =
-            reached.get(2).zip(variables.get(2)).map_or(Expr::TRUE, |(own, graph)| own.joins(&edge.binding(graph)));
+        let in_same_graph = reached
+            .get(2)
+            .zip(variables.get(2))
+            .map_or(Expr::TRUE, |(binding, graph)| binding.joins(&edge.binding(graph)));
         let goes_on =
             std::mem::replace(&mut reached[1], edge.binding(end)).joins(&edge.binding(start)).and(in_same_graph);
         let step = Rows::from(so_far).joined(edge.rows.clone()).filtered(goes_on).select(pack(reached));
@@ -170,7 +174,7 @@ impl Unfolder<'_> {
 fn place(mut block: Block, variable: &Variable, term: &TermPattern) -> Option<Block> {
     let found = block.bindings.shift_remove(variable)?;
     let wanted = match variable_of(term) {
-        Some(own) => block.bindings.insert(own, found.clone()),
+        Some(variable) => block.bindings.insert(variable, found.clone()),
         None => constant_of(term).map(|constant| Binding::constant(&constant)),
     };
     block.filtered(wanted.map_or(Expr::TRUE, |wanted| found.joins(&wanted)))

@@ -129,14 +129,16 @@ impl Unfolder<'_> {
 
     /// Each operand is told what the earlier ones bind. So tables of values come first, and paths last.
     fn join(&self, pattern: &GraphPattern) -> Pushed<Solutions> {
-        let (mut operands, mut pending) = (Vec::new(), vec![pattern]);
+        let mut operands = Vec::new();
+        let mut pending = vec![pattern];
         while let Some(next) = pending.pop() {
             match next {
                 GraphPattern::Join { left, right } => pending.extend([&**right, left]),
                 _ => operands.push(next),
             }
         }
-        let (mut joined, mut bound_nodes) = (Solutions::from(Block::default()), Vec::new());
+        let mut joined = Solutions::from(Block::default());
+        let mut bound_nodes = Vec::new();
         for operand in operands.into_iter().sorted_by_key(|operand| turn(operand)) {
             if joined.0.is_empty() {
                 break;
@@ -153,10 +155,10 @@ impl Unfolder<'_> {
     fn service(&self, name: &NamedNodePattern, inner: &GraphPattern) -> Pushed<Solutions> {
         match Own::of(name, inner) {
             Some(Own::Let(id, variables)) => {
-                let Some((own, solutions)) = self.graphs.lets.get(&id) else {
+                let Some((let_variables, solutions)) = self.graphs.lets.get(&id) else {
                     return unpushed("a relation that is not defined");
                 };
-                Ok(self.correlated(solutions.refreshed().renamed(own, variables)))
+                Ok(self.correlated(solutions.refreshed().renamed(let_variables, variables)))
             }
             Some(Own::Everywhere { entailed }) => self.everywhere(entailed).pattern(inner),
             None => unpushed(format!("SERVICE {name} is another endpoint")),
@@ -224,8 +226,8 @@ impl Unfolder<'_> {
         };
         let is_rebound = |variable: &Variable| partner.bindings.contains_key(variable);
         // Each OPTIONAL that may bind a variable spells out all that could have bound it before.
-        if left.bindings.iter_mut().any(|(variable, own)| {
-            is_rebound(variable) && !own.certain && super::expression::size(own) > LARGEST_REBOUND
+        if left.bindings.iter_mut().any(|(variable, binding)| {
+            is_rebound(variable) && !binding.certain && super::expression::size(binding) > LARGEST_REBOUND
         }) {
             return unpushed("many OPTIONALs bind the same variable");
         }
@@ -269,7 +271,7 @@ fn nodes(pattern: &GraphPattern) -> Vec<Variable> {
     use GraphPattern as P;
     match pattern {
         P::Bgp { patterns } => {
-            patterns.iter().flat_map(|own| [&own.subject, &own.object]).filter_map(variable_of).collect()
+            patterns.iter().flat_map(|triple| [&triple.subject, &triple.object]).filter_map(variable_of).collect()
         }
         P::Path { subject, object, .. } => [subject, object].into_iter().filter_map(variable_of).collect(),
         P::Join { left, right } => [nodes(left), nodes(right)].concat(),

@@ -17,8 +17,8 @@ impl Shapes {
     fn of(block: &Block, variable: &Variable) -> Self {
         let binding = block.bindings.get(variable);
         Self {
-            terms: binding.iter().flat_map(|own| &own.cases).map(|case| case.term.shape()).collect(),
-            is_always_bound: binding.is_some_and(|own| own.certain),
+            terms: binding.iter().flat_map(|binding| &binding.cases).map(|case| case.term.shape()).collect(),
+            is_always_bound: binding.is_some_and(|binding| binding.certain),
         }
     }
 
@@ -89,8 +89,8 @@ impl Kinds {
             }
             None => Vec::from_iter(0..self.members.len()),
         };
-        let meets = |own: &Outline| own.iter().zip(outline).all(|(a, b)| test(a, b));
-        near.retain(|kind| self.members.get_index(*kind).is_some_and(|(own, _)| meets(own)));
+        let meets = |member: &Outline| member.iter().zip(outline).all(|(a, b)| test(a, b));
+        near.retain(|kind| self.members.get_index(*kind).is_some_and(|(member, _)| meets(member)));
         near
     }
 

@@ -59,7 +59,7 @@ impl Block {
 
     /// Whether the variables that both bind agree.
     pub fn agrees_with(&self, others: &IndexMap<Variable, Binding>) -> Expr {
-        let shared = self.bindings.iter().filter_map(|(variable, own)| Some((own, others.get(variable)?)));
+        let shared = self.bindings.iter().filter_map(|(variable, binding)| Some((binding, others.get(variable)?)));
         // Constants rule out most pairs of blocks, at the least cost.
         let shared = shared.sorted_by_key(|(own, theirs)| !(own.is_constant() && theirs.is_constant()));
         Expr::all(
@@ -70,12 +70,12 @@ impl Block {
     /// Takes in bindings that are known to agree with its own.
     pub fn adopt(&mut self, bindings: &IndexMap<Variable, Binding>) {
         for (variable, theirs) in bindings {
-            let own = self.bindings.entry(variable.clone()).or_default();
-            *own = match (own.certain, theirs.certain) {
-                (true, true) if vagueness(theirs) < vagueness(own) => theirs.clone(),
+            let binding = self.bindings.entry(variable.clone()).or_default();
+            *binding = match (binding.certain, theirs.certain) {
+                (true, true) if vagueness(theirs) < vagueness(binding) => theirs.clone(),
                 (true, _) => continue,
                 (false, true) => theirs.clone(),
-                (false, false) => own.or_else(theirs),
+                (false, false) => binding.or_else(theirs),
             };
         }
     }
@@ -93,7 +93,9 @@ impl Block {
 
     fn each_item(&self, visit: &mut dyn FnMut(&Item)) {
         self.rows.each_item(visit);
-        self.exprs_of_bindings().for_each(|expr| expr.each_item(visit));
+        for expr in self.exprs_of_bindings() {
+            expr.each_item(visit);
+        }
     }
 
     /// What it adds to a plan's size: its scans, and at least 1.
@@ -166,7 +168,9 @@ impl Solutions {
     }
 
     pub fn projected(mut self, variables: &[Variable]) -> Self {
-        self.0.iter_mut().for_each(|block| block.bindings.retain(|variable, _| variables.contains(variable)));
+        for block in self.0.iter_mut() {
+            block.bindings.retain(|variable, _| variables.contains(variable));
+        }
         self
     }
 
@@ -210,7 +214,9 @@ impl Solutions {
     ) -> (Block, Expr) {
         let variables = self.variables();
         let (mut branches, spreads) = self.spread(&variables, spread);
-        branches.iter_mut().for_each(|branch| branch.columns.push(Expr::Int(1)));
+        for branch in branches.iter_mut() {
+            branch.columns.push(Expr::Int(1));
+        }
         let query = finish(Query::union(branches));
         let width = query.width().saturating_sub(1);
         let item = Item {
@@ -245,7 +251,9 @@ impl Solutions {
 
     /// Drops the joins along a foreign key that no variable needs.
     pub fn without_unread_parents(mut self) -> Self {
-        self.0.iter_mut().for_each(|block| block.rows.drop_unread_parents(&mut block.bindings));
+        for block in self.0.iter_mut() {
+            block.rows.drop_unread_parents(&mut block.bindings);
+        }
         self
     }
 

@@ -177,16 +177,16 @@ impl Splitter<'_> {
         let names = names
             .into_iter()
             .filter_map(|mut row| if let Term::NamedNode(name) = row.pop()?? { Some(name) } else { None });
-        let is_wanted = |own: &oxrdf::NamedNode| match &name {
-            NamedNodePattern::NamedNode(wanted) => own == wanted,
-            NamedNodePattern::Variable(_) => unfolder.sees_all_graphs || *own != DEFAULT_GRAPH,
+        let is_wanted = |iri: &oxrdf::NamedNode| match &name {
+            NamedNodePattern::NamedNode(wanted) => iri == wanted,
+            NamedNodePattern::Variable(_) => unfolder.sees_all_graphs || *iri != DEFAULT_GRAPH,
         };
         let mut copies = Vec::new();
-        for own in names.chain([DEFAULT_GRAPH.into_owned()]).filter(is_wanted) {
+        for iri in names.chain([DEFAULT_GRAPH.into_owned()]).filter(is_wanted) {
             let mut copy = inner.clone();
-            self.cut(&Unfolder { active: Active::Named(own.clone()), ..unfolder.clone() }, &mut copy)?;
+            self.cut(&Unfolder { active: Active::Named(iri.clone()), ..unfolder.clone() }, &mut copy)?;
             copies.push(if let NamedNodePattern::Variable(variable) = &name {
-                algebra::join(copy, algebra::values([variable], [[own]]))
+                algebra::join(copy, algebra::values([variable], [[iri]]))
             } else {
                 copy
             });
@@ -200,7 +200,8 @@ impl Splitter<'_> {
                 .into_iter()
                 .try_for_each(|operand| self.cut_expression(unfolder, operand));
         };
-        let (unfolder, variables) = (unfolder.counting(false), algebra::variables(pattern));
+        let unfolder = unfolder.counting(false);
+        let variables = algebra::variables(pattern);
         match unless_failed(unfolder.fetch(pattern, &variables))?.ok().filter(|_| is_self_contained(pattern)) {
             Some(fetch) => {
                 *expression = fallback::membership(self.add(&variables, Supply::Sql(fetch.into())), &variables)

@@ -48,8 +48,8 @@ impl Unfolder<'_> {
         let may_match = |rule: &Rule| {
             // The predicate goes first because it rules out the most.
             [1, 0, 2].into_iter().all(|at| match (&constants[at], &variables[at], rule.quad.terms()[at]) {
-                (Some(constant), _, own) => constant.may_equal(own),
-                (_, variable, own) => variable.as_ref().is_none_or(|variable| self.hints.admit(variable, own)),
+                (Some(constant), _, binding) => constant.may_equal(binding),
+                (_, variable, binding) => variable.as_ref().is_none_or(|variable| self.hints.admit(variable, binding)),
             })
         };
         let rules = self.mapping.to_read(constants[1].as_ref(), constants[2].as_ref(), may_match).into_iter();
@@ -60,9 +60,9 @@ impl Unfolder<'_> {
     fn matches(&self, rule: &Rule, terms: &[TermPattern; 3], constants: &[Option<Binding>; 3]) -> Option<Block> {
         let mut block = Block { rows: rule.rows.clone(), bindings: IndexMap::new() };
         let mut conditions = vec![self.is_active(&rule.quad.graph)];
-        for ((term, constant), own) in terms.iter().zip(constants).zip(rule.quad.terms()) {
-            let earlier = variable_of(term).and_then(|variable| block.bindings.insert(variable, own.clone()));
-            conditions.extend(constant.as_ref().or(earlier.as_ref()).map(|other| own.equals(other, Match::Exact)));
+        for ((term, constant), binding) in terms.iter().zip(constants).zip(rule.quad.terms()) {
+            let earlier = variable_of(term).and_then(|variable| block.bindings.insert(variable, binding.clone()));
+            conditions.extend(constant.as_ref().or(earlier.as_ref()).map(|other| binding.equals(other, Match::Exact)));
         }
         if let Active::Each(variable) = &self.active {
             block.bindings.insert(

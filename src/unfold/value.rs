@@ -29,9 +29,9 @@ pub struct Outcome {
 pub fn outcomes(binding: &Binding) -> Pushed<Vec<Outcome>> {
     let mut outcomes = Vec::new();
     for case in &binding.cases {
-        let own = if binding.only().is_some() { &Expr::TRUE } else { &case.when };
+        let applies = if binding.only().is_some() { &Expr::TRUE } else { &case.when };
         for (guard, value) in values(&case.term)? {
-            outcomes.push(Outcome { when: own.clone().and(guard), term: case.term.clone(), value });
+            outcomes.push(Outcome { when: applies.clone().and(guard), term: case.term.clone(), value });
         }
     }
     outcomes.retain(|outcome| !outcome.when.is_false());

@@ -146,7 +146,8 @@ fn column(mut facts: ColumnFacts, types: &Types) -> Column {
 
 /// A type that is read and written as text. One that the catalog does not list is a table's row type.
 fn foreign(facts: &ColumnFacts, base: Option<&TypeFacts>) -> (Type, Storage, Limit) {
-    let (declared, sql) = (&facts.declared, base.map_or(&facts.declared, |base| &base.sql));
+    let declared = &facts.declared;
+    let sql = base.map_or(&facts.declared, |base| &base.sql);
     let (storage, test) = match base {
         Some(TypeFacts { labels: Some(labels), .. }) => {
             return (Type::Text, Storage::Foreign(sql.as_str().into()), Limit::Labels(labels.clone()));

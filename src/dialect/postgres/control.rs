@@ -59,7 +59,7 @@ impl Control for PostgresControl {
 
     fn sees_definition(&self, session: &mut Session, table: &Table) -> Result<bool> {
         session.start()?;
-        Ok(session.locked.iter().any(|own| own.name == table.name))
+        Ok(session.locked.iter().any(|locked| locked.name == table.name))
     }
 
     fn restrictions(&self, session: &mut Session, catalog: &Catalog) -> Result<Restrictions> {

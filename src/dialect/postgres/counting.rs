@@ -39,7 +39,7 @@ impl Counting for PostgresCounting {
             let name = TableName { schema: None, name: end.name.as_str().into() };
             let table = &known
                 .get(id)
-                .map_or_else(|| Arc::new(Table { name, id: *id, ..Table::default() }), |own| (*own).clone());
+                .map_or_else(|| Arc::new(Table { name, id: *id, ..Table::default() }), |table| (*table).clone());
             let start = self.start.get(&table.id).unwrap_or(&nothing);
             for verb in Verb::ALL {
                 let rows = end.rows[verb as usize].saturating_sub(start.rows[verb as usize]);

@@ -71,11 +71,11 @@ impl Inheritance for PostgresInheritance {
     }
 
     fn disinherit_all(&self, table: &str) -> String {
-        let own = format!("'{}'", quote(table).replace('\'', "''"));
+        let literal = format!("'{}'", quote(table).replace('\'', "''"));
         format!(
             "DO $$ DECLARE heir regclass; BEGIN \
-             FOR heir IN SELECT inhrelid FROM pg_inherits WHERE inhparent = to_regclass({own}) \
-             LOOP EXECUTE format('ALTER TABLE %s NO INHERIT %s', heir, {own}); END LOOP; END $$"
+             FOR heir IN SELECT inhrelid FROM pg_inherits WHERE inhparent = to_regclass({literal}) \
+             LOOP EXECUTE format('ALTER TABLE %s NO INHERIT %s', heir, {literal}); END LOOP; END $$"
         )
     }
 }

@@ -6,14 +6,14 @@ use sqlx::error::DatabaseError;
 use sqlx::postgres::PgDatabaseError;
 
 pub fn diagnose(error: &dyn DatabaseError) -> Diagnosis {
-    let own: Option<&PgDatabaseError> = error.try_downcast_ref();
-    let (code, transient) = own.map_or((Code::Database, false), code_of);
-    let message = match own.and_then(PgDatabaseError::detail) {
+    let server_error: Option<&PgDatabaseError> = error.try_downcast_ref();
+    let (code, transient) = server_error.map_or((Code::Database, false), code_of);
+    let message = match server_error.and_then(PgDatabaseError::detail) {
         Some(detail) => format!("{}. {detail}", error.message()),
         None => error.message().to_owned(),
     };
     // PostgreSQL calls this a serialisation failure only if the other writer is serialisable too.
-    let collided = own.is_some_and(|own| matches!(own.code(), "23505" | "23P01"));
+    let collided = server_error.is_some_and(|error| matches!(error.code(), "23505" | "23P01"));
     Diagnosis { code, message, transient, collided }
 }
 

@@ -39,14 +39,17 @@ pub struct Server {
 
 /// A connection to the first host that answers and is of the wanted kind.
 pub async fn connect(address: &Arc<Address>) -> Result<PostgresConnection, Reason> {
-    let (hosts, mut reasons) = (address.hosts(), Vec::new());
+    let hosts = address.hosts();
+    let mut reasons = Vec::new();
     let mut second_best = None;
     for host in &hosts {
         let work = async { open(Login::to(host, address).await?, address).await };
         let reason = match tokio::time::timeout(address.patience, work).await.unwrap_or(Err("no answer".into())) {
-            Ok(own) if address.wanted.is_met(own.server.is_standby, own.server.is_read_only) => return Ok(own),
-            Ok(own) if address.wanted.is_optional() => {
-                second_best.get_or_insert(own);
+            Ok(connection) if address.wanted.is_met(connection.server.is_standby, connection.server.is_read_only) => {
+                return Ok(connection);
+            }
+            Ok(connection) if address.wanted.is_optional() => {
+                second_best.get_or_insert(connection);
                 continue;
             }
             Ok(_) if address.wanted == Wanted::Writable => "it is read-only".into(),

@@ -50,7 +50,8 @@ impl Target for PostgresTarget {
     fn fetch_while(&self, channel: &mut Channel, statement: &Rendered, sink: RowSink<'_>) -> Result<()> {
         let sql = format!("DECLARE putback_rows NO SCROLL CURSOR FOR {}", statement.sql);
         channel.execute(&Rendered { sql, is_reusable: false, ..statement.clone() })?;
-        let (mut wanted, mut flow) = (FIRST_BATCH, Flow::Continue(()));
+        let mut wanted = FIRST_BATCH;
+        let mut flow = Flow::Continue(());
         loop {
             let mut fetched = 0;
             channel.fetch(&Rendered::plain(&format!("FETCH {wanted} FROM putback_rows"), []), &mut |row| {
@@ -71,14 +72,14 @@ impl Target for PostgresTarget {
         if begin.access == Access::Write {
             self.require_writable(channel)?;
         }
-        let own = tune(channel, begin.access)?;
+        let tuning = tune(channel, begin.access)?;
         let mode = match begin.access {
             Access::Read => "REPEATABLE READ READ ONLY",
             Access::Plan => "REPEATABLE READ",
             Access::Write => "SERIALIZABLE",
         };
         let role = begin.role.as_deref().map(|role| format!("ROLE {}", quote(role)));
-        let settings = own.into_iter().chain(role).map(|setting| format!("; SET LOCAL {setting}"));
+        let settings = tuning.into_iter().chain(role).map(|setting| format!("; SET LOCAL {setting}"));
         let begin = format!("BEGIN ISOLATION LEVEL {mode}{}", settings.format(""));
         if locked.is_empty() {
             return channel.script(&begin);
@@ -111,7 +112,8 @@ impl PostgresTarget {
 /// Makes the settings that may stay on the connection, and gives those that the transaction must make for itself.
 fn tune(channel: &mut Channel, access: Access) -> Result<Vec<String>> {
     let server = &channel.native::<PostgresConnection>()?.connection.server;
-    let (is_direct, settings) = (server.is_direct, server.settings.clone());
+    let is_direct = server.is_direct;
+    let settings = server.settings.clone();
     if !is_direct {
         return Ok(settings);
     }

@@ -36,7 +36,9 @@ pub fn read(session: &mut Session) -> Result<Catalog> {
     if pragma("PRAGMA foreign_keys")? == "0" {
         for table in &mut tables {
             table.has_broken_foreign_key = false;
-            table.foreign_keys.iter_mut().for_each(|key| key.is_unenforced = true);
+            for key in table.foreign_keys.iter_mut() {
+                key.is_unenforced = true;
+            }
         }
     }
     // A view may show a column of any table.
@@ -67,13 +69,19 @@ fn resolve_foreign_keys(tables: &mut [TableFacts]) {
                 return false;
             };
             let spelt = |name: &String| {
-                parent.columns.iter().map(|column| &column.name).find(|own| own.eq_ignore_ascii_case(name)).cloned()
+                parent
+                    .columns
+                    .iter()
+                    .map(|column| &column.name)
+                    .find(|declared| declared.eq_ignore_ascii_case(name))
+                    .cloned()
             };
             key.parent = parent.name.clone();
-            key.parent_columns = match parent.keys.first().filter(|own| own.primary && key.parent_columns.is_empty()) {
-                Some(primary) => primary.columns.clone(),
-                None => key.parent_columns.iter().filter_map(spelt).collect(),
-            };
+            key.parent_columns =
+                match parent.keys.first().filter(|parent_key| parent_key.primary && key.parent_columns.is_empty()) {
+                    Some(primary) => primary.columns.clone(),
+                    None => key.parent_columns.iter().filter_map(spelt).collect(),
+                };
             key.columns.len() == key.parent_columns.len()
         });
         tables[child].has_broken_foreign_key = keys.len() < declared;

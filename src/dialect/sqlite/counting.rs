@@ -55,7 +55,7 @@ impl Counting for SqliteCounting {
         if table.row_id.is_empty() {
             return None;
         }
-        let place = self.watched.iter().position(|own| own == table)?;
+        let place = self.watched.iter().position(|watched| watched == table)?;
         let side = |side| format!("SELECT {side} FROM {LOG} WHERE place = {place} AND {side} IS NOT NULL");
         let sql = format!("{} UNION {} LIMIT {limit}", side("old"), side("new"));
         Some((table.row_id.clone(), Rendered::plain(&sql, [])))

@@ -93,11 +93,11 @@ pub fn without_decimal_calls(op: &Op, arguments: &[Expr]) -> Option<Expr> {
         Op::Eq => is_step_from(&arguments[1], &arguments[0]).then_some(Expr::FALSE),
         Op::NotNull => Some(IS_DECIMAL.of([stored(&arguments[0])?])),
         Op::Function(function)
-            if reads_it_anyway.contains(function) && arguments.iter().any(|own| stored(own).is_some()) =>
+            if reads_it_anyway.contains(function) && arguments.iter().any(|expr| stored(expr).is_some()) =>
         {
             Some(Expr::Call(
                 op.clone(),
-                arguments.iter().map(|own| stored(own).unwrap_or_else(|| own.clone())).collect(),
+                arguments.iter().map(|expr| stored(expr).unwrap_or_else(|| expr.clone())).collect(),
             ))
         }
         _ => None,

@@ -220,9 +220,12 @@ unsafe extern "C" fn finish_sum(context: *mut ffi::sqlite3_context) {
 unsafe fn read(value: *mut ffi::sqlite3_value) -> Stored {
     // SAFETY: the caller passes a live value, whose bytes are copied before anything else touches it.
     unsafe {
-        let bytes = |start: *const u8| match start.is_null() {
-            true => &[][..],
-            false => std::slice::from_raw_parts(start, ffi::sqlite3_value_bytes(value) as usize),
+        let bytes = |start: *const u8| {
+            if start.is_null() {
+                &[][..]
+            } else {
+                std::slice::from_raw_parts(start, ffi::sqlite3_value_bytes(value) as usize)
+            }
         };
         match ffi::sqlite3_value_type(value) {
             ffi::SQLITE_INTEGER => Stored::Integer(ffi::sqlite3_value_int64(value)),

@@ -34,10 +34,16 @@ pub fn file(url: &str) -> DatabaseFile<'_> {
 fn options(url: &str) -> Result<SqliteConnectOptions, String> {
     let DatabaseFile { path, parameters, .. } = file(url);
     let Some(parameters) = parameters.strip_prefix('?') else { return Ok(SqliteConnectOptions::new().filename(path)) };
-    let (own, drivers): (Vec<_>, Vec<_>) = parameters.split('&').partition(|own| own.starts_with("foreign_keys="));
+    let (ours, drivers): (Vec<_>, Vec<_>) =
+        parameters.split('&').partition(|parameter| parameter.starts_with("foreign_keys="));
     let options: SqliteConnectOptions =
         format!("sqlite:{path}?{}", drivers.join("&")).parse().map_err(|error: sqlx::Error| error.to_string())?;
-    match own.last().and_then(|own| own.split_once('=')).map(|(_, value)| value.to_ascii_lowercase()).as_deref() {
+    match ours
+        .last()
+        .and_then(|parameter| parameter.split_once('='))
+        .map(|(_, value)| value.to_ascii_lowercase())
+        .as_deref()
+    {
         None | Some("on" | "true" | "1") => Ok(options),
         Some("off" | "false" | "0") => Ok(options.foreign_keys(false)),
         Some(_) => Err("foreign_keys must be on or off".into()),

@@ -20,7 +20,8 @@ use oxrdfio::RdfFormat;
 const VOID: &str = "http://rdfs.org/ns/void#";
 
 fn vocabulary_of(solver: &Solver<'_, '_>) -> IndexSet<Triple> {
-    let (model, view) = (&solver.attempt.model, &solver.attempt.view);
+    let model = &solver.attempt.model;
+    let view = &solver.attempt.view;
     description::triples(&model.files, &view.stored_axioms, &explain::abilities(&view.writer.plans))
 }
 
@@ -40,15 +41,18 @@ pub fn outline(call: &Call<'_>, origin: &str) -> Result<Vec<Triple>> {
         about(void("dataDump"), route("/store?default").into()),
         about(rdfs::SEE_ALSO.into(), route("/ontology").into()),
     ];
-    let starts =
-        abilities.iter().filter_map(|own| Some(own.subject.split_once('{')?.0)).filter(|start| start.contains(':'));
+    let starts = abilities
+        .iter()
+        .filter_map(|ability| Some(ability.subject.split_once('{')?.0))
+        .filter(|start| start.contains(':'));
     triples.extend(starts.unique().map(|start| about(void("uriSpace"), Literal::from(start).into())));
     let named = description::named(&abilities);
     let namespaces = named.keys().map(|(name, _)| stem(name.as_str()).trim_end_matches('#')).unique();
     triples.extend(namespaces.flat_map(NamedNode::new).map(|namespace| about(void("vocabulary"), namespace.into())));
     let mut partitions = Vec::new();
     for (name, is_class) in named.into_keys() {
-        let (kind, partition) = (if is_class { "class" } else { "property" }, BlankNode::default());
+        let kind = if is_class { "class" } else { "property" };
+        let partition = BlankNode::default();
         triples.push(about(void(&format!("{kind}Partition")), partition.clone().into()));
         partitions.push(Triple::new(partition, void(kind), name));
     }

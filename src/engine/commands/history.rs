@@ -30,7 +30,8 @@ pub fn history(call: &Call<'_>, before: Option<u64>, most: u64) -> Result<Vec<Ch
 
 pub fn details(call: &Call<'_>, number: u64) -> Result<Details> {
     let mut reading = Reading::begin(call)?;
-    let (change, mut triples) = (reading.change(number)?, Vec::new());
+    let change = reading.change(number)?;
+    let mut triples = Vec::new();
     reading.each_triple(number..=number, MOST_SHOWN_TRIPLES as u64 + 1, &mut |_, _, triple| {
         triples.extend(triple);
         Ok(())

@@ -51,7 +51,7 @@ fn violations(solver: &mut Solver<'_, '_>) -> Result<Vec<String>> {
     for rule in solver.attempt.view.constraints.clone().iter() {
         let (query, resource) = semantics::violations(rule);
         let resources = solver.some(&query, &[resource], MOST_FINDINGS)?.into_iter().flatten().flatten();
-        findings.extend(resources.map(|own| format!("violation: {own} breaks \"{}\"", rule.name)).sorted().dedup());
+        findings.extend(resources.map(|term| format!("violation: {term} breaks \"{}\"", rule.name)).sorted().dedup());
     }
     Ok(findings)
 }

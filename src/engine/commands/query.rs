@@ -92,7 +92,7 @@ fn construct(solver: &mut Solver<'_, '_>, query: &Query, template: &[TriplePatte
     solver.evaluate(query, &variables, true, &mut |row| {
         let mut new_nodes = HashMap::<_, BlankNode>::new();
         let mut value = |term: &TermPattern| match term {
-            TermPattern::Variable(variable) => row[variables.iter().position(|own| own == variable)?].clone(),
+            TermPattern::Variable(variable) => row[variables.iter().position(|known| known == variable)?].clone(),
             TermPattern::BlankNode(node) => Some(new_nodes.entry(node.clone()).or_default().clone().into()),
             _ => algebra::constant_of(term),
         };

@@ -45,14 +45,14 @@ type Properties = HashMap<NamedNode, Vec<NamedNode>>;
 impl Suggestion {
     /// Each frequent property counts by its share, so that lacking a rare one costs little.
     fn new(resource: &NamedNode, peers: &[NamedNode], properties: &Properties) -> Self {
-        let own = properties.get(resource).map_or(&[][..], Vec::as_slice);
+        let present = properties.get(resource).map_or(&[][..], Vec::as_slice);
         let counts = peers.iter().filter_map(|peer| properties.get(peer)).flatten().counts();
         let frequent = counts.into_iter().sorted_by_key(|(property, count)| (Reverse(*count), *property));
         let (had, lacked): (Vec<_>, Vec<_>) =
-            frequent.take(MOST_COMPARED).partition(|(property, _)| own.contains(property));
+            frequent.take(MOST_COMPARED).partition(|(property, _)| present.contains(property));
         let weight = |some: &[(&NamedNode, usize)]| some.iter().map(|(_, count)| count).sum::<usize>();
         let level = match weight(&had) + weight(&lacked) {
-            0 if own.is_empty() => 1,
+            0 if present.is_empty() => 1,
             0 => RATINGS.len(),
             total => (weight(&had) * RATINGS.len()).div_ceil(total).max(1),
         };
@@ -109,7 +109,9 @@ fn peers(solver: &mut Solver<'_, '_>, resource: &NamedNode) -> Result<Vec<NamedN
     let peer = fresh_variable();
     let members = |class: &NamedNode| anywhere(peer.clone(), typing(), class.clone());
     let is_implied = |class| {
-        ontology.leading_to(class).any(|own| own.form == Form::Class && !own.is_mutual && classes.contains(&own.from))
+        ontology.leading_to(class).any(|implication| {
+            implication.form == Form::Class && !implication.is_mutual && classes.contains(&implication.from)
+        })
     };
     let of_all = classes.iter().filter(|class| !is_implied(class)).map(members).reduce(algebra::join);
     let peers = sample(solver, of_all.unwrap_or_else(algebra::nothing), &peer, resource)?;
@@ -139,7 +141,7 @@ fn sample(
 
 fn properties<'r>(solver: &mut Solver<'_, '_>, resources: impl Iterator<Item = &'r NamedNode>) -> Result<Properties> {
     let [resource, property, value] = [(); 3].map(|()| fresh_variable());
-    let asked = algebra::values([&resource], resources.map(|own| [own.clone()]));
+    let asked = algebra::values([&resource], resources.map(|iri| [iri.clone()]));
     let triples = algebra::join(asked, anywhere(resource.clone(), property.clone().into(), value.clone()));
     let is_typing = algebra::same_term(&property.clone().into(), &typing());
     let real = algebra::filter(triples, not(algebra::any([is_typing, is_placeholder(&value.into())])));

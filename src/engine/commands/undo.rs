@@ -63,7 +63,9 @@ fn take_back(attempt: &mut Attempt<'_>, number: u64, contents: &Contents, shown:
         take_back_step(attempt, contents.entry, &parts.collect_vec(), shown)?;
     }
     if let Some(mut preview) = attempt.report.preview.take() {
-        preview.triples.iter_mut().for_each(|triple| triple.reason = "asked".into());
+        for triple in preview.triples.iter_mut() {
+            triple.reason = "asked".into();
+        }
         if shown == Shown::Mapped {
             keep_to_mapped(attempt, &mut preview);
         }
@@ -78,7 +80,7 @@ fn require_in_force(attempt: &mut Attempt<'_>, number: u64) -> Result<()> {
     let mut undoers: Vec<u64> = Vec::new();
     loop {
         let rows = own_rows(&mut attempt.session, SQL, &[number_of(undoers.last().copied().unwrap_or(number))])?;
-        match rows.concat().into_iter().flatten().find_map(|own| own.parse().ok()) {
+        match rows.concat().into_iter().flatten().find_map(|text| text.parse().ok()) {
             Some(undoer) if !undoers.contains(&undoer) => undoers.push(undoer),
             _ => break,
         }
@@ -95,7 +97,8 @@ fn take_back_step(attempt: &mut Attempt<'_>, entry: u64, parts: &[(usize, &Part)
     let rows: u64 = parts.iter().map(|(_, part)| part.rows).sum();
     attempt.relations.expected_size = if rows <= FEW_ROWS { Size::Few } else { Size::Many };
     let recorded: Vec<_> = parts.iter().map(|(number, part)| fetch(attempt, entry, *number, part)).try_collect()?;
-    let (view, restrictions) = (attempt.view.clone(), attempt.restrictions()?);
+    let view = attempt.view.clone();
+    let restrictions = attempt.restrictions()?;
     let sight = Sight {
         may_read: &|table: &Table| !restrictions.partly_readable.contains(&table.name),
         may_show: &|table: &Table, name: &Name| {
@@ -129,7 +132,7 @@ fn fetch(attempt: &mut Attempt<'_>, entry: u64, number: usize, part: &Part) -> R
     if part.verb == Verb::Update {
         let flags = attempt.rows(&recorded.changed_columns())?.concat();
         let changed = recorded.written().zip(flags).filter(|(_, flag)| flag.as_deref() == Some("1"));
-        recorded.changed = changed.map(|(own, _)| own.column.name.clone()).collect();
+        recorded.changed = changed.map(|(pictured, _)| pictured.column.name.clone()).collect();
     }
     Ok(recorded)
 }
@@ -138,7 +141,9 @@ fn keep_to_mapped(attempt: &Attempt<'_>, preview: &mut Preview) {
     for row in &mut preview.rows {
         let table = attempt.model.catalog.tables.iter().find(|table| table.name.to_string() == row.table);
         let is_mapped = |name: &str| table.is_some_and(|table| attempt.view.readers().has_column(table, &name.into()));
-        row.before.iter_mut().chain(&mut row.after).for_each(|cells| cells.retain(|name, _| is_mapped(name)));
+        for cells in row.before.iter_mut().chain(&mut row.after) {
+            cells.retain(|name, _| is_mapped(name));
+        }
     }
     // Its parameters are whole images.
     preview.sql.clear();

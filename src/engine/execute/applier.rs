@@ -20,11 +20,15 @@ impl Executor for Applier {
         attempt.lessons.written.extend(program.statements().map(|statement| statement.table().clone()));
         attempt.entry.step += 1;
         if let Some(digest) = &mut attempt.digest {
-            program.generated.iter().for_each(|(table, column)| digest.leave_out_keys(table, column));
+            for (table, column) in program.generated.iter() {
+                digest.leave_out_keys(table, column);
+            }
         }
         steps::run_all(attempt, &program.preparations)?;
         let outcome = checked::write(attempt, &translation)?;
-        program.choices.iter().for_each(|choice| reporting::add_choice(&mut attempt.report, choice));
+        for choice in program.choices.iter() {
+            reporting::add_choice(&mut attempt.report, choice);
+        }
         reporting::add_outcome(&mut attempt.report, outcome);
         reporting::require_within_limit(&attempt.report, attempt.options)?;
         steps::run_all(attempt, &program.conclusions)

@@ -160,8 +160,8 @@ impl Transaction for Witness<'_, '_> {
             // Nothing can change but by the statements, so their counts are the database's.
             let written = self.run_writes(strays)?;
             let mut counts = Counts::default();
-            for own in &written {
-                counts.add(&own.table, own.verb, own.count);
+            for entry in &written {
+                counts.add(&entry.table, entry.verb, entry.count);
             }
             return Ok((written, counts));
         }

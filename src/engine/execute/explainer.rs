@@ -75,12 +75,12 @@ impl Explainer {
         let sql = self.sql_section(&attempt.relations);
         // Printed as one, so that both call a relation by the same name.
         let mut program = GraphProgram { steps: self.graph, is_small: false };
-        let own = program.to_string();
+        let printed = program.to_string();
         program.steps.extend(self.rewritten);
         let whole = program.to_string();
         let sections = [
-            ("Graph program", short(own.trim_end())),
-            ("Its changes, rewritten", short(whole.get(own.len()..).unwrap_or_default().trim_end())),
+            ("Graph program", short(printed.trim_end())),
+            ("Its changes, rewritten", short(whole.get(printed.len()..).unwrap_or_default().trim_end())),
             ("Not pushed down", self.fallback.iter().unique().map(|reason| format!("- {reason}")).join("\n")),
             ("Table program", short(&self.table.join("\n"))),
             ("SQL", sql),

@@ -94,8 +94,10 @@ fn write(attempt: &mut Attempt<'_>, write: &Write) -> Result<Option<Written>> {
     }
     keep_on_shard(attempt, &statement)?;
     let rendered = attempt.relations.renderer().write(&statement);
-    let rehearsal =
-        write.rehearsal.clone().map(|own| attempt.relations.renderer().write(&own.with_held(attempt.relations.held())));
+    let rehearsal = write
+        .rehearsal
+        .clone()
+        .map(|statement| attempt.relations.renderer().write(&statement.with_held(attempt.relations.held())));
     let guessed = if attempt.options.dry_run { None } else { withheld::insert(attempt, &statement).transpose() };
     let outcome = guessed.unwrap_or_else(|| attempt.session.execute(rehearsal.as_ref().unwrap_or(&rendered)));
     let count = outcome.map_err(|error| diagnose(attempt, write, error))?;

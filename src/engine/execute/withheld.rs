@@ -33,7 +33,8 @@ pub fn insert(attempt: &mut Attempt<'_>, statement: &Statement) -> Result<Option
     let Some((at, key)) = table.columns_named(columns).find_position(|column| column.is_withheld) else {
         return Ok(None);
     };
-    let (mut columns, mut values) = (columns.clone(), values.clone());
+    let mut columns = columns.clone();
+    let mut values = values.clone();
     columns.remove(at);
     values.order_by = vec![(values.columns.remove(at), false)];
     let wanted =

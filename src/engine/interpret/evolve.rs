@@ -101,7 +101,8 @@ fn refuse_violations(solver: &mut Solver<'_, '_>, watch: &mut Watch<'_>) -> Resu
 fn restore(solver: &mut Solver<'_, '_>, old: &Arc<Ontology>) -> Result<()> {
     let view = solver.attempt.view.clone();
     let known: HashSet<_> = old.implications.iter().collect();
-    let new: HashSet<_> = view.ontology.implications.iter().filter(|own| !known.contains(own)).cloned().collect();
+    let new: HashSet<_> =
+        view.ontology.implications.iter().filter(|implication| !known.contains(implication)).cloned().collect();
     if let Some(witness) = new_clash(solver, old, &new)? {
         let triple = |at: usize| witness[at..at + 3].iter().flatten().map(show).join(" ");
         let why = semantics::explain_clash(&view.ontology, &witness);
@@ -114,7 +115,7 @@ fn restore(solver: &mut Solver<'_, '_>, old: &Arc<Ontology>) -> Result<()> {
 
 /// Old clashes are left alone, so those that the old axioms show too do not count.
 fn new_clash(solver: &mut Solver<'_, '_>, old: &Arc<Ontology>, new: &HashSet<Implication>) -> Result<Option<Witness>> {
-    let gained: HashSet<_> = new.iter().map(|own| &own.to).collect();
+    let gained: HashSet<_> = new.iter().map(|implication| &implication.to).collect();
     let is_affected =
         |clash: &Clash| !old.clashes.contains(clash) || gained.contains(&clash.own) || gained.contains(&clash.other);
     let (query, shown) = semantics::existing_clashes(&solver.attempt.view.ontology, Some(&is_affected));

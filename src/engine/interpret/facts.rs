@@ -14,7 +14,8 @@ use spargebra::term::{QuadPattern, TermPattern};
 use std::sync::Arc;
 
 pub fn require_facts_kept(solver: &mut Solver<'_, '_>, change: &Change) -> Result<()> {
-    let (view, files) = (solver.attempt.view.clone(), solver.attempt.model.files.clone());
+    let view = solver.attempt.view.clone();
+    let files = solver.attempt.model.files.clone();
     // The other semantics let an entailed triple come back.
     let deletes_causes =
         matches!(solver.attempt.semantics, Semantics::Causes | Semantics::Mat2 | Semantics::Mat3 | Semantics::Red1);
@@ -41,7 +42,7 @@ fn require_unmatched(
             .into()
     };
     let may_match = |row: &Vec<Option<Term>>| {
-        constants.iter().zip(row).all(|(constant, own)| constant.is_none() || constant == own)
+        constants.iter().zip(row).all(|(constant, term)| constant.is_none() || constant == term)
     };
     let rows = facts.iter().map(row).filter(may_match).collect_vec();
     if rows.is_empty() {
@@ -52,7 +53,7 @@ fn require_unmatched(
     let is_same = terms
         .iter()
         .zip(&relation.variables)
-        .map(|(term, own)| algebra::same_term(term, &TermPattern::from(own.clone())));
+        .map(|(term, variable)| algebra::same_term(term, &TermPattern::from(variable.clone())));
     let pattern = algebra::filter(algebra::join(each.query.pattern.clone(), relation.rows()), algebra::all(is_same));
     let refusal = Refusal::new(Code::ReadOnly)
         .triple(0)

@@ -147,15 +147,17 @@ fn quad_over(template: &QuadPattern, block: &Block) -> SqlQuad {
 
 /// What a new node turns out to be. A choice of its table is reported, and logged if the user made it.
 pub fn mint(solver: &mut Solver<'_, '_>, node: &Binding, quads: &[SqlQuad]) -> Result<Minted> {
-    let (writes, attempt) = (solver.executor.writes(), &mut *solver.attempt);
-    let (view, options) = (attempt.view.clone(), attempt.options);
+    let writes = solver.executor.writes();
+    let attempt = &mut *solver.attempt;
+    let view = attempt.view.clone();
+    let options = attempt.options;
     let Mint { minted, choice } =
         translate::mint(&view.writer.plans, node, quads, options, &mut LiveStatistics(attempt))?;
     if let (Minted::Row(generator, _), Some(digest)) = (&minted, &mut attempt.digest) {
         digest.leave_out_keys(&generator.table.name, &generator.column.name);
     }
     if let Some(choice) = choice {
-        let is_first = attempt.report.choices.iter().all(|own| own.pattern != choice.pattern);
+        let is_first = attempt.report.choices.iter().all(|known| known.pattern != choice.pattern);
         if is_first && choice.policy == "choose" && !options.dry_run && writes {
             remember(attempt, &choice.pattern, &choice.winner, &Rows::default().select(Vec::new()).into())?;
         }

@@ -151,7 +151,8 @@ impl<'r, 'a> Solver<'r, 'a> {
 
     pub fn plan(&mut self, query: &Query, variables: &[Variable], counts: bool) -> Result<Plan> {
         self.require_allowed(query)?;
-        let (call, view) = (self.attempt.call, self.attempt.view.clone());
+        let call = self.attempt.call;
+        let view = self.attempt.view.clone();
         let check = || call.cancellation.check();
         let unfolder = Unfolder::new(view.graphs(&self.lets, call.options, &self.suspects, &check), query, counts);
         unfolder.plan(&query.pattern, variables, &mut Lookahead { attempt: self.attempt, executor: self.executor })

@@ -109,7 +109,8 @@ fn note(
     for row in solver.some(query, &variables, MOST_LISTED as usize)? {
         let value = |term: &TermPattern| {
             algebra::constant_of(term).or_else(|| {
-                row[variables.iter().position(|own| Some(own) == algebra::variable_of(term).as_ref())?].clone()
+                row[variables.iter().position(|variable| Some(variable) == algebra::variable_of(term).as_ref())?]
+                    .clone()
             })
         };
         let mut values = terms[..4].iter().map(value).collect_vec();

@@ -81,7 +81,7 @@ fn append(attempt: &mut Attempt<'_>, table: &Arc<Table>, constants: &[Expr], que
     };
     let values = constants.iter().cloned().chain((0..width).map(|at| item.at(at)));
     let (columns, values) =
-        table.columns.iter().zip(values).map(|(own, value)| (own.name.clone(), own.assign(value))).unzip();
+        table.columns.iter().zip(values).map(|(column, value)| (column.name.clone(), column.assign(value))).unzip();
     let statement = Statement::Insert { table: table.clone(), columns, values: Rows::from(item).select(values) };
     let statement = statement.with_held(attempt.relations.held());
     if statement.rows().is_empty() {
@@ -96,7 +96,9 @@ pub fn close(attempt: &mut Attempt<'_>, request: &str, report: &Report) -> Resul
         obstacle, lacks_triples, idempotency_key, fingerprint) \
         VALUES ({0}, {1}, {2}, {3}, {4}, {5}, {6}, {7}, {8}, {9}, {10}, {11}, {12}) RETURNING CAST(number AS text)";
     let table = require_tables(&attempt.model.catalog)?.changes;
-    let (entry, options, encoding) = (&attempt.entry, attempt.options, &attempt.model.catalog.encoding);
+    let entry = &attempt.entry;
+    let options = attempt.options;
+    let encoding = &attempt.model.catalog.encoding;
     let text = |text: Option<&str>| {
         text.map_or(Expr::Null(Type::Text), |text| Expr::text(storable(text, encoding.knows_unicode)))
     };
@@ -112,8 +114,8 @@ pub fn close(attempt: &mut Attempt<'_>, request: &str, report: &Report) -> Resul
         entry.undoes.map_or(Expr::Null(Type::Integer), number_of),
         text(entry.obstacle.as_deref()),
         Expr::Int(entry.lacks_triples.into()),
-        text(options.idempotency.as_ref().map(|own| &*own.key)),
-        text(options.idempotency.as_ref().map(|own| &*own.fingerprint)),
+        text(options.idempotency.as_ref().map(|idempotency| &*idempotency.key)),
+        text(options.idempotency.as_ref().map(|idempotency| &*idempotency.fingerprint)),
     ];
     as_login(attempt, |attempt| {
         attempt.control().queue_for_commit(&mut attempt.session, &table)?;

@@ -107,10 +107,10 @@ impl Reading {
              {SEEN} AND c.number <= {{1}} ORDER BY c.number DESC LIMIT {{2}}"
         );
         let change = |row: Row| {
-            let (own, time, actor, role, request, report, undoes, undone_by, obstacle) =
+            let (numbered, time, actor, role, request, report, undoes, undone_by, obstacle) =
                 row.into_iter().collect_tuple()?;
             Some(Change {
-                number: number(own)?,
+                number: number(numbered)?,
                 time: Type::TimestampTz.read_printed(time?).unwrap_or_else(|printed| printed),
                 actor,
                 role,
@@ -161,7 +161,7 @@ impl Reading {
             WHERE c.is_pruned = 0 AND {0} AND c.number BETWEEN {1} AND {2}) AS own \
             ORDER BY own.number, own.step, own.is_gained, subject, predicate, object LIMIT {3}";
         let values = [self.is_seen.clone(), number_of(*numbers.start()), number_of(*numbers.end()), number_of(most)];
-        let statement = Renderer::new(self.session.dialect().syntax(), &HashMap::new()).own(SQL, &values);
+        let statement = Renderer::new(self.session.dialect().syntax(), &HashMap::new()).written_by_hand(SQL, &values);
         self.session.fetch(&statement, &mut |row| {
             let mut values = row.into_iter();
             let [change, lacks_triples, is_gained] = [(); 3].map(|()| number(values.next().flatten()));
@@ -177,11 +177,12 @@ impl Reading {
 
 /// A triple that this role may not see could be in anyone else's change.
 fn sees_whole_graph(attempt: &mut Attempt<'_>) -> Result<bool> {
-    let (view, restrictions) = (attempt.view.clone(), attempt.restrictions()?);
+    let view = attempt.view.clone();
+    let restrictions = attempt.restrictions()?;
     let reads = view.readers().reads().collect_vec();
     let may_read = reads
         .iter()
-        .all(|read| read.table.columns_named(&read.columns).all(|own| restrictions.may_read(&read.table, own)));
+        .all(|read| read.table.columns_named(&read.columns).all(|column| restrictions.may_read(&read.table, column)));
     let guarded = reads.iter().map(|read| read.table.clone()).filter(|table| table.hides_rows).unique().collect_vec();
     Ok(may_read
         && !attempt.model.depends_on_role()

@@ -39,7 +39,7 @@ pub fn as_login<'a, T>(attempt: &mut Attempt<'a>, work: impl FnOnce(&mut Attempt
 
 /// Runs SQL with `{0}`, `{1}`… for some values. It must cast its columns to text.
 pub fn own_rows(session: &mut Session, sql: &str, values: &[Expr]) -> Result<Vec<Row>> {
-    session.fetch_all(&Renderer::new(session.dialect().syntax(), &HashMap::new()).own(sql, values))
+    session.fetch_all(&Renderer::new(session.dialect().syntax(), &HashMap::new()).written_by_hand(sql, values))
 }
 
 /// A number beyond what a database holds is beyond all changes too.

@@ -73,8 +73,8 @@ impl Lowering<'_> {
         let needs =
             |name: &NamedNode| if properties.contains(name) { self.least_needs(name, side) } else { Vec::new() };
         let (table, class) = self.hierarchies.properties.column(&arc.name, needs);
-        let (needed, classes) =
-            (Fact::instance(&class, arc.end(side)), properties.iter().flat_map(needs).collect_vec());
+        let needed = Fact::instance(&class, arc.end(side));
+        let classes = properties.iter().flat_map(needs).collect_vec();
         let fits = match arc.end(side) {
             TermPattern::Literal(_) => algebra::truth(false),
             _ => algebra::any([self.is_under_way(&needed), algebra::exists(self.stored_among(&needed, &classes).0)]),
@@ -96,7 +96,8 @@ impl Lowering<'_> {
     }
 
     fn require_datatypes(&mut self, rows: &GraphPattern, arc: &Fact, properties: &[NamedNode]) {
-        let (ranges, value) = (self.hierarchies.ontology.ranges(), arc.end(Side::Object));
+        let ranges = self.hierarchies.ontology.ranges();
+        let value = arc.end(Side::Object);
         let pairs =
             properties.iter().flat_map(|name| ranges.get(name).into_iter().flatten().map(move |range| (*range, name)));
         let by_datatype = pairs.filter(|(range, _)| is_datatype(range.as_ref())).into_group_map();

@@ -30,13 +30,17 @@ impl Lowering<'_> {
         }
         self.remove(instance);
         self.keep_other_classes(instance);
-        Side::BOTH.into_iter().for_each(|side| self.generalise_arcs(instance, side));
+        for side in Side::BOTH {
+            self.generalise_arcs(instance, side);
+        }
     }
 
     /// `REPLACE C <- D(r)`
     pub fn reclassify_instance(&mut self, old: &Fact, new: &Fact) {
         self.require_instance(old);
-        Side::BOTH.into_iter().for_each(|side| self.require_arcs_still_fit(old, new, side));
+        for side in Side::BOTH {
+            self.require_arcs_still_fit(old, new, side);
+        }
         self.remove(old);
         self.remove_inherited(old);
         self.insert_instance(new);
@@ -108,15 +112,17 @@ impl Lowering<'_> {
 
     /// No arc may need a class that the resource had only through `old` and does not get from `new`.
     fn require_arcs_still_fit(&mut self, old: &Fact, new: &Fact, side: Side) {
-        let (all, classes) = (self.hierarchies, &self.hierarchies.classes);
+        let all = self.hierarchies;
+        let classes = &self.hierarchies.classes;
         let at_stake = |name: &NamedNode| {
             classes.at_most(name).iter().flat_map(|lower| classes.at_least(lower)).unique().collect_vec()
         };
         let (needs, [class, property]) = classes.table(&old.name, |name| {
-            let needing = |class: NamedNode| all.needing(&class, side).into_iter().map(move |own| [class.clone(), own]);
+            let needing = |class: NamedNode| all.needing(&class, side).into_iter().map(move |iri| [class.clone(), iri]);
             at_stake(name).into_iter().flat_map(needing).collect()
         });
-        let (arc, needed) = (Fact::arc_at(side, &old.subject, &property), old.under(&class));
+        let arc = Fact::arc_at(side, &old.subject, &property);
+        let needed = old.under(&class);
         let candidates = classes.candidates(&old.name).into_iter().flat_map(at_stake).collect_vec();
         let (sources, source) = self.stored_among(&needed, &candidates);
         let had = algebra::any([self.removes(old, &needed), algebra::exists(sources.clone())]);

@@ -54,16 +54,17 @@ impl<'a> Scope<'a> {
             Condition::Not(inner) => not(self.condition(inner)?),
             Condition::Exists(select) => algebra::exists(self.select(select)?.0.filtered(&select.source)?),
             Condition::Among(tested, options) => {
-                let options = options.iter().map(|option| self.value(option).map(|own| own.expression));
+                let options = options.iter().map(|option| self.value(option).map(|value| value.expression));
                 Expression::In(self.value(tested)?.expression.into(), options.try_collect()?)
             }
             Condition::Within(tested, select) => self.within(tested, select)?,
             Condition::Like(tested, pattern) => match self.value(pattern)?.term {
-                TermPattern::Literal(own) => like(self.value(tested)?.expression, own.value()),
+                TermPattern::Literal(literal) => like(self.value(tested)?.expression, literal.value()),
                 _ => return Err(self.names.syntax_error(pattern, "like takes a string")),
             },
             Condition::Compare(a, comparison, b) => {
-                let (a, b) = (self.operand(a)?, self.operand(b)?);
+                let a = self.operand(a)?;
+                let b = self.operand(b)?;
                 self.compare(a, *comparison, b)
             }
         })
@@ -105,7 +106,7 @@ impl<'a> Scope<'a> {
     fn select(&self, select: &Select) -> Result<(Self, Vec<Variable>)> {
         let inner = Self::enter(self.names, &select.source, &self.context)?;
         let variable = |word| {
-            let own = algebra::variable_of(&self.names.term(word)?).filter(|own| inner.bound.contains(own));
+            let own = algebra::variable_of(&self.names.term(word)?).filter(|variable| inner.bound.contains(variable));
             own.ok_or_else(|| self.names.unbound(word, &inner.bound))
         };
         let selected = select.variables.iter().map(variable).try_collect()?;
@@ -127,7 +128,8 @@ impl<'a> Scope<'a> {
         let shared = self.shared_with(select);
         inner.pattern = self.binding(inner.pattern, &shared);
         let columns = shared.iter().chain(&selected).unique().cloned().collect_vec();
-        let (rows, count) = (algebra::distinct(inner.filtered(&select.source)?, &columns), fresh_variable());
+        let rows = algebra::distinct(inner.filtered(&select.source)?, &columns);
+        let count = fresh_variable();
         let aggregates = vec![(count.clone(), AggregateExpression::CountSolutions { distinct: false })];
         let paths = std::mem::take(&mut self.pattern);
         self.pattern = GraphPattern::LeftJoin {
@@ -148,8 +150,8 @@ impl<'a> Scope<'a> {
 
     /// A pattern, with the context's values for those variables that it does not bind itself.
     fn binding(&self, pattern: GraphPattern, variables: &[Variable]) -> GraphPattern {
-        let own = algebra::variables(&pattern);
-        if variables.iter().all(|variable| own.contains(variable)) {
+        let bound = algebra::variables(&pattern);
+        if variables.iter().all(|variable| bound.contains(variable)) {
             return pattern;
         }
         algebra::join(algebra::distinct(self.context.clone(), variables), pattern)
@@ -157,7 +159,8 @@ impl<'a> Scope<'a> {
 
     fn compare(&self, a: Value, comparison: Comparison, b: Value) -> Expression {
         let hierarchy = a.sort.or(b.sort).map(|sort| self.names.hierarchies.of(sort));
-        let (left, right) = (Box::new(a.expression), Box::new(b.expression));
+        let left = Box::new(a.expression);
+        let right = Box::new(b.expression);
         match (comparison, hierarchy) {
             (Comparison::Equal, _) => Expression::Equal(left, right),
             (Comparison::Unequal, _) => not(Expression::Equal(left, right)),
@@ -175,7 +178,8 @@ impl<'a> Scope<'a> {
 
 /// The common shapes avoid a regular expression, which SQL may not take.
 fn like(tested: Expression, pattern: &str) -> Expression {
-    let (text, string) = (algebra::call(Function::Str, [tested]), |own: &str| Expression::from(Literal::from(own)));
+    let text = algebra::call(Function::Str, [tested]);
+    let string = |text: &str| Expression::from(Literal::from(text));
     match pattern.split('*').collect_vec()[..] {
         [whole] => Expression::Equal(text.into(), string(whole).into()),
         [start, ""] => algebra::call(Function::StrStarts, [text, string(start)]),

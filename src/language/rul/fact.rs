@@ -75,7 +75,8 @@ impl Fact {
     }
 
     pub fn triple(&self) -> [TermPattern; 3] {
-        let (name, subject) = (self.name.clone(), self.subject.clone());
+        let name = self.name.clone();
+        let subject = self.subject.clone();
         match &self.object {
             Some(object) => [subject, name, object.clone()],
             None => [subject, rdf::TYPE.into_owned().into(), name],

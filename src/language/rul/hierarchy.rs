@@ -134,15 +134,16 @@ impl Hierarchy<'_> {
     ) -> (GraphPattern, [TermPattern; N]) {
         let names = self.candidates(term).into_iter();
         let rows = names.flat_map(|name| rows_of(name).into_iter().map(move |row| (name, row))).unique().collect_vec();
-        let (own, others) = (algebra::variable_of(term), [(); N].map(|()| fresh_variable()));
-        if let (None, [(_, only)]) = (&own, &rows[..]) {
+        let variable = algebra::variable_of(term);
+        let others = [(); N].map(|()| fresh_variable());
+        if let (None, [(_, only)]) = (&variable, &rows[..]) {
             return (GraphPattern::default(), only.clone().map(Into::into));
         }
         let binding = |(name, row): (&NamedNode, [NamedNode; N])| {
-            own.iter().map(|_| name.clone()).chain(row).map(|name| Some(GroundTerm::from(name))).collect()
+            variable.iter().map(|_| name.clone()).chain(row).map(|name| Some(GroundTerm::from(name))).collect()
         };
         let bindings = rows.into_iter().map(binding).collect();
-        let variables = own.into_iter().chain(others.clone()).collect();
+        let variables = variable.into_iter().chain(others.clone()).collect();
         (GraphPattern::Values { variables, bindings }, others.map(Into::into))
     }
 
@@ -153,8 +154,8 @@ impl Hierarchy<'_> {
 
     /// As [`Self::table`], with one column.
     pub fn column(&self, term: &TermPattern, related: impl Related) -> (GraphPattern, TermPattern) {
-        let (table, [own]) = self.table(term, |name| related(name).into_iter().map(|own| [own]).collect());
-        (table, own)
+        let (table, [listed]) = self.table(term, |name| related(name).into_iter().map(|iri| [iri]).collect());
+        (table, listed)
     }
 
     /// Whether `tested` is among the names that go with `term`.
@@ -162,7 +163,7 @@ impl Hierarchy<'_> {
         if let (TermPattern::NamedNode(name), TermPattern::NamedNode(tested)) = (term, tested) {
             return algebra::truth(related(name).contains(tested));
         }
-        let (table, own) = self.column(term, related);
-        algebra::exists(algebra::filter(table, algebra::same_term(&own, tested)))
+        let (table, listed) = self.column(term, related);
+        algebra::exists(algebra::filter(table, algebra::same_term(&listed, tested)))
     }
 }

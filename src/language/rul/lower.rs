@@ -19,12 +19,14 @@ pub fn statement(statement: &Statement, names: &Names<'_>, is_closed: bool) -> R
     let pattern = conditions::solutions(names, &statement.source)?;
     let bound = algebra::variables(&pattern);
     let operations: Vec<_> = statement.atoms.iter().map(|atom| Operation::of(atom, names, &bound)).try_collect()?;
-    let terms = operations.iter().flat_map(|own| [own.old.triple(), own.new.triple()]).flatten();
+    let terms = operations.iter().flat_map(|operation| [operation.old.triple(), operation.new.triple()]).flatten();
     let solutions = Relation::new("solutions", terms.filter_map(|term| algebra::variable_of(&term)).unique().collect());
     let steps = vec![Step::Let(solutions.clone(), Definition::Query(pattern.into()))];
     let mut lowering =
         Lowering { hierarchies: names.hierarchies, is_closed, solutions, steps, batch: Batch::default() };
-    operations.iter().for_each(|operation| lowering.operation(operation));
+    for operation in operations.iter() {
+        lowering.operation(operation);
+    }
     lowering.flush();
     Ok(lowering.steps)
 }
@@ -47,10 +49,12 @@ impl Operation {
         };
         let fact = |pick: fn(&Slot) -> &Word| -> Result<Fact> {
             let end = |slot| checked(pick(slot), names.term(pick(slot))?);
-            let (subject, object) = (end(&atom.subject)?, atom.object.as_ref().map(end).transpose()?);
+            let subject = end(&atom.subject)?;
+            let object = atom.object.as_ref().map(end).transpose()?;
             Ok(Fact { name: checked(pick(&atom.name), names.name(pick(&atom.name), sort)?)?, subject, object })
         };
-        let (old, new) = (fact(|slot| &slot.old)?, fact(|slot| slot.new.as_ref().unwrap_or(&slot.old))?);
+        let old = fact(|slot| &slot.old)?;
+        let new = fact(|slot| slot.new.as_ref().unwrap_or(&slot.old))?;
         Ok(Self { verb: atom.verb, is_reclassifying: atom.name.new.is_some(), old, new })
     }
 }
@@ -88,11 +92,11 @@ impl<'a> Lowering<'a> {
                 self.delete_arc(old);
                 self.batch.deleted.push(old.name.clone());
             }
-            (Verb::Delete, Sort::Class, _) => self.alone(|own| own.delete_instance(old)),
-            (Verb::Replace, Sort::Class, false) => self.alone(|own| own.rename(old, &new.subject)),
-            (Verb::Replace, Sort::Class, true) => self.alone(|own| own.reclassify_instance(old, new)),
-            (Verb::Replace, Sort::Property, false) => self.alone(|own| own.move_arc(old, new)),
-            (Verb::Replace, Sort::Property, true) => self.alone(|own| own.reclassify_arc(old, new)),
+            (Verb::Delete, Sort::Class, _) => self.alone(|lowering| lowering.delete_instance(old)),
+            (Verb::Replace, Sort::Class, false) => self.alone(|lowering| lowering.rename(old, &new.subject)),
+            (Verb::Replace, Sort::Class, true) => self.alone(|lowering| lowering.reclassify_instance(old, new)),
+            (Verb::Replace, Sort::Property, false) => self.alone(|lowering| lowering.move_arc(old, new)),
+            (Verb::Replace, Sort::Property, true) => self.alone(|lowering| lowering.reclassify_arc(old, new)),
         }
     }
 
@@ -101,8 +105,8 @@ impl<'a> Lowering<'a> {
         let all = &self.hierarchies.properties;
         let reach =
             |term: &TermPattern| all.candidates(term).into_iter().flat_map(|name| all.at_most(name)).collect_vec();
-        let own = reach(property);
-        let reads_deleted = self.batch.deleted.iter().unique().flat_map(reach).any(|name| own.contains(&name));
+        let reached = reach(property);
+        let reads_deleted = self.batch.deleted.iter().unique().flat_map(reach).any(|name| reached.contains(&name));
         let keeps_arcs = all.candidates(property).into_iter().any(|name| !all.inherited(name).is_empty());
         self.batch.loops.iter().all(|each| each.insert.is_empty()) && !(reads_deleted && keeps_arcs)
     }
@@ -115,11 +119,15 @@ impl<'a> Lowering<'a> {
 
     fn flush(&mut self) {
         let loops = std::mem::take(&mut self.batch).loops;
-        self.steps.extend((!loops.is_empty()).then_some(Step::Change(Change { loops, stage: Stage::Rul })));
+        if !loops.is_empty() {
+            self.steps.push(Step::Change(Change { loops, stage: Stage::Rul }));
+        }
     }
 
     fn add_loop(&mut self, each: Foreach) {
-        self.batch.loops.extend((!algebra::is_nothing(&each.query.pattern)).then_some(each));
+        if !algebra::is_nothing(&each.query.pattern) {
+            self.batch.loops.push(each);
+        }
     }
 
     pub fn insert(&mut self, rows: GraphPattern, fact: &Fact, need: Need) {
@@ -144,9 +152,11 @@ impl<'a> Lowering<'a> {
 
     /// The solutions once more, and the way to say a term in that copy.
     pub fn other_solutions(&self) -> (GraphPattern, impl Fn(&TermPattern) -> TermPattern + use<>) {
-        let ((pattern, copies), originals) = (self.solutions.fresh_rows(), self.solutions.variables.clone());
+        let (pattern, copies) = self.solutions.fresh_rows();
+        let originals = self.solutions.variables.clone();
         let renamed = move |term: &TermPattern| {
-            let place = algebra::variable_of(term).and_then(|own| originals.iter().position(|other| *other == own));
+            let place =
+                algebra::variable_of(term).and_then(|variable| originals.iter().position(|other| *other == variable));
             place.map_or_else(|| term.clone(), |at| copies[at].clone().into())
         };
         (pattern, renamed)

@@ -177,7 +177,8 @@ impl Parser<'_> {
         let mut steps = Vec::new();
         while steps.is_empty() || self.take(".") {
             self.count_step()?;
-            let (before, is_direct) = (self.node()?, self.take("^"));
+            let before = self.node()?;
+            let is_direct = self.take("^");
             steps.push(Step { before, is_direct, name: self.term("a class or a property")?, after: self.node()? });
         }
         Ok(steps)
@@ -234,7 +235,8 @@ impl Parser<'_> {
         if self.take("(") {
             return self.nested(Self::disjunction).and_then(|inner| self.expect(")").map(|()| inner));
         }
-        let (left, is_negated) = (self.operand()?, self.take("NOT"));
+        let left = self.operand()?;
+        let is_negated = self.take("NOT");
         let test = match left {
             Operand::Term(term) if self.take("LIKE") => Condition::Like(term, self.term("a pattern")?),
             Operand::Term(term) if self.take("IN") => self.membership(term)?,

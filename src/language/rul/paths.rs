@@ -105,7 +105,8 @@ impl Walk<'_> {
 
     /// A direct match holds under nothing more specific.
     fn matches(&self, fact: &Fact, is_direct: bool) -> GraphPattern {
-        let (hierarchy, (fact, has_value)) = (self.names.hierarchies.of(fact.sort()), fact.by_value());
+        let hierarchy = self.names.hierarchies.of(fact.sort());
+        let (fact, has_value) = fact.by_value();
         let all = if fact.is_top() { self.resources(&fact.subject) } else { fact.entailed() };
         let all = algebra::filter(algebra::join(hierarchy.any(&fact.name), all), has_value);
         if !is_direct {

@@ -14,7 +14,9 @@ impl Lowering<'_> {
     pub fn rename(&mut self, old: &Fact, new: &TermPattern) {
         self.require_instance(old);
         self.require_resource(new);
-        Side::BOTH.into_iter().for_each(|side| self.require_staying_arcs_fit(old, new, side));
+        for side in Side::BOTH {
+            self.require_staying_arcs_fit(old, new, side);
+        }
         self.change_keys(old, new);
         let (pattern, found) = self.stored_as(old, |name| self.in_line_with(name));
         self.delete(self.solutions_with(pattern.clone()), &found, Need::Asked);
@@ -38,9 +40,10 @@ impl Lowering<'_> {
 
     /// The classes that are neither above nor below `class`, each with a property that needs it at one end.
     fn unrelated_needs(&self, class: &NamedNode, side: Side) -> Vec<[NamedNode; 2]> {
-        let (all, related) = (self.hierarchies, self.in_line_with(class));
+        let all = self.hierarchies;
+        let related = self.in_line_with(class);
         let unrelated = all.classes.names.iter().filter(|name| !related.contains(name));
-        unrelated.flat_map(|name| all.needing(name, side).into_iter().map(|own| [name.clone(), own])).collect()
+        unrelated.flat_map(|name| all.needing(name, side).into_iter().map(|iri| [name.clone(), iri])).collect()
     }
 
     /// Whether an arc needs the old resource, at one end, to be of a class that does not pass to the new one.
@@ -57,9 +60,11 @@ impl Lowering<'_> {
 
     /// An arc with several domains or ranges may need one class that stays and another that goes.
     fn require_staying_arcs_fit(&mut self, old: &Fact, new: &TermPattern, side: Side) {
-        let (all, classes) = (self.hierarchies, &self.hierarchies.classes);
+        let all = self.hierarchies;
+        let classes = &self.hierarchies.classes;
         let torn = |name: &NamedNode| {
-            let (related, staying) = (self.in_line_with(name), self.unrelated_needs(name, side).into_iter());
+            let related = self.in_line_with(name);
+            let staying = self.unrelated_needs(name, side).into_iter();
             let by_property = staying.map(|[class, property]| (property, class)).into_group_map();
             let goes = |(property, kept): (NamedNode, Vec<NamedNode>)| {
                 let is_implied = |class: &NamedNode| kept.iter().any(|lower| classes.is_at_most(lower, class));
@@ -70,7 +75,8 @@ impl Lowering<'_> {
             by_property.into_iter().sorted().flat_map(goes).collect_vec()
         };
         let (needs, [class, property]) = classes.table(&old.name, torn);
-        let (arc, needed) = (Fact::arc_at(side, &old.subject, &property), old.under(&class));
+        let arc = Fact::arc_at(side, &old.subject, &property);
+        let needed = old.under(&class);
         let candidates = classes.candidates(&old.name).into_iter().flat_map(torn).map(|[class, _]| class).collect_vec();
         let (sources, source) = self.stored_among(&needed, &candidates);
         let goes = self.covers(old, |name| self.in_line_with(name), &source);
@@ -84,8 +90,8 @@ impl Lowering<'_> {
     fn hand_over_arcs(&mut self, old: &Fact, new: &TermPattern) {
         let arc = Fact::arc(&anything(), &anything(), &anything());
         let [(from, new_subject), (to, new_object)] = Side::BOTH.map(|side| self.moving_arcs(old, new, side, &arc));
-        let except = |own: &GraphPattern, other: &GraphPattern| {
-            algebra::filter(own.clone(), not(algebra::exists(other.clone())))
+        let except = |pattern: &GraphPattern, other: &GraphPattern| {
+            algebra::filter(pattern.clone(), not(algebra::exists(other.clone())))
         };
         self.insert(except(&from, &to), &arc.with_end(Side::Subject, &new_subject), Need::Lasting);
         self.insert(except(&to, &from), &arc.with_end(Side::Object, &new_object), Need::Lasting);

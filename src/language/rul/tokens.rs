@@ -13,19 +13,21 @@ type Scanned = (Kind, String, usize);
 /// Says where in `text` the byte `at` is.
 pub fn at(error: Error, text: &str, at: usize) -> Error {
     let before = text.get(..at).unwrap_or(text);
-    let (line, start_of_line) = (before.matches('\n').count() + 1, before.rsplit('\n').next().unwrap_or_default());
+    let line = before.matches('\n').count() + 1;
+    let start_of_line = before.rsplit('\n').next().unwrap_or_default();
     crate::text::located(error, text, line, start_of_line.chars().count() + 1)
 }
 
 pub fn words(text: &str) -> Result<Vec<Word>> {
-    let (mut words, mut rest) = (Vec::new(), text.trim_start());
+    let mut words = Vec::new();
+    let mut rest = text.trim_start();
     while !rest.is_empty() {
         let start = text.len() - rest.len();
         let length = if rest.starts_with('#') || rest.starts_with("--") {
             rest.find('\n').unwrap_or(rest.len())
         } else {
-            let (kind, own, length) = word(rest).map_err(|error| at(error, text, start))?;
-            words.push(Word { kind, text: own, at: start });
+            let (kind, spelling, length) = word(rest).map_err(|error| at(error, text, start))?;
+            words.push(Word { kind, text: spelling, at: start });
             length
         };
         rest = rest[length..].trim_start();
@@ -44,7 +46,8 @@ fn name_length(text: &str) -> usize {
 
 /// The word that `text` starts with.
 fn word(text: &str) -> Result<Scanned> {
-    let (first, second) = (text.chars().next().unwrap_or(' '), text.chars().nth(1).unwrap_or(' '));
+    let first = text.chars().next().unwrap_or(' ');
+    let second = text.chars().nth(1).unwrap_or(' ');
     let slice = |kind, from: usize, to: usize| (kind, text[from..to].to_owned(), to);
     match first {
         '&' => resource(text),
@@ -75,13 +78,13 @@ fn resource(text: &str) -> Result<Scanned> {
 }
 
 fn name(text: &str) -> Result<Scanned> {
-    let (own, rest) = text.split_at(name_length(text));
-    if own.ends_with(':') && rest.starts_with("//") {
+    let (head, rest) = text.split_at(name_length(text));
+    if head.ends_with(':') && rest.starts_with("//") {
         return Err(Error::syntax("an IRI needs & before it"));
     }
-    Ok(match own.to_ascii_lowercase() {
-        truth if truth == "true" || truth == "false" => (Kind::Literal, truth, own.len()),
-        _ => (if own.contains(':') { Kind::PrefixedName } else { Kind::Name }, own.into(), own.len()),
+    Ok(match head.to_ascii_lowercase() {
+        truth if truth == "true" || truth == "false" => (Kind::Literal, truth, head.len()),
+        _ => (if head.contains(':') { Kind::PrefixedName } else { Kind::Name }, head.into(), head.len()),
     })
 }
 
@@ -105,7 +108,7 @@ fn string_length(text: &str, quote: char) -> Option<usize> {
 /// RQL writes a date without quotes.
 fn number(text: &str) -> Scanned {
     let length = 1 + length_while(&text[1..], |letter| letter.is_ascii_digit() || "+-.eE".contains(letter));
-    let own = text[..length].trim_end_matches(['.', '-', '+', 'e', 'E']);
-    let spelt = if Type::Date.parse(own).is_some() { format!("\"{own}\"^^{}", xsd::DATE) } else { own.into() };
-    (Kind::Literal, spelt, own.len())
+    let digits = text[..length].trim_end_matches(['.', '-', '+', 'e', 'E']);
+    let spelt = if Type::Date.parse(digits).is_some() { format!("\"{digits}\"^^{}", xsd::DATE) } else { digits.into() };
+    (Kind::Literal, spelt, digits.len())
 }

@@ -98,7 +98,7 @@ pub fn read(file: &File) -> Result<Vec<Definition>> {
     if content.relations.len() > MOST_LENSES {
         return Err(Error::mapping(format!("there are more than {MOST_LENSES} lenses")).at(&file.name));
     }
-    Ok(content.relations.into_iter().map(|own| Definition { file: file.name.clone(), ..own }).collect())
+    Ok(content.relations.into_iter().map(|definition| Definition { file: file.name.clone(), ..definition }).collect())
 }
 
 impl Definition {
@@ -122,13 +122,17 @@ impl Loader<'_> {
     pub(in crate::mapping) fn define_lenses(&mut self, definitions: &[Definition]) -> Result<()> {
         let dialect = self.catalog.dialect;
         let mut pending = Vec::new();
-        for own in definitions {
-            pending.push((own, own.idents().map_err(|error| error.at(own.place()))?, tokens(dialect, &own.sources())));
+        for definition in definitions {
+            pending.push((
+                definition,
+                definition.idents().map_err(|error| error.at(definition.place()))?,
+                tokens(dialect, &definition.sources()),
+            ));
         }
         while let Some((first, ..)) = pending.first() {
-            let is_ready = |(_, own, tokens): &(_, Vec<Ident>, Vec<_>)| {
+            let is_ready = |(_, lens_name, tokens): &(_, Vec<Ident>, Vec<_>)| {
                 let mut others =
-                    pending.iter().map(|(_, name, _)| name).filter(|name| !is_same_name(dialect, name, own));
+                    pending.iter().map(|(_, name, _)| name).filter(|name| !is_same_name(dialect, name, lens_name));
                 others.all(|name| (0..tokens.len()).all(|at| mention(dialect, name, tokens, at).is_none()))
             };
             let at = pending
@@ -202,17 +206,19 @@ impl Loader<'_> {
             return Err(Error::mapping(format!("there is no column {unknown} to hide"))
                 .hint(text::suggest(unknown, offered.iter().map(|(_, name)| name))));
         }
-        let is_kept =
-            |name: &&String| !hidden.iter().chain(added.iter().map(|own| &own.name)).any(|spelt| is_named(spelt, name));
+        let is_kept = |name: &&String| {
+            !hidden.iter().chain(added.iter().map(|computed| &computed.name)).any(|spelt| is_named(spelt, name))
+        };
         let kept = offered.iter().map(|(_, name)| name).filter(is_kept).map(|name| quote(name));
-        let shown = kept.chain(added.iter().map(|own| format!("{} AS {}", own.expression, own.name))).join(", ");
+        let shown =
+            kept.chain(added.iter().map(|computed| format!("{} AS {}", computed.expression, computed.name))).join(", ");
         let renamed = offered.iter().map(|(column, name)| format!("{column} AS {}", quote(name))).join(", ");
         let from = relations.iter().enumerate().map(|(at, name)| format!("{} AS r{at}", name.join("."))).join(", ");
         let filter = lens
             .filter_expression
             .iter()
-            .filter(|own| !own.trim().is_empty())
-            .map(|own| format!(" WHERE {own}"))
+            .filter(|condition| !condition.trim().is_empty())
+            .map(|condition| format!(" WHERE {condition}"))
             .join("");
         Ok(format!("SELECT {shown} FROM (SELECT {renamed} FROM {from}) AS base{filter}"))
     }

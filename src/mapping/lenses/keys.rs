@@ -38,8 +38,10 @@ impl Loader<'_> {
         let [branch] = &view.branches[..] else { return Ok(None) };
         let mut stored = Vec::new();
         for name in columns {
-            let Expr::Column(_, own) = &view.field(self.catalog.dialect, branch, name)?.stored else { return Ok(None) };
-            stored.push(own.clone());
+            let Expr::Column(_, stored_name) = &view.field(self.catalog.dialect, branch, name)?.stored else {
+                return Ok(None);
+            };
+            stored.push(stored_name.clone());
         }
         let [only] = &branch.rows.from[..] else { return Ok(None) };
         Ok(only
@@ -59,7 +61,8 @@ impl Declared {
             }
             for ((child, columns), (parent, parent_columns)) in self.foreign_keys.iter().cloned() {
                 if child == table.name && table.foreign_keys.iter().all(|key| key.columns != columns) {
-                    let (on_delete, on_update) = (Reaction::Refuse, Reaction::Refuse);
+                    let on_delete = Reaction::Refuse;
+                    let on_update = Reaction::Refuse;
                     Arc::make_mut(table).foreign_keys.push(ForeignKey {
                         columns,
                         parent,

@@ -62,7 +62,9 @@ impl Lenses {
     /// The SQL with each lens under its name in the WITH clause, and the lenses that it then needs, in their order.
     fn respelt(&self, dialect: Dialect, sql: &str) -> (String, Vec<usize>) {
         let tokens = if self.0.is_empty() { Vec::new() } else { tokens(dialect, sql) };
-        let (mut respelt, mut needs, mut next) = (String::new(), IndexSet::new(), 0);
+        let mut respelt = String::new();
+        let mut needs = IndexSet::new();
+        let mut next = 0;
         while let Some(token) = tokens.get(next) {
             let Some((at, length)) = self
                 .0
@@ -74,9 +76,10 @@ impl Lenses {
                 next += 1;
                 continue;
             };
-            let (lens, last) = (&self.0[at], &tokens[next + length - 1]);
+            let lens = &self.0[at];
+            let last = &tokens[next + length - 1];
             next += length;
-            respelt += &match tokens[next..].iter().find(|own| !matches!(own, Token::Whitespace(_))) {
+            respelt += &match tokens[next..].iter().find(|token| !matches!(token, Token::Whitespace(_))) {
                 Some(Token::Period) => last.to_string(),
                 Some(Token::Word(word)) if !RESERVED_FOR_TABLE_ALIAS.contains(&word.keyword) => lens.name_in_with(),
                 _ => format!("{} AS {last}", lens.name_in_with()),
@@ -114,7 +117,9 @@ fn is_in_from(before: &[Token]) -> bool {
     let keyword = |token: &Token| if let Token::Word(word) = token { word.keyword } else { Keyword::NoKeyword };
     let clauses = [Keyword::SELECT, Keyword::FROM, Keyword::WHERE, Keyword::BY, Keyword::ON];
     match before.iter().rfind(|token| !matches!(token, Token::Whitespace(_))) {
-        Some(Token::Comma) => before.iter().map(keyword).rfind(|own| clauses.contains(own)) == Some(Keyword::FROM),
-        last => last.is_some_and(|own| matches!(keyword(own), Keyword::FROM | Keyword::JOIN)),
+        Some(Token::Comma) => {
+            before.iter().map(keyword).rfind(|keyword| clauses.contains(keyword)) == Some(Keyword::FROM)
+        }
+        last => last.is_some_and(|token| matches!(keyword(token), Keyword::FROM | Keyword::JOIN)),
     }
 }

@@ -144,8 +144,8 @@ impl<'a> Rules<'a> {
     }
 
     fn links(self, entailed: impl Iterator<Item = &'a Implication>, of_pairs: bool) -> impl Iterator<Item = Link> {
-        let own = self.constraints.iter().filter(|rule| !rule.is_negated).flat_map(Constraint::links);
-        own.chain(entailed.flat_map(Implication::links)).filter(move |link| link.keeps_pair || !of_pairs)
+        let required = self.constraints.iter().filter(|rule| !rule.is_negated).flat_map(Constraint::links);
+        required.chain(entailed.flat_map(Implication::links)).filter(move |link| link.keeps_pair || !of_pairs)
     }
 
     pub fn sides(self) -> impl Iterator<Item = &'a Side> {
@@ -192,7 +192,8 @@ impl<'a> Rules<'a> {
 }
 
 fn reachable(start: &Concept, next: impl Fn(&Concept) -> Vec<Concept>) -> IndexSet<Concept> {
-    let (mut found, mut at) = (IndexSet::from([start.clone()]), 0);
+    let mut found = IndexSet::from([start.clone()]);
+    let mut at = 0;
     while let Some(concept) = found.get_index(at) {
         found.extend(next(concept));
         at += 1;

@@ -62,7 +62,8 @@ fn constraint(entry: &Entry, prefixes: &Prefixes) -> Result<Constraint> {
     let name = entry.name.clone().unwrap_or_else(|| {
         format!("if {} then{} {}", entry.r#if.trim(), if is_negated { " not" } else { "" }, head.trim())
     });
-    let (bodies, heads) = (atom(&entry.r#if, prefixes)?, atom(head, prefixes)?);
+    let bodies = atom(&entry.r#if, prefixes)?;
+    let heads = atom(head, prefixes)?;
     let shared = bodies.iter().cartesian_product(&heads).filter(|(body, head)| body.0 == head.0).collect_vec();
     let ((_, body), (_, head)) = shared.first().ok_or_else(|| Error::mapping("the two sides share no variable"))?;
     let side = |concept: &Concept| Side { concept: concept.clone(), is_pair: shared.len() > 1 };

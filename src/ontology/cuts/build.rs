@@ -68,9 +68,11 @@ fn steps(ontology: &Ontology, is_closed: bool) -> impl Iterator<Item = (Concept,
 
 /// What a triple says of its subject, and then of its object.
 fn positions(triple: &Triple) -> Vec<(State, State)> {
-    let (subject, predicate, object) = (Term::from(triple.subject.clone()), &triple.predicate, &triple.object);
-    let position = |own: &Term, concept, other: Option<&Term>| {
-        (State::Resource(own.clone()), State::Concept(concept, other.cloned()))
+    let subject = Term::from(triple.subject.clone());
+    let predicate = &triple.predicate;
+    let object = &triple.object;
+    let position = |term: &Term, concept, other: Option<&Term>| {
+        (State::Resource(term.clone()), State::Concept(concept, other.cloned()))
     };
     match object {
         Term::NamedNode(class) if *predicate == rdf::TYPE => {
@@ -91,8 +93,9 @@ struct Moves {
 
 impl Moves {
     fn new(facts: Facts<'_>) -> Self {
-        let said =
-            |triple: &Triple| positions(triple).into_iter().map(|(own, to)| (own, (to, triple.clone()))).collect_vec();
+        let said = |triple: &Triple| {
+            positions(triple).into_iter().map(|(state, to)| (state, (to, triple.clone()))).collect_vec()
+        };
         Self {
             from_concepts: steps(facts.ontology, facts.is_closed).into_group_map(),
             from_resources: facts.instances.iter().unique().flat_map(said).into_group_map(),
@@ -125,7 +128,8 @@ fn ends(goal: &Triple, ontology: &Ontology) -> Option<(State, State)> {
 
 impl Derivations {
     pub fn new<'a>(facts: Facts<'_>, goals: impl IntoIterator<Item = &'a Triple>) -> Self {
-        let (moves, mut states) = (Moves::new(facts), IndexSet::new());
+        let moves = Moves::new(facts);
+        let mut states = IndexSet::new();
         let node = |states: &mut IndexSet<State>, state| NodeIndex::new(states.insert_full(state).0);
         let goal = |triple: &Triple| {
             let (start, end) = ends(triple, facts.ontology)?;
@@ -133,18 +137,21 @@ impl Derivations {
         };
         let goals =
             goals.into_iter().unique().sorted_by_cached_key(|triple| triple.to_string()).filter_map(goal).collect();
-        let mut own = Self { graph: DiGraph::new(), facts: IndexSet::new(), fixed: Default::default(), goals };
+        let mut derivations = Self { graph: DiGraph::new(), facts: IndexSet::new(), fixed: Default::default(), goals };
         let mut edges = Vec::new();
-        while let Some(state) = states.get_index(own.graph.node_count()).cloned() {
-            let from = own.graph.add_node(());
-            let edge = |(to, fact)| (from, node(&mut states, to), own.facts.insert_full(fact).0);
+        while let Some(state) = states.get_index(derivations.graph.node_count()).cloned() {
+            let from = derivations.graph.add_node(());
+            let edge = |(to, fact)| (from, node(&mut states, to), derivations.facts.insert_full(fact).0);
             edges.extend(moves.from(&state).into_iter().map(edge));
         }
-        own.graph.extend_with_edges(edges);
-        let useful = own.reached(own.goals.iter().map(|goal| goal.end), Incoming, |_| true);
-        own.graph.retain_edges(|graph, edge| graph.edge_endpoints(edge).is_some_and(|(_, to)| useful.contains(&to)));
-        own.fixed =
-            steps(facts.fixed, facts.is_closed).filter_map(|(_, (_, fact))| own.facts.get_index_of(&fact)).collect();
-        own
+        derivations.graph.extend_with_edges(edges);
+        let useful = derivations.reached(derivations.goals.iter().map(|goal| goal.end), Incoming, |_| true);
+        derivations
+            .graph
+            .retain_edges(|graph, edge| graph.edge_endpoints(edge).is_some_and(|(_, to)| useful.contains(&to)));
+        derivations.fixed = steps(facts.fixed, facts.is_closed)
+            .filter_map(|(_, (_, fact))| derivations.facts.get_index_of(&fact))
+            .collect();
+        derivations
     }
 }

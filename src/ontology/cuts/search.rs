@@ -97,8 +97,12 @@ impl<'a> Search<'a> {
     /// Drops the branch if it has spared a whole derivation.
     fn add(&mut self, mut branch: Branch<'a>) {
         let mut fates = vec![Fate::Open; self.derivations.facts.len()];
-        self.derivations.fixed.iter().chain(&branch.spared).for_each(|fact| fates[*fact] = Fate::Spared);
-        branch.cut.iter().for_each(|fact| fates[*fact] = Fate::Cut);
+        for fact in self.derivations.fixed.iter().chain(&branch.spared) {
+            fates[*fact] = Fate::Spared;
+        }
+        for fact in branch.cut.iter() {
+            fates[*fact] = Fate::Cut;
+        }
         self.steps += 1 + fates.len();
         let mut disjoint = Vec::new();
         for goal in branch.goals {
@@ -106,7 +110,9 @@ impl<'a> Search<'a> {
                 if path.is_empty() || self.steps > MOST_STEPS {
                     return;
                 }
-                path.iter().for_each(|fact| fates[*fact] = Fate::Cut);
+                for fact in path.iter() {
+                    fates[*fact] = Fate::Cut;
+                }
                 disjoint.push(path);
             }
         }
@@ -117,7 +123,8 @@ impl<'a> Search<'a> {
 
     /// The open facts, in their order, of a derivation that has the fewest of them.
     fn shortest_path(&mut self, goal: &Goal, fates: &[Fate]) -> Option<Vec<usize>> {
-        let (mut came_by, mut pending) = (HashMap::new(), VecDeque::from([(goal.start, None)]));
+        let mut came_by = HashMap::new();
+        let mut pending = VecDeque::from([(goal.start, None)]);
         while !came_by.contains_key(&goal.end) {
             let (node, step) = pending.pop_front()?;
             if came_by.contains_key(&node) {

@@ -23,7 +23,8 @@ pub struct Request {
 impl Request {
     /// The steps that record what the change has achieved, and those that later refuse to have any of it undone.
     pub fn safeguard(&self) -> (Vec<Step>, Vec<Step>) {
-        let (mut builder, is_missing) = (Builder::default(), |quads: &Quads| not(holds(quads)));
+        let mut builder = Builder::default();
+        let is_missing = |quads: &Quads| not(holds(quads));
         let gained = builder.hold("gained", [self.inserts.quads().filtered(holds)]).quads();
         let lost = builder.hold("lost", [self.deletes.quads().filtered(is_missing)]).quads();
         let hint = "Run the request without this triple, with --dry-run, to see what the constraints do.";
@@ -42,7 +43,8 @@ pub fn anticipate(
     context: Context<'_>,
     data: &Data,
 ) -> (Vec<Step>, Change, Option<Request>) {
-    let (mut builder, mut loops) = (Builder::default(), change.loops.clone());
+    let mut builder = Builder::default();
+    let mut loops = change.loops.clone();
     let stage = if change.stage == Stage::Rul { Stage::AsWritten } else { Stage::Constrained };
     let involved = Kinds::union(&rules.starts().iter().map(kinds).collect_vec());
     // Under `brave` any triple can lose a clash with a side effect, and so needs the request's safeguard.
@@ -54,7 +56,7 @@ pub fn anticipate(
     builder.pin(&mut loops);
     let inserts = builder.hold("inserted", quads::inserted(&loops, data));
     let deletes =
-        quads::deleted(&loops, data).into_iter().map(|quads| quads.filtered(|own| not(inserts.contains(own))));
+        quads::deleted(&loops, data).into_iter().map(|quads| quads.filtered(|quads| not(inserts.contains(quads))));
     let deletes = builder.hold("deleted", deletes);
     let mut firing = Firing::new(rules, builder, inserts, deletes);
     firing.refuse_contradictions();
@@ -63,7 +65,8 @@ pub fn anticipate(
     let options = context.options;
     if options.on_conflict != OnConflict::Fainthearted && options.self_conflict != SelfConflict::Drop {
         let fires_backward = stage == Stage::Constrained && context.semantics.deletes_causes();
-        let (added, removed) = (firing.added(), firing.removed(fires_backward));
+        let added = firing.added();
+        let removed = firing.removed(fires_backward);
         if fires_backward && context.semantics != Semantics::Plain {
             firing.refuse_revivals(context, &added);
         }
@@ -144,10 +147,10 @@ impl<'a> Firing<'a> {
     fn refuse_revivals(&mut self, context: Context<'_>, added: &Held) {
         let revived = context.effects_of(added).into_iter().filter(|quads| quads.kinds.overlaps(&self.deletes.kinds));
         let revived =
-            self.builder.hold("revived", revived.map(|quads| quads.filtered(|own| self.deletes.contains(own))));
+            self.builder.hold("revived", revived.map(|quads| quads.filtered(|quads| self.deletes.contains(quads))));
         if !revived.is_empty() {
             let renewed = self.builder.hold("renewed", context.effects_of(&self.inserts));
-            let unasked = revived.quads().filtered(|own| not(renewed.contains(own)));
+            let unasked = revived.quads().filtered(|quads| not(renewed.contains(quads)));
             let reason = "is deleted, but what the constraints add to the inserts entails it";
             self.builder.steps.extend(refuse(unasked, reason, CONTRADICTION_HINT));
         }
@@ -169,7 +172,8 @@ impl<'a> Firing<'a> {
         let mut removed = Vec::new();
         for rule in negated {
             for (held, barred) in [(&rule.body, &rule.head), (&rule.head, &rule.body)] {
-                let (cases, premises) = (self.cases(rule, held), self.rules.premises(barred));
+                let cases = self.cases(rule, held);
+                let premises = self.rules.premises(barred);
                 removed.push((cases.triples(barred), rule));
                 for &earlier in &positive {
                     let bodies = earlier.bodies_leading_to(&premises, barred.is_pair);

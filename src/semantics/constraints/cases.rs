@@ -109,12 +109,12 @@ impl Cases {
         let is_among = |term| {
             algebra::any(concepts.iter().map(|concept| algebra::same_term(term, &concept.name().clone().into())))
         };
-        let (says, own, other) = match concepts.first() {
+        let (says, term, other) = match concepts.first() {
             Some(Concept::Subject(_)) => (is_among(&predicate), &subject, &object),
             Some(Concept::Object(_)) => (is_among(&predicate), &object, &subject),
             _ => (algebra::all([algebra::same_term(&predicate, &typing()), is_among(&object)]), &subject, &object),
         };
-        Self { pattern: algebra::filter(pattern, says), own: own.clone(), other: other.clone(), graph }
+        Self { pattern: algebra::filter(pattern, says), own: term.clone(), other: other.clone(), graph }
     }
 
     pub fn filtered(self, condition: impl FnOnce(&Self) -> Expression) -> Self {
@@ -139,12 +139,14 @@ impl Cases {
 
     /// The quads that say a side of these cases. A free position is an unbound variable.
     pub fn saying(&self, side: &Side) -> Quads {
-        let (own, name, graph) = (self.own.clone(), side.concept.name().clone().into(), self.graph.clone());
+        let term = self.own.clone();
+        let name = side.concept.name().clone().into();
+        let graph = self.graph.clone();
         let other = if side.is_pair { self.other.clone() } else { fresh_variable().into() };
         let terms = match side.concept {
-            Concept::Class(_) => [own, typing(), name, graph],
-            Concept::Subject(_) => [own, name, other, graph],
-            Concept::Object(_) => [other, name, own, graph],
+            Concept::Class(_) => [term, typing(), name, graph],
+            Concept::Subject(_) => [term, name, other, graph],
+            Concept::Object(_) => [other, name, term, graph],
         };
         Quads { pattern: self.pattern.clone(), terms, kinds: kinds(&side.concept) }
     }

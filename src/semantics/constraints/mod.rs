@@ -18,7 +18,8 @@ use oxrdf::Variable;
 
 /// The resources for which a constraint does not hold, under the variable that is returned.
 pub fn violations(rule: &Constraint) -> (Query, Variable) {
-    let (broken, resource) = (Cases::anything().breaking(rule), fresh_variable());
+    let broken = Cases::anything().breaking(rule);
+    let resource = fresh_variable();
     let named = algebra::extend(broken.pattern, &resource, algebra::expression(&broken.own));
     (algebra::distinct(named, std::slice::from_ref(&resource)).into(), resource)
 }

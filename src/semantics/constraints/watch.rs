@@ -222,7 +222,8 @@ impl<'a> Watch<'a> {
 
     fn with_placeholders(&mut self, cases: Cases, head: &Side) -> Quads {
         let keys = [&cases.own, &cases.graph].into_iter().filter_map(algebra::variable_of).collect_vec();
-        let (lacking, placeholder) = (algebra::distinct(cases.pattern, &keys), fresh_variable());
+        let lacking = algebra::distinct(cases.pattern, &keys);
+        let placeholder = fresh_variable();
         let relation = Relation::new("placeholders", keys.into_iter().chain([placeholder.clone()]).collect());
         self.builder
             .steps
@@ -249,12 +250,14 @@ impl<'a> Watch<'a> {
 
     /// `carriers` are all the properties that a placeholder can reach. It stays on one while another that keeps it leads there.
     fn outdated(&self, carrier: &Concept, carriers: &IndexSet<Concept>) -> Quads {
-        let (cases, side) = (self.watched(), Side::exactly(carrier.clone()));
+        let cases = self.watched();
+        let side = Side::exactly(carrier.clone());
         let keeps_it = |premise: Concept| {
             let is_replaced = carriers.contains(&premise).then(|| has_real_value(&cases, &premise));
             algebra::all(is_replaced.map(not).into_iter().chain([cases.holds(&Side::exactly(premise))]))
         };
-        let is_needed = algebra::any(self.rules.premises(&side).into_iter().filter(|own| own != carrier).map(keeps_it));
+        let is_needed =
+            algebra::any(self.rules.premises(&side).into_iter().filter(|concept| concept != carrier).map(keeps_it));
         let is_outdated =
             [is_placeholder(&cases.other), is_real(&cases.own), has_real_value(&cases, carrier), not(is_needed)];
         cases.saying(&side).that_are_stored().filtered(|_| algebra::all(is_outdated))
@@ -279,7 +282,8 @@ fn ends(quads: &Quads) -> Vec<Cases> {
 
 /// One relation without repeats. A join would multiply those, and each part would cost every later statement a branch.
 fn merged(all: impl IntoIterator<Item = Quads>) -> Quads {
-    let (all, variables) = (all.into_iter().collect_vec(), [(); 4].map(|()| fresh_variable()));
+    let all = all.into_iter().collect_vec();
+    let variables = [(); 4].map(|()| fresh_variable());
     let kinds = Kinds::union(all.iter().map(|quads| &quads.kinds));
     let union = algebra::union(all.into_iter().map(|quads| named(&quads, &variables)));
     // DISTINCT would be dropped wherever nothing counts solutions.

@@ -38,7 +38,8 @@ fn listed_cut(derivations: &Derivations, options: &Options) -> Result<(Cut, Opti
         score: cut.len() as u64,
         triples: 0,
     };
-    let (alternatives, pattern) = (cuts.iter().zip(1..).map(alternative).collect_vec(), derivations.goals().join(", "));
+    let alternatives = cuts.iter().zip(1..).map(alternative).collect_vec();
+    let pattern = derivations.goals().join(", ");
     let Some(at) = alternatives.iter().position(|each| options.choose.contains(&each.id)) else {
         return Err(ambiguous(&pattern, &alternatives, is_complete));
     };

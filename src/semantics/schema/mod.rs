@@ -32,14 +32,15 @@ pub struct Parted {
 
 /// `None` if the change can hold no axiom.
 pub fn part(change: &Change, data: &Data) -> Option<Parted> {
-    let (mut builder, mut loops) = (Builder::default(), change.loops.clone());
+    let mut builder = Builder::default();
+    let mut loops = change.loops.clone();
     let may_matter = |quads: &Quads| algebra::any([is_axiom(quads), is_list_part(quads)]) != algebra::truth(false);
     quads::deleted(&loops, data).into_iter().chain(quads::inserted(&loops, data)).find(may_matter)?;
     let clears: Vec<_> = loops.iter_mut().map(clears_a_graph).collect();
     builder.pin(&mut loops);
     let deleted = |by_clearing: bool| {
-        let own = loops.iter().zip(&clears).filter(|(_, clears)| **clears == by_clearing);
-        own.flat_map(|(each, _)| quads::deleted(std::slice::from_ref(each), data)).collect()
+        let selected = loops.iter().zip(&clears).filter(|(_, clears)| **clears == by_clearing);
+        selected.flat_map(|(each, _)| quads::deleted(std::slice::from_ref(each), data)).collect()
     };
     let mut select = |all: Vec<Quads>, test: fn(&Quads) -> Expression| {
         let held = builder.hold("axioms", all.into_iter().map(|quads| quads.filtered(test))).quads();

@@ -90,7 +90,8 @@ impl Revision {
         }
         let (cut, choice) = choose_cut(&derivations, options)?;
         let cut: HashSet<_> = derivations.triples(&cut).into_iter().collect();
-        let is_cut = |axiom: &Triple| cut.contains(axiom) || directions(axiom).iter().any(|own| cut.contains(own));
+        let is_cut =
+            |axiom: &Triple| cut.contains(axiom) || directions(axiom).iter().any(|triple| cut.contains(triple));
         let unnamed =
             stated.stored.iter().filter(|quad| !self.deleted.contains(*quad) && !self.inserted.contains(*quad));
         self.cut =

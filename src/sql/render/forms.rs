@@ -76,7 +76,8 @@ pub fn shorter_call(op: &Op, arguments: &[Expr]) -> Option<Expr> {
 /// A CASE that only compares one column with numbers, as `CASE column WHEN 0 THEN …`.
 fn as_switch(arguments: &[Expr]) -> Option<Expr> {
     let (otherwise, arms) = arguments.split_last().filter(|(_, arms)| arms.len() > 4)?;
-    let (mut pattern, mut filling) = (String::from("CASE {0}"), Vec::new());
+    let mut pattern = String::from("CASE {0}");
+    let mut filling = Vec::new();
     for (condition, result) in arms.iter().tuples() {
         let [column @ Expr::Column(..), Expr::Int(number)] = condition.arguments(&Op::Eq)? else { return None };
         match filling.first() {
@@ -105,7 +106,7 @@ pub fn as_numbers(query: &Query) -> Option<Vec<i64>> {
 pub fn as_list(options: &[Expr]) -> Option<List> {
     let Some(Expr::Value(ty, _)) = options.get(MOST_BOUND_OPTIONS) else { return None };
     let value = |option: &Expr| match option {
-        Expr::Value(own, value) if own == ty => Some(Some(value.clone())),
+        Expr::Value(value_type, value) if value_type == ty => Some(Some(value.clone())),
         _ => None,
     };
     Some(List::new(*ty, options.iter().map(value).collect::<Option<Vec<_>>>()?))

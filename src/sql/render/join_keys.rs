@@ -39,17 +39,17 @@ fn computed_key(rows: &Rows) -> Option<(usize, Expr)> {
         };
         let conditions = item.optional_on.as_ref().unwrap_or(&rows.filter).conjuncts();
         let equalities = conditions.iter().filter_map(|test| test.arguments(&Op::Eq)).filter(|_| can_be_wrapped);
-        for (own, other) in equalities.flat_map(|sides| [(&sides[0], &sides[1]), (&sides[1], &sides[0])]) {
+        for (expr, other) in equalities.flat_map(|sides| [(&sides[0], &sides[1]), (&sides[1], &sides[0])]) {
             // A left join can only look its own rows up. An inner join can be turned round, unless its other side is a
             // key that is looked up from a third relation already.
             let can_turn = item.optional_on.is_none() && is_indexable(other) && !is_key_column(other, rows);
-            let is_served = is_indexable(own) || can_turn;
+            let is_served = is_indexable(expr) || can_turn;
             if !is_served
-                && only_alias(own) == Some(item.alias)
+                && only_alias(expr) == Some(item.alias)
                 && !other.reads(item.alias)
                 && rows.from[..at].iter().any(|earlier| other.reads(earlier.alias))
             {
-                return Some((at, own.clone()));
+                return Some((at, expr.clone()));
             }
         }
     }
@@ -58,7 +58,7 @@ fn computed_key(rows: &Rows) -> Option<(usize, Expr)> {
 
 fn is_key_column(value: &Expr, rows: &Rows) -> bool {
     let source = value.alias().and_then(|alias| rows.item(alias)).map(|item| &item.source);
-    matches!(source, Some(Source::Query(query)) if query.branches.iter().all(|own| own.limit == Some(ALL_ROWS)))
+    matches!(source, Some(Source::Query(query)) if query.branches.iter().all(|branch| branch.limit == Some(ALL_ROWS)))
 }
 
 fn with_key_column(mut select: Select, at: usize, key: &Expr) -> Select {
@@ -66,12 +66,12 @@ fn with_key_column(mut select: Select, at: usize, key: &Expr) -> Select {
     let projection = RefCell::new(Projection::default());
     let key_column = projection.borrow_mut().add(key.clone());
     let join = select.rows.from[at].optional_on.as_mut().unwrap_or(&mut select.rows.filter);
-    let (own, others): (Vec<_>, Vec<_>) =
+    let (about_it, others): (Vec<_>, Vec<_>) =
         join.conjuncts().iter().cloned().partition(|test| only_alias(test) == Some(item.alias));
     *join = Expr::all(others).replaced(&|expr| (expr == key).then(|| key_column.clone()));
     select.replace(&|expr| (expr.alias() == Some(item.alias)).then(|| projection.borrow_mut().add(expr.clone())));
     // The limit has the subquery evaluated by itself, so that the database can index it.
-    let rows = Rows::from(Item { optional_on: None, ..item }).filtered(Expr::all(own));
+    let rows = Rows::from(Item { optional_on: None, ..item }).filtered(Expr::all(about_it));
     let keyed = projection.into_inner().finish(rows.select(Vec::new()).limit(ALL_ROWS));
     select.rows.from[at] = Item { optional_on: select.rows.from[at].optional_on.take(), ..keyed };
     select

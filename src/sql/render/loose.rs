@@ -29,7 +29,7 @@ impl LooseColumns {
         }
         // Two columns may differ in their ways, so all sides take those of the first.
         let like_first = |at: usize| match (storages.first(), self.0.get(stored[at])) {
-            (Some(first), Some(own)) if own.storage == **first => format!("{{{at}}}"),
+            (Some(first), Some(column)) if column.storage == **first => format!("{{{at}}}"),
             (Some(Storage::Collated(Collation::Named(name))), _) => format!("(CAST({{{at}}} AS text) COLLATE {name})"),
             (Some(Storage::Foreign(name)), _) => format!("(CAST({{{at}}} AS {name}) COLLATE \"default\")"),
             _ => format!("{{{at}}}"),

@@ -85,7 +85,7 @@ impl<'a> Printer<'a> {
 
     pub(super) fn alias(&mut self, alias: Alias) -> String {
         match &self.unaliased {
-            Some((own, name)) if *own == alias => quote(name),
+            Some((owner, name)) if *owner == alias => quote(name),
             _ => format!("t{}", self.aliases.insert_full(alias).0),
         }
     }
@@ -172,7 +172,7 @@ impl<'a> Printer<'a> {
             }
             Op::Function(function) => match function.spelling {
                 Spelling::Same(pattern) => fill(pattern, &sql),
-                Spelling::Varying(own) => fill(self.syntax.function(own), &sql),
+                Spelling::Varying(varying) => fill(self.syntax.function(varying), &sql),
             },
             Op::Pattern(pattern) => fill(pattern, &sql),
         }
@@ -223,11 +223,10 @@ impl<'a> Printer<'a> {
                 .map(|chunk| format!("SELECT * FROM ({}) AS u", chunk.join(union)))
                 .collect();
         }
-        match query.is_recursive {
-            true => {
-                format!("WITH RECURSIVE putback_reached AS ({}) SELECT * FROM putback_reached", branches.join(union))
-            }
-            false => branches.join(union),
+        if query.is_recursive {
+            format!("WITH RECURSIVE putback_reached AS ({}) SELECT * FROM putback_reached", branches.join(union))
+        } else {
+            branches.join(union)
         }
     }
 
@@ -440,8 +439,8 @@ impl<'a> Printer<'a> {
         for item in &rows.from {
             let Some(table) = self.temporary(item) else { continue };
             let sides = rows.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq)).flatten();
-            let own = sides.filter_map(Expr::as_column).filter(|(alias, _)| *alias == item.alias);
-            let columns = own.map(|(_, name)| renamed(&table.columns, name)).sorted().dedup().collect_vec();
+            let of_item = sides.filter_map(Expr::as_column).filter(|(alias, _)| *alias == item.alias);
+            let columns = of_item.map(|(_, name)| renamed(&table.columns, name)).sorted().dedup().collect_vec();
             if !columns.is_empty() {
                 self.indexes.extend(self.syntax.index_on_temporary(&table.name, &columns));
             }

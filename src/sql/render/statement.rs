@@ -42,7 +42,7 @@ impl<'a> Renderer<'a> {
     }
 
     /// SQL of Putback's own, with `{0}`, `{1}`… for some values.
-    pub fn own(mut self, sql: &str, values: &[Expr]) -> Rendered {
+    pub fn written_by_hand(mut self, sql: &str, values: &[Expr]) -> Rendered {
         let sql = self.printer.expr(&Expr::Call(Op::Pattern(sql.into()), values.into()));
         self.printer.finish(sql)
     }

@@ -32,14 +32,16 @@ pub fn choose(
     atoms: &[(Atom, Vec<Way>)],
     statistics: &mut dyn Statistics,
 ) -> Translated<Vec<Placement>> {
-    let (request, options) = (draft.request, draft.request.options);
+    let request = draft.request;
+    let options = draft.request.options;
     let overlay = atoms[0].1.iter().position(|way| way.plan.rule.layer == Layer::Added);
     let plans = atoms[0].1.iter().take(overlay.unwrap_or(usize::MAX)).map(|way| way.plan.clone()).collect_vec();
     let pattern = plans.iter().map(|plan| plan.pattern()).unique().join(" or ");
     let ranking = policy::rank(&plans, policy::ids(&plans), pattern, options, statistics)?;
-    let likeness = match options.policy == Policy::Similar && ranking.chosen.is_none() {
-        true => Likeness::of(&request.plans, &plans, statistics)?,
-        false => Likeness::default(),
+    let likeness = if options.policy == Policy::Similar && ranking.chosen.is_none() {
+        Likeness::of(&request.plans, &plans, statistics)?
+    } else {
+        Likeness::default()
     };
     let ways = atoms.iter().flat_map(|(atom, ways)| rate(draft, atom, &ways[..plans.len()], &ranking, &likeness));
     let decisions =
@@ -113,7 +115,9 @@ fn decide(options: Query, overflow: Option<usize>) -> Select {
         let ranked = &ranked;
         move |at: usize| max(ranked.at(at).only_if(ranked.at(7).eq(rank.clone()), Type::Integer), Type::Integer)
     };
-    let (best, second, turn) = (of(Expr::Int(1)), of(Expr::Int(2)), of(ranked.at(8)));
+    let best = of(Expr::Int(1));
+    let second = of(Expr::Int(2));
+    let turn = of(ranked.at(8));
     let is_free = f::AT_MOST
         .of([Tier::Free.into(), turn(3)])
         .or(turn(3).eq(best(3)).and(turn(6).eq(best(6))).and(best(3).eq(Tier::Taken.into()).not()));

@@ -52,7 +52,8 @@ pub struct Put {
 
 impl Put {
     pub fn new(values: Values) -> Self {
-        let (creates, misfits) = (Expr::TRUE, Expr::FALSE);
+        let creates = Expr::TRUE;
+        let misfits = Expr::FALSE;
         Self { values, conditions: Values::new(), creates, misfits, overwrites: false, owner: Vec::new() }
     }
 }
@@ -134,7 +135,8 @@ impl Demand {
     }
 
     pub fn refreshed(&self) -> Self {
-        let (mut copy, mut rows) = (self.clone(), self.rows.clone());
+        let mut copy = self.clone();
+        let mut rows = self.rows.clone();
         rows.refresh(&mut copy);
         Self { rows, ..copy }
     }
@@ -154,7 +156,8 @@ impl Demand {
 
     /// Finds the row among the scans that the solutions already have, which saves a join and proves that it exists.
     fn attach(&mut self) -> Option<Alias> {
-        let (address, scan) = (self.address.as_ref().filter(|_| self.scope.is_true())?, Item::scan(&self.table));
+        let address = self.address.as_ref().filter(|_| self.scope.is_true())?;
+        let scan = Item::scan(&self.table);
         let mut found = scan.alias.column(&"".into());
         let mut lookup = Rows::from(scan.clone()).filtered(self.table.is_at(scan.alias, address));
         self.rows.absorb(&mut lookup, &mut found);
@@ -169,10 +172,10 @@ impl Demand {
 
     /// Turns a join with the row into its address, so that this can share a scan with the demands that put values.
     pub fn detach(&mut self, row: Alias) {
-        let (own, rest): (Vec<_>, Vec<_>) =
+        let (about_it, rest): (Vec<_>, Vec<_>) =
             self.rows.filter.conjuncts().iter().cloned().partition(|test| test.reads(row));
         let partner = |column: &Expr| {
-            own.iter().find_map(|test| match test.arguments(&Op::Eq)? {
+            about_it.iter().find_map(|test| match test.arguments(&Op::Eq)? {
                 [a, b] | [b, a] if a == column && !b.reads(row) => Some((b.clone(), test.clone())),
                 _ => None,
             })
@@ -182,7 +185,7 @@ impl Demand {
             columns.map(|column| Some((column.name.clone(), partner(&column.read(row))?))).collect::<Option<Vec<_>>>()
         };
         let Some(pairs) = self.table.keys.iter().find_map(partners) else { return };
-        let other_tests = own.iter().filter(|test| !pairs.iter().any(|(_, (_, used))| used == *test));
+        let other_tests = about_it.iter().filter(|test| !pairs.iter().any(|(_, (_, used))| used == *test));
         self.when = Expr::all(other_tests.cloned()).and(self.table.is_found(row));
         self.address = Some(pairs.into_iter().map(|(name, (value, _))| (name, value)).collect());
         self.rows.from.retain(|item| item.alias != row);
@@ -217,12 +220,12 @@ impl Demands {
             return;
         }
         let new = |table: &Arc<Table>| TableDemands { table: table.clone(), target: Alias::fresh(), all: Vec::new() };
-        let own = self.0.entry(demand.table.clone()).or_insert_with_key(new);
-        demand.rename(&row.map(|row| (row, own.target)).into_iter().collect_vec());
+        let demands = self.0.entry(demand.table.clone()).or_insert_with_key(new);
+        demand.rename(&row.map(|row| (row, demands.target)).into_iter().collect_vec());
         for item in demand.rows.from.iter_mut().filter(|item| Some(item.alias) == row) {
-            item.alias = own.target;
+            item.alias = demands.target;
         }
-        own.all.push(demand);
+        demands.all.push(demand);
     }
 
     pub fn tables(&self) -> impl Iterator<Item = &TableDemands> {
@@ -235,8 +238,8 @@ impl Demands {
 
     /// Each demand on a table, with the alias of its row.
     pub fn on<'a>(&'a self, table: &'a Table) -> impl Iterator<Item = (Alias, &'a Demand)> {
-        let own = self.tables().filter(|own| own.table.name == table.name);
-        own.flat_map(|own| own.all.iter().map(|demand| (own.target, demand)))
+        let of_table = self.tables().filter(|demands| demands.table.name == table.name);
+        of_table.flat_map(|demands| demands.all.iter().map(|demand| (demands.target, demand)))
     }
 
     pub fn puts_on<'a>(&'a self, table: &'a Table) -> impl Iterator<Item = (Alias, &'a Demand)> {

@@ -8,7 +8,7 @@ use itertools::Itertools;
 pub fn follow_subjects(demands: &mut Demands) {
     for TableDemands { target, all, .. } in demands.tables_mut() {
         let asked = all.clone();
-        for demand in all.iter_mut().filter(|own| own.loose_address().is_some()) {
+        for demand in all.iter_mut().filter(|demand| demand.loose_address().is_some()) {
             demand.scope = demand.scope.clone().or(is_admitted(demand, &asked, *target));
         }
         let asked = all.clone();
@@ -63,14 +63,14 @@ fn is_admitted(demand: &Demand, all: &[Demand], target: Alias) -> Expr {
         let row = Alias::fresh();
         let other = other.at_row(target, row);
         let new_value = |expr: &Expr| match expr {
-            Expr::Column(own, name) if *own == *ROW && changes.contains(name) => {
+            Expr::Column(alias, name) if *alias == *ROW && changes.contains(name) => {
                 other.value(name).or_else(|| other.action()?.value_for(name)).cloned()
             }
             _ => None,
         };
         let afterwards = other.rows.clone().filtered(demand.scope.replaced(&new_value)).exists();
         afterwards.replaced(&|expr| match expr {
-            Expr::Column(own, name) if *own == row => Some(ROW.column(name)),
+            Expr::Column(alias, name) if *alias == row => Some(ROW.column(name)),
             _ => None,
         })
     };
@@ -105,6 +105,7 @@ fn following(follower: &Demand, leader: &Demand, target: Alias) -> Option<Demand
     let rows = leader.rows.clone().joined(follower.rows.clone()).filtered(gives(leader, follower.address.as_ref()?)?);
     let joins_others = follower.table.is_found(target).and(follower.is_stored());
     let effect = Effect::Put(Put { creates: leader.put()?.creates.clone(), ..follower.put()?.clone() });
-    let (address, scope) = (leader.address.clone(), leader.scope.clone());
+    let address = leader.address.clone();
+    let scope = leader.scope.clone();
     (!rows.is_empty()).then(|| Demand { rows, address, scope, when: joins_others.not(), effect, ..follower })
 }

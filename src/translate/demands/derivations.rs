@@ -41,7 +41,7 @@ impl<'a> Derivations<'a> {
         let holder = plan.body.scans.get(plan.holder()).map(|scan| &scan.table);
         let absences = instance.rows.filter.conjuncts().iter().filter_map(absent_rows);
         let mut absences =
-            absences.filter(|own| own.from.iter().all(|item| item.table() != holder)).cloned().collect_vec();
+            absences.filter(|rows| rows.from.iter().all(|item| item.table() != holder)).cloned().collect_vec();
         let mut quad = instance.quad;
         if !rows.is_empty() {
             rows.simplify(&mut (&mut quad, (&mut scans, &mut absences)));

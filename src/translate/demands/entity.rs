@@ -39,10 +39,10 @@ pub fn entities(plans: &Plans) -> Vec<Entity<'_>> {
         let kind = entity.kind.clone().into_iter().collect_vec();
         let classes = entity.classes.clone();
         let same = kinds.entry((&entity.table.name, &classes[0].form, kind, entity.scope.clone()));
-        same.and_modify(|own| own.classes.extend(classes)).or_insert(entity);
+        same.and_modify(|entity| entity.classes.extend(classes)).or_insert(entity);
     }
     let can_be_followed = |Entity { table, key, kind, .. }: &Entity<'_>| {
-        let keys = plans.catalog.references_to(table).map(|(_, own)| &own.parent_columns);
+        let keys = plans.catalog.references_to(table).map(|(_, key)| &key.parent_columns);
         let mut to_name = keys.filter(|names| names.iter().any(|name| key.contains_key(name)));
         to_name.all(|names| kind.keys().all(|name| names.contains(name)))
     };
@@ -51,47 +51,55 @@ pub fn entities(plans: &Plans) -> Vec<Entity<'_>> {
 
 impl<'a> Entity<'a> {
     fn of(plan: &'a Arc<Plan>) -> Option<Self> {
-        let (body, scan, subject) = (&plan.body, plan.subject.scan, plan.rule.quad.subject.only()?);
+        let body = &plan.body;
+        let scan = plan.subject.scan;
+        let subject = plan.rule.quad.subject.only()?;
         let target = plan.insertion.target(scan).filter(|_| plan.role(scan) == Role::Own)?;
         let own_name = |column: &ScanColumn| names_in(scan, &body.with_equals(std::slice::from_ref(column))).pop();
         let inverse_of = |value: &Expr| {
-            let inverses = body.inverses.iter().filter(|own| own.shown == *value && body.column(value).is_none());
-            inverses.unique_by(|own| &own.column).exactly_one().ok()
+            let inverses =
+                body.inverses.iter().filter(|inverse| inverse.shown == *value && body.column(value).is_none());
+            inverses.unique_by(|inverse| &inverse.column).exactly_one().ok()
         };
         let inverses = subject.slots().map(|slot| inverse_of(&slot.value)).collect_vec();
-        let stored = subject.slots().zip(&inverses).map(|(slot, own)| own.map_or(&slot.value, |own| &own.column));
+        let stored = subject
+            .slots()
+            .zip(&inverses)
+            .map(|(slot, inverse)| inverse.map_or(&slot.value, |inverse| &inverse.column));
         let mut columns: Vec<_> = stored.map(|value| body.column(value)).collect::<Option<_>>()?;
         let given = columns.iter().filter_map(own_name).collect_vec();
         columns.extend(
             plan.subject.columns.iter().filter(|name| !given.contains(name)).map(|name| ScanColumn::new(scan, name)),
         );
         let key: IndexMap<_, _> =
-            columns.iter().enumerate().filter_map(|(at, own)| Some((own_name(own)?, at))).collect();
+            columns.iter().enumerate().filter_map(|(at, column)| Some((own_name(column)?, at))).collect();
         let mut kind = body.scans[scan].fixed.clone();
         kind.retain(|name, _| target.address.contains(name));
         let is_named =
             !key.is_empty() && target.address.iter().all(|name| key.contains_key(name) || kind.contains_key(name));
-        let (table, scope) = (body.table(scan), target.scope.clone());
+        let table = body.table(scan);
+        let scope = target.scope.clone();
         is_named.then(|| Self { table, classes: vec![plan], subject, columns, inverses, key, kind, scope })
     }
 
     /// The columns of its own table that hold its name.
     pub fn mention(&self) -> Mention {
-        let (names, kind) = (self.key.keys().cloned().collect(), self.kind.clone().into_iter().collect());
+        let names = self.key.keys().cloned().collect();
+        let kind = self.kind.clone().into_iter().collect();
         Mention { table: self.table.clone(), names, kind }
     }
 
     pub fn is_more_than_its_key(&self) -> bool {
         self.table.columns.len() > self.key.len() + self.kind.len()
-            || self.classes.iter().any(|own| own.roles.len() > 1)
+            || self.classes.iter().any(|plan| plan.roles.len() > 1)
     }
 
     /// The types of a name: a value for each of the columns, as the IRI shows it.
     pub fn types(&self) -> Vec<Type> {
-        let of_column = |own: &ScanColumn| self.classes[0].body.table(own.scan).type_of(&own.name);
+        let of_column = |column: &ScanColumn| self.classes[0].body.table(column.scan).type_of(&column.name);
         let pointing = self.columns[self.inverses.len()..].iter().map(of_column);
         let shown = itertools::izip!(self.subject.slots(), &self.inverses, &self.columns);
-        shown.map(|(slot, inverse, own)| inverse.map_or(of_column(own), |_| slot.ty)).chain(pointing).collect()
+        shown.map(|(slot, inverse, column)| inverse.map_or(of_column(column), |_| slot.ty)).chain(pointing).collect()
     }
 
     fn inverse(&self, at: usize) -> Option<&Inverse> {
@@ -127,25 +135,30 @@ impl<'a> Entity<'a> {
         let plan = self.classes[0];
         let case = term.cases.iter().find(|case| case.term.may_meet(self.subject))?;
         let Alignment::Slots { guard, pairs } = self.subject.align(&case.term, Match::Exact) else { return None };
-        let mut values = pairs.into_iter().map(|(_, own)| own.value).collect_vec();
+        let mut values = pairs.into_iter().map(|(_, slot)| slot.value).collect_vec();
         if values.len() != self.subject.slots().count() {
             return None;
         }
         let parents = plan.body.part(&plan.subject.parents);
         let in_parents = |column: &ScanColumn| {
             let equal = plan.body.with_equals(std::slice::from_ref(column));
-            let own = equal.iter().find(|own| plan.subject.parents.contains(&own.scan))?;
-            Some(plan.body.table(own.scan).column(&own.name)?.read(parents.aliases[own.scan]))
+            let parent_column = equal.iter().find(|column| plan.subject.parents.contains(&column.scan))?;
+            Some(
+                plan.body
+                    .table(parent_column.scan)
+                    .column(&parent_column.name)?
+                    .read(parents.aliases[parent_column.scan]),
+            )
         };
         let mut rows = parents.rows.clone().filtered(guard.and(case.when.clone()));
-        for ((own, value), inverse) in self.columns.iter().zip(&values).zip(&self.inverses) {
-            let column = plan.body.table(own.scan).column(&own.name)?;
+        for ((place, value), inverse) in self.columns.iter().zip(&values).zip(&self.inverses) {
+            let column = plan.body.table(place.scan).column(&place.name)?;
             let shown = |stored: Expr| inverse.map_or(stored.clone(), |inverse| inverse.showing(&stored));
             rows.require(match inverse {
                 Some(inverse) => inverse.propose(value, column).map_or(Expr::TRUE, |proposed| proposed.fits),
                 None => column.accepts(value, over),
             });
-            rows.require(in_parents(own).map_or(Expr::TRUE, |stored| shown(stored).eq(value.clone())));
+            rows.require(in_parents(place).map_or(Expr::TRUE, |stored| shown(stored).eq(value.clone())));
         }
         for column in &self.columns[values.len()..] {
             values.push(in_parents(column)?);

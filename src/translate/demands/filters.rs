@@ -54,7 +54,9 @@ fn row(name: &Name) -> Expr {
 fn meets_conditions(plan: &Plan, scan: usize) -> Expr {
     let mut group = vec![scan];
     let is_next = |other: &usize, group: &[usize]| {
-        let are_adjacent = |own: &usize| plan.roles[*other].from == Some(*own) || plan.roles[*own].from == Some(*other);
+        let are_adjacent = |neighbour: &usize| {
+            plan.roles[*other].from == Some(*neighbour) || plan.roles[*neighbour].from == Some(*other)
+        };
         !group.contains(other) && group.iter().any(are_adjacent)
     };
     while let Some(next) = plan.scans_with(Role::Reference).find(|other| is_next(other, &group)) {
@@ -65,9 +67,11 @@ fn meets_conditions(plan: &Plan, scan: usize) -> Expr {
 
 /// Where an IRI names a row by more than the columns `by`, the rules that give its class say which row it is.
 fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name]) -> Option<(Expr, Binding)> {
-    let (plan, quad, table) = (&placement.way.plan, &placement.atom.quad, placement.way.plan.body.table(scan));
+    let plan = &placement.way.plan;
+    let quad = &placement.atom.quad;
+    let table = placement.way.plan.body.table(scan);
     let is_object = plan.object.as_ref().is_some_and(|object| object.scan == scan);
-    let (own, term) = match plan.role(scan) {
+    let (binding, term) = match plan.role(scan) {
         _ if table.key_within(|name| by.contains(name)).is_some() => return None,
         Role::Own if scan == plan.subject.scan => (&plan.rule.quad.subject, &quad.subject),
         Role::Reference | Role::Referrer if is_object => (&plan.rule.quad.object, &quad.object),
@@ -75,7 +79,7 @@ fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name])
     };
     let names_its_rows = |(other, at): &(&Arc<Plan>, usize)| {
         let is_about_it = other.is_class() || (other.id == plan.id && !is_object);
-        is_about_it && other.form == form_of(own) && other.subject.scan == *at && other.role(*at) == Role::Own
+        is_about_it && other.form == form_of(binding) && other.subject.scan == *at && other.role(*at) == Role::Own
     };
     let classes = request.plans.writers(table).filter(names_its_rows).collect_vec();
     let needs_more = |(other, _): &(&Arc<Plan>, usize)| {
@@ -97,7 +101,8 @@ fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name])
 /// A reference must also have the other values that the subject is given through the same link, and those that
 /// identify it and that the subject keeps.
 fn agrees_with_siblings(request: &Request<'_>, placement: &Placement, scan: usize) -> Expr {
-    let (plan, subject) = (&placement.way.plan, &placement.atom.quad.subject);
+    let plan = &placement.way.plan;
+    let subject = &placement.atom.quad.subject;
     if names_in(scan, &plan.value_columns).is_empty() || !plan.holds_one() {
         return Expr::TRUE;
     }
@@ -108,7 +113,7 @@ fn agrees_with_siblings(request: &Request<'_>, placement: &Placement, scan: usiz
     };
     let mut disagreements = Vec::new();
     for (other, at) in request.plans.through_same_link(plan, scan).into_iter().filter(is_sibling) {
-        let beyond = (0..other.roles.len()).filter(|own| other.lies_beyond(*own, at)).collect_vec();
+        let beyond = (0..other.roles.len()).filter(|candidate| other.lies_beyond(*candidate, at)).collect_vec();
         if other.body.read_by(&[&other.body.quad.object]).iter().any(|column| !beyond.contains(&column.scan)) {
             continue;
         }

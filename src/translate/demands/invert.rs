@@ -41,15 +41,15 @@ impl Inverted {
                 if inverted.addresses.is_false() { None } else { fit(body, body.quad.terms()[at], quad.terms()[at])? };
             inverted.needs_existing_row |= at == 0 && fitted.is_none();
             let (mut fits, values) = fitted.unwrap_or((Expr::Bool(at == 0), Vec::new()));
-            for (own, value) in values {
-                let Some(column) = body.table(own.scan).column(&own.name) else { continue };
+            for (place, value) in values {
+                let Some(column) = body.table(place.scan).column(&place.name) else { continue };
                 let is_null = Expr::Bool(body.inverses.iter().any(Inverse::may_propose_null)).and(value.clone().null());
                 let accepts = is_null.or(column.accepts(&value, rows));
                 let stored = column.normalise(value.clone());
                 // A type may respell a literal, but a respelt key would name another resource.
                 let is_name = body.quad.terms()[at].cases.iter().all(|case| case.term.is_literal().is_false());
                 let keeps_name = if is_name && stored != value { stored.clone().eq(value) } else { Expr::TRUE };
-                fits = Expr::all([fits, inverted.learn(body, own, stored), accepts, keeps_name]);
+                fits = Expr::all([fits, inverted.learn(body, place, stored), accepts, keeps_name]);
             }
             inverted.fits = inverted.fits.and(rows.fold(&fits));
             if at != 2 {
@@ -64,24 +64,27 @@ impl Inverted {
     /// Gives a value to a column and all that equal it. The result is whether it agrees with what they had.
     pub fn learn(&mut self, body: &Body, column: ScanColumn, value: Expr) -> Expr {
         let agrees = self.values.get(&column).map_or(Expr::TRUE, |earlier| earlier.clone().eq(value.clone()));
-        let type_of = |own: &ScanColumn| body.table(own.scan).type_of(&own.name);
+        let type_of = |column: &ScanColumn| body.table(column.scan).type_of(&column.name);
         for equal in body.with_equals(std::slice::from_ref(&column)) {
-            let own = match type_of(&equal).is_number() {
-                true => functions::convert_number(value.clone(), type_of(&column), type_of(&equal)),
-                false => value.clone(),
+            let comparable = if type_of(&equal).is_number() {
+                functions::convert_number(value.clone(), type_of(&column), type_of(&equal))
+            } else {
+                value.clone()
             };
-            self.values.entry(equal).or_insert(own);
+            self.values.entry(equal).or_insert(comparable);
         }
         agrees
     }
 }
 
 /// `None` where the rule's term cannot be taken apart.
-fn fit(body: &Body, own: &Binding, given: &Binding) -> Translated<Option<Fitted>> {
-    let Some(target) = own.cases.first().map(|case| &case.term).filter(|_| body.columns_of(own).is_some()) else {
+fn fit(body: &Body, binding: &Binding, given: &Binding) -> Translated<Option<Fitted>> {
+    let Some(target) = binding.cases.first().map(|case| &case.term).filter(|_| body.columns_of(binding).is_some())
+    else {
         return Ok(None);
     };
-    let (mut fits, mut arms) = (Vec::new(), IndexMap::<&Slot, Vec<_>>::new());
+    let mut fits = Vec::new();
+    let mut arms = IndexMap::<&Slot, Vec<_>>::new();
     for case in &given.cases {
         let (guard, pairs) = match target.align(&case.term, Match::AsStored) {
             Alignment::Slots { guard, pairs } => (
@@ -99,16 +102,19 @@ fn fit(body: &Body, own: &Binding, given: &Binding) -> Translated<Option<Fitted>
         let mut conditions = vec![when.clone(), guard.clone()];
         for (slot, source) in pairs.into_iter().filter(|_| !guard.is_false()) {
             let value = convert(&source, slot.ty)?;
-            conditions.extend((value != source.value).then(|| value.clone().not_null()));
-            let Some(slot) = target.slots().find(|own| **own == slot) else { continue };
+            if value != source.value {
+                conditions.push(value.clone().not_null());
+            }
+            let Some(slot) = target.slots().find(|target_slot| **target_slot == slot) else { continue };
             // A column that stands twice in a template must get the same value from both places.
-            let own = arms.entry(slot).or_default();
+            let slot_arms = arms.entry(slot).or_default();
             conditions.extend(
-                own.iter()
+                slot_arms
+                    .iter()
                     .filter(|(earlier, _)| *earlier == when)
                     .map(|(_, first): &(Expr, Expr)| first.clone().eq(value.clone())),
             );
-            own.push((when.clone(), value));
+            slot_arms.push((when.clone(), value));
         }
         fits.push(Expr::all(conditions));
     }
@@ -129,11 +135,11 @@ fn store(body: &Body, slot: &Slot, value: Expr, (fits, values): &mut Fitted) -> 
     for inverse in
         body.inverses.iter().filter(|inverse| inverse.shown == slot.value).unique_by(|inverse| &inverse.column)
     {
-        let Some(own) = body.written_by(inverse) else { continue };
-        let Some(column) = body.table(own.scan).column(&own.name) else { continue };
+        let Some(written) = body.written_by(inverse) else { continue };
+        let Some(column) = body.table(written.scan).column(&written.name) else { continue };
         let proposed = inverse.propose(&value, column).ok_or(Failure::NeedsValues)?;
         *fits = fits.clone().and(proposed.fits);
-        values.push((own, proposed.value));
+        values.push((written, proposed.value));
     }
     Ok(())
 }

@@ -33,7 +33,8 @@ struct Seeker<'p> {
 /// Each placement that lacks a value looks one up. Says whether any did.
 pub fn next_round(draft: &mut Draft<'_>, placements: &mut [Placement], unfound: &mut Vec<Unfound>) -> bool {
     let due = due(placements);
-    let (mut searches, mut followers) = (Vec::<(Search, Vec<Seeker<'_>>)>::new(), Vec::new());
+    let mut searches = Vec::<(Search, Vec<Seeker<'_>>)>::new();
+    let mut followers = Vec::new();
     for (_, placement) in placements.iter_mut().enumerate().filter(|(at, _)| due.contains(at)) {
         let Some(lookup) = placement.next_lookup().cloned() else { continue };
         placement.lookups_done += 1;
@@ -64,20 +65,31 @@ pub fn next_round(draft: &mut Draft<'_>, placements: &mut [Placement], unfound: 
 /// The placements whose next lookup need not wait for a row that another is yet to demand.
 fn due(placements: &[Placement]) -> Vec<usize> {
     // Others may look for the rows that get their keys here.
-    let followers =
-        placements.iter().positions(|own| matches!(own.next_lookup(), Some(Lookup::Follow(_)))).collect_vec();
+    let followers = placements
+        .iter()
+        .positions(|placement| matches!(placement.next_lookup(), Some(Lookup::Follow(_))))
+        .collect_vec();
     if !followers.is_empty() {
         return followers;
     }
-    let next_table = |own: &Placement| Some(own.way.plan.body.table(own.next_lookup()?.scan()).clone());
+    let next_table =
+        |placement: &Placement| Some(placement.way.plan.body.table(placement.next_lookup()?.scan()).clone());
     let is_awaited = |table: &Arc<Table>| {
         placements.iter().filter(|other| next_table(other).is_some_and(|next| next != *table)).any(|other| {
-            let mut targets =
-                other.way.plan.insertion.targets.iter().filter(|own| other.way.plan.body.table(own.scan) == table);
-            targets.any(|own| other.way.all_known(own.scan, &[&own.address[..], &own.values].concat()).is_none())
+            let mut targets = other
+                .way
+                .plan
+                .insertion
+                .targets
+                .iter()
+                .filter(|target| other.way.plan.body.table(target.scan) == table);
+            targets.any(|target| {
+                other.way.all_known(target.scan, &[&target.address[..], &target.values].concat()).is_none()
+            })
         })
     };
-    let open = placements.iter().enumerate().filter_map(|(at, own)| Some((at, next_table(own)?))).collect_vec();
+    let open =
+        placements.iter().enumerate().filter_map(|(at, placement)| Some((at, next_table(placement)?))).collect_vec();
     let awaited = open.iter().map(|(_, table)| table).unique().filter(|table| is_awaited(table)).collect_vec();
     let free = open.iter().filter(|(_, table)| !awaited.contains(&table)).map(|(at, _)| *at).collect_vec();
     if free.is_empty() { open.into_iter().map(|(at, _)| at).collect() } else { free }
@@ -139,11 +151,12 @@ impl Search {
 
     /// With a context, there is only one seeker.
     fn requested(&self, draft: &mut Draft<'_>, seeker: &Seeker<'_>) -> Vec<Select> {
-        let select = |own: requested::Requested| {
-            let read = |names: &[Name]| names.iter().map(|name| own.values[name].clone()).collect_vec();
-            let (mut rows, mut keys) = (own.rows.clone(), read(&self.by));
+        let select = |requested: requested::Requested| {
+            let read = |names: &[Name]| names.iter().map(|name| requested.values[name].clone()).collect_vec();
+            let mut rows = requested.rows.clone();
+            let mut keys = read(&self.by);
             if self.filter.is_name {
-                keys.push(own.subject.clone());
+                keys.push(requested.subject.clone());
             } else if self.filter.context.is_some() {
                 rows = rows.joined(seeker.placement.rows.clone()).filtered(are_equal(&keys, &seeker.keys));
                 keys = seeker.keys.clone();

@@ -19,17 +19,20 @@ pub struct Mention {
 
 /// The key itself, the columns that show the same resource, and the foreign keys that lead to any of those.
 pub fn of(plans: &Plans, key: Mention, subject: &SqlTerm, with_objects: bool) -> IndexSet<Mention> {
-    let is_another = |own: &Mention| {
-        let is_elsewhere = own.table != key.table && !has_own_class(plans, &own.table, subject);
-        own.names.len() == key.names.len() && (is_elsewhere || own.table == key.table && own.names != key.names)
+    let is_another = |mention: &Mention| {
+        let is_elsewhere = mention.table != key.table && !has_own_class(plans, &mention.table, subject);
+        mention.names.len() == key.names.len()
+            && (is_elsewhere || mention.table == key.table && mention.names != key.names)
     };
     let shown = shown(plans, subject, with_objects).into_iter().filter(is_another);
-    let shown = shown.map(|own| if is_named_after(&own, &key) { Mention { kind: Vec::new(), ..own } } else { own });
+    let shown = shown
+        .map(|mention| if is_named_after(&mention, &key) { Mention { kind: Vec::new(), ..mention } } else { mention });
     let mut mentions: IndexSet<_> = std::iter::once(key.clone()).chain(shown).collect();
     let mut next = 0;
     while let Some(parent) = mentions.get_index(next).cloned() {
         for (child, key) in plans.catalog.references_to(&parent.table).filter(|(child, _)| !child.is_partition) {
-            let referring = |name| Some(key.columns[key.parent_columns.iter().position(|own| own == name)?].clone());
+            let referring =
+                |name| Some(key.columns[key.parent_columns.iter().position(|referenced| referenced == name)?].clone());
             let names = parent.names.iter().map(referring).collect::<Option<_>>();
             let kind = parent.kind.iter().filter_map(|(name, value)| Some((referring(name)?, value.clone()))).collect();
             mentions.extend(names.map(|names| Mention { table: child.clone(), names, kind }));
@@ -37,16 +40,18 @@ pub fn of(plans: &Plans, key: Mention, subject: &SqlTerm, with_objects: bool) ->
         next += 1;
     }
     let all = mentions.clone();
-    let is_covered = |own: &Mention| !own.kind.is_empty() && all.contains(&Mention { kind: Vec::new(), ..own.clone() });
-    mentions.retain(|own| plans.can_change(&own.table) && !is_covered(own));
+    let is_covered =
+        |mention: &Mention| !mention.kind.is_empty() && all.contains(&Mention { kind: Vec::new(), ..mention.clone() });
+    mentions.retain(|mention| plans.can_change(&mention.table) && !is_covered(mention));
     mentions
 }
 
 /// A column such as `item_id` or `sku` holds the key in every row, also in those that no rule shows. `owner_id` may not.
 fn is_named_after(mention: &Mention, key: &Mention) -> bool {
     let singular = key.table.name.name.to_lowercase().trim_end_matches('s').to_owned();
-    let is_after = |(own, key): (&Name, &Name)| {
-        let (own, key) = (own.to_lowercase(), key.to_lowercase());
+    let is_after = |(column_name, key): (&Name, &Name)| {
+        let own = column_name.to_lowercase();
+        let key = key.to_lowercase();
         own == format!("{singular}_{key}") || (own == key && !["id", "key", "code", "name"].contains(&key.as_str()))
     };
     let is_whole_key = key.table.key_within(|name| key.names.contains(name)).is_some();
@@ -74,8 +79,9 @@ fn terms(plans: &Plans, with_objects: bool) -> impl Iterator<Item = (&Binding, M
     terms.flat_map(|(plan, term)| {
         let columns = plan.body.columns_of(term).unwrap_or_default();
         plan.body.scans.iter().enumerate().filter_map(move |(at, scan)| {
-            let in_scan = |own: &ScanColumn| names_in(at, &plan.body.with_equals(std::slice::from_ref(own))).pop();
-            let names = columns.iter().map(in_scan).collect::<Option<Vec<_>>>().filter(|own| !own.is_empty())?;
+            let in_scan =
+                |column: &ScanColumn| names_in(at, &plan.body.with_equals(std::slice::from_ref(column))).pop();
+            let names = columns.iter().map(in_scan).collect::<Option<Vec<_>>>().filter(|found| !found.is_empty())?;
             Some((term, Mention { table: scan.table.clone(), names, kind: plan.body.constants(at) }))
         })
     })
@@ -83,21 +89,21 @@ fn terms(plans: &Plans, with_objects: bool) -> impl Iterator<Item = (&Binding, M
 
 /// Where several kinds of row hold such names and none holds another, all rows do that have what those share, such as a tenant.
 fn shown(plans: &Plans, subject: &SqlTerm, with_objects: bool) -> Vec<Mention> {
-    let (own, others): (Vec<_>, Vec<_>) = terms(plans, with_objects).partition(|(term, _)| is_like(term, subject));
-    let own = own
+    let (renamed, others): (Vec<_>, Vec<_>) = terms(plans, with_objects).partition(|(term, _)| is_like(term, subject));
+    let of_entity = renamed
         .into_iter()
-        .map(|(_, own)| own)
-        .filter(|own| own.names.len() == subject.slots().count())
+        .map(|(_, mention)| mention)
+        .filter(|mention| mention.names.len() == subject.slots().count())
         .unique()
         .collect_vec();
-    let kinds = own.iter().into_group_map_by(|own| (&own.table, &own.names));
+    let kinds = of_entity.iter().into_group_map_by(|mention| (&mention.table, &mention.names));
     let others: IndexSet<_> = others.iter().map(|(_, other)| (&other.table, &other.names)).collect();
     let widened = |mention: &Mention| {
         let columns = (&mention.table, &mention.names);
         let is_kept = |constant: &(Name, Expr)| {
-            others.contains(&columns) || kinds[&columns].iter().all(|own| own.kind.contains(constant))
+            others.contains(&columns) || kinds[&columns].iter().all(|mention| mention.kind.contains(constant))
         };
-        Mention { kind: mention.kind.iter().filter(|own| is_kept(own)).cloned().collect(), ..mention.clone() }
+        Mention { kind: mention.kind.iter().filter(|pair| is_kept(pair)).cloned().collect(), ..mention.clone() }
     };
-    own.iter().map(widened).collect()
+    of_entity.iter().map(widened).collect()
 }

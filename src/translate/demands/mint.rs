@@ -75,10 +75,14 @@ pub fn mint(
         .all
         .iter()
         .filter_map(Candidate::of)
-        .sorted_by_key(|own| (!own.plan.is_class(), own.plan.body.rows.filter.size()));
-    let tables = by_width.unique_by(|own| own.generator.table.name.clone()).sorted_by_key(|own| own.plan.id);
-    let takers = tables.map(|own| (own.fitness(plans, &about, &pointing), own)).filter(|(fitness, _)| fitness.0 > 0);
-    let best = takers.max_set_by_key(|(fitness, _)| *fitness).into_iter().map(|(_, own)| own);
+        .sorted_by_key(|candidate| (!candidate.plan.is_class(), candidate.plan.body.rows.filter.size()));
+    let tables = by_width
+        .unique_by(|candidate| candidate.generator.table.name.clone())
+        .sorted_by_key(|candidate| candidate.plan.id);
+    let takers = tables
+        .map(|candidate| (candidate.fitness(plans, &about, &pointing), candidate))
+        .filter(|(fitness, _)| fitness.0 > 0);
+    let best = takers.max_set_by_key(|(fitness, _)| *fitness).into_iter().map(|(_, candidate)| candidate);
     pick(best.collect(), options, statistics)
 }
 
@@ -103,12 +107,12 @@ impl<'p> Candidate<'p> {
     fn of(plan: &'p Arc<Plan>) -> Option<Self> {
         let term = plan.rule.quad.subject.only().filter(|_| plan.read_only.is_none() && !plan.is_inherited)?;
         let shown = plan.body.column(&term.slots().exactly_one().ok()?.value)?;
-        let generator = plan.body.with_equals(&[shown]).into_iter().find_map(|own| {
-            let table = plan.body.table(own.scan);
-            let is_its_key = table.key_within(|name| *name == own.name).is_some();
-            let is_borrowed = table.foreign_keys.iter().any(|key| key.columns == [own.name.clone()]);
-            Generator::of(table, table.column(&own.name)?)
-                .filter(|_| is_its_key && !is_borrowed && plan.role(own.scan) == Role::Own)
+        let generator = plan.body.with_equals(&[shown]).into_iter().find_map(|column| {
+            let table = plan.body.table(column.scan);
+            let is_its_key = table.key_within(|name| *name == column.name).is_some();
+            let is_borrowed = table.foreign_keys.iter().any(|key| key.columns == [column.name.clone()]);
+            Generator::of(table, table.column(&column.name)?)
+                .filter(|_| is_its_key && !is_borrowed && plan.role(column.scan) == Role::Own)
         })?;
         Some(Self { plan, generator, term: term.clone() })
     }
@@ -120,7 +124,7 @@ impl<'p> Candidate<'p> {
             about.iter().map(|quad| writable(plans, &SqlQuad { subject: term(), ..(*quad).clone() })).collect_vec();
         let pointing =
             pointing.iter().map(|quad| writable(plans, &SqlQuad { object: term(), ..(*quad).clone() })).collect_vec();
-        let taken = |ways: &[Vec<_>]| ways.iter().filter(|own| !own.is_empty()).count();
+        let taken = |ways: &[Vec<_>]| ways.iter().filter(|way_plans| !way_plans.is_empty()).count();
         (
             taken(&about),
             taken(&pointing),
@@ -130,17 +134,17 @@ impl<'p> Candidate<'p> {
 }
 
 fn pick(mut tables: Vec<Candidate<'_>>, options: &Options, statistics: &mut dyn Statistics) -> Result<Mint> {
-    let row = |own: Candidate<'_>| Minted::Row(own.generator, own.term);
+    let row = |candidate: Candidate<'_>| Minted::Row(candidate.generator, candidate.term);
     if tables.len() < 2 {
         return Ok(Mint { minted: tables.pop().map_or(Minted::Blank, row), choice: None });
     }
-    let names = tables.iter().map(|own| own.generator.table.name.to_string()).collect_vec();
+    let names = tables.iter().map(|candidate| candidate.generator.table.name.to_string()).collect_vec();
     // The id of a column names its table too.
     let chosen = names.iter().filter(|name| {
-        options.choose.iter().any(|id| id.split_once('.').map_or(&id[..], |own| own.0) == *name || id == *name)
+        options.choose.iter().any(|id| id.split_once('.').map_or(&id[..], |parts| parts.0) == *name || id == *name)
     });
     let options = Options { choose: chosen.cloned().collect(), ..options.clone() };
-    let plans = tables.iter().map(|own| own.plan.clone()).collect_vec();
+    let plans = tables.iter().map(|candidate| candidate.plan.clone()).collect_vec();
     let pattern = format!("a new row of {}", names.join(" or "));
     let ranking = policy::rank(&plans, names.clone(), pattern, &options, statistics)?;
     if ranking.refuses {

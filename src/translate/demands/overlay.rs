@@ -68,7 +68,8 @@ fn side_table(catalog: &Catalog, name: &str, layer: Layer) -> Result<Rule> {
 /// Under `only`, deleting a mapped triple hides it, and inserting a hidden one shows it again.
 pub fn layered(plans: &Plans, mut atoms: Atoms) -> Atoms {
     let is_shown = |atom: &&Atom| atom.layer == Layer::Mapped;
-    let (mut hidden, mut shown_again) = (Vec::new(), Vec::new());
+    let mut hidden = Vec::new();
+    let mut shown_again = Vec::new();
     for atom in atoms.deletes.iter().filter(is_shown) {
         let mapped =
             plans.giving(&atom.quad, Layer::Mapped).into_iter().filter(|plan| plan.rule.layer == Layer::Mapped);

@@ -34,7 +34,7 @@ pub fn follow(draft: &mut Draft<'_>, followers: Vec<(Pointer, &mut Placement)>) 
     for (pointer, placement) in followers {
         let plan = placement.way.plan.clone();
         let target = plan.insertion.target(pointer.child);
-        let Some(address) = target.and_then(|own| placement.way.all_known(pointer.child, &own.address)) else {
+        let Some(address) = target.and_then(|target| placement.way.all_known(pointer.child, &target.address)) else {
             continue;
         };
         let link =
@@ -52,16 +52,24 @@ pub fn follow(draft: &mut Draft<'_>, followers: Vec<(Pointer, &mut Placement)>) 
 /// For each row: its address, the key of its part, and whether that is new.
 fn define_keys(draft: &mut Draft<'_>, followers: &[Follower<'_>]) -> Arc<Relation> {
     let Follower { placement, pointer, address } = &followers[0];
-    let (child, part) = (placement.way.plan.body.table(pointer.child), placement.way.plan.body.table(pointer.parent));
+    let child = placement.way.plan.body.table(pointer.child);
+    let part = placement.way.plan.body.table(pointer.parent);
     let names = pointer.child_columns();
-    let stored = |own: &Follower<'_>| {
+    let stored = |follower: &Follower<'_>| {
         let row = Item::scan(child);
-        let scope =
-            own.placement.way.plan.insertion.target(own.pointer.child).into_iter().flat_map(|target| &target.scope);
-        let is_its = child.is_at(row.alias, &own.address).and(Expr::all(scope.map(|test| at_row(test, row.alias))));
+        let scope = follower
+            .placement
+            .way
+            .plan
+            .insertion
+            .target(follower.pointer.child)
+            .into_iter()
+            .flat_map(|target| &target.scope);
+        let is_its =
+            child.is_at(row.alias, &follower.address).and(Expr::all(scope.map(|test| at_row(test, row.alias))));
         let key = child.columns_named(&names).map(|column| column.read(row.alias));
-        let columns = own.address.values().cloned().chain(key).chain([Expr::Int(0)]).collect();
-        own.placement.rows.clone().joined(row.optional(is_its)).select(columns)
+        let columns = follower.address.values().cloned().chain(key).chain([Expr::Int(0)]).collect();
+        follower.placement.rows.clone().joined(row.optional(is_its)).select(columns)
     };
     let given = |(_, demand): (Alias, &Demand)| {
         let values: Option<Vec<_>> = address.keys().chain(&names).map(|name| demand.value(name).cloned()).collect();
@@ -95,18 +103,20 @@ fn join_key(draft: &mut Draft<'_>, Follower { placement, pointer, address }: Fol
     for (name, at) in names.iter().zip(address.len()..) {
         placement.learn(pointer.child, name, keys.at(at));
     }
-    let (plan, scan) = (&placement.way.plan, pointer.parent);
+    let plan = &placement.way.plan;
+    let scan = pointer.parent;
     if plan.role(scan) == Role::Own {
         return;
     }
-    let (table, row) = (plan.body.table(scan), Item::scan(plan.body.table(scan)));
+    let table = plan.body.table(scan);
+    let row = Item::scan(plan.body.table(scan));
     let mut stored = placement.only_if(table.is_at(row.alias, &placement.way.known(scan, &pointer.parent_columns())));
     stored.rows = stored.rows.joined(row.clone());
     let is_own =
         |link, other: Alias| Expr::Bool(link != Link::Shown).and(plan.body.table(pointer.child).is_at(other, &address));
     let shared = sharers(draft.request, plan, scan, row.alias, &is_own)
         .into_iter()
-        .flat_map(|own| stored.only_if(own).offenders().0);
+        .flat_map(|expr| stored.only_if(expr).offenders().0);
     forbid_shared(draft, plan, scan, shared.collect());
     if plan.roles[scan].is_unsure {
         let is_new = keys.at(address.len() + names.len()).raised();
@@ -119,11 +129,12 @@ fn join_key(draft: &mut Draft<'_>, Follower { placement, pointer, address }: Fol
 }
 
 /// Whether another row than `own` has the new value, so that the subject could be linked to that instead.
-fn is_elsewhere(placement: &Placement, scan: usize, own: Alias) -> Expr {
+fn is_elsewhere(placement: &Placement, scan: usize, alias: Alias) -> Expr {
     let plan = &placement.way.plan;
-    let (table, values) = (plan.body.table(scan), placement.way.known(scan, &names_in(scan, &plan.value_columns)));
+    let table = plan.body.table(scan);
+    let values = placement.way.known(scan, &names_in(scan, &plan.value_columns));
     let row = Item::scan(table);
-    let is_other = table.is_at(row.alias, &table.identity_of(own)).not();
+    let is_other = table.is_at(row.alias, &table.identity_of(alias)).not();
     let has_value = Expr::Bool(!values.is_empty()).and(table.is_at(row.alias, &values));
     Rows::from(row).filtered(has_value.and(is_other)).exists()
 }
@@ -151,9 +162,12 @@ fn sharers(
         let row = Item::scan(&incoming.table);
         let is_same_table = incoming.table.name == plan.body.table(pointer.child).name;
         let is_same_link = is_same_table && incoming.columns.iter().all(|pair| pointer.columns.contains(pair));
-        let is_unique = incoming.table.key_within(|name| incoming.columns.iter().any(|(own, _)| own == name)).is_some();
+        let is_unique =
+            incoming.table.key_within(|name| incoming.columns.iter().any(|(pointing, _)| pointing == name)).is_some();
         let is_shown = request.plans.readers(table).any(|(other, at)| {
-            other.pointer_to(at).is_some_and(|own| incoming.columns.iter().all(|pair| own.columns.contains(pair)))
+            other
+                .pointer_to(at)
+                .is_some_and(|pointer| incoming.columns.iter().all(|pair| pointer.columns.contains(pair)))
         });
         let link = if is_same_link {
             Link::Same
@@ -185,7 +199,8 @@ fn forbid_shared(draft: &mut Draft<'_>, plan: &Plan, scan: usize, offenders: Sol
 }
 
 fn doubt(table: &Table, what: &str) -> Refusal {
-    let ([part, reference], name) = (reading_ids(table), &table.name);
+    let [part, reference] = reading_ids(table);
+    let name = &table.name;
     Refusal::new(Code::Ambiguous)
         .triple(0)
         .text(format!(" {what} {name}, and nothing tells whether its rows belong to one subject each or are shared"))
@@ -198,7 +213,8 @@ fn doubt(table: &Table, what: &str) -> Refusal {
 /// A part that loses all its values is unlinked, and deleted if it is surely the subject's alone. Otherwise it is edited.
 pub fn remove(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize, action: &Action) {
     let (plan, Some(pointer)) = (derivations.plan, derivations.plan.pointer_to(scan)) else { return };
-    let (child, row) = (plan.body.table(pointer.child), derivations.aliases[pointer.child]);
+    let child = plan.body.table(pointer.child);
+    let row = derivations.aliases[pointer.child];
     let names = pointer.child_columns();
     let optional = child.columns_named(&names).filter(|column| !child.requires(column));
     let cells = optional.map(|column| (column.name.clone(), Expr::Null(column.ty))).collect_vec();
@@ -218,7 +234,7 @@ pub fn remove(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize,
     let edited = derivations.only_if(lets_go.not());
     let shared =
         sharers(draft.request, plan, scan, part, &|link, other| is_own(other).and(Expr::Bool(link != Link::Shown)));
-    let shared = shared.into_iter().map(|own| atom::quad_block(edited.rows.clone().filtered(own), &edited.quad));
+    let shared = shared.into_iter().map(|expr| atom::quad_block(edited.rows.clone().filtered(expr), &edited.quad));
     forbid_shared(draft, plan, scan, shared.collect());
     edited.demand(&mut draft.demands, scan, Some(action.clone()));
 }
@@ -226,7 +242,8 @@ pub fn remove(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize,
 /// Whether a subject loses every value that it has through a link, and gets none.
 fn loses_all(request: &Request<'_>, plan: &Plan, scan: usize, quad: &SqlQuad) -> Expr {
     let mut reasons_to_stay = Vec::new();
-    for (other, _) in request.plans.through_same_link(plan, scan).into_iter().filter(|(own, _)| own.read_only.is_none())
+    for (other, _) in
+        request.plans.through_same_link(plan, scan).into_iter().filter(|(plan, _)| plan.read_only.is_none())
     {
         reasons_to_stay.extend(request.inserts_through(other).map(|atom| says_of(atom, &quad.subject, |_| Expr::TRUE)));
         if other.id != plan.id {

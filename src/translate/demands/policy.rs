@@ -52,7 +52,7 @@ pub fn describes(id: &str, plan: &Plan) -> bool {
         let is_holder = at == plan.holder();
         let columns = if is_holder { scan.used.clone() } else { names_in(at, &plan.value_columns) };
         match place.strip_prefix(&scan.table.place("")) {
-            Some(names) => names.split('+').all(|name| columns.iter().any(|own| **own == *name)),
+            Some(names) => names.split('+').all(|name| columns.iter().any(|column| **column == *name)),
             None => is_holder && place == scan.table.name.to_string(),
         }
     })
@@ -76,9 +76,9 @@ fn named(asked: &[String], ids: &[String], plans: &[Arc<Plan>]) -> Option<usize>
 /// The shortest ids that tell some ways apart.
 pub fn ids(plans: &[Arc<Plan>]) -> Vec<String> {
     let both = plans.iter().map(|plan| place_ids(plan)).collect_vec();
-    let id = |(at, own): (usize, &[String; 2])| {
-        let is_unique = |kind: &usize| both.iter().filter(|other| other[*kind] == own[*kind]).count() == 1;
-        (0..2).find(is_unique).map_or_else(|| format!("{}#{}", own[1], at + 1), |kind| own[kind].clone())
+    let id = |(at, names): (usize, &[String; 2])| {
+        let is_unique = |kind: &usize| both.iter().filter(|other| other[*kind] == names[*kind]).count() == 1;
+        (0..2).find(is_unique).map_or_else(|| format!("{}#{}", names[1], at + 1), |kind| names[kind].clone())
     };
     both.iter().enumerate().map(id).collect()
 }
@@ -115,13 +115,15 @@ pub fn rank(
         alternatives: itertools::izip!(ids, scores, costs).map(alternative).collect(),
         winner: String::new(),
     };
-    let places = (0..plans.len()).map(|at| order.iter().position(|own| *own == at).unwrap_or(0)).collect();
+    let places = (0..plans.len()).map(|at| order.iter().position(|placed| *placed == at).unwrap_or(0)).collect();
     Ok(Ranking { choice, chosen, refuses: policy == Policy::Refuse && chosen.is_none(), places })
 }
 
 impl Ranking {
     pub fn listed(&self) -> String {
-        let describe = |own: &Alternative| format!("{} ({}; score {})", own.id, own.changes, own.score);
+        let describe = |alternative: &Alternative| {
+            format!("{} ({}; score {})", alternative.id, alternative.changes, alternative.score)
+        };
         self.choice.alternatives.iter().map(describe).join(", or ")
     }
 }

@@ -31,7 +31,7 @@ pub struct Unfound {
 
 /// Edits the references that the request speaks about, and refuses the other triples that lack theirs.
 pub fn settle(draft: &mut Draft<'_>, placements: &[Placement], unfound: Vec<Unfound>) {
-    for placement in placements.iter().filter(|own| !own.way.plan.links()) {
+    for placement in placements.iter().filter(|placement| !placement.way.plan.links()) {
         edit(draft, placement);
     }
     for Unfound { placement, scan, by } in unfound {
@@ -50,9 +50,11 @@ fn value_scan(plan: &Plan) -> Option<usize> {
 
 /// Gives the new value to the reference that the subject has, and says for which triples.
 fn edit(draft: &mut Draft<'_>, placement: &Placement) -> Expr {
-    let (request, plan) = (draft.request, &placement.way.plan);
+    let request = draft.request;
+    let plan = &placement.way.plan;
     let Some(scan) = value_scan(plan) else { return Expr::FALSE };
-    let (names, instance) = (names_in(scan, &plan.value_columns), plan.body.part(&(0..plan.roles.len()).collect_vec()));
+    let names = names_in(scan, &plan.value_columns);
+    let instance = plan.body.part(&(0..plan.roles.len()).collect_vec());
     let is_allowed = may_change(request, &placement.atom, plan, scan, &instance.aliases);
     if is_allowed.is_false() {
         return Expr::FALSE;
@@ -76,7 +78,8 @@ pub fn empty(draft: &mut Draft<'_>, derivations: &Derivations<'_>) {
     let is_allowed = may_change(draft.request, derivations.atom, plan, scan, &derivations.aliases);
     let is_unlinked = is_broken(draft, plan, plan.holder(), derivations.aliases[plan.holder()], |_| true);
     let names = names_in(scan, &plan.value_columns);
-    let cells = plan.body.table(scan).columns_named(&names).map(|own| (own.name.clone(), nothing_in(plan, scan, own)));
+    let cells =
+        plan.body.table(scan).columns_named(&names).map(|column| (column.name.clone(), nothing_in(plan, scan, column)));
     derivations.only_if(is_allowed.and(is_unlinked.not())).demand(
         &mut draft.demands,
         scan,
@@ -86,11 +89,11 @@ pub fn empty(draft: &mut Draft<'_>, derivations: &Derivations<'_>) {
 
 /// Whether the old triple is deleted, and by the solution that gives the new one if the two come from one template.
 fn is_replaced(request: &Request<'_>, insert: &Atom, old: &SqlQuad) -> Expr {
-    let paired = request.atoms.deletes.iter().filter(|own| own.solution == insert.solution).collect_vec();
+    let paired = request.atoms.deletes.iter().filter(|atom| atom.solution == insert.solution).collect_vec();
     if paired.is_empty() {
         return request.finally_deletes(old);
     }
-    Expr::any(paired.into_iter().map(|own| own.when.clone().and(old.equals(&own.quad, Match::AsStored))))
+    Expr::any(paired.into_iter().map(|atom| atom.when.clone().and(old.equals(&atom.quad, Match::AsStored))))
 }
 
 /// Whether the request picks its subjects by a reference's values alone, and every row that points at it is among them.
@@ -109,8 +112,8 @@ fn may_change(request: &Request<'_>, atom: &Atom, plan: &Plan, scan: usize, alia
     if atom.picked_by.is_empty() || !atom.picked_by.iter().all(is_its_value) {
         return Expr::FALSE;
     }
-    let references = plan.way_to(scan).into_iter().filter(|own| plan.lies_beyond(*own, reference));
-    Expr::all(references.flat_map(|own| outsiders(request, atom, plan, own, aliases[own])).map(Expr::not))
+    let references = plan.way_to(scan).into_iter().filter(|step| plan.lies_beyond(*step, reference));
+    Expr::all(references.flat_map(|step| outsiders(request, atom, plan, step, aliases[step])).map(Expr::not))
 }
 
 /// For each way to point at a reference, whether a row does that belongs to none of the atom's subjects.
@@ -119,10 +122,10 @@ fn outsiders(request: &Request<'_>, atom: &Atom, plan: &Plan, scan: usize, refer
     let mut tests = Vec::new();
     for incoming in request.plans.incoming(table) {
         let row = Item::scan(&incoming.table);
-        let is_on_the_way = plan.pointers.iter().find(|own| {
-            own.parent == scan
-                && plan.body.table(own.child).name == incoming.table.name
-                && incoming.columns.iter().all(|pair| own.columns.contains(pair))
+        let is_on_the_way = plan.pointers.iter().find(|pointer| {
+            pointer.parent == scan
+                && plan.body.table(pointer.child).name == incoming.table.name
+                && incoming.columns.iter().all(|pair| pointer.columns.contains(pair))
         });
         let is_among = is_on_the_way.map_or(Expr::FALSE, |pointer| {
             let (rows, quad) =
@@ -139,7 +142,8 @@ fn outsiders(request: &Request<'_>, atom: &Atom, plan: &Plan, scan: usize, refer
 }
 
 fn refuse_unknown(draft: &mut Draft<'_>, placement: &Placement, scan: usize, by: &[Name]) {
-    let (plan, table) = (&placement.way.plan, &placement.way.plan.body.table(scan).name);
+    let plan = &placement.way.plan;
+    let table = &placement.way.plan.body.table(scan).name;
     let shown = names_in(scan, &plan.body.read_by(&plan.body.quad.terms()));
     let name = by.iter().rev().find(|name| shown.contains(name)).or(by.first());
     let mut offenders = placement.offenders();
@@ -152,11 +156,12 @@ fn refuse_unknown(draft: &mut Draft<'_>, placement: &Placement, scan: usize, by:
             block.bindings.insert(crate::atom::position(at), term.into());
         }
     }
-    let hint = match draft.request.plans.holds_resources(plan.body.table(scan)) {
-        true => format!("Use a row that exists in {table}, or create one in the same request, through its own IRI."),
-        false => format!(
+    let hint = if draft.request.plans.holds_resources(plan.body.table(scan)) {
+        format!("Use a row that exists in {table}, or create one in the same request, through its own IRI.")
+    } else {
+        format!(
             "Use a row that exists in {table}, or declare `tables: {{ {table}: {{ create: true }} }}` so that a new value makes a new row."
-        ),
+        )
     };
     let refusal = Refusal::new(Code::MissingValue)
         .triple(0)
@@ -167,9 +172,10 @@ fn refuse_unknown(draft: &mut Draft<'_>, placement: &Placement, scan: usize, by:
 
 /// Some values of a column, as one text.
 fn stored_values(plan: &Plan, scan: usize, name: &Name) -> Option<SqlTerm> {
-    let (own, row) = (&plan.body.scans[scan], Item::scan(plan.body.table(scan)));
-    let value = own.table.column(name).filter(|column| column.ty == Type::Text)?.read(row.alias);
-    let meets = Expr::all(own.conditions.iter().map(|test| at_row(test, row.alias)));
+    let scanned = &plan.body.scans[scan];
+    let row = Item::scan(plan.body.table(scan));
+    let value = scanned.table.column(name).filter(|column| column.ty == Type::Text)?.read(row.alias);
+    let meets = Expr::all(scanned.conditions.iter().map(|test| at_row(test, row.alias)));
     let some = Rows::from(row).filtered(meets).select(vec![value]).limit(MOST_COMPARED).into_item();
     let joined = Rows::from(some.clone()).select(vec![f::JOIN_TEXT.of([some.at(0), Expr::text(SEPARATOR)])]).scalar();
     Some(SqlTerm::natural(joined.or_else(Expr::text("")), Type::Text))

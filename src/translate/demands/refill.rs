@@ -26,7 +26,9 @@ struct Newcomer {
 pub fn demand_parts(draft: &mut Draft<'_>, placements: &[Placement]) {
     let request = draft.request;
     let mut kinds: IndexMap<_, Vec<Newcomer>> = IndexMap::new();
-    for placement in placements.iter().filter(|own| targets::may_refill(request, own) && !own.rows.is_empty()) {
+    for placement in
+        placements.iter().filter(|placement| targets::may_refill(request, placement) && !placement.rows.is_empty())
+    {
         let plan = &placement.way.plan;
         let Some(demand) = plan.target().and_then(|target| targets::demand(request, placement, target)) else {
             continue;
@@ -56,7 +58,7 @@ fn demand_as_planned(draft: &mut Draft<'_>, placement: &Placement) {
 fn define_tally(draft: &mut Draft<'_>, table: &Arc<Table>, newcomers: &[Newcomer]) -> Arc<Relation> {
     let identity = table.identity();
     let width = newcomers[0].owner.len() + 1;
-    let all = Query::union(newcomers.iter().map(|own| candidates(draft.request, own)).collect()).into_item();
+    let all = Query::union(newcomers.iter().map(|newcomer| candidates(draft.request, newcomer)).collect()).into_item();
     let keys = (0..width).map(|at| all.at(at)).collect_vec();
     let types = std::iter::once(Type::Text).chain(identity.iter().map(|column| column.ty));
     let least = types.clone().zip(width..).map(|(ty, at)| min(all.at(at), ty)).collect_vec();
@@ -70,7 +72,8 @@ fn define_tally(draft: &mut Draft<'_>, table: &Arc<Table>, newcomers: &[Newcomer
 
 /// Each new value with each row that is free for it, or with none.
 fn candidates(request: &Request<'_>, Newcomer { placement, owner }: &Newcomer) -> Select {
-    let (plan, table) = (&placement.way.plan, placement.way.plan.table());
+    let plan = &placement.way.plan;
+    let table = placement.way.plan.table();
     let row = Item::scan(table);
     let is_free = loses_its_value(request, plan, row.alias).or(is_only_row_and_empty(request, plan, owner, row.alias));
     let identity = table.identity_of(row.alias).into_values();
@@ -113,13 +116,16 @@ fn loses_its_link(request: &Request<'_>, plan: &Plan, row: Alias) -> Expr {
 
 /// A subject's only record takes the values that it lacks.
 fn is_only_row_and_empty(request: &Request<'_>, plan: &Plan, owner: &Values, row: Alias) -> Expr {
-    let (table, other) = (plan.table(), Item::scan(plan.table()));
+    let table = plan.table();
+    let other = Item::scan(plan.table());
     let meets = |row| Expr::all(plan.body.scans[plan.holder()].conditions.iter().map(|test| at_row(test, row)));
     let is_other = table.is_at(other.alias, &table.identity_of(row)).not();
     let has_other =
         Rows::from(other.clone()).filtered(Expr::all([table.is_at(other.alias, owner), meets(other.alias), is_other]));
     let is_empty = |name: &Name| {
-        table.column(name).map_or(Expr::FALSE, |own| Expr::Bool(!table.requires(own)).and(row.column(name).null()))
+        table
+            .column(name)
+            .map_or(Expr::FALSE, |column| Expr::Bool(!table.requires(column)).and(row.column(name).null()))
     };
     let is_record = Expr::Bool(request.plans.is_record(plan));
     Expr::all([is_record, Expr::all(plan.own_columns().iter().map(is_empty)), meets(row), has_other.exists().not()])
@@ -129,7 +135,8 @@ fn is_only_row_and_empty(request: &Request<'_>, plan: &Plan, owner: &Values, row
 fn refill_or_add(draft: &mut Draft<'_>, Newcomer { placement, owner }: &Newcomer, tally: &Arc<Relation>) {
     let plan = &placement.way.plan;
     let is_its = |item: &Item| Expr::all(owner.values().enumerate().map(|(at, value)| item.at(at).eq(value.clone())));
-    let (own, other) = (tally.scan(), tally.scan());
+    let item = tally.scan();
+    let other = tally.scan();
     let starts_a_row =
         Rows::from(other.clone()).filtered(is_its(&other).and(other.at(owner.len() + 1).raised().not())).exists();
     demand_as_planned(draft, &placement.only_if(starts_a_row.clone()));
@@ -138,9 +145,9 @@ fn refill_or_add(draft: &mut Draft<'_>, Newcomer { placement, owner }: &Newcomer
     let values =
         placement.way.known(plan.holder(), &[plan.own_columns(), set].concat().into_iter().unique().collect_vec());
     let identity = plan.table().identity().into_iter().zip(owner.len() + 2..);
-    let address = identity.map(|(column, at)| (column.name.clone(), own.at(at))).collect();
+    let address = identity.map(|(column, at)| (column.name.clone(), item.at(at))).collect();
     let mut demand = placement.demand(plan.holder(), Put { creates: Expr::FALSE, ..Put::new(values) }).at(address);
-    let is_refilled = Expr::all([is_its(&own), own.at(owner.len()).eq(Expr::index(plan.id)), starts_a_row.not()]);
-    demand.rows = demand.rows.joined(own).filtered(is_refilled);
+    let is_refilled = Expr::all([is_its(&item), item.at(owner.len()).eq(Expr::index(plan.id)), starts_a_row.not()]);
+    demand.rows = demand.rows.joined(item).filtered(is_refilled);
     draft.demands.add(demand);
 }

@@ -12,7 +12,8 @@ use crate::translate::roles::{Action, Plan, Removal, Role};
 use itertools::Itertools;
 
 pub fn all(draft: &mut Draft<'_>, deleted: Vec<Derivations<'_>>) {
-    let unbroken = deleted.iter().map(|own| own.only_if(is_needless(draft, own).not())).collect_vec();
+    let unbroken =
+        deleted.iter().map(|derivations| derivations.only_if(is_needless(draft, derivations).not())).collect_vec();
     for derivations in &unbroken {
         let plan = derivations.plan;
         let Removal::At { scan, action } = &plan.removal else { continue };
@@ -27,30 +28,32 @@ pub fn all(draft: &mut Draft<'_>, deleted: Vec<Derivations<'_>>) {
         }
     }
     // Whether a value of a reference is emptied depends on whether its link stays.
-    for derivations in unbroken.iter().filter(|own| own.plan.action().is_none()) {
+    for derivations in unbroken.iter().filter(|derivations| derivations.plan.action().is_none()) {
         references::empty(draft, derivations);
     }
 }
 
 /// A triple that is only redundant and cannot go by itself gives way to a new value, or else stays.
 fn give_way(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize) {
-    let own = &derivations.plan.body.scans[scan];
+    let scanned = &derivations.plan.body.scans[scan];
     let is_touched = |(_, demand): (_, &Demand)| {
-        demand.action() == Some(&Action::Drop) || demand.changes().iter().any(|name| own.used.contains(name))
+        demand.action() == Some(&Action::Drop) || demand.changes().iter().any(|name| scanned.used.contains(name))
     };
-    if draft.demands.on(&own.table).any(is_touched) {
+    if draft.demands.on(&scanned.table).any(is_touched) {
         derivations.demand(&mut draft.demands, scan, None);
     }
 }
 
 /// An array's row stays, so losing an element is a value for it like gaining one.
 fn remove_element(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize) {
-    let (plan, table, row) = (derivations.plan, derivations.plan.table(), derivations.aliases[scan]);
+    let plan = derivations.plan;
+    let table = derivations.plan.table();
+    let row = derivations.aliases[scan];
     let names = plan.own_columns();
     let lost = table
         .columns_named(&names)
         .filter_map(Column::member)
-        .map(|own| Member { kind: MemberKind::Lost, ..own.clone() });
+        .map(|member| Member { kind: MemberKind::Lost, ..member.clone() });
     let elements =
         derivations.rows.from.iter().rev().find(|item| item.unnested().is_some_and(|array| array.reads(row)));
     let values = lost.zip(elements).map(|(member, elements)| (member.name(), functions::AS_TEXT.of([elements.at(0)])));
@@ -60,7 +63,8 @@ fn remove_element(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: us
 }
 
 fn is_needless(draft: &Draft<'_>, derivations: &Derivations<'_>) -> Expr {
-    let (plan, holder) = (derivations.plan, derivations.plan.holder());
+    let plan = derivations.plan;
+    let holder = derivations.plan.holder();
     let mut stays = derivations.is_inserted_otherwise(draft.request);
     if !stays.is_false() {
         stays = stays.and(is_dropped(draft, plan, holder, derivations.aliases[holder]).not());
@@ -76,7 +80,8 @@ fn is_needless(draft: &Draft<'_>, derivations: &Derivations<'_>) -> Expr {
 
 /// Whether a demand on a scan's row, if it breaks a derivation, leaves the plan's own removal nothing to do.
 fn spares_removal(draft: &Draft<'_>, plan: &Plan, scan: usize, demand: &Demand) -> bool {
-    let (plans, holder) = (&draft.request.plans, plan.holder());
+    let plans = &draft.request.plans;
+    let holder = plan.holder();
     match &demand.effect {
         // The link stays if the reference gets a new value, and a part keeps its value if the subject gets another part.
         Effect::Put(_) => {
@@ -88,7 +93,7 @@ fn spares_removal(draft: &Draft<'_>, plan: &Plan, scan: usize, demand: &Demand) 
             // The row above a deleted one goes with it, or else is still another's.
             Some(Action::Drop) if plan.role(holder) == Role::Own && plan.roles[holder].is_pointed_at => scan != holder,
             Some(Action::Drop) => {
-                let marks = plans.mapping.declarations.of(&demand.table).map(|own| &own.on_delete);
+                let marks = plans.mapping.declarations.of(&demand.table).map(|declaration| &declaration.on_delete);
                 scan != holder
                     && marks.is_some_and(|marks| plan.body.scans[scan].used.iter().any(|name| marks.has(name)))
             }

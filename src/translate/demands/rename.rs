@@ -27,7 +27,8 @@ struct Pair {
 
 impl Pair {
     fn scan(pairs: &Arc<Relation>) -> Self {
-        let (item, width) = (pairs.scan(), pairs.types.len() / 2);
+        let item = pairs.scan();
+        let width = pairs.types.len() / 2;
         let columns = |from: usize| (from..from + width).map(|at| item.at(at)).collect();
         Self { old: columns(0), new: columns(width), rows: item.into() }
     }
@@ -44,7 +45,7 @@ impl Pair {
 }
 
 fn same(a: &[Expr], b: &[Expr]) -> Expr {
-    Expr::all(a.iter().zip(b).map(|(own, other)| own.clone().eq(other.clone())))
+    Expr::all(a.iter().zip(b).map(|(expr, other)| expr.clone().eq(other.clone())))
 }
 
 /// The demands that rename an entity's rows, with the triples that this changes.
@@ -62,7 +63,7 @@ pub fn rename(
         return None;
     }
     let mentions = mentions::of(plans, entity.mention(), entity.subject, !is_copy);
-    let hides_columns = mentions.iter().any(|own| hides_columns(plans, &own.table));
+    let hides_columns = mentions.iter().any(|mention| hides_columns(plans, &mention.table));
     if !hides_columns && !entity.is_more_than_its_key() {
         return None;
     }
@@ -74,7 +75,8 @@ pub fn rename(
     let free = steps.define(relation("new keys"), free_pairs(entity, &asked).into());
     let mut demands = Demands::default();
     for (at, Mention { table, names, kind }) in mentions.iter().enumerate() {
-        let (pair, row) = (Pair::scan(&free), Item::scan(table));
+        let pair = Pair::scan(&free);
+        let row = Item::scan(table);
         let is_of_kind = table.is_at(row.alias, &kind.iter().cloned().collect());
         let has_old_name = match at {
             0 => entity.is_named(row.alias, &pair.old),
@@ -94,7 +96,8 @@ pub fn rename(
 /// The triples that name a renamed resource, under its old name and under its new one.
 fn renamed(plans: &Plans, entity: &Entity<'_>, pairs: &Arc<Relation>) -> Atoms {
     let named = |key: &[Expr]| {
-        let (mut term, mut values) = (entity.subject.clone(), key.iter());
+        let mut term = entity.subject.clone();
+        let mut values = key.iter();
         term.each_expr(&mut |value| *value = values.next().unwrap_or(value).clone());
         Binding::from(term)
     };
@@ -108,7 +111,7 @@ fn renamed(plans: &Plans, entity: &Entity<'_>, pairs: &Arc<Relation>) -> Atoms {
             new[*at] = named(&pair.new);
         }
         // Only the class is sure to move: another table may keep a row of its own for the old name.
-        let is_its_class = entity.classes.iter().any(|own| Arc::ptr_eq(&own.rule, rule));
+        let is_its_class = entity.classes.iter().any(|plan| Arc::ptr_eq(&plan.rule, rule));
         if !rows.is_empty() {
             let atom = Atom { need: Need::Optional, ..Atom::of_block(atom::quad_block(rows, &old)) };
             let need = if is_its_class { Need::Asked } else { Need::Optional };
@@ -140,7 +143,8 @@ fn pairs_in(entity: &Entity<'_>, block: &Block, variables: &[Variable; 3]) -> Op
 
 /// The pairs that share their names with no other, and whose new name no row has yet.
 fn free_pairs(entity: &Entity<'_>, asked: &Arc<Relation>) -> Select {
-    let (pair, row) = (Pair::scan(asked), Item::scan(entity.table));
+    let pair = Pair::scan(asked);
+    let row = Item::scan(entity.table);
     let is_taken = Rows::from(row.clone()).filtered(entity.is_named(row.alias, &pair.new)).exists();
     let is_merged = Pair::any(asked, |other| same(&other.new, &pair.new).and(same(&other.old, &pair.old).not()));
     let is_free = Expr::all([is_taken, is_merged, is_split(asked, &pair)].map(Expr::not));

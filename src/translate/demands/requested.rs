@@ -29,7 +29,7 @@ pub fn rows(draft: &mut Draft<'_>, table: &Arc<Table>, by: &[Name], wanted: &[Na
             kinds.entry(address.into_keys().sorted().collect()).or_default().push((target, demand.clone()));
         }
     }
-    kinds.retain(|_, demands| names.iter().any(|name| demands.iter().any(|(_, own)| own.value(name).is_some())));
+    kinds.retain(|_, demands| names.iter().any(|name| demands.iter().any(|(_, demand)| demand.value(name).is_some())));
     kinds.iter().map(|(address, demands)| define(draft, table, address, demands, &names, wanted)).collect()
 }
 
@@ -42,13 +42,13 @@ fn branch(target: Alias, demand: &Demand, address: &[Name], columns: &[&Column])
         }
         None => demand.rows.clone(),
     };
-    let own = demand.address.clone().unwrap_or_else(|| table.identity_of(target));
+    let keys = demand.address.clone().unwrap_or_else(|| table.identity_of(target));
     let given = |column: &Column| demand.value(&column.name).cloned().unwrap_or(Expr::Null(column.ty));
     let values = columns.iter().flat_map(|column| [given(column), column.read(target)]);
     let subject = if demand.quad.subject.certain { demand.quad.subject.text_key() } else { Expr::Null(Type::Text) };
     let creates = demand.put().map_or(Expr::FALSE, |put| put.creates.clone());
     let rest = [subject, table.is_found(target).flag(), creates.flag()];
-    rows.select(address.iter().map(|name| own[name].clone()).chain(values).chain(rest).collect())
+    rows.select(address.iter().map(|name| keys[name].clone()).chain(values).chain(rest).collect())
 }
 
 fn define(
@@ -60,18 +60,21 @@ fn define(
     wanted: &[Name],
 ) -> Requested {
     let columns = table.columns_named(names).collect_vec();
-    let all =
-        Query::union(demands.iter().map(|(target, own)| branch(*target, own, address, &columns)).collect()).into_item();
+    let all = Query::union(demands.iter().map(|(target, demand)| branch(*target, demand, address, &columns)).collect())
+        .into_item();
     let keys = (0..address.len()).map(|at| all.at(at)).collect_vec();
     let rest = address.len() + 2 * columns.len();
     let is_new = max(all.at(rest + 1), Type::Integer).raised().not().and(max(all.at(rest + 2), Type::Integer).raised());
-    let (mut values, mut generated) = (Vec::new(), Vec::new());
+    let mut values = Vec::new();
+    let mut generated = Vec::new();
     for (column, at) in columns.iter().zip((address.len()..).step_by(2)) {
         let known = min(all.at(at), column.ty).or_else(min(all.at(at + 1), column.ty));
         let is_open = wanted.contains(&column.name) && !address.contains(&column.name);
         let lacks = known.clone().null().and(is_new.clone());
         let made_up = is_open.then(|| new_key(draft, table, column, &lacks, &keys)).flatten();
-        generated.extend(made_up.is_some().then(|| column.name.clone()));
+        if made_up.is_some() {
+            generated.push(column.name.clone());
+        }
         values.push(Expr::case(made_up.map(|value| (lacks, value)), known));
     }
     let selected = [keys.clone(), values, vec![min(all.at(rest), Type::Text), is_new.flag()]].concat();
@@ -80,9 +83,10 @@ fn define(
     let item = draft.steps.define(relation, Rows::from(all).select(selected).group_by(keys).into()).scan();
     let read =
         |names: &[Name], first: usize| names.iter().cloned().zip((first..).map(|at| item.at(at))).collect::<Values>();
-    let (values, subject) = (read(names, address.len()), address.len() + names.len());
+    let values = read(names, address.len());
+    let subject = address.len() + names.len();
     if !generated.is_empty() && demands.iter().any(|(_, demand)| demand.may_create()) {
-        let owner = demands.iter().find_map(|(_, own)| Some(own.put()?.owner.clone())).unwrap_or_default();
+        let owner = demands.iter().find_map(|(_, demand)| Some(demand.put()?.owner.clone())).unwrap_or_default();
         let put =
             Put { owner, ..Put::new(generated.iter().map(|name| (name.clone(), values[name].clone())).collect()) };
         let rows = Rows::from(item.clone()).filtered(item.at(subject + 1).raised());

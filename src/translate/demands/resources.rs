@@ -18,14 +18,15 @@ use std::sync::Arc;
 pub fn remove<'a>(draft: &mut Draft<'_>, deleted: Vec<Derivations<'a>>) -> Vec<Derivations<'a>> {
     for (_, of_form) in deleted
         .iter()
-        .filter(|own| own.atom.need != Need::Optional)
-        .into_group_map_by(|own| &own.plan.form)
+        .filter(|derivations| derivations.atom.need != Need::Optional)
+        .into_group_map_by(|derivations| &derivations.plan.form)
         .into_iter()
         .sorted_by_key(|(form, _)| *form)
     {
         remove_spoken_for(draft, &of_form);
     }
-    let (mut whole_rows, mut rest) = (Vec::new(), Vec::new());
+    let mut whole_rows = Vec::new();
+    let mut rest = Vec::new();
     for derivations in deleted {
         match whole_row_action(draft.request, &derivations) {
             Some((scan, action)) => whole_rows.push((derivations, scan, action)),
@@ -35,7 +36,8 @@ pub fn remove<'a>(draft: &mut Draft<'_>, deleted: Vec<Derivations<'a>>) -> Vec<D
     // A resource that is hidden keeps the rows of its subclasses.
     whole_rows.sort_by_key(|(_, _, action)| *action == Action::Drop);
     for (derivations, scan, action) in whole_rows {
-        let hides = |demand: &Demand| action == Action::Drop && demand.action().is_some_and(|own| own.flag().is_some());
+        let hides =
+            |demand: &Demand| action == Action::Drop && demand.action().is_some_and(|action| action.flag().is_some());
         let is_hidden =
             derivations.aliases.iter().enumerate().map(|(at, row)| is_broken(draft, derivations.plan, at, *row, hides));
         let stays = derivations.is_inserted_otherwise(draft.request).or(Expr::any(is_hidden));
@@ -45,7 +47,8 @@ pub fn remove<'a>(draft: &mut Draft<'_>, deleted: Vec<Derivations<'a>>) -> Vec<D
 }
 
 fn whole_row_action(request: &Request<'_>, derivations: &Derivations<'_>) -> Option<(usize, Action)> {
-    let (plan, plans) = (derivations.plan, &request.plans);
+    let plan = derivations.plan;
+    let plans = &request.plans;
     if derivations.atom.need == Need::Optional && !plans.can_spare(plan) {
         return None;
     }
@@ -65,13 +68,14 @@ fn whole_row_action(request: &Request<'_>, derivations: &Derivations<'_>) -> Opt
 /// Deletes the rows of the subjects that lose a class and all else that is said of them. All derivations have one form of subject.
 fn remove_spoken_for(draft: &mut Draft<'_>, deleted: &[&Derivations<'_>]) {
     let plans = &draft.request.plans;
-    let classes = deleted.iter().filter(|own| is_resource_class(plans, own.plan)).collect_vec();
-    let named = deleted.iter().map(|own| own.plan).unique_by(|plan| plan.id).collect_vec();
+    let classes = deleted.iter().filter(|derivations| is_resource_class(plans, derivations.plan)).collect_vec();
+    let named = deleted.iter().map(|derivations| derivations.plan).unique_by(|plan| plan.id).collect_vec();
     let left = rows_left(plans, &named);
     if classes.is_empty() || left.is_empty() {
         return;
     }
-    let losing = classes.iter().map(|own| atom::quad_block(own.rows.clone(), &own.quad)).collect();
+    let losing =
+        classes.iter().map(|derivations| atom::quad_block(derivations.rows.clone(), &derivations.quad)).collect();
     let losing = draft.steps.keep("losing a class", losing);
     let gone = losing.0.into_iter().map(|mut block| {
         block.rows.require(has_nothing_left(draft.request, &atom::quad_of(&block).subject));
@@ -81,7 +85,8 @@ fn remove_spoken_for(draft: &mut Draft<'_>, deleted: &[&Derivations<'_>]) {
     for (block, (plan, scan)) in gone.0.iter().cartesian_product(left) {
         // A link is shown only if what it leads to is.
         let scans = if plan.role(scan) == Role::Link { (0..plan.roles.len()).collect() } else { plan.way_to(scan) };
-        let (quad, instance) = (atom::quad_of(block), plan.body.part(&scans));
+        let quad = atom::quad_of(block);
+        let instance = plan.body.part(&scans);
         let is_its = instance.quad.subject.equals(&quad.subject, Match::Exact);
         let is_shared = is_anothers_too(plans, plan, scan, instance.aliases[scan]);
         let rows = block.rows.clone().joined(instance.rows).filtered(is_its.and(is_shared.not()));
@@ -121,15 +126,15 @@ fn rows_left<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan
     let goes_by_itself = |plan: &Plan, scan: usize| {
         let drops = |(other, at): (&Arc<Plan>, usize)| {
             let conditions = &other.body.scans[at].conditions;
-            let is_beyond = |own: &usize| *own != at && other.lies_beyond(*own, at);
+            let is_beyond = |candidate: &usize| *candidate != at && other.lies_beyond(*candidate, at);
             let tests_more =
-                (0..other.roles.len()).filter(is_beyond).any(|own| !other.body.scans[own].conditions.is_empty());
+                (0..other.roles.len()).filter(is_beyond).any(|beyond| !other.body.scans[beyond].conditions.is_empty());
             other.form == plan.form
                 && (other.id == plan.id || !tests_more)
                 && other.holder() == at
                 && other.action() == Some(&Action::Drop)
                 && (other.id == plan.id || other.value == Value::Nothing)
-                && conditions.iter().all(|own| plan.body.scans[scan].conditions.contains(own))
+                && conditions.iter().all(|expr| plan.body.scans[scan].conditions.contains(expr))
         };
         let is_emptied = plan.holder() == scan && matches!(plan.action(), Some(Action::Empty(_)));
         let is_always_shown =
@@ -152,13 +157,15 @@ fn rows_left<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan
     let scans = named.iter().flat_map(|plan| (0..plan.roles.len()).map(move |scan| (*plan, scan)));
     // An own row is the resource's even if it shows nothing.
     let alike = plans.all.iter().filter(|plan| {
-        plan.read_only.is_none() && plan.rule.layer.is_shown() && named.first().is_some_and(|own| own.form == plan.form)
+        plan.read_only.is_none()
+            && plan.rule.layer.is_shown()
+            && named.first().is_some_and(|first| first.form == plan.form)
     });
     let scans = scans.chain(alike.flat_map(|plan| plan.scans_with(Role::Own).map(move |scan| (plan, scan))));
     let kind = |(plan, scan): &(&'p Arc<Plan>, usize)| {
-        let own = &plan.body.scans[*scan];
+        let scanned = &plan.body.scans[*scan];
         let link = (plan.role(*scan) == Role::Link).then_some(plan.id);
-        (own.table.clone(), own.conditions.clone(), plan.owner_columns(*scan), link)
+        (scanned.table.clone(), scanned.conditions.clone(), plan.owner_columns(*scan), link)
     };
     scans.filter(is_left).unique_by(kind).collect()
 }

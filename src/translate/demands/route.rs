@@ -32,10 +32,12 @@ pub struct Routes {
 /// Sorts the inserts by their ways, and refuses those that have none.
 pub fn sort(draft: &mut Draft<'_>) -> Translated<Routes> {
     let request = draft.request;
-    let (mut routes, mut unplaced) = (Routes::default(), Solutions::default());
+    let mut routes = Routes::default();
+    let mut unplaced = Solutions::default();
     for atom in &request.atoms.inserts {
         let plans = request.plans.ways_for(atom);
-        let (is_sole, is_optional) = (request.sole_plan(atom).is_some(), atom.need == Need::Optional);
+        let is_sole = request.sole_plan(atom).is_some();
+        let is_optional = atom.need == Need::Optional;
         let atom = if is_sole { atom.clone() } else { atom.only_if(stays_derived(draft, &plans, atom).not()) };
         let atom = atom.only_if(is_second_of_a_pair(request, &atom, &plans).not());
         let ways = ways(&atom, &with_rightful_places(&request.plans, &atom, &plans))?;
@@ -45,9 +47,9 @@ pub fn sort(draft: &mut Draft<'_>) -> Translated<Routes> {
             continue;
         }
         if !is_optional {
-            unplaced
-                .0
-                .extend(Some(without_way(request, &atom, &plans, &ways).block()).filter(|own| !own.rows.is_empty()));
+            unplaced.0.extend(
+                Some(without_way(request, &atom, &plans, &ways).block()).filter(|block| !block.rows.is_empty()),
+            );
         }
         routes.add(atom, ways);
     }
@@ -114,7 +116,7 @@ fn with_rightful_places<'p>(all: &'p Plans, atom: &Atom, plans: &[&'p Arc<Plan>]
     }
     let named = all.of_rules(all.mapping.candidates(Some(&atom.quad.predicate), None)).into_iter();
     let is_other = |plan: &&Arc<Plan>| {
-        plan.rule.layer == Layer::Mapped && gives_literals(plan) && plans.iter().all(|own| own.id != plan.id)
+        plan.rule.layer == Layer::Mapped && gives_literals(plan) && plans.iter().all(|known| known.id != plan.id)
     };
     named.filter(is_other).chain(plans.iter().copied()).collect()
 }
@@ -125,7 +127,7 @@ fn gives_literals(plan: &Plan) -> bool {
 
 /// Whether one of these plans derives an atom's quad from rows that the request does not delete.
 fn stays_derived(draft: &Draft<'_>, plans: &[&Arc<Plan>], atom: &Atom) -> Expr {
-    let has_cell = plans.iter().any(|own| own.rule.layer == Layer::Mapped && own.read_only.is_none());
+    let has_cell = plans.iter().any(|plan| plan.rule.layer == Layer::Mapped && plan.read_only.is_none());
     let stays = |plan: &&Arc<Plan>| {
         // A value in the overlay moves into the cell that the request frees.
         if plan.rule.layer == Layer::Added && has_cell {
@@ -152,7 +154,8 @@ fn has_sibling(atoms: &[Atom], quad: &SqlQuad) -> Expr {
 }
 
 fn ways(atom: &Atom, plans: &[&Arc<Plan>]) -> Translated<Vec<Way>> {
-    let (mut ways, rows) = (Vec::new(), atom.rows());
+    let mut ways = Vec::new();
+    let rows = atom.rows();
     // A value that its own column cannot hold is a mistake, and no case for the overlay.
     let mut has_place = Expr::FALSE;
     for plan in plans.iter().filter(|plan| plan.is_a_way() && !rows.is_empty()) {

@@ -49,7 +49,7 @@ impl Feature {
     }
 
     fn is_given_by(&self, plans: &[&Arc<Plan>]) -> bool {
-        self.plans.iter().any(|own| plans.iter().any(|plan| plan.id == own.id))
+        self.plans.iter().any(|mine| plans.iter().any(|plan| plan.id == mine.id))
     }
 }
 
@@ -70,7 +70,8 @@ fn features(plans: &Plans, subject: &Binding) -> Vec<Feature> {
 
 fn profiles(plan: &Plan, features: &[Feature], statistics: &mut dyn Statistics) -> Result<Vec<Profile>> {
     let Instance { rows, quad, .. } = sample(plan);
-    let (mut subject, mut sampled) = (quad.subject, Projection::default());
+    let mut subject = quad.subject;
+    let mut sampled = Projection::default();
     subject.each_expr(&mut |expr| *expr = sampled.add(expr.clone()));
     let subjects = Rows::from(sampled.finish(rows.select(Vec::new()).distinct().limit(SAMPLED_SUBJECTS)));
     let flags = subjects.select(features.iter().map(|feature| feature.is_of(&subject).flag()).collect());
@@ -96,15 +97,17 @@ impl Likeness {
         let subject = &atom.quad.subject;
         let has = |feature: &Feature| {
             let inserts = request.atoms.inserts.iter();
-            let own = inserts.filter(|other| feature.is_given_by(&request.plans.giving(&other.quad, other.layer)));
-            feature.is_of(subject).or(Expr::any(own.map(|other| says_of(other, subject, |_| Expr::TRUE)))).flag()
+            let giving = inserts.filter(|other| feature.is_given_by(&request.plans.giving(&other.quad, other.layer)));
+            feature.is_of(subject).or(Expr::any(giving.map(|other| says_of(other, subject, |_| Expr::TRUE)))).flag()
         };
         let has = Rows::default().select(self.features.iter().map(has).collect()).into_item();
         let mut terms = Vec::new();
         for (only_classes, weight) in [(false, 1 << 40), (true, 1 << 20)] {
             for (flags, count) in profiles {
-                let lacked =
-                    flags.iter().zip(&self.features).positions(|(has, own)| !has && (own.is_class || !only_classes));
+                let lacked = flags
+                    .iter()
+                    .zip(&self.features)
+                    .positions(|(has, feature)| !has && (feature.is_class || !only_classes));
                 let is_alike = Expr::all(lacked.map(|at| has.at(at).eq(Expr::Int(0))));
                 terms.push(Expr::case([(is_alike, Expr::Int((count * weight) as i64))], Expr::Int(0)));
             }

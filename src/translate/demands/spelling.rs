@@ -13,14 +13,14 @@ pub fn of_names(plan: &Plan, quad: &SqlQuad, rows: &Rows, inverted: &mut Inverte
     let body = &plan.body;
     for (at, term) in body.quad.terms().into_iter().enumerate() {
         let is_in_term = |inverse: &&Inverse| term.values().into_iter().any(|value| *value == inverse.shown);
-        for inverse in body.inverses.iter().filter(|own| own.merges_spellings()).filter(is_in_term) {
-            let Some(own) = body.column(&inverse.column).filter(|own| at == 0 || !is_written(plan, own)) else {
+        for inverse in body.inverses.iter().filter(|inverse| inverse.merges_spellings()).filter(is_in_term) {
+            let Some(place) = body.column(&inverse.column).filter(|column| at == 0 || !is_written(plan, column)) else {
                 continue;
             };
-            let Some(proposed) = inverted.values.get(&own).cloned() else { continue };
-            let spelt = in_solution(plan, inverse, &own, &proposed, rows)
-                .unwrap_or_else(|| in_table(plan, &own, at, quad).or_else(proposed));
-            respell(plan, own, &spelt, inverted);
+            let Some(proposed) = inverted.values.get(&place).cloned() else { continue };
+            let spelt = in_solution(plan, inverse, &place, &proposed, rows)
+                .unwrap_or_else(|| in_table(plan, &place, at, quad).or_else(proposed));
+            respell(plan, place, &spelt, inverted);
         }
     }
 }
@@ -29,15 +29,19 @@ pub fn of_names(plan: &Plan, quad: &SqlQuad, rows: &Rows, inverted: &mut Inverte
 pub fn of_languages(plan: &Plan, inverted: &mut Inverted) {
     let body = &plan.body;
     let is_language = |inverse: &&Inverse| inverse.shown.arguments(&Op::Function(&functions::LOWER_ASCII)).is_some();
-    for own in body.inverses.iter().filter(is_language).filter_map(|inverse| body.column(&inverse.column)) {
-        let (table, row) = (body.table(own.scan), Item::scan(body.table(own.scan)));
-        let (Some(tag), Some(column)) = (inverted.values.get(&own).cloned(), table.column(&own.name)) else { continue };
-        let given = |name: &Name| Some((name.clone(), inverted.values.get(&ScanColumn::new(own.scan, name))?.clone()));
-        let is_its = table.is_at(row.alias, &plan.owner_columns(own.scan).iter().filter_map(given).collect());
+    for language in body.inverses.iter().filter(is_language).filter_map(|inverse| body.column(&inverse.column)) {
+        let table = body.table(language.scan);
+        let row = Item::scan(body.table(language.scan));
+        let (Some(tag), Some(column)) = (inverted.values.get(&language).cloned(), table.column(&language.name)) else {
+            continue;
+        };
+        let given =
+            |name: &Name| Some((name.clone(), inverted.values.get(&ScanColumn::new(language.scan, name))?.clone()));
+        let is_its = table.is_at(row.alias, &plan.owner_columns(language.scan).iter().filter_map(given).collect());
         let stored = column.read(row.alias);
         let rows = Rows::from(row).filtered(is_its.and(functions::LOWER_ASCII.of([stored.clone()]).eq(tag.clone())));
         let spelt = rows.select(vec![functions::min(stored, Type::Text)]).scalar().or_else(tag);
-        respell(plan, own, &spelt, inverted);
+        respell(plan, language, &spelt, inverted);
     }
 }
 
@@ -50,28 +54,28 @@ fn is_written(plan: &Plan, column: &ScanColumn) -> bool {
 }
 
 /// The cell itself, where the request read the name from it. That saves a search for each solution.
-fn in_solution(plan: &Plan, inverse: &Inverse, own: &ScanColumn, name: &Expr, rows: &Rows) -> Option<Expr> {
-    let table = plan.body.table(own.scan);
+fn in_solution(plan: &Plan, inverse: &Inverse, language: &ScanColumn, name: &Expr, rows: &Rows) -> Option<Expr> {
+    let table = plan.body.table(language.scan);
     let (alias, column) = name.columns().into_iter().unique().exactly_one().ok()?;
-    let is_same_column = column == own.name && rows.item(alias)?.table()?.name == table.name;
+    let is_same_column = column == language.name && rows.item(alias)?.table()?.name == table.name;
     let is_its_name = inverse.showing(&alias.column(&column)).core() == name.core();
     table.column(&column).filter(|_| is_same_column && is_its_name).map(|column| column.read(alias))
 }
 
 /// The cell of a row that gives the quad's term at `at`. One that meets the rule's conditions comes first.
-fn in_table(plan: &Plan, own: &ScanColumn, at: usize, quad: &SqlQuad) -> Expr {
+fn in_table(plan: &Plan, language: &ScanColumn, at: usize, quad: &SqlQuad) -> Expr {
     let body = &plan.body;
     let naming = if at == 0 { Some(&plan.subject) } else { plan.object.as_ref().filter(|_| at == 2) };
     let parents = naming.into_iter().flat_map(|naming| naming.parents.iter().copied());
     let read = body.read_by(&[body.quad.terms()[at]]).into_iter().map(|column| column.scan);
     let scans = read.chain(parents).unique().collect_vec();
-    let Some(column) = body.table(own.scan).column(&own.name) else { return Expr::Null(Type::Text) };
+    let Some(column) = body.table(language.scan).column(&language.name) else { return Expr::Null(Type::Text) };
     let ignoring = |tested: &[Name]| {
-        let instance = body.part_without(&scans, own.scan, tested);
+        let instance = body.part_without(&scans, language.scan, tested);
         let is_named = instance.quad.terms()[at].equals(quad.terms()[at], Match::AsStored);
-        let stored = functions::min(column.read(instance.aliases[own.scan]), column.ty);
+        let stored = functions::min(column.read(instance.aliases[language.scan]), column.ty);
         instance.rows.filtered(is_named).select(vec![stored]).scalar()
     };
-    let scan = &body.scans[own.scan];
+    let scan = &body.scans[language.scan];
     if scan.conditions.is_empty() { ignoring(&[]) } else { ignoring(&[]).or_else(ignoring(&scan.used)) }
 }

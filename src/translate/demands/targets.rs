@@ -34,9 +34,11 @@ pub fn demand_known(draft: &mut Draft<'_>, placement: &mut Placement) {
 
 /// Whether a new value may go into a stored row that the plan cannot find by it.
 pub fn may_refill(request: &Request<'_>, placement: &Placement) -> bool {
-    let (plan, plans) = (&placement.way.plan, &request.plans);
+    let plan = &placement.way.plan;
+    let plans = &request.plans;
     let Some((scan, columns)) = plan.value.holder() else { return false };
-    let is_found_by_value = plan.target().is_some_and(|own| columns.iter().any(|name| own.address.contains(name)));
+    let is_found_by_value =
+        plan.target().is_some_and(|target| columns.iter().any(|name| target.address.contains(name)));
     let is_deleted = request.atoms.deletes.iter().any(|atom| plan.rule.quad.may_meet_as_stored(&atom.quad));
     // A row that is nothing but its triple is as good as a new one.
     let table = plan.table();
@@ -50,7 +52,8 @@ pub fn may_refill(request: &Request<'_>, placement: &Placement) -> bool {
 
 /// `None` until the row's address is known.
 pub fn demand(request: &Request<'_>, placement: &Placement, target: &Target) -> Option<Demand> {
-    let (way, scan) = (&placement.way, target.scan);
+    let way = &placement.way;
+    let scan = target.scan;
     let address = way.all_known(scan, &target.address)?;
     let mut put = Put {
         conditions: way.known(scan, &target.conditions),
@@ -68,7 +71,8 @@ pub fn demand(request: &Request<'_>, placement: &Placement, target: &Target) -> 
 }
 
 fn creates(request: &Request<'_>, placement: &Placement, target: &Target, address: &Values) -> Expr {
-    let (plan, table) = (&placement.way.plan, placement.way.plan.body.table(target.scan));
+    let plan = &placement.way.plan;
+    let table = placement.way.plan.body.table(target.scan);
     let has_row = |table, conditions: &[Expr]| {
         let row = Item::scan(table);
         let meets = Expr::all(conditions.iter().map(|test| at_row(test, row.alias)));
@@ -76,8 +80,8 @@ fn creates(request: &Request<'_>, placement: &Placement, target: &Target, addres
     };
     // An inheriting table's row is also its parent's, so it must not double one.
     let ancestors = request.plans.ancestors(table).into_iter().filter(|_| plan.role(target.scan) == Role::Own);
-    let ancestors = ancestors.filter(|own| address.keys().all(|name| own.column(name).is_some()));
-    let is_doubled = Expr::any(ancestors.map(|own| has_row(own, &[])));
+    let ancestors = ancestors.filter(|table| address.keys().all(|name| table.column(name).is_some()));
+    let is_doubled = Expr::any(ancestors.map(|table| has_row(table, &[])));
     is_doubled.not().and(match &target.creation {
         Creation::Always => Expr::TRUE,
         Creation::UnlessNamed(conditions) => has_row(table, conditions).not(),
@@ -87,14 +91,16 @@ fn creates(request: &Request<'_>, placement: &Placement, target: &Target, addres
 
 /// The required key from a part back to the row that points at it, where the rule does not join on that.
 fn key_back(placement: &Placement, scan: usize) -> Values {
-    let (way, plan) = (&placement.way, &placement.way.plan);
+    let way = &placement.way;
+    let plan = &placement.way.plan;
     let known = |(own, theirs): (Name, Name)| Some((own, way.value(plan.roles[scan].from?, &theirs)?.clone()));
     plan.key_back(scan).into_iter().filter_map(known).collect()
 }
 
 /// A subject that cannot be taken apart is written in the rows that already give it.
 pub fn change_in_place(draft: &mut Draft<'_>, placement: &Placement) {
-    let (way, plan) = (&placement.way, &placement.way.plan);
+    let way = &placement.way;
+    let plan = &placement.way.plan;
     let values = way.known(plan.holder(), &plan.own_columns());
     if !way.inverted.needs_existing_row || values.is_empty() || !plan.role(plan.holder()).is_written() {
         return;

@@ -78,7 +78,8 @@ fn owning_term(plan: &Plan) -> usize {
 /// Whether the one cell for the triple has a value already, whichever rule shows it.
 fn is_taken(atom: &Atom, plan: &Plan) -> Expr {
     let Some(target) = plan.target().filter(|_| plan.holds_one() || owning_term(plan) == 2) else { return Expr::FALSE };
-    let (Instance { rows, quad, aliases }, columns) = (plan.body.instance(), plan.own_columns());
+    let Instance { rows, quad, aliases } = plan.body.instance();
+    let columns = plan.own_columns();
     let row = aliases[plan.holder()];
     let is_about_cell = |test: &&Expr| {
         !test.has_subquery() && test.columns().iter().all(|(alias, name)| *alias == row && columns.contains(name))
@@ -125,12 +126,13 @@ fn keyed_targets(way: &Way) -> impl Iterator<Item = (&Target, Values)> {
         .targets
         .iter()
         .filter(has_key)
-        .filter_map(|own| Some((own, way.all_known(own.scan, &own.address)?)))
+        .filter_map(|target| Some((target, way.all_known(target.scan, &target.address)?)))
 }
 
 fn loses_its_row(draft: &Draft<'_>, way: &Way) -> Expr {
     let goes = |(target, address): (&Target, Values)| {
-        let (table, row) = (way.plan.body.table(target.scan), Item::scan(way.plan.body.table(target.scan)));
+        let table = way.plan.body.table(target.scan);
+        let row = Item::scan(way.plan.body.table(target.scan));
         let is_dropped = is_dropped(draft, &way.plan, target.scan, row.alias);
         Rows::from(row.clone()).filtered(table.is_at(row.alias, &address).and(is_dropped)).exists()
     };
@@ -196,7 +198,7 @@ fn has_row(draft: &Draft<'_>, atom: &Atom, plan: &Plan, scan: usize) -> Expr {
     let creates = |(_, demand): (Alias, &Demand)| {
         let demand = demand.refreshed();
         let is_its_kind =
-            demand.address.iter().flatten().filter_map(|(name, own)| Some(fixed.get(name)?.clone().eq(own.clone())));
+            demand.address.iter().flatten().filter_map(|(name, expr)| Some(fixed.get(name)?.clone().eq(expr.clone())));
         let is_its = Expr::all(is_its_kind).and(demand.quad.subject.equals(subject, Match::Exact));
         demand.rows.filtered(is_its).exists()
     };

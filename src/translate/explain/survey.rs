@@ -89,28 +89,28 @@ pub fn abilities(plans: &Plans) -> Vec<Ability> {
         lines.entry(Line { subject, is_class: plan.rule.class().is_some(), name }).or_default().push(plan);
     }
     let subjects = lines.keys().map(|line| line.subject.clone()).unique().collect_vec();
-    lines.sort_by_cached_key(|line, _| (subjects.iter().position(|own| *own == line.subject), !line.is_class));
-    lines.into_iter().map(|(line, own)| ability(plans, line, &own)).collect()
+    lines.sort_by_cached_key(|line, _| (subjects.iter().position(|subject| *subject == line.subject), !line.is_class));
+    lines.into_iter().map(|(line, its_plans)| ability(plans, line, &its_plans)).collect()
 }
 
-fn ability(plans: &Plans, Line { subject, is_class, name }: Line, own: &[&Arc<Plan>]) -> Ability {
+fn ability(plans: &Plans, Line { subject, is_class, name }: Line, its_plans: &[&Arc<Plan>]) -> Ability {
     // A range cannot be made true or false, so such a class only follows from other triples.
     let only_follows = |plan: &Plan| plan.removal == Removal::WithResource && plans.has_wider_class(plan);
     let can_insert = |plan: &&Arc<Plan>| plan.can_insert() && !only_follows(plan) && lacking(plans, plan).is_none();
-    let writable = own.iter().copied().filter(can_insert).cloned().collect_vec();
+    let writable = its_plans.iter().copied().filter(can_insert).cloned().collect_vec();
     let mut tables = Vec::new();
-    for plan in own {
+    for plan in its_plans {
         plan.rule.rows.each_item(&mut |item| tables.extend(item.table().map(|table| table.name.to_string())));
     }
     let can_delete = |plan: &&Arc<Plan>| {
         plan.read_only.is_none() && !only_follows(plan) && !matches!(plan.removal, Removal::Never { .. })
     };
-    let values = own.iter().filter(|_| !is_class).map(|plan| &plan.rule.quad.object);
+    let values = its_plans.iter().filter(|_| !is_class).map(|plan| &plan.rule.quad.object);
     // On SQLite a value of the wrong type comes as a later case.
     let usual = values.filter_map(|value| Some((value, &value.cases.first()?.term))).collect_vec();
     let literals = usual.iter().filter(|(_, term)| term.is_literal().is_true());
     Ability {
-        is_narrow: is_class && own.iter().all(|plan| plans.has_wider_class(plan)),
+        is_narrow: is_class && its_plans.iter().all(|plan| plans.has_wider_class(plan)),
         objects: usual
             .iter()
             .filter(|(_, term)| !term.is_literal().is_true())
@@ -124,31 +124,32 @@ fn ability(plans: &Plans, Line { subject, is_class, name }: Line, own: &[&Arc<Pl
         tables: tables.into_iter().unique().collect(),
         places: ids(&writable),
         insert: !writable.is_empty(),
-        delete: own.iter().all(can_delete),
+        delete: its_plans.iter().all(can_delete),
         requires: writable.iter().flat_map(|plan| requirements(plans, plan)).unique().collect(),
-        notes: own.iter().flat_map(|plan| notes(plans, plan)).unique().collect(),
-        roles: own.iter().flat_map(|plan| roles(plan)).unique().collect(),
+        notes: its_plans.iter().flat_map(|plan| notes(plans, plan)).unique().collect(),
+        roles: its_plans.iter().flat_map(|plan| roles(plan)).unique().collect(),
     }
 }
 
 fn roles(plan: &Plan) -> impl Iterator<Item = TableRole> {
-    plan.roles.iter().zip(&plan.body.scans).map(|(own, scan)| TableRole {
+    plan.roles.iter().zip(&plan.body.scans).map(|(role, scan)| TableRole {
         table: scan.table.name.to_string(),
-        role: if own.is_unsure && own.role == Role::Part { "undecided" } else { own.role.name() }.into(),
-        reason: own.reason.into(),
+        role: if role.is_unsure && role.role == Role::Part { "undecided" } else { role.role.name() }.into(),
+        reason: role.reason.into(),
     })
 }
 
 /// The columns that the new rows of a plan need and do not get from it, each with the property that fills it.
 fn needs<'p>(plans: &'p Plans, plan: &'p Plan, scan: usize) -> impl Iterator<Item = (String, Option<String>)> + 'p {
-    let own = &plan.body.scans[scan];
+    let scanned = &plan.body.scans[scan];
     let is_key_back = move |name| {
-        plan.roles[scan].is_pointed_at && own.table.foreign_keys.iter().any(|key| key.columns.contains(name))
+        plan.roles[scan].is_pointed_at && scanned.table.foreign_keys.iter().any(|key| key.columns.contains(name))
     };
-    let needed = own.table.needed().map(|column| &column.name);
-    let lacking =
-        needed.filter(move |name| !own.used.contains(name) && !plans.is_filled(&own.table, name) && !is_key_back(name));
-    lacking.map(|name| (own.table.place(name), plans.property_of(&own.table, name)))
+    let needed = scanned.table.needed().map(|column| &column.name);
+    let lacking = needed.filter(move |name| {
+        !scanned.used.contains(name) && !plans.is_filled(&scanned.table, name) && !is_key_back(name)
+    });
+    lacking.map(|name| (scanned.table.place(name), plans.property_of(&scanned.table, name)))
 }
 
 fn requirements(plans: &Plans, plan: &Plan) -> Vec<String> {

@@ -28,9 +28,10 @@ pub fn still_there(plans: &Plans, rule: &Arc<Rule>) -> Refusal {
         }
         (_, Removal::WithResource) => {
             let table = &plan.table().name;
-            let by_force = match plan.is_class() && !plans.has_wider_class(plan) {
-                true => format!(" --side-effects any would delete its row of {table} with all its values."),
-                false => String::new(),
+            let by_force = if plan.is_class() && !plans.has_wider_class(plan) {
+                format!(" --side-effects any would delete its row of {table} with all its values.")
+            } else {
+                String::new()
             };
             refusal(
                 Code::SideEffect,
@@ -60,7 +61,7 @@ fn elsewhere(plans: &Plans, plan: &Plan) -> String {
     let table = plan.body.table(value.scan);
     let linking = plans.through_same_link(plan, *reference).into_iter().filter(|(other, _)| other.links());
     let ways = [
-        plans.property_of(table, &value.name).map(|own| format!("Change {own} of the row's own resource.")),
+        plans.property_of(table, &value.name).map(|property| format!("Change {property} of the row's own resource.")),
         linking.map(|(other, _)| format!("To link to another row, change {}.", other.pattern())).next(),
         plan.object.is_none().then(|| {
             format!("--side-effects any would overwrite that row of {} for all that point at it.", table.name)
@@ -80,7 +81,7 @@ pub fn absent(plans: &Plans, atom: &Atom) -> Refusal {
             .advise(for_read_only(plans, plan))
     } else if let (false, Removal::Never { code, reason }) = (plan.can_insert(), &plan.removal) {
         refusal(*code, format!(" cannot be inserted: {reason}")).advise(elsewhere(plans, plan))
-    } else if ways.iter().all(|own| own.is_plain && own.roles.len() == 1) {
+    } else if ways.iter().all(|plan| plan.is_plain && plan.roles.len() == 1) {
         refusal(Code::SideEffect, format!(" would be taken away by the rest of the request ({name})"))
     } else if plan.has_ambiguous_subject() {
         refusal(

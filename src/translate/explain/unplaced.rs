@@ -21,10 +21,10 @@ pub fn unplaced(plans: &Plans, terms: [&Term; 3], graph: Option<&Term>) -> Error
     let triple = terms.map(|term| if term.is_blank_node() { "[]".into() } else { show(term) }).join(" ");
     let is_class = *terms[1] == rdf::TYPE.into();
     let has_pattern = |plan: &&Plan| {
-        let own = &plan.rule.quad;
+        let rule_quad = &plan.rule.quad;
         plan.rule.layer == Layer::Mapped
-            && own.predicate.may_meet(&quad.predicate)
-            && (!is_class || own.object.may_meet(&quad.object))
+            && rule_quad.predicate.may_meet(&quad.predicate)
+            && (!is_class || rule_quad.object.may_meet(&quad.object))
     };
     let all = plans.all.iter().map(|plan| &**plan);
     let named = all.filter(has_pattern).sorted_by_key(|plan| !plan.rule.quad.predicate.is_constant()).collect_vec();
@@ -62,9 +62,9 @@ pub fn unplaced(plans: &Plans, terms: [&Term; 3], graph: Option<&Term>) -> Error
 
 fn generates_keys(plan: &Plan) -> bool {
     let columns = plan.body.columns_of(&plan.rule.quad.subject).unwrap_or_default();
-    columns
-        .iter()
-        .any(|own| plan.body.table(own.scan).column(&own.name).is_some_and(|column| column.filler != Filler::None))
+    columns.iter().any(|written| {
+        plan.body.table(written.scan).column(&written.name).is_some_and(|column| column.filler != Filler::None)
+    })
 }
 
 fn forms(plans: &[&Plan], at: usize) -> String {
@@ -93,8 +93,9 @@ fn misfit(plan: &Plan, quad: &SqlQuad, object: &Term, triple: &str) -> Error {
     }
     let term = if is_addressed { &plan.rule.quad.object } else { &plan.rule.quad.subject };
     let columns = plan.body.columns_of(term).unwrap_or_default();
-    let column =
-        columns.iter().find_map(|own| Some((plan.body.table(own.scan), plan.body.table(own.scan).column(&own.name)?)));
+    let column = columns
+        .iter()
+        .find_map(|column| Some((plan.body.table(column.scan), plan.body.table(column.scan).column(&column.name)?)));
     let is_a_column = |form: &SqlTerm| form.may_meet(&SqlTerm::constant(object)) && form.lexical.as_slot().is_some();
     let is_value = object.is_literal() || form.is_some_and(|form| !form.is_literal().is_false() || is_a_column(form));
     let is_computed = form.is_some_and(|form| form.lexical.slots().any(|slot| slot.value.as_column().is_none()));
@@ -133,18 +134,21 @@ fn misfit(plan: &Plan, quad: &SqlQuad, object: &Term, triple: &str) -> Error {
 
 /// A reason that lies in the kind of term that a rule gives, and not in its column.
 fn outside_range(form: &SqlTerm, object: &Term) -> Option<String> {
-    let (own, lexical) = crate::term::split(object.as_ref());
+    let (given_tag, lexical) = crate::term::split(object.as_ref());
     if object.is_literal() && form.tag.as_fixed().is_none() && form.tag.is_resource_tag() {
         return Some("the property's values are IRIs or blank nodes".into());
     }
     let is_whole = |tag: &str| datatype::value_type(tag) == Some(Type::Integer);
-    let tag =
-        form.tag.as_fixed().filter(|tag| is_whole(tag) && is_whole(&own) && !datatype::is_valid(tag, &lexical))?;
+    let tag = form
+        .tag
+        .as_fixed()
+        .filter(|tag| is_whole(tag) && is_whole(&given_tag) && !datatype::is_valid(tag, &lexical))?;
     Some(format!("{lexical} is no xsd:{}", local_name(tag)))
 }
 
 fn advice(column: &Column, form: Option<&SqlTerm>, object: &Term) -> Option<String> {
-    let (tag, (own_tag, lexical)) = (form?.tag.as_fixed()?, crate::term::split(object.as_ref()));
+    let tag = form?.tag.as_fixed()?;
+    let (own_tag, lexical) = crate::term::split(object.as_ref());
     let is_convertible = datatype::is_numeric(tag) && datatype::is_numeric(&own_tag);
     if own_tag != tag && !is_convertible && column.ty.parse(&lexical).is_some() && form?.lexical.as_slot().is_some() {
         return Some(format!("Did you mean {}?", show(&crate::term::join(tag, lexical.into())?)));

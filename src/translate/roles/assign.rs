@@ -76,10 +76,12 @@ fn value_and_qualifiers(body: &Body) -> (Vec<ScanColumn>, Vec<ScanColumn>) {
     let object = body.quad.object.cases.first().map(|case| &case.term);
     let lexical = beyond_subject(object.map(|term| read(&term.lexical)).unwrap_or_default());
     let tag = object.map(|term| read(&term.tag)).unwrap_or_default();
-    let (predicate, graph) = (body.read_by(&[&body.quad.predicate]), body.read_by(&[&body.quad.graph]));
-    match lexical.is_empty() {
-        true => (beyond_subject(predicate), beyond_subject(graph)),
-        false => (lexical, beyond_subject([predicate, tag, graph].concat())),
+    let predicate = body.read_by(&[&body.quad.predicate]);
+    let graph = body.read_by(&[&body.quad.graph]);
+    if lexical.is_empty() {
+        (beyond_subject(predicate), beyond_subject(graph))
+    } else {
+        (lexical, beyond_subject([predicate, tag, graph].concat()))
     }
 }
 
@@ -115,18 +117,20 @@ impl Walk<'_> {
                 _ => {}
             }
         }
-        let rank =
-            |(is_last, from, _): &(bool, usize, &Pointer)| (*is_last, reached.iter().position(|own| own == from));
+        let rank = |(is_last, from, _): &(bool, usize, &Pointer)| {
+            (*is_last, reached.iter().position(|scan_at| scan_at == from))
+        };
         ways.into_iter().min_by_key(rank).map(|(_, from, pointer)| (from, pointer.clone()))
     }
 
     /// Without keys, what is joined to the subject's own columns is taken for its child, and all else for a parent.
     fn next_by_other_join(&self, reached: &[usize]) -> Option<(usize, Pointer)> {
-        let (body, subject) = (&self.outline.body, &self.outline.subject);
+        let body = &self.outline.body;
+        let subject = &self.outline.subject;
         let others = (0..body.scans.len()).filter(|scan| !reached.contains(scan));
         reached.iter().copied().cartesian_product(others).find_map(|(from, scan)| {
             let columns = body.join_between(from, scan);
-            let is_child = from == subject.scan && columns.iter().all(|(own, _)| subject.columns.contains(own));
+            let is_child = from == subject.scan && columns.iter().all(|(column, _)| subject.columns.contains(column));
             let (child, parent) = if is_child { (scan, from) } else { (from, scan) };
             (!columns.is_empty()).then(|| (from, Pointer { child, parent, columns: body.join_between(child, parent) }))
         })
@@ -135,15 +139,15 @@ impl Walk<'_> {
     fn assign(&mut self) {
         let start = self.outline.subject.scan;
         let joined = (0..self.outline.roles.len()).filter(|scan| self.outline.lies_beyond(*scan, start));
-        let depth = |scan: &usize| std::iter::successors(Some(*scan), |own| self.outline.roles[*own].from).count();
+        let depth = |scan: &usize| std::iter::successors(Some(*scan), |step| self.outline.roles[*step].from).count();
         for scan in joined.sorted_by_key(depth) {
-            let own = &self.outline.roles[scan];
-            let verdict = match own.from {
+            let role = &self.outline.roles[scan];
+            let verdict = match role.from {
                 None => self.of_start(scan),
                 Some(_) if self.outline.subject.parents.contains(&scan) => {
                     (Role::Reference, "it only gives the subject's IRI a column")
                 }
-                Some(from) if own.is_pointed_at => self.of_parent(scan, from),
+                Some(from) if role.is_pointed_at => self.of_parent(scan, from),
                 Some(from) => self.of_child(scan, from),
             };
             let verdict = self.if_lent(scan, verdict);
@@ -152,7 +156,8 @@ impl Walk<'_> {
     }
 
     fn if_lent(&mut self, scan: usize, verdict: Verdict) -> Verdict {
-        let (table, owner) = (self.table(scan), self.outline.owner_columns(scan));
+        let table = self.table(scan);
+        let owner = self.outline.owner_columns(scan);
         let values = names_in(scan, &self.outline.value_columns);
         let is_optional = !owner.is_empty() && table.columns_named(&owner).all(|column| !table.requires(column));
         let points = self.outline.roles[scan].from.is_some()
@@ -199,10 +204,11 @@ impl Walk<'_> {
 
     /// Whether the object's IRI is the name of this scan's row.
     fn is_object(&self, scan: usize) -> bool {
-        let (body, resources) = (&self.outline.body, self.known.resources);
+        let body = &self.outline.body;
+        let resources = self.known.resources;
         let Some((naming, form)) = self.outline.object.as_ref().zip(self.object_form()) else { return false };
         let is_primary =
-            |key: &crate::catalog::Key| key.primary && key.columns.iter().all(|own| naming.columns.contains(own));
+            |key: &crate::catalog::Key| key.primary && key.columns.iter().all(|column| naming.columns.contains(column));
         let has_key = self.table(scan).keys.iter().any(is_primary);
         let is_named = resources.names(body, naming, &form)
             || (has_key && !resources.points_elsewhere(self.table(scan), &naming.columns, &form));
@@ -215,7 +221,8 @@ impl Walk<'_> {
     }
 
     fn of_start(&self, scan: usize) -> Verdict {
-        let (Outline { body, subject, form, .. }, resources) = (&self.outline, self.known.resources);
+        let Outline { body, subject, form, .. } = &self.outline;
+        let resources = self.known.resources;
         let (table, Some(form)) = (self.table(scan), form.as_ref().filter(|_| !subject.columns.is_empty())) else {
             return self.of_dependent(scan);
         };
@@ -256,7 +263,8 @@ impl Walk<'_> {
 
     /// For a scan that holds the key of the subject, or of one of its parts.
     fn of_dependent(&self, scan: usize) -> Verdict {
-        let (table, owner) = (self.table(scan), self.outline.owner_columns(scan));
+        let table = self.table(scan);
+        let owner = self.outline.owner_columns(scan);
         let is_resource = self.known.resources.has_rows_of(&self.outline.body.scans[scan]);
         if let Some(declared) = self.declared(scan) {
             return declared;
@@ -264,9 +272,10 @@ impl Walk<'_> {
         if self.is_object(scan) {
             let is_required = !owner.is_empty() && table.columns_named(&owner).all(|column| table.requires(column));
             let is_blank = self.outline.body.quad.object.satisfies(|term| term.has_tag(BLANK)).is_true();
-            return match is_required && (is_blank || !is_resource) {
-                true => (Role::Part, "it is no resource, and has a required key to the subject"),
-                false => (Role::Referrer, "it is the object's own row, and holds the key to the subject"),
+            return if is_required && (is_blank || !is_resource) {
+                (Role::Part, "it is no resource, and has a required key to the subject")
+            } else {
+                (Role::Referrer, "it is the object's own row, and holds the key to the subject")
             };
         }
         if !self.leads_to_value(scan) {
@@ -291,7 +300,7 @@ impl Walk<'_> {
         self.outline
             .pointers
             .iter()
-            .filter(move |own| own.child == scan && self.outline.roles[own.parent].from == Some(scan))
+            .filter(move |pointer| pointer.child == scan && self.outline.roles[pointer.parent].from == Some(scan))
     }
 
     fn leads_to_parent(&self, scan: usize) -> bool {
@@ -308,41 +317,46 @@ impl Walk<'_> {
 
     /// Whether the value is the key of another row. The value column of a key-value table is not, whatever some rows hold.
     fn holds_foreign_key(&self, scan: usize) -> bool {
-        let (own, columns) = (&self.outline.body.scans[scan], names_in(scan, &self.outline.value_columns));
+        let scanned = &self.outline.body.scans[scan];
+        let columns = names_in(scan, &self.outline.value_columns);
         let is_declared =
-            own.table.foreign_keys.iter().any(|key| columns.iter().any(|name| key.columns.contains(name)));
-        let is_joined =
-            self.onward_pointers(scan).any(|pointer| pointer.child_columns().iter().any(|own| columns.contains(own)));
+            scanned.table.foreign_keys.iter().any(|key| columns.iter().any(|name| key.columns.contains(name)));
+        let is_joined = self
+            .onward_pointers(scan)
+            .any(|pointer| pointer.child_columns().iter().any(|column| columns.contains(column)));
         let names_resource = self.outline.object.is_some()
             && self.object_form().is_some_and(|form| self.known.resources.has_form(&form));
         let is_free_text =
-            own.table.columns_named(&columns).all(|column| column.ty == Type::Text) && !own.fixed.is_empty();
+            scanned.table.columns_named(&columns).all(|column| column.ty == Type::Text) && !scanned.fixed.is_empty();
         !columns.is_empty() && (is_declared || is_joined || (names_resource && !is_free_text))
     }
 
     fn of_tested(&self, scan: usize, is_resource: bool) -> Verdict {
-        let (body, own) = (&self.outline.body, &self.outline.body.scans[scan]);
+        let body = &self.outline.body;
+        let scanned = &self.outline.body.scans[scan];
         let picks_row = |pointer: &&Pointer| !body.scans[pointer.parent].fixed.is_empty();
         let picked = self.onward_pointers(scan).filter(picks_row).flat_map(Pointer::child_columns).collect_vec();
-        let is_foreign_key = |name: &Name| own.table.foreign_keys.iter().any(|key| key.columns.contains(name));
+        let is_foreign_key = |name: &Name| scanned.table.foreign_keys.iter().any(|key| key.columns.contains(name));
         let owner = self.outline.owner_columns(scan);
-        let is_in_key = |name: &Name| own.table.keys.iter().any(|key| key.columns.contains(name));
-        let says_more = |name: &Name| !is_in_key(name) && !own.fixed.contains_key(name) && !owner.contains(name);
-        let is_stamp = |name: &Name| self.known.declarations.of(&own.table).is_some_and(|own| own.on_insert.has(name));
+        let is_in_key = |name: &Name| scanned.table.keys.iter().any(|key| key.columns.contains(name));
+        let says_more = |name: &Name| !is_in_key(name) && !scanned.fixed.contains_key(name) && !owner.contains(name);
+        let is_stamp = |name: &Name| {
+            self.known.declarations.of(&scanned.table).is_some_and(|declaration| declaration.on_insert.has(name))
+        };
         let key = key_covered(body, scan, &owner);
         if is_resource {
             (Role::Evidence, "the rule only tests it, and it is a resource of its own")
         } else if !picked.is_empty() && key_covered(body, scan, &[&owner[..], &picked].concat()).is_some() {
             (Role::Link, "it joins the subject to another row")
         } else if key.is_none()
-            && own
+            && scanned
                 .table
                 .columns
                 .iter()
-                .any(|own| says_more(&own.name) && !picked.contains(&own.name) && !is_stamp(&own.name))
+                .any(|column| says_more(&column.name) && !picked.contains(&column.name) && !is_stamp(&column.name))
         {
             (Role::Evidence, "the rule only tests it, and it says more than the rule")
-        } else if !picked.is_empty() || own.fixed.keys().any(is_foreign_key) {
+        } else if !picked.is_empty() || scanned.fixed.keys().any(is_foreign_key) {
             (Role::Link, "it joins the subject to another row")
         } else {
             (Role::Part, "it is no resource, and holds the key to the subject")
@@ -350,7 +364,8 @@ impl Walk<'_> {
     }
 
     fn of_parent(&mut self, scan: usize, child: usize) -> Verdict {
-        let (table, from) = (self.table(scan), self.table(child));
+        let table = self.table(scan);
+        let from = self.table(child);
         let columns = self.outline.pointer_to(scan).map(Pointer::child_columns).unwrap_or_default();
         let key = from.key_within(|name| columns.contains(name));
         let is_named = self.outline.object.as_ref().is_some_and(|object| object.scan == scan);
@@ -385,9 +400,9 @@ impl Walk<'_> {
         let reading = self.known.readings.of_table(self.table(scan));
         // Even a reference may have its onward links changed, by a subject that has it alone.
         let is_passed = !self.holds_value(scan);
-        let own = &mut self.outline.roles[scan];
-        own.is_undecided = true;
-        own.is_unsure = reading != Reading::Part;
+        let role = &mut self.outline.roles[scan];
+        role.is_undecided = true;
+        role.is_unsure = reading != Reading::Part;
         match reading {
             Reading::Part => (Role::Part, "many of its rows are referred to, and none is shared"),
             Reading::Reference if !is_passed => (Role::Reference, "some of its rows are shared"),
@@ -402,7 +417,7 @@ impl Walk<'_> {
 
     fn value(&self) -> Value {
         let outline = &self.outline;
-        let object = outline.object.as_ref().map(|own| own.scan);
+        let object = outline.object.as_ref().map(|naming| naming.scan);
         let lent = outline.scans_with(Role::Referrer).find(|scan| outline.roles[*scan].may_be_lent);
         if let Some(scan) =
             object.filter(|scan| outline.role(*scan) == Role::Referrer && self.is_object(*scan)).or(lent)
@@ -410,15 +425,17 @@ impl Walk<'_> {
             let columns = self.moving(scan, outline.owner_columns(scan));
             return if columns.is_empty() { Value::Nothing } else { Value::Owner { scan, columns } };
         }
-        let Some(last) = object.or(outline.value_columns.first().map(|own| own.scan)) else { return Value::Nothing };
-        let way = std::iter::successors(Some(last), |own| outline.roles[*own].from).collect_vec();
+        let Some(last) = object.or(outline.value_columns.first().map(|column| column.scan)) else {
+            return Value::Nothing;
+        };
+        let way = std::iter::successors(Some(last), |step| outline.roles[*step].from).collect_vec();
         let Some(at) = way.iter().position(|scan| outline.role(*scan).is_written()) else { return Value::OutOfReach };
         let scan = way[at];
         let Some(reference) = at.checked_sub(1).map(|before| way[before]) else {
             let columns = names_in(scan, &outline.value_columns);
             return if columns.is_empty() { Value::Nothing } else { Value::Cells { scan, columns } };
         };
-        let pointer = outline.pointer_to(reference).filter(|own| own.child == scan && !self.has_many(own));
+        let pointer = outline.pointer_to(reference).filter(|pointer| pointer.child == scan && !self.has_many(pointer));
         match pointer
             .filter(|_| outline.role(reference) == Role::Reference && !outline.subject.parents.contains(&reference))
         {
@@ -429,14 +446,16 @@ impl Walk<'_> {
 
     /// Whether a join is to a part of a key, as from a role to its permissions.
     fn has_many(&self, pointer: &Pointer) -> bool {
-        let (names, table) = (pointer.parent_columns(), self.table(pointer.parent));
+        let names = pointer.parent_columns();
+        let table = self.table(pointer.parent);
         key_covered(&self.outline.body, pointer.parent, &names).is_none()
             && table.keys.iter().any(|key| names.iter().all(|name| key.columns.contains(name)))
     }
 
     /// Of the columns of a link, those that change with it. One that says something else too, such as a tenant, stays.
     fn moving(&self, scan: usize, columns: Vec<Name>) -> Vec<Name> {
-        let (table, outline) = (self.table(scan), &self.outline);
+        let table = self.table(scan);
+        let outline = &self.outline;
         let own_name = match &outline.object {
             Some(object) if outline.role(scan) == Role::Referrer => {
                 names_in(scan, &outline.body.read_by(&[&outline.body.quad.object]))
@@ -448,9 +467,10 @@ impl Walk<'_> {
             _ => outline.owner_columns(scan),
         };
         let is_shared = |name: &Name| {
-            let is_other = |key: &&crate::catalog::ForeignKey| !columns.iter().all(|own| key.columns.contains(own));
+            let is_other =
+                |key: &&crate::catalog::ForeignKey| !columns.iter().all(|column| key.columns.contains(column));
             let is_in_other_key = table.foreign_keys.iter().filter(is_other).any(|key| key.columns.contains(name));
-            let is_fixed = outline.body.constants(scan).iter().any(|(own, _)| own == name);
+            let is_fixed = outline.body.constants(scan).iter().any(|(fixed, _)| fixed == name);
             is_in_other_key || is_fixed || self.known.resources.is_shown(table, name)
         };
         let is_required = |name: &Name| table.column(name).is_some_and(|column| table.requires(column));

@@ -72,7 +72,7 @@ impl Instance {
         let alias = self.aliases[scan];
         self.rows.from.retain(|item| item.alias != alias);
         (&mut self.rows, &mut self.quad).replace(&|expr| match expr {
-            Expr::Column(own, name) if *own == alias => Some(row(name)),
+            Expr::Column(owner, name) if *owner == alias => Some(row(name)),
             _ => None,
         });
         (self.rows, self.quad)
@@ -87,7 +87,8 @@ impl Body {
         rows.require(Expr::all(shown.map(|(alias, name)| alias.column(name).not_null())));
         // The elements of an array are no scan, and come after those.
         rows.from.sort_by_key(|item| item.unnested().is_some());
-        let (quad, inverses) = (rule.quad.clone(), rule.inverses.clone());
+        let quad = rule.quad.clone();
+        let inverses = rule.inverses.clone();
         let mut body = Self { rows, quad, inverses, scans: Vec::new(), equal: Vec::new() };
         let scans = body.rows.from.iter().filter(|item| item.unnested().is_none());
         let tables = scans.map(|item| item.table().filter(|_| item.optional_on.is_none()).cloned());
@@ -108,9 +109,9 @@ impl Body {
         let mut scan = Scan { table, fixed: Values::new(), conditions: Vec::new(), used: inputs.clone() };
         for test in self.rows.filter.conjuncts() {
             let read = self.read_in(test);
-            let own = names_in(at, &read);
-            scan.used.extend(own.iter().cloned());
-            if own.is_empty() || read.iter().any(|column| column.scan != at) {
+            let names = names_in(at, &read);
+            scan.used.extend(names.iter().cloned());
+            if names.is_empty() || read.iter().any(|column| column.scan != at) {
                 continue;
             }
             if let Some((tested, [value])) = test.as_constant_test()
@@ -118,8 +119,8 @@ impl Body {
             {
                 scan.fixed.insert(column.name, value.clone());
             }
-            let is_implied = test.arguments(&Op::NotNull).is_some() && own.iter().all(|name| joined.contains(name));
-            let is_about_terms = !test.has_subquery() && own.iter().all(|name| inputs.contains(name));
+            let is_implied = test.arguments(&Op::NotNull).is_some() && names.iter().all(|name| joined.contains(name));
+            let is_about_terms = !test.has_subquery() && names.iter().all(|name| inputs.contains(name));
             if !is_implied && !is_about_terms {
                 let mut condition = test.clone();
                 condition.rename(&[(self.alias(at), *ROW)]);
@@ -162,7 +163,8 @@ impl Body {
 
     fn with_members_as_columns(&self, expr: &Expr) -> Expr {
         expr.replaced(&|inner| {
-            let is_written = !matches!(inner, Expr::Column(..)) && self.inverses.iter().any(|own| own.column == *inner);
+            let is_written =
+                !matches!(inner, Expr::Column(..)) && self.inverses.iter().any(|inverse| inverse.column == *inner);
             let (alias, member) = member_of(Some(inner).filter(|_| is_written)?, &self.rows)?;
             Some(alias.column(&member.name()))
         })
@@ -181,25 +183,25 @@ impl Body {
     /// The columns that a value is written to: its own, or those of its inverses.
     pub fn written_to(&self, value: &Expr) -> Vec<ScanColumn> {
         let inverses = self.inverses.iter().filter(|inverse| inverse.shown == *value);
-        self.column(value).into_iter().chain(inverses.filter_map(|own| self.written_by(own))).unique().collect()
+        self.column(value).into_iter().chain(inverses.filter_map(|inverse| self.written_by(inverse))).unique().collect()
     }
 
     /// The columns that a term is written to. `None` if one of its values has no way back.
     pub fn columns_of(&self, term: &Binding) -> Option<Vec<ScanColumn>> {
         let slots = term.cases.iter().take(1).flat_map(|case| case.term.slots());
         let columns = slots.map(|slot| self.written_to(&slot.value)).collect_vec();
-        columns.iter().all(|own| !own.is_empty()).then(|| columns.concat())
+        columns.iter().all(|part| !part.is_empty()).then(|| columns.concat())
     }
 
     /// Some columns with all that equal them.
     pub fn with_equals(&self, columns: &[ScanColumn]) -> Vec<ScanColumn> {
-        let equal = self.equal.iter().filter(|set| set.iter().any(|own| columns.contains(own))).flatten();
+        let equal = self.equal.iter().filter(|set| set.iter().any(|column| columns.contains(column))).flatten();
         columns.iter().chain(equal).unique().cloned().collect()
     }
 
     /// The constants of a scan: its own, and those that a join passes on to it.
     pub fn constants(&self, scan: usize) -> Vec<(Name, Expr)> {
-        let fixed = self.scans.iter().enumerate().flat_map(|(at, own)| own.fixed.iter().map(move |pair| (at, pair)));
+        let fixed = self.scans.iter().enumerate().flat_map(|(at, scan)| scan.fixed.iter().map(move |pair| (at, pair)));
         let in_scan = |(at, (name, value)): (usize, (&Name, &Expr))| {
             names_in(scan, &self.with_equals(&[ScanColumn::new(at, name)]))
                 .into_iter()
@@ -236,14 +238,14 @@ impl Body {
             rows.require(Expr::all(conditions.map(|test| at_row(test, self.alias(*at)))));
         }
         for set in &self.equal {
-            let own = set.iter().filter(|column| scans.contains(&column.scan));
-            let own = own.map(|column| self.alias(column.scan).column(&column.name));
-            rows.require(Expr::all(own.tuple_windows().map(|(a, b)| a.eq(b))));
+            let within = set.iter().filter(|column| scans.contains(&column.scan));
+            let columns_within = within.map(|column| self.alias(column.scan).column(&column.name));
+            rows.require(Expr::all(columns_within.tuple_windows().map(|(a, b)| a.eq(b))));
         }
         for test in self.rows.filter.conjuncts() {
             let read = self.read_in(test).into_iter().map(|column| column.scan).unique().collect_vec();
             let is_join =
-                test.arguments(&Op::Eq).is_some_and(|sides| sides.iter().all(|own| self.column(own).is_some()));
+                test.arguments(&Op::Eq).is_some_and(|sides| sides.iter().all(|expr| self.column(expr).is_some()));
             if read.len() > 1 && !is_join && read.iter().all(|at| scans.contains(at)) {
                 rows.require(test.clone());
             }
@@ -252,8 +254,8 @@ impl Body {
         let mut quad = self.quad.clone();
         quad.replace(&|expr| {
             let column =
-                self.column(expr).filter(|own| matches!(expr, Expr::Column(..)) && !scans.contains(&own.scan))?;
-            let equal = self.with_equals(&[column]).into_iter().find(|own| scans.contains(&own.scan))?;
+                self.column(expr).filter(|column| matches!(expr, Expr::Column(..)) && !scans.contains(&column.scan))?;
+            let equal = self.with_equals(&[column]).into_iter().find(|column| scans.contains(&column.scan))?;
             Some(self.alias(equal.scan).column(&equal.name))
         });
         let pairs = rows.refresh(&mut quad);
@@ -267,7 +269,7 @@ impl Body {
     }
 
     fn renamed(&self, pairs: &[(Alias, Alias)]) -> Vec<Alias> {
-        let new = |old: Alias| pairs.iter().find(|(own, _)| *own == old).map_or(old, |(_, new)| *new);
+        let new = |old: Alias| pairs.iter().find(|(alias, _)| *alias == old).map_or(old, |(_, new)| *new);
         self.rows.from.iter().take(self.scans.len()).map(|item| new(item.alias)).collect()
     }
 

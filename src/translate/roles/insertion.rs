@@ -79,8 +79,11 @@ struct Planner<'a> {
 
 pub fn plan(outline: &Outline, neighbours: &Neighbours, knowledge: Knowledge<'_>) -> Insertion {
     let body = &outline.body;
-    let fixed =
-        body.scans.iter().enumerate().flat_map(|(at, scan)| scan.fixed.keys().map(move |own| ScanColumn::new(at, own)));
+    let fixed = body
+        .scans
+        .iter()
+        .enumerate()
+        .flat_map(|(at, scan)| scan.fixed.keys().map(move |name| ScanColumn::new(at, name)));
     let given = body.quad.terms().into_iter().filter_map(|term| body.columns_of(term)).flatten().chain(fixed);
     let known = body.with_equals(&given.collect_vec());
     let mut planner =
@@ -120,7 +123,8 @@ impl<'a> Planner<'a> {
     }
 
     fn is_findable(&self, scan: usize) -> bool {
-        let (outline, own) = (self.outline, &self.outline.body.scans[scan]);
+        let outline = self.outline;
+        let scanned = &self.outline.body.scans[scan];
         if outline.role(scan) != Role::Reference {
             return outline.role(scan).is_written();
         }
@@ -128,7 +132,7 @@ impl<'a> Planner<'a> {
         let known =
             [self.known_in(scan), to_found.flat_map(Pointer::child_columns).collect(), self.equal_to_own_row(scan)]
                 .concat();
-        if own.table.key_within(|name| known.contains(name)).is_some() {
+        if scanned.table.key_within(|name| known.contains(name)).is_some() {
             return true;
         }
         let pointing = self.pointers_from(scan).flat_map(Pointer::child_columns).collect_vec();
@@ -139,14 +143,14 @@ impl<'a> Planner<'a> {
         }
         // A flag is a range of rows, where a name that the rule fixes is meant to be one.
         let is_name =
-            |(name, value): (&Name, &Expr)| self.knowledge.readings.opposite(&own.table, name, value).is_none();
+            |(name, value): (&Name, &Expr)| self.knowledge.readings.opposite(&scanned.table, name, value).is_none();
         let leads_to_value = outline.value_columns.iter().any(|column| outline.lies_beyond(column.scan, scan));
         let is_known_by_link = leads_to_value
             && pointing.iter().any(|name| known.contains(name))
             && self.neighbours.shows_only_value(outline, scan);
         is_known_by_link
             || shown.iter().any(|name| !pointing.contains(name))
-            || (!leads_to_value && own.fixed.iter().any(is_name))
+            || (!leads_to_value && scanned.fixed.iter().any(is_name))
     }
 
     /// The columns of a reference that equal one which the subject's own row keeps, such as a tenant.
@@ -157,11 +161,13 @@ impl<'a> Planner<'a> {
     fn kept_by_own_rows(&self, scan: usize) -> Vec<(usize, Name, Name)> {
         let outline = self.outline;
         let Value::Seen { scan: holder, columns: moving, reference } = &outline.value else { return Vec::new() };
-        let pairs = outline.scans_with(Role::Own).flat_map(|own| {
-            outline.body.join_between(own, scan).into_iter().map(move |(ours, theirs)| (own, ours, theirs))
+        let pairs = outline.scans_with(Role::Own).flat_map(|own_scan| {
+            outline.body.join_between(own_scan, scan).into_iter().map(move |(ours, theirs)| (own_scan, ours, theirs))
         });
-        let is_moving = |own: usize, name: &Name| own == *holder && moving.contains(name);
-        pairs.filter(|(own, ours, _)| outline.lies_beyond(scan, *reference) && !is_moving(*own, ours)).collect()
+        let is_moving = |scan_at: usize, name: &Name| scan_at == *holder && moving.contains(name);
+        pairs
+            .filter(|(own_scan, ours, _)| outline.lies_beyond(scan, *reference) && !is_moving(*own_scan, ours))
+            .collect()
     }
 
     /// Plans the lookups for the columns by which a scan points at others. Those that name its row come first.
@@ -186,8 +192,8 @@ impl<'a> Planner<'a> {
                 self.learn(parent, &pointer.parent_columns());
             } else if self.insertion.findable.contains(&parent) {
                 self.resolve(parent);
-                for (own, ours, _) in self.kept_by_own_rows(parent) {
-                    self.find(own, vec![ours]);
+                for (own_scan, ours, _) in self.kept_by_own_rows(parent) {
+                    self.find(own_scan, vec![ours]);
                 }
                 self.find(parent, pointer.parent_columns());
             }
@@ -213,10 +219,14 @@ impl<'a> Planner<'a> {
     }
 
     fn created_reference(&self, scan: usize) -> Option<Target> {
-        let (outline, table) = (self.outline, self.outline.body.table(scan));
-        self.knowledge.declarations.of(table).filter(|own| own.create && self.insertion.findable.contains(&scan))?;
+        let outline = self.outline;
+        let table = self.outline.body.table(scan);
+        self.knowledge
+            .declarations
+            .of(table)
+            .filter(|declaration| declaration.create && self.insertion.findable.contains(&scan))?;
         let looked_up = self.insertion.lookups.iter().find_map(|lookup| match lookup {
-            Lookup::Find { scan: own, by, wanted } if *own == scan => Some((by.clone(), wanted.clone())),
+            Lookup::Find { scan: found, by, wanted } if *found == scan => Some((by.clone(), wanted.clone())),
             _ => None,
         });
         let (address, wanted) = looked_up.unwrap_or_else(|| (self.known_in(scan), Vec::new()));
@@ -241,7 +251,8 @@ impl<'a> Planner<'a> {
     }
 
     fn target(&self, scan: usize) -> Option<Target> {
-        let (outline, table) = (self.outline, self.outline.body.table(scan));
+        let outline = self.outline;
+        let table = self.outline.body.table(scan);
         let is_read_only = self.knowledge.declarations.role(table) == Some(DeclaredRole::ReadOnly);
         if !outline.role(scan).is_written() || !table.writable || is_read_only {
             return None;
@@ -270,13 +281,20 @@ impl<'a> Planner<'a> {
     }
 
     fn value_columns(&self, scan: usize) -> Vec<Name> {
-        self.outline.value.holder().filter(|own| own.0 == scan).map(|own| own.1.to_vec()).unwrap_or_default()
+        self.outline
+            .value
+            .holder()
+            .filter(|holder| holder.0 == scan)
+            .map(|holder| holder.1.to_vec())
+            .unwrap_or_default()
     }
 
     /// The row of the subject, or of an object that is a referrer.
     fn of_resource(&self, scan: usize) -> Target {
-        let (outline, own) = (self.outline, &self.outline.body.scans[scan]);
-        let (given, value) = (self.given(scan), self.value_columns(scan));
+        let outline = self.outline;
+        let scanned = &self.outline.body.scans[scan];
+        let given = self.given(scan);
+        let value = self.value_columns(scan);
         let mut names = match &outline.object {
             Some(object) if outline.role(scan) == Role::Referrer => object.columns.clone(),
             None if outline.role(scan) == Role::Referrer => names_in(scan, &outline.value_columns),
@@ -290,21 +308,25 @@ impl<'a> Planner<'a> {
         let has_wider = outline.role(scan) == Role::Own && self.neighbours.has_wider_class(outline);
         let narrow =
             if has_wider { self.neighbours.specific_conditions(outline, scan, Outline::is_class) } else { Vec::new() };
-        let wide = own.conditions.iter().filter(|condition| !narrow.contains(condition)).cloned().collect_vec();
-        let kind = own.fixed.keys().filter(|name| wide.iter().any(|test| reads_only(test, std::slice::from_ref(name))));
+        let wide = scanned.conditions.iter().filter(|condition| !narrow.contains(condition)).cloned().collect_vec();
+        let kind =
+            scanned.fixed.keys().filter(|name| wide.iter().any(|test| reads_only(test, std::slice::from_ref(name))));
         let kind = kind.filter(|name| outline.role(scan) == Role::Own || !set.contains(name));
         let address =
             key.map_or_else(|| names.iter().chain(kind).unique().cloned().collect(), |key| key.columns.clone());
-        let is_condition = |name: &Name| match own.fixed.contains_key(name) && !value.contains(name) {
-            true => !set.contains(name),
-            false => self.is_kept_part_of_link(scan, name),
+        let is_condition = |name: &Name| {
+            if scanned.fixed.contains_key(name) && !value.contains(name) {
+                !set.contains(name)
+            } else {
+                self.is_kept_part_of_link(scan, name)
+            }
         };
         let (conditions, values) = given.iter().filter(|name| !address.contains(name)).cloned().partition(is_condition);
-        let unset = own.conditions.iter().filter(|test| !reads_only(test, &set)).cloned().collect_vec();
+        let unset = scanned.conditions.iter().filter(|test| !reads_only(test, &set)).cloned().collect_vec();
         let scope = self.scope(scan, &address, &unset);
         let wide = self.scope(scan, &address, &wide);
         let creation = match outline.role(scan) {
-            Role::Referrer if self.knowledge.resources.has_class(&own.table) => Creation::Never,
+            Role::Referrer if self.knowledge.resources.has_class(&scanned.table) => Creation::Never,
             Role::Own if scope.len() > wide.len() => Creation::UnlessNamed(wide),
             _ => Creation::Always,
         };
@@ -313,15 +335,18 @@ impl<'a> Planner<'a> {
 
     fn is_kept_part_of_link(&self, scan: usize, name: &Name) -> bool {
         let Value::Seen { scan: holder, columns, reference } = &self.outline.value else { return false };
-        let is_in_link = self.outline.pointer_to(*reference).is_some_and(|own| own.child_columns().contains(name));
+        let is_in_link =
+            self.outline.pointer_to(*reference).is_some_and(|pointer| pointer.child_columns().contains(name));
         *holder == scan && is_in_link && !columns.contains(name)
     }
 
     /// The fixed columns of a resource's row that the triple may set. The others keep a hidden row hidden.
     fn set_conditions(&self, scan: usize) -> Vec<Name> {
-        let (outline, own) = (self.outline, &self.outline.body.scans[scan]);
+        let outline = self.outline;
+        let scanned = &self.outline.body.scans[scan];
         let fixed_by = |tests: Vec<Expr>| {
-            own.fixed
+            scanned
+                .fixed
                 .keys()
                 .filter(|name| tests.iter().any(|test| reads_only(test, std::slice::from_ref(name))))
                 .cloned()
@@ -330,13 +355,14 @@ impl<'a> Planner<'a> {
         match &outline.value {
             Value::Nothing if outline.body.quad.object.is_constant() && gives_own_rows_only(outline) => {
                 let mut set: Vec<Name> = fixed_by(self.neighbours.specific_conditions(outline, scan, |_| true));
-                let is_flag = |name| self.knowledge.readings.opposite(&own.table, name, &own.fixed[name]).is_some();
-                let tenants = own.fixed.keys().filter(|name| self.neighbours.is_tenant(outline, scan, name));
+                let is_flag =
+                    |name| self.knowledge.readings.opposite(&scanned.table, name, &scanned.fixed[name]).is_some();
+                let tenants = scanned.fixed.keys().filter(|name| self.neighbours.is_tenant(outline, scan, name));
                 let tenants = tenants.filter(|name| !is_flag(name)).collect_vec();
                 set.retain(|name| !tenants.contains(&name));
                 set
             }
-            _ => own
+            _ => scanned
                 .fixed
                 .keys()
                 .filter(|name| belongs_to_value(outline, scan, name, self.neighbours))
@@ -347,8 +373,10 @@ impl<'a> Planner<'a> {
 
     /// A part, a link, or the rows of a referrer that the object does not name.
     fn of_dependent(&self, scan: usize) -> Target {
-        let (outline, own) = (self.outline, &self.outline.body.scans[scan]);
-        let (given, value) = (self.given(scan), self.value_columns(scan));
+        let outline = self.outline;
+        let scanned = &self.outline.body.scans[scan];
+        let given = self.given(scan);
+        let value = self.value_columns(scan);
         let narrowing = self.neighbours.narrowing_conditions(outline, scan);
         let is_shown_elsewhere = |name: &Name| {
             let mut others = self.neighbours.alike(outline, scan);
@@ -359,16 +387,16 @@ impl<'a> Planner<'a> {
             narrowing.iter().any(|test| reads_only(test, std::slice::from_ref(name))) || is_shown_elsewhere(name)
         };
         let is_referrer = outline.role(scan) == Role::Referrer;
-        let set = own.fixed.keys().filter(|name| !is_referrer && is_set(name)).cloned().collect_vec();
+        let set = scanned.fixed.keys().filter(|name| !is_referrer && is_set(name)).cloned().collect_vec();
         let without_value = given.iter().filter(|name| !value.contains(name)).cloned().collect_vec();
-        let key = own.table.key_within(|name| without_value.contains(name));
-        let key = key.or_else(|| own.table.key_within(|name| given.contains(name)).filter(|_| !is_referrer));
+        let key = scanned.table.key_within(|name| without_value.contains(name));
+        let key = key.or_else(|| scanned.table.key_within(|name| given.contains(name)).filter(|_| !is_referrer));
         let loose = if is_referrer { &without_value } else { &given };
         let address = key.map_or_else(
             || loose.iter().filter(|name| !set.contains(name)).cloned().collect(),
             |key| key.columns.clone(),
         );
-        let unset = own.conditions.iter().filter(|test| !reads_only(test, &set)).cloned().collect_vec();
+        let unset = scanned.conditions.iter().filter(|test| !reads_only(test, &set)).cloned().collect_vec();
         Target {
             scan,
             scope: self.scope(scan, &address, &unset),
@@ -386,16 +414,17 @@ pub fn reads_only(condition: &Expr, names: &[Name]) -> bool {
 
 /// Whether a fixed column is part of the value, as the type of a polymorphic link is: only rules for that value test it.
 pub fn belongs_to_value(outline: &Outline, scan: usize, name: &Name, neighbours: &Neighbours) -> bool {
-    let (own, Some((holder, columns))) = (&outline.body.scans[scan], outline.value.holder()) else { return false };
+    let (scanned, Some((holder, columns))) = (&outline.body.scans[scan], outline.value.holder()) else { return false };
     let testers = neighbours
-        .reading(&own.table)
+        .reading(&scanned.table)
         .filter(|(other, at)| other.body.scans[*at].fixed.contains_key(name))
         .collect_vec();
     let is_about_value =
-        |(other, at): &(&Outline, usize)| columns.iter().all(|own| other.body.scans[*at].used.contains(own));
-    let has_rival = testers.iter().any(|(other, at)| other.body.scans[*at].fixed.get(name) != own.fixed.get(name));
-    let has_foreign_key = own.table.foreign_keys.iter().any(|key| key.columns.iter().any(|own| columns.contains(own)));
-    let is_type = outline.object.is_some() && !has_foreign_key && own.table.type_of(name) == Type::Text;
+        |(other, at): &(&Outline, usize)| columns.iter().all(|column| other.body.scans[*at].used.contains(column));
+    let has_rival = testers.iter().any(|(other, at)| other.body.scans[*at].fixed.get(name) != scanned.fixed.get(name));
+    let has_foreign_key =
+        scanned.table.foreign_keys.iter().any(|key| key.columns.iter().any(|column| columns.contains(column)));
+    let is_type = outline.object.is_some() && !has_foreign_key && scanned.table.type_of(name) == Type::Text;
     let narrows =
         neighbours.narrowing_conditions(outline, scan).iter().any(|test| reads_only(test, std::slice::from_ref(name)));
     holder == scan && testers.iter().all(is_about_value) && (has_rival || is_type || narrows)

@@ -51,7 +51,7 @@ fn of_insert(plan: &Plan) -> Vec<Touch> {
     }
     // A request may speak about a reference through the subjects that point at it.
     for column in
-        plan.value_columns.iter().filter(|own| plan.role(own.scan) == Role::Reference && plan.object.is_none())
+        plan.value_columns.iter().filter(|column| plan.role(column.scan) == Role::Reference && plan.object.is_none())
     {
         touches.push(Touch {
             table: plan.body.table(column.scan).clone(),
@@ -73,7 +73,7 @@ fn of_delete(plan: &Plan) -> Vec<Touch> {
         } else {
             touch(*scan, Verb::Update, action.columns())
         });
-        if let Some(pointer) = plan.pointer_to(*scan).filter(|own| own.parent == *scan) {
+        if let Some(pointer) = plan.pointer_to(*scan).filter(|pointer| pointer.parent == *scan) {
             touches.push(touch(pointer.child, Verb::Update, pointer.child_columns()));
         }
     }
@@ -85,9 +85,9 @@ pub fn has_default(plans: &Plans, predicate: &Term) -> bool {
     writable(plans, &[Some(predicate.clone()), None]).any(|plan| {
         let Some((scan, columns)) = plan.value.holder() else { return false };
         let table = plan.body.table(scan);
-        table.columns_named(columns).any(|own| {
-            matches!(own.filler, Filler::Default(_))
-                || (table.requires(own) || !table.fills_new_rows) && plans.is_filled(table, &own.name)
+        table.columns_named(columns).any(|column| {
+            matches!(column.filler, Filler::Default(_))
+                || (table.requires(column) || !table.fills_new_rows) && plans.is_filled(table, &column.name)
         })
     })
 }

@@ -16,7 +16,7 @@ pub struct Pointer {
 
 impl Pointer {
     pub fn child_columns(&self) -> Vec<Name> {
-        self.columns.iter().map(|(own, _)| own.clone()).unique().collect()
+        self.columns.iter().map(|(column, _)| column.clone()).unique().collect()
     }
 
     pub fn parent_columns(&self) -> Vec<Name> {
@@ -55,16 +55,18 @@ pub fn pointers(body: &Body) -> Vec<Pointer> {
 
 fn pointer(body: &Body, child: usize, parent: usize) -> Option<([bool; 5], Pointer)> {
     let joined = Pointer { child, parent, columns: body.join_between(child, parent) };
-    let (names, table) = (joined.parent_columns(), body.table(parent));
+    let names = joined.parent_columns();
+    let table = body.table(parent);
     let key = key_covered(body, parent, &names).filter(|key| key.columns.iter().any(|name| names.contains(name)))?;
-    let is_declared = body.table(child).foreign_keys.iter().any(|own| {
-        let mut pairs = own.columns.iter().cloned().zip(own.parent_columns.iter().cloned());
-        own.parent == table.name && pairs.all(|pair| joined.columns.contains(&pair))
+    let is_declared = body.table(child).foreign_keys.iter().any(|key| {
+        let mut pairs = key.columns.iter().cloned().zip(key.parent_columns.iter().cloned());
+        key.parent == table.name && pairs.all(|pair| joined.columns.contains(&pair))
     });
     let is_whole = key.columns.iter().all(|name| names.contains(name));
     let is_named_after =
         joined.columns.iter().all(|(own, theirs)| own.len() > theirs.len() && own.ends_with(&**theirs));
-    let names_subject = names_in(parent, &body.read_by(&[&body.quad.subject])).iter().any(|own| !names.contains(own));
+    let names_subject =
+        names_in(parent, &body.read_by(&[&body.quad.subject])).iter().any(|column| !names.contains(column));
     Some(([is_declared, is_whole, key.primary, is_named_after, names_subject], joined))
 }
 
@@ -77,7 +79,7 @@ pub fn way_up(pointers: &[Pointer], from: usize, to: usize) -> Option<Vec<usize>
         if last == to {
             return Some(way[1..].to_vec());
         }
-        for pointer in pointers.iter().filter(|own| own.child == last) {
+        for pointer in pointers.iter().filter(|pointer| pointer.child == last) {
             if ways.iter().all(|known| known.last() != Some(&pointer.parent)) {
                 ways.push([&way[..], &[pointer.parent]].concat());
             }
@@ -92,20 +94,23 @@ pub fn naming(body: &Body, pointers: &[Pointer], term: &Binding) -> Option<Namin
     let read = body.read_by(&[term]);
     let source = |column: &ScanColumn| {
         let equal = body.with_equals(std::slice::from_ref(column));
-        let points = |own: &ScanColumn| {
-            pointers.iter().any(|pointer| pointer.child == own.scan && pointer.child_columns().contains(&own.name))
+        let points = |column: &ScanColumn| {
+            pointers
+                .iter()
+                .any(|pointer| pointer.child == column.scan && pointer.child_columns().contains(&column.name))
         };
-        equal.iter().find(|own| !points(own)).map_or(column.scan, |own| own.scan)
+        equal.iter().find(|column| !points(column)).map_or(column.scan, |column| column.scan)
     };
     let sources = read.iter().map(source).unique().collect_vec();
     let reached = |scan: &&usize| sources.iter().filter(|other| way_up(pointers, **scan, **other).is_some()).count();
     // An object may borrow columns from the subject's parents.
     let subject = body.read_by(&[&body.quad.subject]).iter().map(source).collect_vec();
     let scan = *sources.iter().rev().max_by_key(|scan| (reached(scan), !subject.contains(scan)))?;
-    let has = |column: &ScanColumn| body.with_equals(std::slice::from_ref(column)).iter().any(|own| own.scan == scan);
+    let has =
+        |column: &ScanColumn| body.with_equals(std::slice::from_ref(column)).iter().any(|column| column.scan == scan);
     let lacking = read.iter().filter(|column| !has(column)).map(source);
     let parents = lacking.flat_map(|other| way_up(pointers, scan, other).unwrap_or(vec![other])).unique().collect_vec();
-    let to_parents = pointers.iter().filter(|own| own.child == scan && parents.contains(&own.parent));
+    let to_parents = pointers.iter().filter(|pointer| pointer.child == scan && parents.contains(&pointer.parent));
     let columns =
         names_in(scan, &body.with_equals(&read)).into_iter().chain(to_parents.flat_map(Pointer::child_columns));
     Some(Naming { scan, columns: columns.unique().collect(), parents })

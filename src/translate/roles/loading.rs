@@ -22,7 +22,8 @@ pub fn takes_triples_one_by_one(plans: &Plans) -> bool {
 /// A number that is lower for the triples that others depend on, as far as one example of them tells.
 pub fn load_order(plans: &Plans, quad: &SqlQuad) -> usize {
     let order = |plan: &Arc<Plan>| {
-        let (table, columns) = (plan.table(), plan.own_columns());
+        let table = plan.table();
+        let columns = plan.own_columns();
         let is_loose = |key: &ForeignKey| {
             is_in_cycle(&plans.catalog, table, key) && key.columns.iter().any(|name| columns.contains(name))
         };
@@ -56,7 +57,7 @@ fn depth<'a>(catalog: &'a Catalog, table: &'a Table, known: &mut Vec<(&'a TableN
     known.push((&table.name, 0));
     let keys = table.foreign_keys.iter().filter(|key| !is_in_cycle(catalog, table, key));
     let parents = keys.filter_map(|key| catalog.table(&key.parent));
-    let own = parents.map(|parent| depth(catalog, parent, known) + 1).max().unwrap_or(0);
-    known.push((&table.name, own));
-    own
+    let level = parents.map(|parent| depth(catalog, parent, known) + 1).max().unwrap_or(0);
+    known.push((&table.name, level));
+    level
 }

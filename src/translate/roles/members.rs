@@ -16,13 +16,13 @@ pub fn add_as_columns(bodies: &mut [&mut Body]) {
     }
     let mut widened: HashMap<Arc<Table>, Arc<Table>> = HashMap::new();
     for scan in bodies.iter_mut().flat_map(|body| &mut body.scans) {
-        let Some(own) = members.get(&scan.table.name) else { continue };
+        let Some(of_table) = members.get(&scan.table.name) else { continue };
         let column = |member: &Member| Column {
             storage: Storage::Within(member.clone()),
             ..Column::new(member.name(), Type::Text)
         };
         let widen = |table: &Arc<Table>| {
-            let columns = table.columns.iter().cloned().chain(own.values().map(column)).collect();
+            let columns = table.columns.iter().cloned().chain(of_table.values().map(column)).collect();
             Arc::new(Table { columns, ..(**table).clone() })
         };
         scan.table = widened.entry(scan.table.clone()).or_insert_with_key(widen).clone();

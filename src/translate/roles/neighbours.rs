@@ -19,7 +19,7 @@ pub struct Neighbours {
 impl Neighbours {
     pub fn new(all: Vec<Arc<Outline>>) -> Self {
         let mut readers: HashMap<_, Vec<_>> = HashMap::new();
-        for (id, outline) in all.iter().enumerate().filter(|(_, own)| own.rule.layer != Layer::Substitute) {
+        for (id, outline) in all.iter().enumerate().filter(|(_, outline)| outline.rule.layer != Layer::Substitute) {
             for (at, scan) in outline.body.scans.iter().enumerate() {
                 readers.entry(scan.table.name.clone()).or_default().push((id, at));
             }
@@ -36,38 +36,40 @@ impl Neighbours {
     }
 
     /// The rules in which a table is written for subjects of the same form as this rule's.
-    pub fn alike<'a>(&'a self, own: &'a Outline, scan: usize) -> impl Iterator<Item = (&'a Outline, usize)> {
-        self.reading(own.body.table(scan)).filter(|(other, at)| other.form == own.form && other.role(*at).is_written())
+    pub fn alike<'a>(&'a self, outline: &'a Outline, scan: usize) -> impl Iterator<Item = (&'a Outline, usize)> {
+        self.reading(outline.body.table(scan))
+            .filter(|(other, at)| other.form == outline.form && other.role(*at).is_written())
     }
 
     /// Those that can be about the same rows, since no constant of theirs differs from this rule's.
-    pub fn sharing_rows<'a>(&'a self, own: &'a Outline, scan: usize) -> impl Iterator<Item = (&'a Outline, usize)> {
-        let fixed = &own.body.scans[scan].fixed;
-        self.reading(own.body.table(scan)).filter(move |(other, at)| {
+    pub fn sharing_rows<'a>(&'a self, outline: &'a Outline, scan: usize) -> impl Iterator<Item = (&'a Outline, usize)> {
+        let fixed = &outline.body.scans[scan].fixed;
+        self.reading(outline.body.table(scan)).filter(move |(other, at)| {
             let mut theirs = other.body.scans[*at].fixed.iter();
             other.role(*at).is_written() && !theirs.any(|(name, value)| fixed.get(name).is_some_and(|own| own != value))
         })
     }
 
     /// The conditions of a scan that no wider rule has. A wider rule asks for some of this one's own rows and conditions.
-    pub fn specific_conditions(&self, own: &Outline, scan: usize, counts: impl Fn(&Outline) -> bool) -> Vec<Expr> {
-        let mut conditions = own.body.scans[scan].conditions.clone();
-        for (other, at) in self.alike(own, scan).filter(|(other, _)| counts(other) && is_wider(other, own)) {
+    pub fn specific_conditions(&self, outline: &Outline, scan: usize, counts: impl Fn(&Outline) -> bool) -> Vec<Expr> {
+        let mut conditions = outline.body.scans[scan].conditions.clone();
+        for (other, at) in self.alike(outline, scan).filter(|(other, _)| counts(other) && is_wider(other, outline)) {
             conditions.retain(|condition| !other.body.scans[at].conditions.contains(condition));
         }
         conditions
     }
 
-    pub fn has_wider_class(&self, own: &Outline) -> bool {
-        let mut others = own.scans_with(Role::Own).flat_map(|scan| self.alike(own, scan));
-        others.any(|(other, _)| other.is_class() && gives_own_rows_only(other) && is_wider(other, own))
+    pub fn has_wider_class(&self, outline: &Outline) -> bool {
+        let mut others = outline.scans_with(Role::Own).flat_map(|scan| self.alike(outline, scan));
+        others.any(|(other, _)| other.is_class() && gives_own_rows_only(other) && is_wider(other, outline))
     }
 
     /// The conditions of a scan without which another rule shows the same value, as `:phone` does beside `:mainPhone`.
     pub fn narrowing_conditions(&self, own: &Outline, scan: usize) -> Vec<Expr> {
         let conditions = &own.body.scans[scan].conditions;
-        let columns =
-            |outline: &Outline, at| outline.value.holder().filter(|own| own.0 == at).map(|own| own.1.to_vec());
+        let columns = |outline: &Outline, at| {
+            outline.value.holder().filter(|holder| holder.0 == at).map(|holder| holder.1.to_vec())
+        };
         // A link is the same from either of its ends.
         let ends = |outline: &Outline, at| {
             let value = columns(outline, at).filter(|_| outline.role(at) == Role::Link)?;
@@ -100,28 +102,33 @@ impl Neighbours {
 
     /// The one value of a fixed column that gives the other classes or properties of this rule's value, and none besides.
     /// With it, an admin stays a member.
-    pub fn wider_value(&self, own: &Outline, scan: usize, name: &Name) -> Option<Expr> {
-        let is_comparable = |(other, _): &(&Outline, usize)| match own.rule.class() {
+    pub fn wider_value(&self, outline: &Outline, scan: usize, name: &Name) -> Option<Expr> {
+        let is_comparable = |(other, _): &(&Outline, usize)| match outline.rule.class() {
             Some(_) => other.rule.class().is_some(),
-            None => other.value_columns.len() == own.value_columns.len() && other.form == own.form && !other.is_class(),
+            None => {
+                other.value_columns.len() == outline.value_columns.len()
+                    && other.form == outline.form
+                    && !other.is_class()
+            }
         };
-        let readers = self.reading(own.body.table(scan)).filter(is_comparable);
+        let readers = self.reading(outline.body.table(scan)).filter(is_comparable);
         let stated = readers.filter_map(|(other, at)| Some((other.body.scans[at].fixed.get(name)?, other.pattern())));
         let stated = stated.into_grouping_map().collect::<BTreeSet<_>>();
-        let mut kept = stated.get(own.body.scans[scan].fixed.get(name)?)?.clone();
-        kept.remove(&own.pattern());
+        let mut kept = stated.get(outline.body.scans[scan].fixed.get(name)?)?.clone();
+        kept.remove(&outline.pattern());
         stated.into_iter().filter(|(_, theirs)| *theirs == kept).exactly_one().ok().map(|(value, _)| value.clone())
     }
 
     /// Whether a fixed column says whose rows these are: the mapping shows no other value of it, and it points elsewhere
     /// or the rules on another table fix it alike.
-    pub fn is_tenant(&self, own: &Outline, scan: usize, name: &Name) -> bool {
-        let (table, value) = (own.body.table(scan), own.body.scans[scan].fixed.get(name));
+    pub fn is_tenant(&self, outline: &Outline, scan: usize, name: &Name) -> bool {
+        let table = outline.body.table(scan);
+        let value = outline.body.scans[scan].fixed.get(name);
         let is_alike = |(other, at): (&Outline, usize)| other.body.scans[at].fixed.get(name) == value;
         let is_pointer = table.foreign_keys.iter().any(|key| key.columns.contains(name)) || name.ends_with("_id");
         let mut elsewhere = self.all.iter().flat_map(|other| &other.body.scans).filter(|other| other.table != *table);
         let is_shared = table.type_of(name) != Type::Text && elsewhere.any(|other| other.fixed.get(name) == value);
-        (is_pointer || is_shared) && self.alike(own, scan).all(is_alike)
+        (is_pointer || is_shared) && self.alike(outline, scan).all(is_alike)
     }
 
     /// The places of the rules that reach the same table by the same columns as this one reaches `scan`, itself included.
@@ -146,23 +153,24 @@ impl Neighbours {
     }
 
     /// The columns by which the values of a reference tell its rows apart, given that the rule knows some others.
-    pub fn identifying_columns(&self, own: &Outline, scan: usize, known: &[Name]) -> Vec<Name> {
-        let table = own.body.table(scan);
-        let siblings = self.through_same_link(own, scan);
+    pub fn identifying_columns(&self, outline: &Outline, scan: usize, known: &[Name]) -> Vec<Name> {
+        let table = outline.body.table(scan);
+        let siblings = self.through_same_link(outline, scan);
         let shown = siblings.iter().flat_map(|(id, at)| names_in(*at, &self.all[*id].value_columns));
-        let shown = shown.chain(names_in(scan, &own.value_columns)).unique().collect_vec();
+        let shown = shown.chain(names_in(scan, &outline.value_columns)).unique().collect_vec();
         let is_key = |name: &Name| table.keys.iter().take(1).any(|key| key.primary && key.columns.contains(name));
-        let required = table.columns_named(&shown).filter(|column| table.requires(column)).map(|own| own.name.clone());
+        let required =
+            table.columns_named(&shown).filter(|column| table.requires(column)).map(|column| column.name.clone());
         let required = required.collect_vec();
         if let Some(key) = table.key_within(|name| shown.contains(name) || known.contains(name)) {
             key.columns.clone()
-        } else if own.object.is_some() {
+        } else if outline.object.is_some() {
             // That a row points at a resource does not say which row it is.
-            if self.is_only_value(own, &siblings) { shown } else { Vec::new() }
+            if self.is_only_value(outline, &siblings) { shown } else { Vec::new() }
         } else if !required.is_empty() {
             required
-        } else if table.columns.iter().filter(|own| !is_key(&own.name)).count() == 1
-            || self.is_only_value(own, &siblings)
+        } else if table.columns.iter().filter(|column| !is_key(&column.name)).count() == 1
+            || self.is_only_value(outline, &siblings)
         {
             shown
         } else {
@@ -170,14 +178,14 @@ impl Neighbours {
         }
     }
 
-    pub fn shows_only_value(&self, own: &Outline, scan: usize) -> bool {
-        self.is_only_value(own, &self.through_same_link(own, scan))
+    pub fn shows_only_value(&self, outline: &Outline, scan: usize) -> bool {
+        self.is_only_value(outline, &self.through_same_link(outline, scan))
     }
 
     /// Whether a link shows one value and nothing else, not even the key that it holds.
-    fn is_only_value(&self, own: &Outline, siblings: &[(usize, usize)]) -> bool {
-        let Some((holder, columns)) = own.value.holder() else { return false };
-        let shows_link = self.reading(own.body.table(holder)).any(|(other, at)| match &other.value {
+    fn is_only_value(&self, outline: &Outline, siblings: &[(usize, usize)]) -> bool {
+        let Some((holder, columns)) = outline.value.holder() else { return false };
+        let shows_link = self.reading(outline.body.table(holder)).any(|(other, at)| match &other.value {
             Value::Cells { scan, columns: theirs } | Value::Owner { scan, columns: theirs } => {
                 *scan == at && theirs.iter().any(|name| columns.contains(name))
             }
@@ -188,7 +196,7 @@ impl Neighbours {
             other
                 .value_columns
                 .iter()
-                .map(|own| (other.body.table(own.scan).name.clone(), own.name.clone()))
+                .map(|column| (other.body.table(column.scan).name.clone(), column.name.clone()))
                 .collect_vec()
         };
         !shows_link && siblings.iter().map(shown).all_equal()
@@ -213,7 +221,8 @@ fn own_demands(outline: &Outline) -> Vec<(&TableName, Option<&Expr>)> {
 
 /// Whether `other` asks less of the subject than `own` does.
 pub fn is_wider(other: &Outline, own: &Outline) -> bool {
-    let (theirs, ours) = (own_demands(other), own_demands(own));
+    let theirs = own_demands(other);
+    let ours = own_demands(own);
     let tests_more = own.value == Value::Nothing && {
         let beyond = |outline: &Outline| {
             outline.roles.len() - outline.scans_with(Role::Own).count() - outline.subject.parents.len()
@@ -227,6 +236,7 @@ pub fn is_wider(other: &Outline, own: &Outline) -> bool {
 
 /// Whether two rules ask the same of the subject's own rows.
 pub fn asks_the_same(one: &Outline, other: &Outline) -> bool {
-    let (ours, theirs) = (own_demands(one), own_demands(other));
+    let ours = own_demands(one);
+    let theirs = own_demands(other);
     ours.len() == theirs.len() && theirs.iter().all(|demand| ours.contains(demand))
 }

@@ -132,7 +132,7 @@ impl Outline {
     /// The pointer by which a scan was reached, in whichever direction.
     pub fn pointer_to(&self, scan: usize) -> Option<&Pointer> {
         let ends = [scan, self.roles[scan].from?];
-        self.pointers.iter().find(|own| ends.contains(&own.child) && ends.contains(&own.parent))
+        self.pointers.iter().find(|pointer| ends.contains(&pointer.child) && ends.contains(&pointer.parent))
     }
 
     /// The columns of a scan that say whose row it is.
@@ -151,12 +151,12 @@ impl Outline {
         let table = self.body.table(scan);
         let keys = table.foreign_keys.iter().filter(|key| key.parent == self.body.table(owner).name);
         let pairs = keys.flat_map(|key| key.columns.iter().cloned().zip(key.parent_columns.iter().cloned()));
-        pairs.filter(|(own, _)| table.needed().any(|column| column.name == *own)).collect()
+        pairs.filter(|(column_name, _)| table.needed().any(|column| column.name == *column_name)).collect()
     }
 
     /// A scan with those on the way to it from the subject, and those that the subject's IRI is built from.
     pub fn way_to(&self, scan: usize) -> Vec<usize> {
-        let way = std::iter::successors(Some(scan), |own| self.roles[*own].from);
+        let way = std::iter::successors(Some(scan), |step| self.roles[*step].from);
         let mut scans: Vec<_> = way.chain([self.subject.scan]).chain(self.subject.parents.iter().copied()).collect();
         scans.sort_unstable();
         scans.dedup();
@@ -165,7 +165,7 @@ impl Outline {
 
     /// Whether a scan is `ancestor`, or lies beyond it as seen from the subject.
     pub fn lies_beyond(&self, scan: usize, ancestor: usize) -> bool {
-        std::iter::successors(Some(scan), |own| self.roles[*own].from).any(|own| own == ancestor)
+        std::iter::successors(Some(scan), |step| self.roles[*step].from).any(|step| step == ancestor)
     }
 
     /// The class or property that it is about.

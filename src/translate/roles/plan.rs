@@ -135,7 +135,8 @@ impl Plan {
 
     /// Whether a link's row has a place of its own, as in a list: a key with its owner and without its target.
     pub fn has_place(&self, scan: usize) -> bool {
-        let (owner, target) = (self.owner_columns(scan), self.own_columns());
+        let owner = self.owner_columns(scan);
+        let target = self.own_columns();
         self.body.table(scan).keys.iter().any(|key| {
             owner.iter().all(|name| key.columns.contains(name)) && !target.iter().any(|name| key.columns.contains(name))
         })
@@ -163,7 +164,7 @@ impl Plan {
         Some(match &self.value {
             _ if is_name
                 && (self.is_class()
-                    || self.body.table(scan).key_within(|own| self.subject.columns.contains(own)).is_some()) =>
+                    || self.body.table(scan).key_within(|column| self.subject.columns.contains(column)).is_some()) =>
             {
                 Claim::Names
             }
@@ -199,13 +200,14 @@ impl Plan {
         else {
             return Some("its value is computed by an expression that has no inverse; give it one with `inverse:` or rr:inverseExpression".into());
         };
-        let is_computed = |own: &&super::body::ScanColumn| {
-            let (table, column) = (body.table(own.scan), body.table(own.scan).column(&own.name));
-            let stored =
-                column.and_then(|own| own.member().map_or(Some(own), |member| table.column(&member.container)));
-            stored.is_some_and(|own| own.is_computed())
+        let is_computed = |place: &&super::body::ScanColumn| {
+            let table = body.table(place.scan);
+            let column = body.table(place.scan).column(&place.name);
+            let stored = column
+                .and_then(|column| column.member().map_or(Some(column), |member| table.column(&member.container)));
+            stored.is_some_and(|column| column.is_computed())
         };
-        let computed = columns.iter().flatten().filter(|own| self.role(own.scan).is_written()).find(is_computed);
+        let computed = columns.iter().flatten().filter(|column| self.role(column.scan).is_written()).find(is_computed);
         let table = self.table();
         if let Some(column) = computed {
             Some(format!("the database computes {}", body.table(column.scan).place(&column.name)))

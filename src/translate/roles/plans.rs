@@ -56,14 +56,14 @@ impl Incoming {
 impl Plans {
     pub fn new(mapping: &Mapping, catalog: &Arc<Catalog>, readings: Readings) -> Self {
         let mut bodies = bodies(mapping, catalog);
-        super::members::add_as_columns(&mut bodies.iter_mut().map(|own| &mut own.body).collect_vec());
-        let stated = bodies.iter().filter(|own| own.rule.layer != Layer::Substitute);
-        let resources = Resources::of(stated.map(|own| (&own.body, &own.pointers[..])));
+        super::members::add_as_columns(&mut bodies.iter_mut().map(|analysed| &mut analysed.body).collect_vec());
+        let stated = bodies.iter().filter(|analysed| analysed.rule.layer != Layer::Substitute);
+        let resources = Resources::of(stated.map(|analysed| (&analysed.body, &analysed.pointers[..])));
         let knowledge = Knowledge { resources: &resources, declarations: &mapping.declarations, readings: &readings };
-        let outline = |own: Analysed<'_>| {
+        let outline = |analysed: Analysed<'_>| {
             Arc::new(Outline {
-                is_inherited: own.is_inherited,
-                ..assign::outline(own.rule, own.body, own.pointers, knowledge)
+                is_inherited: analysed.is_inherited,
+                ..assign::outline(analysed.rule, analysed.body, analysed.pointers, knowledge)
             })
         };
         let neighbours = Neighbours::new(bodies.into_iter().map(outline).collect());
@@ -128,10 +128,10 @@ impl Plans {
                 kind: Vec::new(),
             });
         let joined = self.readers(table).flat_map(|(plan, scan)| {
-            let incoming = move |own: &Pointer| Incoming {
-                table: plan.body.table(own.child).clone(),
-                columns: own.columns.iter().cloned().sorted().collect(),
-                kind: match table.key_within(|name| own.parent_columns().contains(name)) {
+            let incoming = move |pointer: &Pointer| Incoming {
+                table: plan.body.table(pointer.child).clone(),
+                columns: pointer.columns.iter().cloned().sorted().collect(),
+                kind: match table.key_within(|name| pointer.parent_columns().contains(name)) {
                     Some(_) => Vec::new(),
                     None => plan.body.scans[scan].fixed.clone().into_iter().collect(),
                 },
@@ -144,17 +144,18 @@ impl Plans {
     /// Those of them that could share a part, and so not the part's own parts and links.
     pub fn sharers(&self, table: &Table) -> Vec<Incoming> {
         let is_below = |(plan, scan): (&Arc<Plan>, usize)| {
-            let own = &plan.roles[scan];
-            !own.is_pointed_at
-                && own.role != Role::Own
-                && own.from.is_some_and(|from| plan.body.table(from).name == table.name)
+            let role = &plan.roles[scan];
+            !role.is_pointed_at
+                && role.role != Role::Own
+                && role.from.is_some_and(|from| plan.body.table(from).name == table.name)
         };
-        self.incoming(table).into_iter().filter(|own| !self.writers(&own.table).any(is_below)).collect()
+        self.incoming(table).into_iter().filter(|incoming| !self.writers(&incoming.table).any(is_below)).collect()
     }
 
     /// The mapped tables that a table inherits from.
     pub fn ancestors(&self, table: &Table) -> Vec<&Arc<Table>> {
-        let is_parent = |own: &&Arc<Table>| own.heirs.contains(&table.name) && self.readers(own).next().is_some();
+        let is_parent =
+            |candidate: &&Arc<Table>| candidate.heirs.contains(&table.name) && self.readers(candidate).next().is_some();
         if table.is_partition || !self.has_inheritance {
             Vec::new()
         } else {
@@ -168,7 +169,8 @@ impl Plans {
 
     /// Whether the rows of a scan are also resources of another form than the plan's subjects.
     pub fn has_other_resources(&self, plan: &Plan, scan: usize) -> bool {
-        let (table, owner) = (plan.body.table(scan), plan.owner_columns(scan));
+        let table = plan.body.table(scan);
+        let owner = plan.owner_columns(scan);
         table.key_within(|name| owner.contains(name)).is_none() && self.resources.has_other(table, plan.form.as_ref())
     }
 
@@ -183,7 +185,8 @@ impl Plans {
 
     /// Whether the rows of a part show another value too.
     pub fn is_record(&self, plan: &Plan) -> bool {
-        let (columns, fixed) = (plan.own_columns(), &plan.body.scans[plan.holder()].fixed);
+        let columns = plan.own_columns();
+        let fixed = &plan.body.scans[plan.holder()].fixed;
         self.writers(plan.table()).any(|(other, at)| {
             let is_alike = other.form == plan.form && other.holder() == at && other.body.scans[at].fixed == *fixed;
             is_alike
@@ -226,11 +229,11 @@ impl Plans {
             if holds.is_true() {
                 break;
             }
-            let own = plan.body.holds_at(scan, row);
-            let implies = |test: &Expr| own.conjuncts().contains(test);
+            let condition = plan.body.holds_at(scan, row);
+            let implies = |test: &Expr| condition.conjuncts().contains(test);
             let is_covered = holds.disjuncts().iter().any(|earlier| earlier.conjuncts().iter().all(implies));
             if !is_covered {
-                holds = holds.or(own);
+                holds = holds.or(condition);
             }
         }
         holds
@@ -268,7 +271,7 @@ impl Plans {
     pub fn is_filled(&self, table: &Table, column: &Name) -> bool {
         table.fills_new_rows
             || self.flags_off(table).contains_key(column)
-            || self.mapping.declarations.of(table).is_some_and(|own| own.on_insert.has(column))
+            || self.mapping.declarations.of(table).is_some_and(|declaration| declaration.on_insert.has(column))
     }
 
     /// Whether a row of a table has a class by merely being there.
@@ -292,12 +295,12 @@ fn bodies<'r>(mapping: &'r Mapping, catalog: &Catalog) -> Vec<Analysed<'r>> {
     for (rule, body) in whole {
         let pointers = joins::pointers(&body);
         let subject = joins::naming(&body, &pointers, &body.quad.subject).filter(|_| !body.scans.is_empty());
-        let parent = subject.map(|own| own.scan).filter(|scan| {
+        let parent = subject.map(|naming| naming.scan).filter(|scan| {
             let table = body.table(*scan);
             table.has_heirs
                 && !table.only
                 && table.heirs.len() <= MOST_HEIRS
-                && table.heirs.iter().any(|own| mapped.contains_key(own))
+                && table.heirs.iter().any(|name| mapped.contains_key(name))
         });
         let Some(scan) = parent else {
             all.push(Analysed { rule, body, pointers, is_inherited: false });

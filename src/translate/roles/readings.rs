@@ -29,7 +29,7 @@ impl Readings {
 
     /// The other value of a flag.
     pub fn opposite(&self, table: &Table, name: &Name, value: &Expr) -> Option<Expr> {
-        let is_refuted = self.no_flags.iter().any(|(own, column)| *own == table.name && column == name);
+        let is_refuted = self.no_flags.iter().any(|(table_name, column)| *table_name == table.name && column == name);
         likely_opposite(table, table.column(name)?, value).filter(|_| !is_refuted)
     }
 }
@@ -37,6 +37,6 @@ impl Readings {
 /// The other value of a column that may be a flag. Only a boolean is sure to be one.
 pub fn likely_opposite(table: &Table, column: &Column, value: &Expr) -> Option<Expr> {
     let keys = table.keys.iter().map(|key| &key.columns).chain(table.foreign_keys.iter().map(|key| &key.columns));
-    let is_in_key = keys.flatten().any(|own| *own == column.name);
+    let is_in_key = keys.flatten().any(|key_column| *key_column == column.name);
     opposite(value).filter(|_| !column.is_computed() && (column.ty == Type::Boolean || !is_in_key))
 }

@@ -42,7 +42,7 @@ impl Action {
     /// What it stores in a column, if anything.
     pub fn value_for(&self, name: &Name) -> Option<&Expr> {
         match self {
-            Self::Empty(cells) => cells.iter().find(|(own, _)| own == name).map(|(_, value)| value),
+            Self::Empty(cells) => cells.iter().find(|(column, _)| column == name).map(|(_, value)| value),
             Self::Falsify { column, value, .. } => Some(value).filter(|_| column == name),
             Self::Drop => None,
         }
@@ -104,7 +104,8 @@ impl Planner<'_> {
     }
 
     fn of_value(&self, scan: usize, columns: &[Name]) -> Action {
-        let (outline, table) = (self.outline, self.outline.body.table(scan));
+        let outline = self.outline;
+        let table = self.outline.body.table(scan);
         let mut narrowing = self.neighbours.narrowing_conditions(outline, scan);
         if matches!(outline.role(scan), Role::Own | Role::Referrer) {
             narrowing.retain(|test| {
@@ -148,8 +149,10 @@ impl Planner<'_> {
     /// A row whose key has no room for a second one is switched off and on, as a subscription is.
     /// Where the flag tells two properties apart, its other value would state the other one, so the row goes.
     fn flag_of_keyed_row(&self, scan: usize) -> Option<Action> {
-        let (target, own) = (self.insertion.target(scan)?, &self.outline.body.scans[scan]);
-        let conditions = own.conditions.iter().filter(|test| reads_only(test, &target.values)).cloned().collect_vec();
+        let target = self.insertion.target(scan)?;
+        let scanned = &self.outline.body.scans[scan];
+        let conditions =
+            scanned.conditions.iter().filter(|test| reads_only(test, &target.values)).cloned().collect_vec();
         self.falsify(scan, &conditions).filter(|action| {
             matches!(action, Action::Falsify { column, value, is_flag: true } if !self.is_stated(scan, column, value))
         })
@@ -179,7 +182,7 @@ impl Planner<'_> {
             return Removal::WithResource;
         }
         let specific = |scan| self.neighbours.specific_conditions(outline, scan, |_| true);
-        let own = outline.scans_with(Role::Own).sorted_by_key(|scan| std::cmp::Reverse(self.depth(*scan)));
+        let own_scans = outline.scans_with(Role::Own).sorted_by_key(|scan| std::cmp::Reverse(self.depth(*scan)));
         // A subclass's row goes before a flag of the row above it would hide the whole resource.
         let is_bare = |scan: usize| {
             let address = self.insertion.target(scan).map(|target| &target.address[..]).unwrap_or_default();
@@ -187,7 +190,7 @@ impl Planner<'_> {
             outline.body.scans[scan].conditions.iter().all(|test| is_key && reads_only(test, address))
         };
         let is_subclass_row = last != outline.subject.scan && is_bare(last) && gives_own_rows_only(outline);
-        for scan in own.filter(|scan| !is_subclass_row || !self.is_tested_by_all(*scan)) {
+        for scan in own_scans.filter(|scan| !is_subclass_row || !self.is_tested_by_all(*scan)) {
             if let Some(action) = self.falsify(scan, &specific(scan)) {
                 return Removal::At { scan, action };
             }
@@ -210,7 +213,7 @@ impl Planner<'_> {
         let conditions = &self.outline.body.scans[scan].conditions;
         self.neighbours
             .alike(self.outline, scan)
-            .all(|(other, at)| conditions.iter().all(|own| other.body.scans[at].conditions.contains(own)))
+            .all(|(other, at)| conditions.iter().all(|expr| other.body.scans[at].conditions.contains(expr)))
     }
 
     /// How many own rows a scan's row rests on.
@@ -220,12 +223,12 @@ impl Planner<'_> {
     }
 
     fn specific_to_referrer(&self, scan: usize) -> Vec<Expr> {
-        let own = &self.outline.body.scans[scan];
+        let scanned = &self.outline.body.scans[scan];
         let is_its_own = |test: &&Expr| {
-            let mut others = self.neighbours.reading(&own.table).filter(|(other, at)| other.role(*at) == Role::Own);
+            let mut others = self.neighbours.reading(&scanned.table).filter(|(other, at)| other.role(*at) == Role::Own);
             others.any(|(other, at)| other.body.scans[at].conditions.contains(test))
         };
-        own.conditions.iter().filter(|test| !is_its_own(test)).cloned().collect()
+        scanned.conditions.iter().filter(|test| !is_its_own(test)).cloned().collect()
     }
 
     /// A constant subject that lists the rows of a table holds nothing but those rows.
@@ -248,8 +251,9 @@ impl Planner<'_> {
             !outline.subject.parents.contains(scan) && (is_named || is_any)
         };
         outline.scans_with(Role::Reference).filter(is_tested).find_map(|scan| {
-            let pointer =
-                outline.pointer_to(scan).filter(|own| own.parent == scan && outline.role(own.child) == Role::Own)?;
+            let pointer = outline
+                .pointer_to(scan)
+                .filter(|pointer| pointer.parent == scan && outline.role(pointer.child) == Role::Own)?;
             let table = outline.body.table(pointer.child);
             let names = pointer.child_columns();
             let column = table.columns_named(&names).find(|column| !table.requires(column))?;
@@ -260,22 +264,22 @@ impl Planner<'_> {
 
     /// Makes one of some conditions false, if it is about one value. A flag is the first choice.
     fn falsify(&self, scan: usize, conditions: &[Expr]) -> Option<Action> {
-        let own = &self.outline.body.scans[scan];
+        let scanned = &self.outline.body.scans[scan];
         let is_in_key = |name: &Name| {
             let address = self.insertion.target(scan).map(|target| &target.address[..]).unwrap_or_default();
-            own.table.key_within(|own| address.contains(own)).is_some_and(|key| key.columns.contains(name))
+            scanned.table.key_within(|column| address.contains(column)).is_some_and(|key| key.columns.contains(name))
         };
         let falsifies = |test: &Expr| {
             let (name, _) = tested_value(test)?;
-            let column = own.table.column(name).filter(|column| !column.is_computed() && !is_in_key(name))?;
+            let column = scanned.table.column(name).filter(|column| !column.is_computed() && !is_in_key(name))?;
             let opposite =
-                own.fixed.get(name).and_then(|value| self.knowledge.readings.opposite(&own.table, name, value));
+                scanned.fixed.get(name).and_then(|value| self.knowledge.readings.opposite(&scanned.table, name, value));
             let is_flag = opposite.is_some();
-            let default = || self.harmless_default(scan, column).filter(|_| own.fixed.contains_key(name));
+            let default = || self.harmless_default(scan, column).filter(|_| scanned.fixed.contains_key(name));
             let value = opposite
                 .or_else(|| self.neighbours.wider_value(self.outline, scan, name))
                 .or_else(default)
-                .or_else(|| (!own.table.requires(column)).then_some(Expr::Null(column.ty)))?;
+                .or_else(|| (!scanned.table.requires(column)).then_some(Expr::Null(column.ty)))?;
             Some(Action::Falsify { column: name.clone(), value, is_flag })
         };
         conditions

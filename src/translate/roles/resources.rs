@@ -50,14 +50,16 @@ impl Resources {
         };
         let subjects: Vec<_> = bodies.filter_map(subject).collect();
         let mut resources = Self::default();
-        for Subject { body, form, naming } in subjects.iter().filter(|own| names_by_key(own.body, &own.naming)) {
+        for Subject { body, form, naming } in
+            subjects.iter().filter(|subject| names_by_key(subject.body, &subject.naming))
+        {
             let table = body.table(naming.scan);
             if !resources.keyed.get(form).is_some_and(|tables| tables.contains(table)) {
                 resources.keyed.entry(form.clone()).or_default().push(table.clone());
                 resources.forms.entry(table.name.clone()).or_default().push(form.clone());
             }
         }
-        for Subject { body, form, naming } in subjects.iter().filter(|own| is_class(own.body)) {
+        for Subject { body, form, naming } in subjects.iter().filter(|subject| is_class(subject.body)) {
             let scan = &body.scans[naming.scan];
             let is_loose =
                 !names_by_key(body, naming) && !resources.points_elsewhere(&scan.table, &naming.columns, form);
@@ -90,7 +92,7 @@ impl Resources {
     pub fn has_rows_of(&self, scan: &Scan) -> bool {
         let is_its = |form: &Form| {
             let is_keyed =
-                self.keyed.get(form).is_some_and(|tables| tables.iter().any(|own| own.name == scan.table.name));
+                self.keyed.get(form).is_some_and(|tables| tables.iter().any(|table| table.name == scan.table.name));
             is_keyed || self.is_classed(scan, form)
         };
         self.forms.get(&scan.table.name).is_some_and(|forms| forms.iter().any(is_its))
@@ -98,7 +100,7 @@ impl Resources {
 
     fn is_classed(&self, scan: &Scan, form: &Form) -> bool {
         let is_its = |(table, fixed): &(TableName, Values)| {
-            let differs = fixed.iter().any(|(name, value)| scan.fixed.get(name).is_some_and(|own| own != value));
+            let differs = fixed.iter().any(|(name, value)| scan.fixed.get(name).is_some_and(|expr| expr != value));
             *table == scan.table.name && !differs
         };
         self.classed.get(form).is_some_and(|tables| tables.iter().any(is_its))
@@ -110,14 +112,15 @@ impl Resources {
             .foreign_keys
             .iter()
             .any(|key| key.columns.len() == columns.len() && key.columns.iter().all(|name| columns.contains(name)));
-        let is_other = |own: &Arc<Table>| own.name != table.name && !own.heirs.contains(&table.name);
+        let is_other = |candidate: &Arc<Table>| candidate.name != table.name && !candidate.heirs.contains(&table.name);
         is_foreign_key || self.keyed.get(form).is_some_and(|tables| tables.iter().any(is_other))
     }
 
     /// Whether a term names the rows of its scan, as resources that are subjects somewhere.
     pub fn names(&self, body: &Body, naming: &Naming, form: &Form) -> bool {
         let scan = &body.scans[naming.scan];
-        let is_keyed = self.keyed.get(form).is_some_and(|tables| tables.iter().any(|own| own.name == scan.table.name));
+        let is_keyed =
+            self.keyed.get(form).is_some_and(|tables| tables.iter().any(|table| table.name == scan.table.name));
         (is_keyed && names_by_key(body, naming)) || self.is_classed(scan, form)
     }
 
@@ -131,7 +134,7 @@ impl Resources {
 
     /// Whether a table's rows are resources of another form than this one.
     pub fn has_other(&self, table: &Table, form: Option<&Form>) -> bool {
-        self.forms.get(&table.name).is_some_and(|forms| forms.iter().any(|own| Some(own) != form))
+        self.forms.get(&table.name).is_some_and(|forms| forms.iter().any(|known| Some(known) != form))
     }
 }
 
@@ -141,7 +144,8 @@ pub fn names_by_key(body: &Body, naming: &Naming) -> bool {
 
 /// Whether a table only pairs subjects with values, as `(person, team)` does. A class from it says that there is a pair.
 fn holds_pairs(table: &Table, subject: &[Name], subjects: &[Subject<'_>]) -> bool {
-    let scans = subjects.iter().map(|own| &own.body.scans[own.naming.scan]).filter(|scan| *scan.table == *table);
+    let scans =
+        subjects.iter().map(|subject| &subject.body.scans[subject.naming.scan]).filter(|scan| *scan.table == *table);
     let used: Vec<_> = scans.flat_map(|scan| scan.used.iter().filter(|name| !scan.fixed.contains_key(*name))).collect();
     table.keys.iter().any(|key| {
         used.iter().all(|name| key.columns.contains(name)) && used.iter().any(|name| !subject.contains(name))

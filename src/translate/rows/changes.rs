@@ -28,13 +28,16 @@ impl Rewrite for RowChanges {
     fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
         self.identity.each_expr(change);
         [&mut self.inserts, &mut self.updates, &mut self.deletes, &mut self.problem].each_expr(change);
-        self.cells.values_mut().for_each(|cell| [&mut cell.value, &mut cell.changes].each_expr(change));
+        for cell in self.cells.values_mut() {
+            [&mut cell.value, &mut cell.changes].each_expr(change);
+        }
     }
 }
 
 impl RowChanges {
     pub fn refreshed(&self) -> Self {
-        let (mut copy, mut rows) = (self.clone(), self.rows.clone());
+        let mut copy = self.clone();
+        let mut rows = self.rows.clone();
         rows.refresh(&mut copy);
         Self { rows, ..copy }
     }
@@ -77,16 +80,16 @@ impl RowChanges {
 
     /// The same changes, read from the relation that `carry` makes of their query.
     pub fn carried(&self, carry: impl FnOnce(Select, Relation) -> Item) -> Self {
-        let (mut columns, alias) = (IndexMap::new(), Alias::fresh());
+        let mut columns = IndexMap::new();
+        let alias = Alias::fresh();
         let mut add = |value: &Expr, ty: Type, name: String| {
             let entry = columns.entry(value.clone());
             let at = entry.index();
             entry.or_insert((ty, name));
             alias.column(&crate::sql::column_name(at))
         };
-        let mut action = |own: &Expr, name: &str| match own.is_false() {
-            true => Expr::FALSE,
-            false => add(&own.clone().flag(), Type::Integer, name.into()).raised(),
+        let mut action = |expr: &Expr, name: &str| {
+            if expr.is_false() { Expr::FALSE } else { add(&expr.clone().flag(), Type::Integer, name.into()).raised() }
         };
         let mut copy = Self {
             inserts: action(&self.inserts, "to_insert"),

@@ -47,36 +47,37 @@ fn users<'p>(row: &Row<'p>, name: &Name) -> Vec<User<'p>> {
 }
 
 fn any_holds<'p>(row: &Row<'_>, users: impl Iterator<Item = &'p User<'p>>) -> Expr {
-    Plans::any_holds(users.map(|own| (own.plan, own.scan)), &|name| row.before(name))
+    Plans::any_holds(users.map(|user| (user.plan, user.scan)), &|name| row.before(name))
 }
 
 /// Whether a triple rests on a stored value, and no deleted one says as much about it.
 pub fn is_held(row: &Row<'_>, deletes: &[Atom], column: &Column, fate: Fate) -> Expr {
     let users = users(row, &column.name);
     let is_in_key = row.table.keys.iter().any(|key| key.columns.contains(&column.name));
-    let levels = users.iter().map(|own| fate.needs(own.claim, is_in_key)).unique().sorted().rev();
+    let levels = users.iter().map(|user| fate.needs(user.claim, is_in_key)).unique().sorted().rev();
     let is_held_at = |level: Claim| {
         // A name goes only with its row.
         let releasing = users
             .iter()
-            .filter(|own| {
-                if own.claim == Claim::Names {
+            .filter(|user| {
+                if user.claim == Claim::Names {
                     level == Claim::Tests || fate == Fate::RowDeleted
                 } else {
-                    own.claim >= level
+                    user.claim >= level
                 }
             })
             .collect_vec();
-        let flags = releasing.iter().map(|own| row.wishes.flag(&Flag::Deleted { plan: own.plan.id, scan: own.scan }));
+        let flags =
+            releasing.iter().map(|user| row.wishes.flag(&Flag::Deleted { plan: user.plan.id, scan: user.scan }));
         let is_flagged = row.wishes.rows.fold(&Expr::any(flags));
         if is_flagged.is_true() {
             return Expr::FALSE;
         }
-        let is_released = is_flagged.or(Expr::any(releasing.iter().map(|own| loses_all(row, deletes, own))));
-        let holders = users.iter().filter(|own| fate.needs(own.claim, is_in_key) == level);
-        let may_outlive = |own: &&User<'_>| {
-            let is_fixed = own.plan.body.scans[own.scan].fixed.contains_key(&column.name);
-            fate == Fate::Overwritten && own.claim == Claim::Tests && (is_fixed || own.plan.rule.class().is_some())
+        let is_released = is_flagged.or(Expr::any(releasing.iter().map(|user| loses_all(row, deletes, user))));
+        let holders = users.iter().filter(|user| fate.needs(user.claim, is_in_key) == level);
+        let may_outlive = |user: &&User<'_>| {
+            let is_fixed = user.plan.body.scans[user.scan].fixed.contains_key(&column.name);
+            fate == Fate::Overwritten && user.claim == Claim::Tests && (is_fixed || user.plan.rule.class().is_some())
         };
         let (testing, others): (Vec<_>, Vec<_>) = holders.partition(may_outlive);
         is_released.not().and(any_holds(row, others.into_iter()).or(stops_holding(row, &testing)))
@@ -88,10 +89,10 @@ pub fn is_held(row: &Row<'_>, deletes: &[Atom], column: &Column, fate: Fate) -> 
 pub fn is_joined_to(row: &Row<'_>, deletes: &[Atom], name: &Name) -> Expr {
     let is_loose = |(plan, scan): &(&Arc<Plan>, usize)| {
         let mut pointers =
-            plan.pointers.iter().filter(|own| own.parent == *scan && own.parent_columns().contains(name));
+            plan.pointers.iter().filter(|pointer| pointer.parent == *scan && pointer.parent_columns().contains(name));
         let is_declared = |key: &ForeignKey| key.parent == row.table.name && key.parent_columns.contains(name);
         plan.role(*scan) == Role::Reference
-            && pointers.any(|own| !plan.body.table(own.child).foreign_keys.iter().any(is_declared))
+            && pointers.any(|pointer| !plan.body.table(pointer.child).foreign_keys.iter().any(is_declared))
     };
     let keeps = |(plan, scan): (&Arc<Plan>, usize)| {
         let (rows, quad) = plan.body.instance().around(scan, &|name| row.before(name));
@@ -102,13 +103,14 @@ pub fn is_joined_to(row: &Row<'_>, deletes: &[Atom], name: &Name) -> Expr {
 
 /// A class or a property that the new value gives too is not lost.
 fn stops_holding(row: &Row<'_>, users: &[&User<'_>]) -> Expr {
-    let kind = |own: &User<'_>| (own.plan.pattern(), form_of(&own.plan.rule.quad.object));
+    let kind = |user: &User<'_>| (user.plan.pattern(), form_of(&user.plan.rule.quad.object));
     let is_lost = |wanted| {
-        let own = || users.iter().filter(|own| kind(own) == wanted).map(|own| (own.plan, own.scan));
-        let stays = if own().count() > 1 { Plans::any_holds(own(), &|name| row.after(name)) } else { Expr::FALSE };
-        Plans::any_holds(own(), &|name| row.before(name)).and(stays.not())
+        let of_kind = || users.iter().filter(|user| kind(user) == wanted).map(|user| (user.plan, user.scan));
+        let stays =
+            if of_kind().count() > 1 { Plans::any_holds(of_kind(), &|name| row.after(name)) } else { Expr::FALSE };
+        Plans::any_holds(of_kind(), &|name| row.before(name)).and(stays.not())
     };
-    Expr::any(users.iter().map(|own| kind(own)).unique().map(is_lost))
+    Expr::any(users.iter().map(|user| kind(user)).unique().map(is_lost))
 }
 
 /// For a rule whose deletions raise no flag on this row: whether it derives triples from the row, and all are deleted.
@@ -132,9 +134,10 @@ fn loses_all(row: &Row<'_>, deletes: &[Atom], User { plan, scan, .. }: &User<'_>
 /// Whether a cell has a value that a rule would show, if the row met that rule's conditions, and that none shows now.
 pub fn is_hidden(row: &Row<'_>, column: &Column) -> Expr {
     let mut showing = users(row, &column.name);
-    showing.retain(|own| own.claim >= Claim::Sees && own.claim != Claim::Names);
+    showing.retain(|user| user.claim >= Claim::Sees && user.claim != Claim::Names);
     let would_show = |User { plan, scan, .. }: &User<'_>| {
-        let (alias, conditions) = (plan.body.alias(*scan), &plan.body.scans[*scan].conditions);
+        let alias = plan.body.alias(*scan);
+        let conditions = &plan.body.scans[*scan].conditions;
         let is_about_cell = |test: &&Expr| !test.has_subquery() && test.columns() == [(alias, column.name.clone())];
         let stored = |expr: &Expr| if let Expr::Column(_, name) = expr { Some(row.before(name)) } else { None };
         let is_a_value =

@@ -29,7 +29,7 @@ pub fn edited(container: &Column, stored: Expr, edits: &[Edit<'_>]) -> Expr {
         let items = edits
             .iter()
             .find(|edit| edit.member.kind == kind)
-            .map_or(Expr::Null(Type::Text), |own| own.cell.value.clone());
+            .map_or(Expr::Null(Type::Text), |edit| edit.cell.value.clone());
         container.store(f::LIST_LITERAL.of([items]))
     };
     f::AS_TEXT.of([f::EDITED_ARRAY.of([stored, list(MemberKind::Gained), list(MemberKind::Lost)])])
@@ -52,8 +52,8 @@ fn fields<'e>(edits: &'e [Edit<'_>]) -> Vec<FieldEdit<'e>> {
 fn with_fields(stored: Expr, edits: &[FieldEdit<'_>], is_sure_to_change: bool) -> Expr {
     let mut document = f::JSON_OBJECT.of([stored.clone()]);
     for key in edits.iter().filter_map(|edit| edit.path.first()).unique() {
-        let own = edits.iter().filter(|edit| edit.path.first() == Some(key));
-        let inner = own.map(|edit| FieldEdit { path: &edit.path[1..], ..*edit }).collect_vec();
+        let below = edits.iter().filter(|edit| edit.path.first() == Some(key));
+        let inner = below.map(|edit| FieldEdit { path: &edit.path[1..], ..*edit }).collect_vec();
         let old = f::JSON_STEP.of([stored.clone(), Expr::text(key.clone())]);
         let value = match inner.iter().find(|edit| edit.path.is_empty()) {
             Some(edit) => f::JSON_VALUE.of([old, edit.cell.value.clone(), Expr::Bool(edit.is_typed)]),
@@ -61,11 +61,10 @@ fn with_fields(stored: Expr, edits: &[FieldEdit<'_>], is_sure_to_change: bool) -
         };
         let changes = Expr::any(inner.iter().map(|edit| edit.cell.changes.clone()));
         let is_set = is_sure_to_change && inner.iter().all(|edit| matches!(edit.cell.value, Expr::Value(..)));
-        document = match is_set {
-            true => f::SET_FIELD.of([document, Expr::text(key.clone()), value]),
-            false => {
-                f::WITH_FIELD.of([document, Expr::text(key.clone()), value, changes.or(Expr::Bool(is_sure_to_change))])
-            }
+        document = if is_set {
+            f::SET_FIELD.of([document, Expr::text(key.clone()), value])
+        } else {
+            f::WITH_FIELD.of([document, Expr::text(key.clone()), value, changes.or(Expr::Bool(is_sure_to_change))])
         };
     }
     document

@@ -32,8 +32,9 @@ fn record_owner(demands: &[Demand]) -> Option<Vec<Name>> {
     let creators = demands.iter().filter(|demand| demand.may_create()).collect_vec();
     let owners = creators.iter().filter_map(|demand| demand.put()).map(|put| &put.owner).collect_vec();
     let are_parts =
-        owners.iter().all(|owner| !owner.is_empty()) && creators.iter().all(|own| own.loose_address().is_some());
-    let mut addresses = creators.iter().map(|own| own.address.iter().flat_map(Values::keys).sorted().collect_vec());
+        owners.iter().all(|owner| !owner.is_empty()) && creators.iter().all(|demand| demand.loose_address().is_some());
+    let mut addresses =
+        creators.iter().map(|demand| demand.address.iter().flat_map(Values::keys).sorted().collect_vec());
     (are_parts && !addresses.all_equal()).then(|| owners.into_iter().flatten().unique().cloned().collect())
 }
 
@@ -45,9 +46,12 @@ struct Bundle<'d> {
 
 impl Bundle<'_> {
     fn takes(&self, demand: &Demand) -> bool {
-        let (own, theirs) = (self.rows.filter.conjuncts(), demand.rows.filter.conjuncts());
-        let mut differences =
-            own.iter().filter(|test| !theirs.contains(test)).chain(theirs.iter().filter(|test| !own.contains(test)));
+        let conditions = self.rows.filter.conjuncts();
+        let theirs = demand.rows.filter.conjuncts();
+        let mut differences = conditions
+            .iter()
+            .filter(|test| !theirs.contains(test))
+            .chain(theirs.iter().filter(|test| !conditions.contains(test)));
         self.rows.from == demand.rows.from
             && self.demands[0].address == demand.address
             && self.demands[0].scope == demand.scope
@@ -56,11 +60,14 @@ impl Bundle<'_> {
 
     /// The wishes, and whether no row of the table comes twice in them.
     fn wishes(&self, table: &Arc<Table>, target: Alias) -> (Wishes, bool) {
-        let (mut rows, mut exists, address) = (self.rows.clone(), Expr::TRUE, self.demands[0].address.clone());
+        let mut rows = self.rows.clone();
+        let mut exists = Expr::TRUE;
+        let address = self.demands[0].address.clone();
         let is_unique = rows
             .is_unique_on(&address.clone().unwrap_or_else(|| table.identity_of(target)).into_values().collect_vec());
         if let Some(address) = &address {
-            let (row, on) = (Item { alias: target, ..Item::scan(table) }, self.demands[0].finds(target));
+            let row = Item { alias: target, ..Item::scan(table) };
+            let on = self.demands[0].finds(target);
             if self.demands.iter().any(|demand| demand.is_put()) && !is_referred_to(table, address, &rows) {
                 rows = rows.joined(row.optional(on));
                 exists = table.is_found(target);
@@ -93,7 +100,8 @@ fn is_referred_to(table: &Table, address: &Values, rows: &Rows) -> bool {
     };
     let mut scans = rows.from.iter().filter(|item| item.optional_on.is_none());
     !table.hides_rows
-        && scans.any(|item| item.table().is_some_and(|own| own.guaranteed_foreign_keys().any(|key| refers(item, key))))
+        && scans
+            .any(|item| item.table().is_some_and(|table| table.guaranteed_foreign_keys().any(|key| refers(item, key))))
 }
 
 /// Where the wishes read only the row itself, the other relations merely pick it, however often.
@@ -105,8 +113,8 @@ fn make_semi_join(wishes: &mut Wishes, target: Alias) -> bool {
     if needs_others {
         return false;
     }
-    let (joins, own): (Vec<_>, Vec<_>) = wishes.rows.filter.conjuncts().iter().cloned().partition(reads_others);
+    let (joins, on_row): (Vec<_>, Vec<_>) = wishes.rows.filter.conjuncts().iter().cloned().partition(reads_others);
     wishes.rows.from.retain(|item| item.alias == target);
-    wishes.rows.filter = Expr::all(own).and(Rows { from: others, filter: Expr::all(joins) }.exists());
+    wishes.rows.filter = Expr::all(on_row).and(Rows { from: others, filter: Expr::all(joins) }.exists());
     true
 }

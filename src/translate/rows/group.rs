@@ -28,11 +28,14 @@ pub fn group(table: &Arc<Table>, target: Alias, parts: Vec<Wishes>, owner: Optio
     let union = Query::union(parts.into_iter().map(|part| columns.select(part)).collect());
     let (union, rank) = columns.ranked(union, owner.as_deref());
 
-    let (mut outside, mut keys) = (Projection::default(), Vec::from_iter(rank));
+    let mut outside = Projection::default();
+    let mut keys = Vec::from_iter(rank);
     let mut place = 0..;
     let mut read = |names: &[Name], is_key: &dyn Fn(&Name) -> bool| {
         let read = |(name, at): (&Name, usize)| {
-            keys.extend(is_key(name).then(|| union.at(at)));
+            if is_key(name) {
+                keys.push(union.at(at));
+            }
             (
                 name.clone(),
                 outside.add(if is_key(name) { union.at(at) } else { min(union.at(at), table.type_of(name)) }),
@@ -50,7 +53,8 @@ pub fn group(table: &Arc<Table>, target: Alias, parts: Vec<Wishes>, owner: Optio
     columns.aggregate(&union, &mut outside, &mut wishes);
 
     let grouped = Rows::from(outside.finish(Rows::from(union).select(Vec::new()).group_by(keys)));
-    let (row, on) = (Item { alias: target, ..Item::scan(table) }, table.is_at(target, &found));
+    let row = Item { alias: target, ..Item::scan(table) };
+    let on = table.is_at(target, &found);
     wishes.rows = if may_be_new { grouped.joined(row.optional(on)) } else { grouped.joined(row).filtered(on) };
     wishes
 }
@@ -70,13 +74,13 @@ impl<'t> Columns<'t> {
                 .iter()
                 .flat_map(|part| part.values.keys())
                 .unique()
-                .map(|own| (own.clone(), can_clash(own)))
+                .map(|wish| (wish.clone(), can_clash(wish)))
                 .collect(),
             flags: parts
                 .iter()
                 .flat_map(|part| part.flags.keys())
                 .unique()
-                .map(|own| (own.clone(), is_always(own)))
+                .map(|flag| (flag.clone(), is_always(flag)))
                 .collect(),
         };
         let creators = parts.iter().filter(|part| !part.exists.is_true() && !columns.is_by_identity(part));
@@ -110,7 +114,8 @@ impl<'t> Columns<'t> {
 
     /// Numbers the new rows of each owner that fill the same columns.
     fn ranked(&self, union: Query, owner: Option<&[Name]>) -> (Item, Option<Expr>) {
-        let (width, inner) = (union.width(), union.into_item());
+        let width = union.width();
+        let inner = union.into_item();
         let Some(owner) = owner else { return (inner, None) };
         let address =
             self.address.iter().zip(self.identity.len()..).map(|(name, at)| (owner.contains(name), inner.at(at)));

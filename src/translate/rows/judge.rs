@@ -56,7 +56,8 @@ impl Judge<'_> {
 
     fn two_new_values(&self, column: &Column) -> Option<Problem> {
         let clash = |wish: fn(_) -> Wish| self.row.wishes.flag(&Flag::Clash(wish(column.name.clone())));
-        let (value, condition) = (self.row.put(column), self.row.condition(column));
+        let value = self.row.put(column);
+        let condition = self.row.condition(column);
         let differ = Expr::all([value.clone().not_null(), condition.clone().not_null(), value.eq(condition).not()]);
         let when = possible(Expr::any([clash(Wish::Value), clash(Wish::Condition), differ]))?;
         let refusal = Refusal::new(Code::Conflict)
@@ -93,22 +94,24 @@ impl Judge<'_> {
     }
 
     fn unmet_condition(&self, column: &Column) -> Option<Problem> {
-        let (row, condition) = (self.row, self.row.condition(column));
-        let (value, stays) = (row.new_value(column), row.is_emptied(column).not());
+        let row = self.row;
+        let condition = self.row.condition(column);
+        let value = row.new_value(column);
+        let stays = row.is_emptied(column).not();
         let is_stored = Expr::all([value.clone().null(), stays, column.read(row.target).eq(condition.clone())]);
         let is_met = value.eq(condition.clone()).or(is_stored);
         let when = possible(Expr::all([row.wishes.exists.clone(), condition.clone().not_null(), is_met.not()]))?;
         let table = &row.table.name;
-        let own = row
+        let mapped = row
             .plans
             .property_of(row.table, &column.name)
-            .map(|own| format!("Insert {own} too, if the row is to show. "));
+            .map(|property| format!("Insert {property} too, if the row is to show. "));
         let refusal = Refusal::new(Code::Conflict)
             .triple(0)
             .text(format!(" would hold only if {} were ", self.place(column)))
             .term(4)
             .text(format!(", and its row of {table} has another value"))
-            .advise(format!("{}--side-effects any would overwrite that cell of the row.", own.unwrap_or_default()));
+            .advise(format!("{}--side-effects any would overwrite that cell of the row.", mapped.unwrap_or_default()));
         Some(
             Problem::new(Kind::NewAgainstOld, when, refusal, wants(column))
                 .showing(SqlTerm::natural(condition, column.ty).into()),
@@ -139,14 +142,15 @@ impl Judge<'_> {
 
     /// The class or property that rests on a column, in brackets.
     fn user_of(&self, column: &Column) -> String {
-        let (plans, table) = (self.row.plans, self.row.table);
+        let plans = self.row.plans;
+        let table = self.row.table;
         let joining = || {
             plans.readers(table).find(|(plan, scan)| {
                 plan.role(*scan) == Role::Reference && plan.body.joined(*scan).contains(&column.name)
             })
         };
         let user = plans.property_of(table, &column.name).or_else(|| Some(joining()?.0.pattern()));
-        user.map(|own| format!(" ({own})")).unwrap_or_default()
+        user.map(|property| format!(" ({property})")).unwrap_or_default()
     }
 
     /// The old value as the graph shows it, if it does.
@@ -158,17 +162,19 @@ impl Judge<'_> {
     }
 
     fn lost_value(&self, column: &Column) -> Option<Problem> {
-        let (row, name) = (self.row, &column.name);
+        let row = self.row;
+        let name = &column.name;
         if self.request.allows_any_side_effect() {
             return None;
         }
-        let acts_here = |own: &Removing<'_>| own.action.value_for(name).is_some();
-        let least = row.removals.iter().filter(|own| acts_here(own)).map(|own| own.claim(name)).min();
+        let acts_here = |removing: &Removing<'_>| removing.action.value_for(name).is_some();
+        let least =
+            row.removals.iter().filter(|removing| acts_here(removing)).map(|removing| removing.claim(name)).min();
         let is_emptied = least.map(|least| {
             let is_taken = Expr::all([row.acts(acts_here), row.put(column).null(), row.is_changed(column)]);
             Expr::all([is_taken, self.is_deleted.clone().not(), self.is_held(column, Fate::Emptied(least))])
         });
-        let goes_along = possible(self.is_deleted.clone()).map(|own| own.and(self.is_held(column, Fate::RowDeleted)));
+        let goes_along = possible(self.is_deleted.clone()).map(|expr| expr.and(self.is_held(column, Fate::RowDeleted)));
         let when = possible(row.before(name).not_null().and(Expr::any(is_emptied.into_iter().chain(goes_along))))?;
         let property = self.user_of(column);
         let loss = if self.is_deleted.is_false() {
@@ -206,7 +212,8 @@ impl Judge<'_> {
         if self.request.allows_any_side_effect() || self.is_deleted.is_false() {
             return Vec::new();
         }
-        let (row, table) = (self.row, &self.row.table.name);
+        let row = self.row;
+        let table = &self.row.table.name;
         let is_bare_class = |(plan, scan): &(&Arc<Plan>, usize)| {
             let is_its_row = plan.role(*scan) == Role::Own && plan.role(plan.holder()) != Role::Referrer;
             plan.rule.class().is_some() && is_its_row && plan.action() == Some(&Action::Drop)
@@ -215,9 +222,10 @@ impl Judge<'_> {
             let is_deleted_too = row.wishes.flag(&Flag::Deleted { plan: plan.id, scan });
             let (rows, quad) = plan.body.instance().around(scan, &|name| row.before(name));
             // A subclass or a link has a row of its own, so its deletion raises no flag on this one.
-            let is_kept = match plan.holder() == scan {
-                true => is_deleted_too.not().and(rows.exists()),
-                false => rows.filtered(atom::none_gives(&self.request.atoms.deletes, &quad)).exists(),
+            let is_kept = if plan.holder() == scan {
+                is_deleted_too.not().and(rows.exists())
+            } else {
+                rows.filtered(atom::none_gives(&self.request.atoms.deletes, &quad)).exists()
             };
             let when = self.is_deleted.clone().and(is_kept);
             let refusal = Refusal::new(Code::SideEffect)
@@ -262,7 +270,8 @@ impl Judge<'_> {
     }
 
     fn missing_row(&self) -> Problem {
-        let (wishes, table) = (self.row.wishes, &self.row.table.name);
+        let wishes = self.row.wishes;
+        let table = &self.row.table.name;
         let when =
             Expr::all([wishes.exists.clone().not(), wishes.flag(&Flag::Wanted), wishes.flag(&Flag::Creates).not()]);
         let when = if wishes.flag(&Flag::Wanted) == wishes.flag(&Flag::Creates) { Expr::FALSE } else { when };
@@ -274,7 +283,8 @@ impl Judge<'_> {
     }
 
     fn incomplete(&self) -> Option<Problem> {
-        let (row, is_new) = (self.row, possible(self.row.is_inserted())?);
+        let row = self.row;
+        let is_new = possible(self.row.is_inserted())?;
         let needed = row.table.needed().filter(|column| !row.plans.is_filled(row.table, &column.name));
         let lacks = needed.filter_map(|column| Some((column, possible(row.given(column).null())?))).collect_vec();
         let property = |column: &Column| row.plans.property_of(row.table, &column.name);

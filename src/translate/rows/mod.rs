@@ -48,7 +48,9 @@ pub fn judge(request: &Request<'_>, demands: &TableDemands) -> Judged {
 
 /// Evaluates the changes to each table, and refuses them if a row has a problem.
 pub fn changes(request: &Request<'_>, demands: &Demands, steps: &mut Steps) -> Vec<RowChanges> {
-    let (mut all, mut offenders, mut checks) = (Vec::new(), Vec::new(), Vec::new());
+    let mut all = Vec::new();
+    let mut offenders = Vec::new();
+    let mut checks = Vec::new();
     for Judged { changes, problems, blame } in demands.tables().map(|table| judge(request, table)) {
         if changes.is_nothing() {
             continue;

@@ -52,8 +52,8 @@ impl Blame {
     pub fn offenders(&self, problem: &Problem) -> Solutions {
         let rows = self.wishes.rows.clone().filtered(problem.when.clone());
         let blamed = self.demands.iter().filter(|demand| (problem.blames)(demand) && demand.quad.subject.certain);
-        let block = |(own, quad): (Rows, SqlQuad)| {
-            atom::block(rows.clone().joined(own), quad.terms().into_iter().chain(&problem.shown).cloned())
+        let block = |(derived, quad): (Rows, SqlQuad)| {
+            atom::block(rows.clone().joined(derived), quad.terms().into_iter().chain(&problem.shown).cloned())
         };
         blamed.flat_map(|demand| self.locate(demand)).map(block).collect()
     }
@@ -68,7 +68,7 @@ impl Blame {
             && demand.is_put()
         {
             let is_same =
-                |(name, value)| self.wishes.address.get(&name).map_or(Expr::FALSE, |own| own.clone().eq(value));
+                |(name, value)| self.wishes.address.get(&name).map_or(Expr::FALSE, |expr| expr.clone().eq(value));
             located.push((
                 rows.filtered(Expr::all(address.into_iter().map(is_same)).and(self.wishes.exists.clone().not())),
                 quad,
@@ -78,7 +78,9 @@ impl Blame {
     }
 
     pub fn check(self: &Rc<Self>, problem: Problem) -> Check {
-        let (blame, refusal, wording) = (self.clone(), problem.refusal.clone(), problem.wording.clone());
+        let blame = self.clone();
+        let refusal = problem.refusal.clone();
+        let wording = problem.wording.clone();
         Check { wording, ..Check::new(refusal, move || atom::first(&blame.offenders(&problem), 1)) }
     }
 }

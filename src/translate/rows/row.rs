@@ -56,11 +56,11 @@ impl<'a> Row<'a> {
         let mut row = Self { plans, table, target: *target, wishes, removals, flags_off };
         let needed = last
             .into_iter()
-            .map(|own| Removing { when: own.when.clone().and(row.still_holds(&own)), ..own })
+            .map(|removing| Removing { when: removing.when.clone().and(row.still_holds(&removing)), ..removing })
             .collect_vec();
         // Of two values for one condition, the one that states nothing wins.
-        let states = |own: &Removing<'_>| {
-            let Action::Falsify { column, value, .. } = own.action else { return false };
+        let states = |removing: &Removing<'_>| {
+            let Action::Falsify { column, value, .. } = removing.action else { return false };
             plans.readers(table).any(|(plan, scan)| plan.body.scans[scan].fixed.get(column) == Some(value))
         };
         row.removals.extend(needed.into_iter().sorted_by_key(states));
@@ -75,7 +75,7 @@ impl<'a> Row<'a> {
         let is_local = |test: &&Expr| {
             let columns = test.columns();
             !test.has_subquery()
-                && columns.iter().all(|(own, _)| *own == alias)
+                && columns.iter().all(|(owner, _)| *owner == alias)
                 && columns.iter().any(|(_, name)| is_touched(name))
         };
         let after = |expr: &Expr| if let Expr::Column(_, name) = expr { Some(self.after(name)) } else { None };
@@ -107,12 +107,13 @@ impl<'a> Row<'a> {
 
     /// Where one of the removals that pass `test` acts.
     pub fn acts(&self, test: impl Fn(&Removing<'_>) -> bool) -> Expr {
-        Expr::any(self.removals.iter().filter(|own| test(own)).map(|own| own.when.clone()))
+        Expr::any(self.removals.iter().filter(|removing| test(removing)).map(|removing| removing.when.clone()))
     }
 
     /// What the removals store in a column, if that is not NULL. A condition's other value gives way to emptying the cell.
     fn left_behind(&self, column: &Column) -> Expr {
-        let stores = |own: &Removing<'_>| Some((own.when.clone(), own.action.value_for(&column.name)?.clone()));
+        let stores =
+            |removing: &Removing<'_>| Some((removing.when.clone(), removing.action.value_for(&column.name)?.clone()));
         let arms = self.removals.iter().filter_map(stores).collect_vec();
         if arms.iter().all(|(_, value)| matches!(value, Expr::Null(_))) {
             return Expr::Null(column.ty);
@@ -122,7 +123,8 @@ impl<'a> Row<'a> {
 
     /// The value that is written to a column of a stored row, or NULL.
     pub fn new_value(&self, column: &Column) -> Expr {
-        let (whole, edits) = (self.whole_value(column), self.edits(column));
+        let whole = self.whole_value(column);
+        let edits = self.edits(column);
         if edits.is_empty() {
             return whole;
         }
@@ -138,7 +140,7 @@ impl<'a> Row<'a> {
     /// The changes to the members of a column.
     pub fn edits(&self, container: &Column) -> Vec<Edit<'a>> {
         let edit = |column: &'a Column| {
-            let member = column.member().filter(|own| own.container == container.name)?;
+            let member = column.member().filter(|member| member.container == container.name)?;
             let cell = Cell { value: self.whole_value(column), changes: self.is_changed(column) };
             (!cell.changes.is_false()).then_some(Edit { member, cell })
         };
@@ -148,7 +150,7 @@ impl<'a> Row<'a> {
     /// What a column would store but for the changes to its members.
     pub fn before_edits(&self, column: &Column) -> Expr {
         let whole = self.whole_value(column);
-        let default = constant_default(column).map(|own| (self.wishes.exists.clone().not(), column.store(own)));
+        let default = constant_default(column).map(|expr| (self.wishes.exists.clone().not(), column.store(expr)));
         Expr::case(
             [(whole.clone().not_null(), column.store(whole))].into_iter().chain(default),
             self.before(&column.name),
@@ -156,7 +158,7 @@ impl<'a> Row<'a> {
     }
 
     pub fn is_emptied(&self, column: &Column) -> Expr {
-        self.acts(|own| matches!(own.action.value_for(&column.name), Some(Expr::Null(_))))
+        self.acts(|removing| matches!(removing.action.value_for(&column.name), Some(Expr::Null(_))))
             .and(self.whole_value(column).null())
     }
 
@@ -177,7 +179,8 @@ impl<'a> Row<'a> {
     /// What a column stores afterwards, if the row stays.
     pub fn after(&self, name: &Name) -> Expr {
         let Some(column) = self.table.column(name) else { return self.before(name) };
-        let (value, emptied) = (self.new_value(column), self.is_emptied(column));
+        let value = self.new_value(column);
+        let emptied = self.is_emptied(column);
         let kept =
             if emptied.is_true() { Expr::Null(column.ty) } else { functions::unless(self.before(name), emptied) };
         Expr::case([(value.clone().not_null(), column.store(value))], kept)
@@ -185,7 +188,7 @@ impl<'a> Row<'a> {
 
     pub fn is_deleted(&self) -> Expr {
         let is_unwanted = self.wishes.flag(&Flag::Wanted).not();
-        let is_dropped = self.acts(|own| *own.action == Action::Drop);
+        let is_dropped = self.acts(|removing| *removing.action == Action::Drop);
         if is_unwanted.is_false() || is_dropped.is_true() {
             return is_unwanted;
         }
@@ -193,10 +196,10 @@ impl<'a> Row<'a> {
     }
 
     fn is_emptied_as(&self, roles: &[Role]) -> Expr {
-        self.acts(|own| {
-            let role = &own.plan.roles[own.scan];
+        self.acts(|removing| {
+            let role = &removing.plan.roles[removing.scan];
             let is_pointed_at = role.is_pointed_at && role.role == Role::Part;
-            matches!(own.action, Action::Empty(_)) && roles.contains(&role.role) && !is_pointed_at
+            matches!(removing.action, Action::Empty(_)) && roles.contains(&role.role) && !is_pointed_at
         })
     }
 
@@ -234,9 +237,11 @@ impl<'a> Row<'a> {
 
     fn is_in_key(&self, name: &Name) -> bool {
         let names_row = |(plan, scan): (&Arc<Plan>, usize)| {
-            plan.role(scan) == Role::Own && plan.insertion.target(scan).is_some_and(|own| own.address.contains(name))
+            plan.role(scan) == Role::Own
+                && plan.insertion.target(scan).is_some_and(|target| target.address.contains(name))
         };
-        let is_stamp = self.plans.mapping.declarations.of(self.table).is_some_and(|own| own.on_insert.has(name));
+        let is_stamp =
+            self.plans.mapping.declarations.of(self.table).is_some_and(|declaration| declaration.on_insert.has(name));
         is_stamp
             || self.plans.writers(self.table).any(names_row)
             || self.table.keys.iter().any(|key| key.primary && key.columns.contains(name))
@@ -269,7 +274,8 @@ impl<'a> Row<'a> {
     }
 
     pub fn changes(&self) -> RowChanges {
-        let (inserts, deletes) = (self.is_inserted(), self.is_deleted());
+        let inserts = self.is_inserted();
+        let deletes = self.is_deleted();
         let cell = |column: &Column| Some((column.name.clone(), self.cell(column, &inserts)?));
         let table = without_members(self.table);
         let cells: IndexMap<_, _> = table.insertable().filter_map(cell).collect();

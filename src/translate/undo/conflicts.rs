@@ -87,29 +87,29 @@ impl Conflicts<'_> {
 
     fn named_in_image(&self, part: &Recorded, image: &Expr) -> Named {
         self.named(&part.table, |column| {
-            Some(part.columns.iter().find(|own| own.column.name == column.name)?.value(image))
+            Some(part.columns.iter().find(|pictured| pictured.column.name == column.name)?.value(image))
         })
     }
 
     /// The cells that the change set because it was asked to, each with the condition under which it set them in a row.
     fn asked<'p>(&self, part: &'p Recorded, old: &Expr, new: &Expr) -> Vec<(&'p Pictured, Expr)> {
-        let stamps = self.plans.mapping.declarations.of(&part.table).map(|own| &own.on_update);
-        let follows = |name: &Name| part.followers.contains(name) || stamps.is_some_and(|own| own.has(name));
-        let was_set = |own: &'p Pictured| match part.verb {
-            Verb::Insert => Some((own, Expr::TRUE)),
-            _ => part.changed.contains(&own.column.name).then(|| (own, own.differs(old, new))),
+        let stamps = self.plans.mapping.declarations.of(&part.table).map(|declaration| &declaration.on_update);
+        let follows = |name: &Name| part.followers.contains(name) || stamps.is_some_and(|stamps| stamps.has(name));
+        let was_set = |pictured: &'p Pictured| match part.verb {
+            Verb::Insert => Some((pictured, Expr::TRUE)),
+            _ => part.changed.contains(&pictured.column.name).then(|| (pictured, pictured.differs(old, new))),
         };
-        part.written().filter(|own| !follows(&own.column.name)).filter_map(was_set).collect()
+        part.written().filter(|pictured| !follows(&pictured.column.name)).filter_map(was_set).collect()
     }
 
     fn forbid_changed(&self, part: &Recorded, steps: &mut Steps) {
         let Matched { rows, old, new, row } = part.matched();
         let is_gone = part.table.is_found(row).not();
         let gone = if part.key().is_some() { "has been deleted since" } else { "has been changed or deleted since" };
-        let changed = self.asked(part, &old, &new).into_iter().map(|(own, was_set)| {
+        let changed = self.asked(part, &old, &new).into_iter().map(|(pictured, was_set)| {
             (
-                was_set.and(own.is_still(row, &new).not()),
-                Expr::text(format!("has had its {} changed since", own.column.name)),
+                was_set.and(pictured.is_still(row, &new).not()),
+                Expr::text(format!("has had its {} changed since", pictured.column.name)),
             )
         });
         let fate = Expr::case(std::iter::once((is_gone, Expr::text(gone))).chain(changed), Expr::Null(Type::Text));
@@ -125,16 +125,17 @@ impl Conflicts<'_> {
 
     /// Whether the undo deletes a stored row, or changes some of its columns.
     fn moves(&self, table: &Table, row: Alias, columns: &[Name]) -> Expr {
-        Expr::any(self.all.iter().filter(|own| own.table.overlaps(table)).map(|own| {
-            let own = own.refreshed();
-            let is_moved = own.deletes.clone().or(own.changes_any(columns));
-            own.rows.filtered(is_moved.and(own.table.is_at(row, &own.identity))).exists()
+        Expr::any(self.all.iter().filter(|changes| changes.table.overlaps(table)).map(|changes| {
+            let fresh = changes.refreshed();
+            let is_moved = fresh.deletes.clone().or(fresh.changes_any(columns));
+            fresh.rows.filtered(is_moved.and(fresh.table.is_at(row, &fresh.identity))).exists()
         }))
     }
 
     /// Where an update puts back only a part of a key, the database's own error says enough.
     fn forbid_taken(&self, changes: &RowChanges, key: &Key, steps: &mut Steps) {
-        let (table, row) = (&changes.table, Item::scan(&changes.table));
+        let table = &changes.table;
+        let row = Item::scan(&changes.table);
         let value = |name: &Name| Some((name.clone(), changes.cells.get(name)?.value.clone()));
         let Some(values) = key.columns.iter().map(value).collect() else { return };
         let is_set = Expr::all(key.columns.iter().map(|name| changes.cells[name].changes.clone()));
@@ -163,10 +164,12 @@ impl Conflicts<'_> {
     pub fn require_restored(&self, parts: &[Recorded]) -> Vec<Step> {
         let mut steps = Steps::default();
         for part in parts.iter().filter(|part| part.verb == Verb::Update && part.table.is_intercepted()) {
-            let (item, row) = (part.images.scan(), Item::scan(&part.table));
-            let (old, new) = (item.at(0), item.at(1));
+            let item = part.images.scan();
+            let row = Item::scan(&part.table);
+            let old = item.at(0);
+            let new = item.at(1);
             let Some(key) = part.key_values(&old) else { continue };
-            let is_back = |(own, was_set): (&Pictured, Expr)| was_set.not().or(own.is_still(row.alias, &old));
+            let is_back = |(pictured, was_set): (&Pictured, Expr)| was_set.not().or(pictured.is_still(row.alias, &old));
             let tests = self.asked(part, &old, &new).into_iter().map(is_back).collect_vec();
             let is_restored =
                 Rows::from(row.clone()).filtered(part.table.is_at(row.alias, &key).and(Expr::all(tests))).exists();

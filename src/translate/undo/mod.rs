@@ -19,11 +19,12 @@ use conflicts::Conflicts;
 use itertools::Itertools;
 
 pub fn step(writer: &Writer, parts: &[Recorded], options: &Options, sight: &Sight<'_>) -> Translation {
-    let (plans, mut steps) = (&writer.plans, Steps::default());
+    let plans = &writer.plans;
+    let mut steps = Steps::default();
     let by_table = parts.iter().map(|part| &part.table.name).unique();
     let reversed = |name: &TableName| {
-        let own = parts.iter().filter(|part| part.table.name == *name).collect_vec();
-        reverse::changes(plans, &own, &mut steps)
+        let of_table = parts.iter().filter(|part| part.table.name == *name).collect_vec();
+        reverse::changes(plans, &of_table, &mut steps)
     };
     let all = by_table.filter_map(reversed).collect_vec();
     let conflicts = Conflicts { plans, all: &all, sight };
@@ -40,8 +41,8 @@ pub fn step(writer: &Writer, parts: &[Recorded], options: &Options, sight: &Sigh
 }
 
 fn writes_of(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
-    let renames = all.iter().any(|own| changes_referenced_key(&request.plans.catalog, own));
-    let only_updates = all.iter().all(|own| own.inserts.is_false() && own.deletes.is_false());
+    let renames = all.iter().any(|changes| changes_referenced_key(&request.plans.catalog, changes));
+    let only_updates = all.iter().all(|changes| changes.inserts.is_false() && changes.deletes.is_false());
     let mut steps = if renames && only_updates { writes::together(all) } else { writes::in_order(request, all) };
     // The keys that come back were in use, so their sequences are past them.
     steps.retain(|step| !matches!(step, Step::Advance { .. }));

@@ -39,20 +39,27 @@ impl Recorded {
             catalog.without_heirs(&name).ok_or_else(|| altered(format!("the table {name} has been dropped")))?;
         let mut table = (*table).clone();
         // These keys are not guessed.
-        table.columns.iter_mut().for_each(|column| column.is_withheld = false);
+        for column in table.columns.iter_mut() {
+            column.is_withheld = false;
+        }
         let mut columns = Vec::new();
-        for (place, own) in part.columns.iter().enumerate() {
-            match table.column(&own.name) {
-                Some(column) if column.declared == own.declared => {
+        for (place, stored) in part.columns.iter().enumerate() {
+            match table.column(&stored.name) {
+                Some(column) if column.declared == stored.declared => {
                     columns.push(Pictured { column: column.clone(), place })
                 }
-                Some(_) => return Err(altered(format!("the type of {} has changed", table.place(&own.name)))),
-                None => return Err(altered(format!("{} has been dropped or renamed", table.place(&own.name)))),
+                Some(_) => return Err(altered(format!("the type of {} has changed", table.place(&stored.name)))),
+                None => return Err(altered(format!("{} has been dropped or renamed", table.place(&stored.name)))),
             }
         }
         Ok(Self {
             images: Arc::new(Relation::new(format!("{} images", name.name), vec![Type::Text; 2])),
-            followers: part.columns.iter().filter(|own| own.follows).map(|own| own.name.as_str().into()).collect(),
+            followers: part
+                .columns
+                .iter()
+                .filter(|column| column.follows)
+                .map(|column| column.name.as_str().into())
+                .collect(),
             table: table.into(),
             verb: part.verb,
             columns,
@@ -62,30 +69,32 @@ impl Recorded {
     }
 
     pub fn written(&self) -> impl Iterator<Item = &Pictured> {
-        self.columns.iter().filter(|own| !own.column.is_computed())
+        self.columns.iter().filter(|pictured| !pictured.column.is_computed())
     }
 
     /// One row, with 1 for each of [`Self::written`] that an update changed somewhere.
     pub fn changed_columns(&self) -> Query {
         let item = self.images.scan();
-        let differs = |own: &Pictured| functions::max(own.differs(&item.at(0), &item.at(1)).flag(), Type::Integer);
+        let differs =
+            |pictured: &Pictured| functions::max(pictured.differs(&item.at(0), &item.at(1)).flag(), Type::Integer);
         Rows::from(item.clone()).select(self.written().map(differs).collect()).into()
     }
 
     /// The recorded columns that tell rows apart, if there are such.
     pub fn key(&self) -> Option<Vec<&Pictured>> {
-        let pictured = |name: &Name| self.columns.iter().find(|own| own.column.name == *name);
+        let pictured = |name: &Name| self.columns.iter().find(|pictured| pictured.column.name == *name);
         let is_total = |names: &[Name]| self.table.columns_named(names).all(|column| !column.nullable);
         let mut keys = self.table.unique_keys().iter().filter(|key| key.primary || is_total(&key.columns));
         keys.find_map(|key| key.columns.iter().map(pictured).collect())
     }
 
     pub fn key_values(&self, image: &Expr) -> Option<Values> {
-        Some(self.key()?.into_iter().map(|own| (own.column.name.clone(), own.value(image))).collect())
+        Some(self.key()?.into_iter().map(|pictured| (pictured.column.name.clone(), pictured.value(image))).collect())
     }
 
     pub fn matched(&self) -> Matched {
-        let (item, row) = (self.images.scan(), Item::scan(&self.table));
+        let item = self.images.scan();
+        let row = Item::scan(&self.table);
         let Some(key) = self.key_values(&item.at(1)) else { return self.matched_by_content() };
         let is_itself = self.table.is_at(row.alias, &key);
         Matched {
@@ -98,15 +107,17 @@ impl Recorded {
 
     /// Without a key, rows that are alike are numbered on both sides, so that each is matched once.
     fn matched_by_content(&self) -> Matched {
-        let content = |image: &Expr| image::of_values(self.dialect, self.written().map(|own| own.stored(image)));
+        let content =
+            |image: &Expr| image::of_values(self.dialect, self.written().map(|pictured| pictured.stored(image)));
         let number = |content: Expr| Expr::Call(Op::Window("row_number", 1), [content].into());
         let item = self.images.scan();
         let wanted = content(&item.at(1));
         let recorded =
             Rows::from(item.clone()).select(vec![item.at(0), item.at(1), wanted.clone(), number(wanted)]).into_item();
 
-        let (candidate, other) = (Item::scan(&self.table), self.images.scan());
-        let found = image::of_row(self.dialect, self.written().map(|own| &own.column), candidate.alias);
+        let candidate = Item::scan(&self.table);
+        let other = self.images.scan();
+        let found = image::of_row(self.dialect, self.written().map(|pictured| &pictured.column), candidate.alias);
         let is_wanted = Rows::from(other.clone()).filtered(content(&other.at(1)).eq(found.clone())).exists();
         let identity = self.table.identity_of(candidate.alias);
         let columns = [found.clone(), number(found)].into_iter().chain(identity.values().cloned()).collect_vec();

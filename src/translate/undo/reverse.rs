@@ -18,11 +18,13 @@ const IDENTITY: usize = 2;
 
 /// `parts` has each verb once at most.
 pub fn changes(plans: &Plans, parts: &[&Recorded], steps: &mut Steps) -> Option<RowChanges> {
-    let (first, has) = (parts.first()?, |verb| parts.iter().any(|part| part.verb == verb));
+    let first = parts.first()?;
+    let has = |verb| parts.iter().any(|part| part.verb == verb);
     let table = &first.table;
-    let stamps = plans.mapping.declarations.of(table).map(|own| own.on_update.clone()).unwrap_or_default();
-    let is_set = |own: &&Pictured| {
-        let name = &own.column.name;
+    let stamps =
+        plans.mapping.declarations.of(table).map(|declaration| declaration.on_update.clone()).unwrap_or_default();
+    let is_set = |pictured: &&Pictured| {
+        let name = &pictured.column.name;
         parts.iter().any(|part| part.verb == Verb::Update && (part.changed.contains(name) || stamps.has(name)))
     };
     let set = first.written().filter(is_set).collect_vec();
@@ -35,12 +37,14 @@ pub fn changes(plans: &Plans, parts: &[&Recorded], steps: &mut Steps) -> Option<
     let item = steps.define(relation, Query::union(branches)).scan();
 
     let was = |verb: Verb| if has(verb) { item.at(VERB).eq(Expr::index(verb as usize)) } else { Expr::FALSE };
-    let cell = |own: &Pictured| {
-        let flag =
-            set.iter().position(|other| other.place == own.place).map(|at| item.at(IDENTITY + identity.len() + at));
+    let cell = |pictured: &Pictured| {
+        let flag = set
+            .iter()
+            .position(|other| other.place == pictured.place)
+            .map(|at| item.at(IDENTITY + identity.len() + at));
         let changes = flag.clone().map_or(Expr::FALSE, Expr::raised);
-        let cell = Cell { value: own.column.as_it_was(own.stored(&item.at(OLD))), changes };
-        (flag.is_some() || has(Verb::Delete)).then(|| (own.column.name.clone(), cell))
+        let cell = Cell { value: pictured.column.as_it_was(pictured.stored(&item.at(OLD))), changes };
+        (flag.is_some() || has(Verb::Delete)).then(|| (pictured.column.name.clone(), cell))
     };
     Some(RowChanges {
         table: table.clone(),
@@ -50,7 +54,9 @@ pub fn changes(plans: &Plans, parts: &[&Recorded], steps: &mut Steps) -> Option<
         deletes: was(Verb::Insert),
         cells: first.written().filter_map(cell).collect(),
         problem: Expr::Null(Type::Integer),
-        addresses: Vec::from_iter(first.key().map(|key| key.iter().map(|own| own.column.name.clone()).collect())),
+        addresses: Vec::from_iter(
+            first.key().map(|key| key.iter().map(|pictured| pictured.column.name.clone()).collect()),
+        ),
         declaration,
         rows: item.clone().into(),
     })
@@ -66,11 +72,11 @@ fn branch(part: &Recorded, set: &[&Pictured], declaration: &Declaration) -> Sele
     }
     let Matched { rows, old, new, row } = part.matched();
     // A stamp or a trigger's cell that has moved on since is left to move on. A stamp that has not is not moved by the undo.
-    let is_put_back = |own: &&Pictured| match &own.column.name {
+    let is_put_back = |pictured: &&Pictured| match &pictured.column.name {
         _ if part.verb == Verb::Insert => Expr::FALSE,
-        name if declaration.on_update.has(name) => own.is_still(row, &new),
-        name if part.followers.contains(name) => own.differs(&old, &new).and(own.is_still(row, &new)),
-        _ => own.differs(&old, &new),
+        name if declaration.on_update.has(name) => pictured.is_still(row, &new),
+        name if part.followers.contains(name) => pictured.differs(&old, &new).and(pictured.is_still(row, &new)),
+        _ => pictured.differs(&old, &new),
     };
     let flags = set.iter().map(is_put_back).collect_vec();
     let is_written = Expr::any(flags.iter().cloned()).or(Expr::Bool(part.verb == Verb::Insert));

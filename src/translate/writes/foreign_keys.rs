@@ -22,7 +22,7 @@ pub fn diagnoses(catalog: &Catalog, changes: &RowChanges) -> Vec<Check> {
 
 fn still_referred_to(changes: &RowChanges, child: &Arc<Table>, key: &ForeignKey) -> Option<Check> {
     let goes = changes.deletes.clone().or(changes.updates.clone().and(changes.changes_any(&key.parent_columns)));
-    let (parent, parents) = changes.stored(Some(&goes).filter(|own| !own.is_false())?);
+    let (parent, parents) = changes.stored(Some(&goes).filter(|expr| !expr.is_false())?);
     let row = Item::scan(child);
     let refers = key
         .columns
@@ -31,12 +31,16 @@ fn still_referred_to(changes: &RowChanges, child: &Arc<Table>, key: &ForeignKey)
         .map(|(own, theirs)| row.alias.column(own).eq(parent.column(theirs)));
     let mut stays = parents.filtered(Expr::all(refers)).exists();
     if child.name == changes.table.name {
-        let own = changes.refreshed();
-        stays = stays.and(own.rows.filtered(own.deletes.and(child.is_at(row.alias, &own.identity))).exists().not());
+        let fresh = changes.refreshed();
+        stays =
+            stays.and(fresh.rows.filtered(fresh.deletes.and(child.is_at(row.alias, &fresh.identity))).exists().not());
     }
-    let values =
-        child.columns_named(&key.columns).map(|own| SqlTerm::natural(own.read(row.alias), own.ty).into()).collect_vec();
-    let (columns, table) = (key.columns.join(", "), &changes.table.name);
+    let values = child
+        .columns_named(&key.columns)
+        .map(|column| SqlTerm::natural(column.read(row.alias), column.ty).into())
+        .collect_vec();
+    let columns = key.columns.join(", ");
+    let table = &changes.table.name;
     let refusal =
         with_key(format!("a row of {} still refers by {columns} to the row of {table}", child.name), values.len())
             .advise("Delete or relink what refers to it in the same request. A row that the mapping hides can only be changed by SQL.");
@@ -44,9 +48,11 @@ fn still_referred_to(changes: &RowChanges, child: &Arc<Table>, key: &ForeignKey)
 }
 
 fn dangling(catalog: &Catalog, changes: &RowChanges, key: &ForeignKey) -> Option<Check> {
-    let (given, parent) = (changes.given(), catalog.table(&key.parent)?);
+    let given = changes.given();
+    let parent = catalog.table(&key.parent)?;
     let values: Vec<_> = key.columns.iter().map(|name| given.get(name).cloned()).collect::<Option<_>>()?;
-    let (row, wanted) = (Item::scan(parent), key.parent_columns.iter().cloned().zip(values.clone()).collect());
+    let row = Item::scan(parent);
+    let wanted = key.parent_columns.iter().cloned().zip(values.clone()).collect();
     let is_there = Rows::from(row.clone()).filtered(parent.is_at(row.alias, &wanted)).exists();
     let is_written =
         changes.inserts.clone().or(changes.updates.clone()).and(Expr::all(values.iter().cloned().map(Expr::not_null)));
@@ -58,7 +64,7 @@ fn dangling(catalog: &Catalog, changes: &RowChanges, key: &ForeignKey) -> Option
         .table
         .columns_named(&key.columns)
         .zip(values)
-        .map(|(own, value)| Binding::from(SqlTerm::natural(value, own.ty)));
+        .map(|(column, value)| Binding::from(SqlTerm::natural(value, column.ty)));
     Some(atom::check(refusal, atom::block(changes.rows.clone().filtered(is_written.and(is_there.not())), shown).into()))
 }
 

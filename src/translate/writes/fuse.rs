@@ -26,15 +26,15 @@ pub fn fused(request: &Request<'_>, mut changes: RowChanges) -> Option<TableProg
     let changes = with_failing_rows(changes);
     let fails = changes.problem.clone().not_null();
     let insert = |is_dry_run| statements::insert(&changes, &[], is_dry_run);
-    let (statement, rehearsal) = match [&changes.inserts, &changes.updates, &changes.deletes].map(|own| !own.is_false())
-    {
-        [false, false, false] => return fails.is_false().then(TableProgram::default),
-        [true, false, false] => (insert(false), request.options.dry_run.then(|| insert(true))),
-        [false, true, false] => (statements::update(&changes), None),
-        [false, false, true] if fails.is_false() => (statements::delete(&changes), None),
-        _ => return None,
-    };
-    let rehearsal = rehearsal.map(|own| failing_if(own, &fails));
+    let (statement, rehearsal) =
+        match [&changes.inserts, &changes.updates, &changes.deletes].map(|expr| !expr.is_false()) {
+            [false, false, false] => return fails.is_false().then(TableProgram::default),
+            [true, false, false] => (insert(false), request.options.dry_run.then(|| insert(true))),
+            [false, true, false] => (statements::update(&changes), None),
+            [false, false, true] if fails.is_false() => (statements::delete(&changes), None),
+            _ => return None,
+        };
+    let rehearsal = rehearsal.map(|statement| failing_if(statement, &fails));
     let write = Step::from(Write { is_fused: true, rehearsal, ..write(failing_if(statement, &fails), true) });
     Some(TableProgram { writes: [vec![write], after].concat(), planned, ..TableProgram::default() })
 }
@@ -59,7 +59,9 @@ pub fn side_by_side(programs: impl Iterator<Item = Option<TableProgram>>) -> Opt
             None => reads_another |= item.source.is_stored(),
         };
         rows.each_item(&mut look);
-        set.iter().for_each(|(_, value)| value.each_item(&mut look));
+        for (_, value) in set.iter() {
+            value.each_item(&mut look);
+        }
         // A mapping's own SQL may call a function that reads any table.
         let calls = |expr: &Expr| expr.contains(|inner| matches!(inner, Expr::Call(Op::Pattern(_), _)));
         !reads_another && !calls(&rows.filter) && !set.iter().any(|(_, value)| calls(value))
@@ -70,7 +72,8 @@ pub fn side_by_side(programs: impl Iterator<Item = Option<TableProgram>>) -> Opt
 
 /// The list that the changes come from, if each of its rows has all that a new row needs, and that is more than its key.
 fn whole_rows(changes: &RowChanges) -> Option<Rows> {
-    let (table, given) = (&changes.table, changes.given());
+    let table = &changes.table;
+    let given = changes.given();
     let listed = Rows { from: changes.rows.from.split_last()?.1.to_vec(), filter: changes.rows.filter.clone() };
     let is_known = |expr: &Expr| !expr.contains(|inner| matches!(inner, Expr::Column(..) | Expr::Exists(_)));
     let is_given = |column: &Column| {

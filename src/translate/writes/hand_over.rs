@@ -10,33 +10,40 @@ use crate::translate::rows::RowChanges;
 
 pub fn hand_over(
     request: &Request<'_>,
-    own: &RowChanges,
+    changes: &RowChanges,
     is_giving: impl Fn(&[Name]) -> Expr,
     is_taking: impl Fn(&RowChanges) -> Expr,
 ) -> Vec<Step> {
-    let (table, given) = (&own.table, own.given());
+    let table = &changes.table;
+    let given = changes.given();
     let is_free = |name: &Name| {
         let is_referenced =
             request.plans.catalog.references_to(table).any(|(_, key)| key.parent_columns.contains(name));
-        !is_referenced && !own.identity.contains_key(name)
+        !is_referenced && !changes.identity.contains_key(name)
     };
     let moves = |name: &Name| given.contains_key(name) && !is_giving(std::slice::from_ref(name)).is_false();
     let free = |key: &Key| {
         let movable = table.columns_named(&key.columns).filter(|column| is_free(&column.name) && moves(&column.name));
-        let column =
-            movable.filter(|column| can_stand_aside(own, column)).min_by_key(|column| !can_be_null(table, column))?;
+        let column = movable
+            .filter(|column| can_stand_aside(changes, column))
+            .min_by_key(|column| !can_be_null(table, column))?;
         let cell = |row: Alias| {
-            let is_taken = is_taken(own, key, row, &is_taking);
-            (is_giving(std::slice::from_ref(&column.name)).and(is_taken), vec![(column, stand_in(own, column, row))])
+            let is_taken = is_taken(changes, key, row, &is_taking);
+            (
+                is_giving(std::slice::from_ref(&column.name)).and(is_taken),
+                vec![(column, stand_in(changes, column, row))],
+            )
         };
-        Some(write(statements::set(own, cell), false).into())
+        Some(write(statements::set(changes, cell), false).into())
     };
     table.keys.iter().filter(|key| !key.deferrable).filter_map(free).collect()
 }
 
 /// Whether another change gives a row the key that `row` has now.
 fn is_taken(changes: &RowChanges, key: &Key, row: Alias, is_taking: &impl Fn(&RowChanges) -> Expr) -> Expr {
-    let (table, other, stored) = (&changes.table, changes.refreshed(), Item::scan(&changes.table));
+    let table = &changes.table;
+    let other = changes.refreshed();
+    let stored = Item::scan(&changes.table);
     let is_same = |column: &Column| {
         let new = other.cells.get(&column.name).map_or(Expr::Null(column.ty), |cell| cell.value.clone());
         let new = if key.columns.len() == 1 { new } else { new.or_else(column.read(stored.alias)) };
@@ -72,7 +79,8 @@ fn stand_in(changes: &RowChanges, column: &Column, row: Alias) -> Expr {
         (_, Type::Text) => f::FRESH_LABEL.of([]),
         _ => {
             // Above all of them, since a check constraint usually sets a lower bound.
-            let (other, stored) = (changes.refreshed(), Item::scan(&changes.table));
+            let other = changes.refreshed();
+            let stored = Item::scan(&changes.table);
             let old = Rows::from(stored.clone()).select(vec![stored.alias.column(&column.name)]);
             let all =
                 Query::union(vec![old, other.rows.select(vec![other.cells[&column.name].value.clone()])]).into_item();

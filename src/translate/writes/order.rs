@@ -15,39 +15,44 @@ use itertools::Itertools;
 use petgraph::Direction::Incoming;
 
 pub fn in_order(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
-    let (mut waits, mut steps, mut completions) = (waits(all), Vec::new(), Vec::new());
-    let changes_deferrable_key =
-        |own: &RowChanges| own.table.keys.iter().any(|key| key.deferrable && !own.changes_any(&key.columns).is_false());
+    let mut waits = waits(all);
+    let mut steps = Vec::new();
+    let mut completions = Vec::new();
+    let changes_deferrable_key = |changes: &RowChanges| {
+        changes.table.keys.iter().any(|key| key.deferrable && !changes.changes_any(&key.columns).is_false())
+    };
     if all.iter().any(changes_deferrable_key) {
         steps.push(Step::Defer);
     }
     while let Some(node @ (verb, at)) = next(&waits, all) {
-        let (own, mut postponed) = (&all[at], Vec::new());
+        let changes = &all[at];
+        let mut postponed = Vec::new();
         // What it still waits for closes a cycle.
         for (other, _, keys) in waits.edges_directed(node, Incoming) {
             let child = &all[other.1];
             match (verb, loose_columns(all, node, other, keys)) {
                 (Verb::Insert, Some(columns)) => postponed.extend(columns),
                 (Verb::Delete, Some(columns)) => {
-                    let nulls = child.table.columns_named(&columns).map(|own| (own, Expr::Null(own.ty))).collect();
+                    let nulls =
+                        child.table.columns_named(&columns).map(|column| (column, Expr::Null(column.ty))).collect();
                     steps.push(write(statements::set(child, |_| (child.deletes.clone(), nulls)), false).into());
                 }
                 _ => steps.push(Step::Defer),
             }
         }
         let postponed = postponed.into_iter().unique().collect_vec();
-        if let Some(key) = known_key(own).filter(|_| !postponed.is_empty()) {
+        if let Some(key) = known_key(changes).filter(|_| !postponed.is_empty()) {
             completions.push(explained(
                 request,
-                own,
-                write(statements::complete(own, &postponed, &key.columns), false),
+                changes,
+                write(statements::complete(changes, &postponed, &key.columns), false),
             ));
         }
-        if verb != Verb::Delete && waits.contains_node((Verb::Delete, at)) && own.table.has_steady_identity() {
+        if verb != Verb::Delete && waits.contains_node((Verb::Delete, at)) && changes.table.has_steady_identity() {
             let is_taking = |other: &RowChanges| other.inserts.clone().or(other.updates.clone());
-            steps.extend(hand_over(request, own, |_| own.deletes.clone(), is_taking));
+            steps.extend(hand_over(request, changes, |_| changes.deletes.clone(), is_taking));
         }
-        steps.extend(of_verb(request, verb, own, &postponed));
+        steps.extend(of_verb(request, verb, changes, &postponed));
         waits.remove_node(node);
     }
     steps.extend(completions);
@@ -73,33 +78,33 @@ pub fn unless_done(mut statement: Statement) -> Statement {
 }
 
 fn of_verb(request: &Request<'_>, verb: Verb, all: &RowChanges, postponed: &[Name]) -> Vec<Step> {
-    let only = |own: Verb, when: &Expr| if own == verb { when.clone() } else { Expr::FALSE };
-    let own = RowChanges {
+    let only = |wanted: Verb, when: &Expr| if wanted == verb { when.clone() } else { Expr::FALSE };
+    let changes = RowChanges {
         inserts: only(Verb::Insert, &all.inserts),
         updates: only(Verb::Update, &all.updates),
         deletes: only(Verb::Delete, &all.deletes),
         ..all.clone()
     };
-    let counted = |statement| explained(request, &own, write(statement, true));
+    let counted = |statement| explained(request, &changes, write(statement, true));
     match verb {
         Verb::Insert => {
-            let rehearsal = request.options.dry_run.then(|| statements::insert(&own, postponed, true));
+            let rehearsal = request.options.dry_run.then(|| statements::insert(&changes, postponed, true));
             vec![explained(
                 request,
-                &own,
-                Write { rehearsal, ..write(statements::insert(&own, postponed, false), true) },
+                &changes,
+                Write { rehearsal, ..write(statements::insert(&changes, postponed, false), true) },
             )]
         }
         Verb::Update => {
-            let is_giving = |names: &[Name]| own.updates.clone().and(own.changes_any(names));
-            let mut steps = hand_over(request, &own, is_giving, |other| other.updates.clone());
-            let (sorting, turns) = in_turns(&own).unzip();
+            let is_giving = |names: &[Name]| changes.updates.clone().and(changes.changes_any(names));
+            let mut steps = hand_over(request, &changes, is_giving, |other| other.updates.clone());
+            let (sorting, turns) = in_turns(&changes).unzip();
             steps.extend(sorting);
-            let turns = turns.as_ref().map_or(std::slice::from_ref(&own), |turns| &turns[..]);
+            let turns = turns.as_ref().map_or(std::slice::from_ref(&changes), |turns| &turns[..]);
             steps.extend(turns.iter().map(|turn| counted(statements::update(turn))));
             steps
         }
-        Verb::Delete => vec![counted(statements::delete(&own))],
+        Verb::Delete => vec![counted(statements::delete(&changes))],
     }
 }
 

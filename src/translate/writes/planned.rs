@@ -16,7 +16,7 @@ pub fn planned(changes: &RowChanges) -> Vec<PlannedRows> {
             verb: if verb == Verb::Delete && changes.marks_deleted() { Verb::Update } else { verb },
             rows: changes.rows.clone().filtered(when.clone()),
             identity: if verb == Verb::Insert { Values::new() } else { changes.identity.clone() },
-            cells: changes.cells.iter().filter_map(|(name, own)| Some((name.clone(), cell(own)?))).collect(),
+            cells: changes.cells.iter().filter_map(|(name, changed)| Some((name.clone(), cell(changed)?))).collect(),
             addresses: changes.addresses.clone(),
             stamped: match verb {
                 Verb::Insert => Vec::new(),

@@ -14,24 +14,25 @@ pub fn write(statement: Statement, is_counted: bool) -> Write {
 
 /// The `postponed` columns stay NULL until [`complete`].
 pub fn insert(changes: &RowChanges, postponed: &[Name], is_dry_run: bool) -> Statement {
-    let (table, given) = (&changes.table, changes.given());
+    let table = &changes.table;
+    let given = changes.given();
     let rows = changes.rows.clone().filtered(changes.inserts.clone());
     let stamps = changes.declaration.on_insert.of(Alias::fresh());
     let value = |column: &Column| {
-        let own = given.get(&column.name);
-        let stored =
-            own.map(|value| if postponed.contains(&column.name) { Expr::Null(column.ty) } else { value.clone() });
+        let given_value = given.get(&column.name);
+        let stored = given_value
+            .map(|value| if postponed.contains(&column.name) { Expr::Null(column.ty) } else { value.clone() });
         let stored = stored.map(|value| column.store(value));
         let otherwise =
             stamps.get(&column.name).map(|stamp| column.assign(stamp.clone())).or_else(|| match &column.filler {
                 // A dry run must not use up keys, since a sequence is not rolled back.
-                Filler::Sequence(_) if own.is_some() || is_dry_run => {
+                Filler::Sequence(_) if given_value.is_some() || is_dry_run => {
                     Some(Generator::of(table, column)?.value(Expr::row_number(), is_dry_run))
                 }
-                Filler::Default(sql) if own.is_some() => Some(Expr::Verbatim(sql.clone())),
+                Filler::Default(sql) if given_value.is_some() => Some(Expr::Verbatim(sql.clone())),
                 _ => None,
             });
-        let is_given = match own {
+        let is_given = match given_value {
             Some(value) if value.exact_form().is_some() => Expr::TRUE,
             Some(value) => rows.fold(&value.clone().not_null()),
             None => Expr::FALSE,
@@ -53,16 +54,20 @@ pub fn insert(changes: &RowChanges, postponed: &[Name], is_dry_run: bool) -> Sta
 
 /// Fills the columns that the insert left NULL, in the new rows that `key` finds.
 pub fn complete(changes: &RowChanges, postponed: &[Name], key: &[Name]) -> Statement {
-    let (table, given, row) = (&changes.table, changes.given(), Item::scan(&changes.table));
+    let table = &changes.table;
+    let given = changes.given();
+    let row = Item::scan(&changes.table);
     let mut address = given.clone();
     address.retain(|name, _| key.contains(name));
-    let values =
-        table.columns_named(postponed).filter_map(|own| Some((own, given.get(&own.name)?.clone()))).collect_vec();
+    let values = table
+        .columns_named(postponed)
+        .filter_map(|column| Some((column, given.get(&column.name)?.clone())))
+        .collect_vec();
     let has_value = Expr::any(values.iter().map(|(_, value)| value.clone().not_null()));
     let is_needed = Expr::all([changes.inserts.clone(), table.is_at(row.alias, &address), has_value]);
     let set = values
         .into_iter()
-        .map(|(own, value)| (own.name.clone(), own.store(value).or_else(row.alias.column(&own.name))))
+        .map(|(column, value)| (column.name.clone(), column.store(value).or_else(row.alias.column(&column.name))))
         .collect();
     Statement::Update {
         table: table.clone(),
@@ -98,7 +103,8 @@ pub fn set<'c>(changes: &RowChanges, cells: impl FnOnce(Alias) -> (Expr, Vec<(&'
 
 /// Where the application marks a row in place of deleting it, so does this.
 pub fn delete(changes: &RowChanges) -> Statement {
-    let (table, (target, rows)) = (changes.table.clone(), changes.stored(&changes.deletes));
+    let table = changes.table.clone();
+    let (target, rows) = changes.stored(&changes.deletes);
     if !changes.marks_deleted() {
         return Statement::Delete { table, target, rows };
     }

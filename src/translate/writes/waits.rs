@@ -22,8 +22,10 @@ pub type Waits<'a> = DiGraphMap<Node, Vec<&'a ForeignKey>>;
 
 pub fn waits(all: &[RowChanges]) -> Waits<'_> {
     let mut waits = Waits::new();
-    for (at, own) in all.iter().enumerate() {
-        for (verb, when) in [(Verb::Delete, &own.deletes), (Verb::Update, &own.updates), (Verb::Insert, &own.inserts)] {
+    for (at, changes) in all.iter().enumerate() {
+        for (verb, when) in
+            [(Verb::Delete, &changes.deletes), (Verb::Update, &changes.updates), (Verb::Insert, &changes.inserts)]
+        {
             if !when.is_false() {
                 waits.add_node((verb, at));
             }
@@ -74,12 +76,12 @@ pub fn next(waits: &Waits<'_>, all: &[RowChanges]) -> Option<Node> {
 /// The nullable columns of foreign keys between two inserts or two deletes.
 pub fn loose_columns(
     all: &[RowChanges],
-    (verb, own): Node,
+    (verb, at): Node,
     (other_verb, other): Node,
     keys: &[&ForeignKey],
 ) -> Option<Vec<Name>> {
     let child = match (verb, other_verb) {
-        (Verb::Insert, Verb::Insert | Verb::Update) if known_key(&all[own]).is_some() => &all[own].table,
+        (Verb::Insert, Verb::Insert | Verb::Update) if known_key(&all[at]).is_some() => &all[at].table,
         (Verb::Delete, Verb::Delete) if all[other].table.has_steady_identity() => &all[other].table,
         _ => return None,
     };

@@ -152,7 +152,9 @@ impl fmt::Display for Host {
 
 fn hosts(given: &Parameters, usual: &str) -> Result<Vec<Host>, Reason> {
     let list = |name| given.get(name).map_or(Vec::new(), |all| all.split(',').map(str::trim).collect_vec());
-    let (names, numbers, ports) = (list("host"), list("hostaddr"), list("port"));
+    let names = list("host");
+    let numbers = list("hostaddr");
+    let ports = list("port");
     let count = names.len().max(numbers.len()).max(1);
     if ![0, count].contains(&names.len())
         || ![0, count].contains(&numbers.len())
@@ -162,7 +164,7 @@ fn hosts(given: &Parameters, usual: &str) -> Result<Vec<Host>, Reason> {
     }
     let host = |at: usize| {
         let nth =
-            |list: &[&str]| list.get(at).or(list.first()).filter(|own| !own.is_empty()).map(|own| own.to_string());
+            |list: &[&str]| list.get(at).or(list.first()).filter(|item| !item.is_empty()).map(|item| item.to_string());
         let port = nth(&ports)
             .map_or(Ok(USUAL_PORT), |port| port.parse())
             .map_err(|_| "a port must be a number up to 65535")?;
@@ -178,7 +180,7 @@ fn settings(given: &Parameters) -> Vec<Pair> {
     let all =
         [("options", Some(&*options)), ("TimeZone", given.get("timezone")), ("DateStyle", given.get("datestyle"))];
     all.into_iter()
-        .filter_map(|(name, value)| Some((name.into(), value.filter(|own| !own.is_empty())?.into())))
+        .filter_map(|(name, value)| Some((name.into(), value.filter(|text| !text.is_empty())?.into())))
         .collect()
 }
 

@@ -93,13 +93,13 @@ pub async fn cancel(greeting: &Greeting, address: &Address) {
 
 async fn attempt(host: &Host, address: &Address, mode: Mode) -> Result<Login, Failure> {
     let mut socket = Socket::open(host, address, mode).await?;
-    let own = [
+    let additions = [
         ("user", &*address.user),
         ("database", &address.database),
         ("application_name", &address.application_name),
         ("client_encoding", "UTF8"),
     ];
-    let settings = own.into_iter().chain(address.settings.iter().map(|(name, value)| (&**name, &**value)));
+    let settings = additions.into_iter().chain(address.settings.iter().map(|(name, value)| (&**name, &**value)));
     socket.send(|buffer| frontend::startup_message(settings, buffer)).await?;
     socket.authenticate(host, address).await?;
     let greeting = Greeting { host: Some(host.clone()), ..socket.greeting().await? };
@@ -150,7 +150,8 @@ impl Socket {
 
     /// The next message, with its bytes. Nothing beyond it is read, since that belongs to the driver.
     async fn receive(&mut self) -> Result<(Message, Vec<u8>), Failure> {
-        let (tag, length) = (self.stream.read_u8().await?, self.stream.read_u32().await?);
+        let tag = self.stream.read_u8().await?;
+        let length = self.stream.read_u32().await?;
         if !(4..=LONGEST_MESSAGE).contains(&length) {
             return Err("it does not answer as PostgreSQL does".into());
         }

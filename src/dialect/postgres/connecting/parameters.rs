@@ -76,12 +76,12 @@ pub struct Parameters {
 impl Parameters {
     pub fn read(pairs: Vec<Pair>, variable: impl Fn(&str) -> Option<String>) -> Result<Self, Reason> {
         let mut parameters = Self::default();
-        let variable = |name: &str| if name.is_empty() { None } else { variable(name).filter(|own| !own.is_empty()) };
+        let variable = |name: &str| if name.is_empty() { None } else { variable(name).filter(|text| !text.is_empty()) };
         for (name, variable_name, _) in OBEYED {
             parameters.inherited.extend(variable(variable_name).map(|value| (name, value)));
         }
         for (name, variable_name, usual) in FIXED {
-            let is_overridden = pairs.iter().any(|(own, _)| folded(own) == name);
+            let is_overridden = pairs.iter().any(|(given, _)| folded(given) == name);
             if variable(variable_name).is_some_and(|value| !usual.contains(&&*value) && !is_overridden) {
                 return Err(format!("Putback cannot obey the variable {variable_name}"));
             }
@@ -99,11 +99,12 @@ impl Parameters {
         }
         if let Some(setting) = spelt.strip_prefix("options[").and_then(|rest| rest.strip_suffix(']')) {
             self.settings.push((setting.into(), value));
-        } else if let Some((own, ..)) = OBEYED.iter().find(|(own, _, others)| *own == name || others.contains(&&*name))
+        } else if let Some((known, ..)) =
+            OBEYED.iter().find(|(canonical, _, others)| *canonical == name || others.contains(&&*name))
         {
-            let earlier = self.given.get(own).filter(|_| *own == "options");
-            self.given.insert(own, earlier.map_or(value.clone(), |earlier| format!("{earlier} {value}")));
-        } else if let Some((.., usual)) = FIXED.iter().find(|(own, ..)| *own == name) {
+            let earlier = self.given.get(known).filter(|_| *known == "options");
+            self.given.insert(known, earlier.map_or(value.clone(), |earlier| format!("{earlier} {value}")));
+        } else if let Some((.., usual)) = FIXED.iter().find(|(known, ..)| *known == name) {
             if !value.is_empty() && !usual.contains(&&*value) {
                 return Err(format!("Putback cannot obey the parameter {spelt}"));
             }
@@ -125,11 +126,11 @@ impl Parameters {
     /// The meaning of a parameter that has one of some values. `shown` is its name as its own driver spells it.
     pub fn choice<T: Copy>(&self, shown: &str, choices: &[(&str, T)]) -> Result<Option<T>, Reason> {
         let Some(value) = self.get(&folded(shown)) else { return Ok(None) };
-        match choices.iter().find(|(own, _)| folded(own) == folded(value)) {
+        match choices.iter().find(|(spelling, _)| folded(spelling) == folded(value)) {
             Some((_, meaning)) => Ok(Some(*meaning)),
             None => Err(format!(
                 "{shown} must be one of {}",
-                choices.iter().map(|(own, _)| *own).collect::<Vec<_>>().join(", ")
+                choices.iter().map(|(spelling, _)| *spelling).collect::<Vec<_>>().join(", ")
             )),
         }
     }
@@ -156,8 +157,8 @@ fn judge_unknown(spelt: &str) -> Result<(), Reason> {
         return Err("a parameter has no valid name; write an & in a value as %26".into());
     }
     let name = folded(spelt);
-    let mut known = OBEYED.iter().flat_map(|(own, _, others)| others.iter().chain([own]));
-    let is_slip = known.any(|own| strsim::damerau_levenshtein(own, &name) <= own.len() / 4);
+    let mut known = OBEYED.iter().flat_map(|(canonical, _, others)| others.iter().chain([canonical]));
+    let is_slip = known.any(|known_name| strsim::damerau_levenshtein(known_name, &name) <= known_name.len() / 4);
     let is_weighty = WEIGHTY_WORDS.iter().any(|word| name.contains(word))
         && !HARMLESS_ENDINGS.iter().any(|ending| name.ends_with(ending));
     if is_slip || is_weighty {

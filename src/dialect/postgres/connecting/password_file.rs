@@ -14,7 +14,7 @@ pub fn find(file: &Path, wanted: [&str; 4]) -> Option<String> {
     }
     let text = std::fs::read_to_string(file).ok()?;
     text.lines().filter(|line| !line.starts_with('#')).map(fields).find_map(|fields| {
-        let matches = fields.iter().zip(wanted).all(|(own, wanted)| own == "*" || own == wanted);
+        let matches = fields.iter().zip(wanted).all(|(field, wanted)| field == "*" || field == wanted);
         fields.into_iter().nth(wanted.len()).filter(|_| matches)
     })
 }
@@ -31,7 +31,8 @@ fn is_open_to_others(_: &Path) -> bool {
 }
 
 fn fields(line: &str) -> Vec<String> {
-    let (mut fields, mut field) = (Vec::new(), String::new());
+    let mut fields = Vec::new();
+    let mut field = String::new();
     let mut letters = line.chars();
     while let Some(letter) = letters.next() {
         match letter {

@@ -48,8 +48,8 @@ pub fn pairs(text: &str) -> Result<Vec<Pair>, Reason> {
 }
 
 fn after<'t>(text: &'t str, start: &str) -> Option<&'t str> {
-    let (own, rest) = text.split_at_checked(start.len())?;
-    own.eq_ignore_ascii_case(start).then_some(rest)
+    let (head, rest) = text.split_at_checked(start.len())?;
+    head.eq_ignore_ascii_case(start).then_some(rest)
 }
 
 /// SQLAlchemy names its driver after a plus.
@@ -74,7 +74,8 @@ fn url(rest: &str) -> Result<Vec<Pair>, Reason> {
     }
     let (user, password) = credentials.split_once(':').unwrap_or((credentials, ""));
     let (hosts, ports): (Vec<_>, Vec<_>) = servers.split(',').map(host_and_port).unzip();
-    let (hosts, ports) = (hosts.join(","), ports.join(","));
+    let hosts = hosts.join(",");
+    let ports = ports.join(",");
     let parts = [("user", user), ("password", password), ("host", &hosts), ("port", &ports), ("dbname", database)];
     let mut pairs = Vec::new();
     for (name, value) in parts.into_iter().filter(|(_, value)| !value.trim_matches(',').is_empty()) {

@@ -168,16 +168,16 @@ struct Verifier {
 impl ServerCertVerifier for Verifier {
     fn verify_server_cert(
         &self,
-        own: &CertificateDer<'_>,
+        certificate: &CertificateDer<'_>,
         chain: &[CertificateDer<'_>],
         name: &ServerName<'_>,
         _: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
         let Some(roots) = &self.roots else { return Ok(ServerCertVerified::assertion()) };
-        let parsed = ParsedCertificate::try_from(own)?;
+        let parsed = ParsedCertificate::try_from(certificate)?;
         // A self-signed certificate is its own root.
-        if !roots.contains(own) {
+        if !roots.contains(certificate) {
             let mut store = RootCertStore::empty();
             store.add_parsable_certificates(roots.iter().cloned());
             verify_server_cert_signed_by_trust_anchor(
@@ -197,25 +197,25 @@ impl ServerCertVerifier for Verifier {
     fn verify_tls12_signature(
         &self,
         message: &[u8],
-        own: &CertificateDer<'_>,
+        certificate: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
         if !self.checks_key {
             return Ok(HandshakeSignatureValid::assertion());
         }
-        crypto::verify_tls12_signature(message, own, signed, &self.provider.signature_verification_algorithms)
+        crypto::verify_tls12_signature(message, certificate, signed, &self.provider.signature_verification_algorithms)
     }
 
     fn verify_tls13_signature(
         &self,
         message: &[u8],
-        own: &CertificateDer<'_>,
+        certificate: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, rustls::Error> {
         if !self.checks_key {
             return Ok(HandshakeSignatureValid::assertion());
         }
-        crypto::verify_tls13_signature(message, own, signed, &self.provider.signature_verification_algorithms)
+        crypto::verify_tls13_signature(message, certificate, signed, &self.provider.signature_verification_algorithms)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
