@@ -174,20 +174,20 @@ fn guess_format(name: &str, sample: &str, whole_lines: &str) -> RdfFormat {
 }
 
 pub fn replace_blank_nodes(quad: &mut Quad, new: &impl Fn(&BlankNode) -> Option<NamedOrBlankNode>) {
-    if let NamedOrBlankNode::BlankNode(node) = &quad.subject {
-        if let Some(term) = new(node) {
-            quad.subject = term;
-        }
+    if let NamedOrBlankNode::BlankNode(node) = &quad.subject
+        && let Some(term) = new(node)
+    {
+        quad.subject = term;
     }
-    if let Term::BlankNode(node) = &quad.object {
-        if let Some(term) = new(node) {
-            quad.object = term.into();
-        }
+    if let Term::BlankNode(node) = &quad.object
+        && let Some(term) = new(node)
+    {
+        quad.object = term.into();
     }
-    if let GraphName::BlankNode(node) = &quad.graph_name {
-        if let Some(term) = new(node) {
-            quad.graph_name = term.into();
-        }
+    if let GraphName::BlankNode(node) = &quad.graph_name
+        && let Some(term) = new(node)
+    {
+        quad.graph_name = term.into();
     }
 }
 

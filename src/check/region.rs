@@ -13,6 +13,11 @@ use crate::sql::{Alias, Expr, Item, Query, Relation, Rows, Select, Values, Verb}
 use itertools::Itertools;
 use std::sync::Arc;
 
+/// The columns of the rows before the writes. See [`Old`].
+const IMAGE: usize = 0;
+const IS_GONE: usize = 1;
+const FIRST_KEY: usize = 2;
+
 pub struct Region {
     pub table: Arc<Table>,
     /// Those of which the images are made.
@@ -142,16 +147,21 @@ impl Region {
     fn each_once(&self, branches: Vec<Select>) -> Select {
         let types = self.identity_types();
         let may_repeat = branches.len() > 1 || self.stored.is_empty();
-        let keeps =
-            |at: usize| branches.iter().all(|select| matches!(select.columns[2 + types.len() + at], Expr::Null(_)));
+        let keeps = |at: usize| {
+            branches.iter().all(|select| matches!(select.columns[FIRST_KEY + types.len() + at], Expr::Null(_)))
+        };
         let keeps = (0..types.len()).map(keeps).collect_vec();
         let all = Query::union(branches).into_item();
         let greatest = |value: Expr, ty: Type| if may_repeat { f::max(value, ty) } else { value };
         let next = types.iter().enumerate().map(|(at, ty)| {
-            if keeps[at] { all.at(2 + at) } else { greatest(all.at(2 + types.len() + at), *ty).or_else(all.at(2 + at)) }
+            if keeps[at] {
+                all.at(FIRST_KEY + at)
+            } else {
+                greatest(all.at(FIRST_KEY + types.len() + at), *ty).or_else(all.at(FIRST_KEY + at))
+            }
         });
-        let columns = [all.at(0), greatest(all.at(1), Type::Integer)].into_iter().chain(next).collect();
-        let keys = (0..types.len()).map(|at| all.at(2 + at)).chain([all.at(0)]).collect();
+        let columns = [all.at(IMAGE), greatest(all.at(IS_GONE), Type::Integer)].into_iter().chain(next).collect();
+        let keys = (0..types.len()).map(|at| all.at(FIRST_KEY + at)).chain([all.at(IMAGE)]).collect();
         let select = Rows::from(all.clone()).select(columns);
         if may_repeat { select.group_by(keys) } else { select }
     }
@@ -170,16 +180,16 @@ impl Region {
     fn read(&self, relation: &Arc<Relation>) -> Old {
         let item = relation.scan();
         let identity =
-            self.table.identity().into_iter().zip(2..).map(|(column, at)| (column.name.clone(), item.at(at)));
+            self.table.identity().into_iter().zip(FIRST_KEY..).map(|(column, at)| (column.name.clone(), item.at(at)));
         let goes = self.stored.iter().map(|planned| self.goes_for_sure(planned));
         let is_gone = match goes
             .chain(self.each_place().into_iter().filter(|place| !self.is_vacant(*place)).map(|_| false))
             .all_equal_value()
         {
             Ok(goes) => Expr::Bool(goes),
-            Err(_) => item.at(1).raised(),
+            Err(_) => item.at(IS_GONE).raised(),
         };
-        Old { image: item.at(0), is_gone, identity: identity.collect(), rows: item.into() }
+        Old { image: item.at(IMAGE), is_gone, identity: identity.collect(), rows: item.into() }
     }
 
     /// PostgreSQL gives an updated row a new address, and a table without a key has nothing else to find it by.
@@ -268,6 +278,6 @@ impl Region {
         }
         let may_repeat = !matches!(places[..], [only] if only.is_none() || self.is_vacant(only));
         let found = if may_repeat { found.distinct() } else { found }.into_item();
-        Rows::from(found.clone()).select(vec![Expr::Null(Type::Text), found.at(0)]).into()
+        Rows::from(found.clone()).select(vec![Expr::Null(Type::Text), found.at(IMAGE)]).into()
     }
 }

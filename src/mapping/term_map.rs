@@ -199,7 +199,7 @@ impl TermMaker<'_> {
         let term = SqlTerm { tag, lexical: Template::of(field.column.interpret(stored.clone()), ty) };
         Binding {
             cases: vec![
-                Case { when: fits.clone(), term: term },
+                Case { when: fits.clone(), term },
                 Case { when: fits.not(), term: SqlTerm::natural(stored, Type::Text) },
             ],
             certain: true,

@@ -245,7 +245,9 @@ impl Rows {
 impl Rewrite for Rows {
     fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
         for item in &mut self.from {
-            if let Some(on) = &mut item.optional_on { change(on); }
+            if let Some(on) = &mut item.optional_on {
+                change(on);
+            }
             // A subquery in FROM can read the rows around an enclosing EXISTS.
             if let Source::Query(query) = &mut item.source
                 && query.is_correlated

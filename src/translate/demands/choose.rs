@@ -20,6 +20,42 @@ use crate::translate::statistics::Statistics;
 use crate::unfold::Solutions;
 use itertools::Itertools;
 
+/// The columns of a decision, after the triple's place and value: its way, and whether the policy had to break a tie.
+const WAY: usize = 2;
+const WAS_TIE: usize = 3;
+
+/// How well one way suits one triple.
+struct Rating {
+    /// The triple's subject, predicate and graph.
+    place: Expr,
+    value: Expr,
+    way: Expr,
+    tier: Expr,
+    score: Expr,
+    /// Whether the way has room for only one value.
+    holds_one: Expr,
+    /// The first way that writes the same table.
+    table: Expr,
+}
+
+impl Rating {
+    fn into_columns(self) -> Vec<Expr> {
+        vec![self.place, self.value, self.way, self.tier, self.score, self.holds_one, self.table]
+    }
+
+    fn read(item: &Item) -> Self {
+        let [place, value, way, tier, score, holds_one, table] = std::array::from_fn(|at| item.at(at));
+        Self { place, value, way, tier, score, holds_one, table }
+    }
+
+    /// In a group of one triple's ratings, the one that meets a condition.
+    fn of_row_where(self, condition: &Expr) -> Self {
+        let [way, tier, score, holds_one, table] = [self.way, self.tier, self.score, self.holds_one, self.table]
+            .map(|number| max(number.only_if(condition.clone(), Type::Integer), Type::Integer));
+        Self { way, tier, score, holds_one, table, ..self }
+    }
+}
+
 /// A triple's place, and its value, as texts.
 fn keys(quad: &SqlQuad) -> [Expr; 2] {
     let place = [&quad.subject, &quad.predicate, &quad.graph].map(|term| [term.text_key(), Expr::text(" ")]);
@@ -52,12 +88,12 @@ pub fn choose(
         let is_about = keys(&atom.quad).into_iter().enumerate().map(|(at, key)| chosen.at(at).eq(key));
         Rows::from(chosen.clone()).filtered(Expr::all(is_about).and(test)).exists()
     };
-    let tied = atoms.iter().map(|(atom, _)| atom.only_if(is_decided(atom, chosen.at(3).raised())).block());
+    let tied = atoms.iter().map(|(atom, _)| atom.only_if(is_decided(atom, chosen.at(WAS_TIE).raised())).block());
     report(draft, ranking, &chosen, tied.collect());
     let mut placements = Vec::new();
     for (atom, ways) in atoms {
         for (at, way) in ways.iter().enumerate() {
-            let is_here = chosen.at(2).eq(Expr::index(at));
+            let is_here = chosen.at(WAY).eq(Expr::index(at));
             let goes_here =
                 if Some(at) == overlay { is_decided(atom, is_here.not()).not() } else { is_decided(atom, is_here) };
             placements.push(way.place(&atom.only_if(goes_here), way.inverted.fits.clone()));
@@ -66,19 +102,22 @@ pub fn choose(
     Ok(placements)
 }
 
-/// The options for [`decide`].
+/// A query for the [`Rating`] of each way.
 fn rate(draft: &Draft<'_>, atom: &Atom, ways: &[Way], ranking: &Ranking, likeness: &Likeness) -> Vec<Select> {
-    let option = |(at, way): (usize, &Way)| {
-        let facts = [
-            Expr::index(at),
-            tier::of_way(draft, atom, way, ranking.chosen.is_some_and(|chosen| chosen != at)),
-            likeness.score(draft.request, at, atom, ranking.places[at]),
-            Expr::Bool(way.plan.holds_one()).flag(),
-            Expr::index(ways.iter().position(|other| other.plan.table() == way.plan.table()).unwrap_or(0)),
-        ];
-        atom.rows().filtered(way.inverted.fits.clone()).select(keys(&atom.quad).into_iter().chain(facts).collect())
+    let rate_way = |(at, way): (usize, &Way)| {
+        let [place, value] = keys(&atom.quad);
+        let rating = Rating {
+            place,
+            value,
+            way: Expr::index(at),
+            tier: tier::of_way(draft, atom, way, ranking.chosen.is_some_and(|chosen| chosen != at)),
+            score: likeness.score(draft.request, at, atom, ranking.places[at]),
+            holds_one: Expr::Bool(way.plan.holds_one()).flag(),
+            table: Expr::index(ways.iter().position(|other| other.plan.table() == way.plan.table()).unwrap_or(at)),
+        };
+        atom.rows().filtered(way.inverted.fits.clone()).select(rating.into_columns())
     };
-    ways.iter().enumerate().map(option).collect()
+    ways.iter().enumerate().map(rate_way).collect()
 }
 
 /// `tied` are the triples that the filters left to the policy.
@@ -91,41 +130,45 @@ fn report(draft: &mut Draft<'_>, ranking: Ranking, chosen: &Item, tied: Solution
         draft.steps.after.push(Step::Remember {
             pattern: ranking.choice.pattern.clone(),
             alternative: ranking.choice.alternatives[at].id.clone(),
-            used: Rows::from(chosen.clone()).filtered(chosen.at(2).eq(Expr::index(at))).select(Vec::new()).into(),
+            used: Rows::from(chosen.clone()).filtered(chosen.at(WAY).eq(Expr::index(at))).select(Vec::new()).into(),
         });
     }
-    let ties = Rows::from(chosen.clone()).filtered(chosen.at(3).raised());
-    let number = Spread::of([&SqlTerm::natural(chosen.at(2), Type::Integer).into()]);
-    let counts = ties.select(vec![chosen.at(2), f::COUNT_ROWS.of([])]).group_by(vec![chosen.at(2)]);
+    let ties = Rows::from(chosen.clone()).filtered(chosen.at(WAS_TIE).raised());
+    let number = Spread::of([&SqlTerm::natural(chosen.at(WAY), Type::Integer).into()]);
+    let counts = ties.select(vec![chosen.at(WAY), f::COUNT_ROWS.of([])]).group_by(vec![chosen.at(WAY)]);
     let output = Output { query: counts.into(), spreads: vec![number.clone(), number] };
     draft.steps.before.push(Step::Tell(output, Telling::Choice(ranking.choice)));
 }
 
-/// From the options (place, value, way, tier, score, holds one, table) to the decisions (place, value, way, was a tie).
-/// Several values for one place spread over the free cells, best first.
-fn decide(options: Query, overflow: Option<usize>) -> Select {
-    let option = options.into_item();
-    let descending = |at| f::TIMES.of([option.at(at), Expr::Int(-1)]);
-    let ranks = [
-        Expr::rank(vec![option.at(0), option.at(1)], vec![descending(3), descending(4), option.at(2)]),
-        Expr::rank(vec![option.at(0)], vec![option.at(1)]),
-    ];
-    let ranked = Rows::from(option.clone()).select((0..7).map(|at| option.at(at)).chain(ranks).collect()).into_item();
-    let of = |rank: Expr| {
-        let ranked = &ranked;
-        move |at: usize| max(ranked.at(at).only_if(ranked.at(7).eq(rank.clone()), Type::Integer), Type::Integer)
-    };
-    let best = of(Expr::Int(1));
-    let second = of(Expr::Int(2));
-    let turn = of(ranked.at(8));
-    let is_free = f::AT_MOST
-        .of([Tier::Free.into(), turn(3)])
-        .or(turn(3).eq(best(3)).and(turn(6).eq(best(6))).and(best(3).eq(Tier::Taken.into()).not()));
-    let is_full = best(3).eq(Tier::Taken.into()).or(best(5).raised().and(is_free.clone().not()));
-    let arms = overflow
-        .map(|overlay| (is_full, Expr::index(overlay)))
-        .into_iter()
-        .chain([(best(5).raised().and(is_free), turn(2))]);
-    let columns = vec![ranked.at(0), ranked.at(1), Expr::case(arms, best(2)), second(3).eq(best(3)).flag()];
-    Rows::from(ranked.clone()).select(columns).group_by(vec![ranked.at(0), ranked.at(1)])
+/// Several values for one place spread over the free cells: the first value takes the best way, the second the next.
+/// `overflow` is the way for a value that finds no free cell.
+fn decide(ratings: Query, overflow: Option<usize>) -> Select {
+    let rated = ratings.into_item();
+    let rating = Rating::read(&rated);
+    let descending = |number: &Expr| f::TIMES.of([number.clone(), Expr::Int(-1)]);
+    let best_first = vec![descending(&rating.tier), descending(&rating.score), rating.way.clone()];
+    let rank_of_way = Expr::rank(vec![rating.place.clone(), rating.value.clone()], best_first);
+    let rank_of_value = Expr::rank(vec![rating.place.clone()], vec![rating.value.clone()]);
+    let mut columns = rating.into_columns();
+    let first_rank = columns.len();
+    columns.extend([rank_of_way, rank_of_value]);
+    let ranked = Rows::from(rated).select(columns).into_item();
+
+    let with_rank = |rank: Expr| Rating::read(&ranked).of_row_where(&ranked.at(first_rank).eq(rank));
+    let best = with_rank(Expr::Int(1));
+    let second = with_rank(Expr::Int(2));
+    let in_turn = with_rank(ranked.at(first_rank + 1));
+    let best_is_taken = best.tier.clone().eq(Tier::Taken.into());
+    let is_as_good = in_turn.tier.clone().eq(best.tier.clone()).and(in_turn.table.eq(best.table));
+    let is_free = f::AT_MOST.of([Tier::Free.into(), in_turn.tier]).or(is_as_good.and(best_is_taken.clone().not()));
+    let holds_one = best.holds_one.raised();
+
+    let mut arms = Vec::new();
+    if let Some(overlay) = overflow {
+        arms.push((best_is_taken.or(holds_one.clone().and(is_free.clone().not())), Expr::index(overlay)));
+    }
+    arms.push((holds_one.and(is_free), in_turn.way));
+    let triple = vec![best.place, best.value];
+    let decision = vec![Expr::case(arms, best.way), second.tier.eq(best.tier).flag()];
+    Rows::from(ranked).select([triple.clone(), decision].concat()).group_by(triple)
 }

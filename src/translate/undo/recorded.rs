@@ -7,6 +7,10 @@ use crate::sql::{Alias, Expr, Item, Op, Query, Relation, Rows, Values, Verb, fun
 use itertools::Itertools;
 use std::sync::Arc;
 
+/// The columns of the images.
+const OLD: usize = 0;
+const NEW: usize = 1;
+
 pub struct Recorded {
     pub table: Arc<Table>,
     /// What the change did to the rows.
@@ -76,7 +80,7 @@ impl Recorded {
     pub fn changed_columns(&self) -> Query {
         let item = self.images.scan();
         let differs =
-            |pictured: &Pictured| functions::max(pictured.differs(&item.at(0), &item.at(1)).flag(), Type::Integer);
+            |pictured: &Pictured| functions::max(pictured.differs(&item.at(OLD), &item.at(NEW)).flag(), Type::Integer);
         Rows::from(item.clone()).select(self.written().map(differs).collect()).into()
     }
 
@@ -95,11 +99,11 @@ impl Recorded {
     pub fn matched(&self) -> Matched {
         let item = self.images.scan();
         let row = Item::scan(&self.table);
-        let Some(key) = self.key_values(&item.at(1)) else { return self.matched_by_content() };
+        let Some(key) = self.key_values(&item.at(NEW)) else { return self.matched_by_content() };
         let is_itself = self.table.is_at(row.alias, &key);
         Matched {
-            old: item.at(0),
-            new: item.at(1),
+            old: item.at(OLD),
+            new: item.at(NEW),
             row: row.alias,
             rows: Rows::from(item).joined(row.optional(is_itself)),
         }
@@ -111,14 +115,15 @@ impl Recorded {
             |image: &Expr| image::of_values(self.dialect, self.written().map(|pictured| pictured.stored(image)));
         let number = |content: Expr| Expr::Call(Op::Window("row_number", 1), [content].into());
         let item = self.images.scan();
-        let wanted = content(&item.at(1));
-        let recorded =
-            Rows::from(item.clone()).select(vec![item.at(0), item.at(1), wanted.clone(), number(wanted)]).into_item();
+        let wanted = content(&item.at(NEW));
+        let recorded = Rows::from(item.clone())
+            .select(vec![item.at(OLD), item.at(NEW), wanted.clone(), number(wanted)])
+            .into_item();
 
         let candidate = Item::scan(&self.table);
         let other = self.images.scan();
         let found = image::of_row(self.dialect, self.written().map(|pictured| &pictured.column), candidate.alias);
-        let is_wanted = Rows::from(other.clone()).filtered(content(&other.at(1)).eq(found.clone())).exists();
+        let is_wanted = Rows::from(other.clone()).filtered(content(&other.at(NEW)).eq(found.clone())).exists();
         let identity = self.table.identity_of(candidate.alias);
         let columns = [found.clone(), number(found)].into_iter().chain(identity.values().cloned()).collect_vec();
         let alike = Rows::from(candidate).filtered(is_wanted).select(columns).into_item();
@@ -128,6 +133,6 @@ impl Recorded {
         let is_itself = self.table.is_at(row.alias, &identity.into_keys().zip((2..).map(|at| alike.at(at))).collect());
         let rows =
             Rows::from(recorded.clone()).joined(alike.optional(is_its_turn)).joined(row.clone().optional(is_itself));
-        Matched { rows, old: recorded.at(0), new: recorded.at(1), row: row.alias }
+        Matched { rows, old: recorded.at(OLD), new: recorded.at(NEW), row: row.alias }
     }
 }

@@ -22,11 +22,9 @@ fn hops(count: usize) -> String {
 /// A view of 5,000 numbers that cannot give its last row.
 fn with_a_poisoned_end(dialect: Dialect) -> Store {
     let fault = if dialect == Dialect::Postgres { "1 / (id - 5000)" } else { "abs(-9223372036854770809 - id)" };
-    let schema = format!(
-        "CREATE TABLE t (id int PRIMARY KEY, up int); CREATE TABLE small (id int PRIMARY KEY);
+    let schema = "CREATE TABLE t (id int PRIMARY KEY, up int); CREATE TABLE small (id int PRIMARY KEY);
          WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 5000) INSERT INTO t SELECT i, i / 2 FROM n;
-         INSERT INTO small VALUES (3), (4); ANALYZE"
-    );
+         INSERT INTO small VALUES (3), (4); ANALYZE".to_string();
     let mapping = format!(
         "rules:
   - {{ from: small s, triples: ':t{{s.id}} a :Small .' }}
