@@ -316,7 +316,7 @@ impl<'a> Builder<'a> {
                 .ok_or_else(|| Error::mapping(format!("the type {name:?} must be iri, literal or blank")))?,
             None => kind,
         };
-        let text = if kind == Kind::Iri { self.expanded(text) } else { text.into() };
+        let text = if kind == Kind::Iri { self.iri(text)? } else { text.into() };
         let node = self.add_node(holder, property)?;
         match (only_column(&text), kind) {
             (Some(column), _) => self.add(&node, "reference", Literal::from(column)),
@@ -340,6 +340,20 @@ impl<'a> Builder<'a> {
             self.add(&node, "termType", NamedNode::new_unchecked(format!("{RR}{name}")));
         }
         Ok(node)
+    }
+
+    /// With a prefix that is not declared, `ex:name` would pass for an IRI of the scheme `ex`.
+    fn iri(&self, text: &str) -> Result<String> {
+        const SCHEMES: [&str; 9] = ["urn", "mailto", "tel", "tag", "geo", "did", "doi", "info", "data"];
+        if let Some((prefix, local)) = text.split_once(':')
+            && !(prefix.contains("$(") || local.starts_with('/'))
+            && !(self.prefixes.contains_key(prefix) || SCHEMES.contains(&prefix))
+        {
+            return Err(Error::mapping(format!("the prefix {prefix:?} is not declared")).advise(format!(
+                "Add it under prefixes. If it is the IRI's scheme, write {prefix}: \"{prefix}:\" there."
+            )));
+        }
+        Ok(self.expanded(text))
     }
 
     fn expanded(&self, text: &str) -> String {

@@ -107,6 +107,7 @@ fn a_file_source_or_a_function_is_refused_by_name() {
             YARRRML.replace("    sources: boats", "    sources: boats\n    condition: { function: isNull }"),
             "isNull",
         ),
+        ("m.yml", YARRRML.replace("  e: http", "  e\u{a0}: http"), "the prefix \"e\" is not declared"),
         ("m.yml", YARRRML.replace("predicateobjects:", "predicatobjects:"), "line 1"),
     ] {
         let error = mapped_by(Dialect::Sqlite, &[(name, &text)]).err().unwrap();
