@@ -21,8 +21,8 @@ use crate::term::Output;
 use indexmap::{IndexMap, IndexSet};
 use std::sync::Arc;
 
-/// Each lock takes a place in a table that all of the server's sessions share.
-const MOST_LOCKED: usize = 256;
+/// Each lock takes a place in a table that all of the server's sessions share. This is half its default size.
+const MOST_LOCKED: usize = 3200;
 
 pub struct Attempt<'a> {
     pub call: &'a Call<'a>,
