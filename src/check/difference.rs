@@ -159,6 +159,14 @@ impl<'a> Observer<'a> {
         Ok(())
     }
 
+    /// Lists what came and went, for a write that is known to change only triples that the request names.
+    pub fn list_as_asked(&self, preview: &mut Preview, db: &mut dyn Transaction) -> Result<()> {
+        for (is_gained, watched) in self.sides() {
+            list(&self.changed(&watched, is_gained), is_gained, "asked", self.size, preview, db)?;
+        }
+        Ok(())
+    }
+
     pub fn compare(&self, asked: &Atoms, preview: &mut Preview, db: &mut dyn Transaction) -> Result<()> {
         let options = self.check.options;
         for (is_gained, watched) in self.sides() {

@@ -3,7 +3,6 @@
 //! Whatever is made up anew at each run is left out: generated keys, labels of new blank nodes, the time and random values.
 
 use super::change::Check;
-use super::touched::Touched;
 use super::transaction::Transaction;
 use crate::catalog::{Column, Name, Table, TableName, Type};
 use crate::error::Result;
@@ -80,11 +79,11 @@ impl Digest {
     }
 
     /// Before the writes.
-    pub(super) fn add(&mut self, check: &Check<'_>, touched: &[Touched], db: &mut dyn Transaction) -> Result<()> {
-        for planned in touched.iter().map(|touched| &touched.rows).filter(|planned| planned.verb == Verb::Insert) {
+    pub(super) fn add(&mut self, check: &Check<'_>, changes: &[&PlannedRows], db: &mut dyn Transaction) -> Result<()> {
+        for planned in changes.iter().filter(|planned| planned.verb == Verb::Insert) {
             self.learn_keys(planned, db)?;
         }
-        touched.iter().try_for_each(|touched| self.add_rows(check, &touched.rows, db))
+        changes.iter().try_for_each(|planned| self.add_rows(check, planned, db))
     }
 
     fn learn_keys(&mut self, planned: &PlannedRows, db: &mut dyn Transaction) -> Result<()> {

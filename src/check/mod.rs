@@ -86,19 +86,25 @@ impl Check<'_> {
     pub fn run(&self, is_foreseen: bool, digest: Option<&mut Digest>, db: &mut dyn Transaction) -> Result<Outcome> {
         let reach = self.reach();
         let is_count_enough = is_foreseen && self.is_count_enough();
-        let mut touched = None;
+        if is_count_enough && (!self.is_observed() || self.is_sample_enough(&reach)) {
+            if let Some(digest) = digest {
+                // Nothing cascades here, so the planned rows are all, and reading them once needs no copy of them.
+                digest.add(self, &self.planned.iter().collect::<Vec<_>>(), db)?;
+            }
+            return if self.options.dry_run { self.run_on_sample(&reach, db) } else { self.run_exempt(db) };
+        }
+        let touched = touched::find(self, &reach, db)?;
         if let Some(digest) = digest {
-            digest.add(self, touched.insert(touched::find(self, &reach, db)?), db)?;
+            digest.add(self, &touched.iter().map(|touched| &touched.rows).collect::<Vec<_>>(), db)?;
         }
-        if is_count_enough && !self.is_observed() {
-            return self.run_exempt(db);
-        }
-        let is_sample_enough = is_count_enough && self.is_fused && !self.is_journalled();
-        if is_sample_enough && self.planned.len() > SAMPLED_TABLES && self.shows_only_what_is_asked(&reach) {
-            return self.run_on_sample(&reach, db);
-        }
-        let touched = touched.map_or_else(|| touched::find(self, &reach, db), Ok)?;
         self.run_in_full(&reach, &touched, is_count_enough, db)
+    }
+
+    fn is_sample_enough(&self, reach: &Reach) -> bool {
+        self.is_fused
+            && !self.is_journalled()
+            && self.planned.len() > SAMPLED_TABLES
+            && self.shows_only_what_is_asked(reach)
     }
 
     fn run_in_full(
@@ -178,12 +184,11 @@ impl Check<'_> {
     /// Where no triple can come or go unasked, rows are looked at only to be listed, and a few tables fill the list.
     fn run_on_sample(&self, reach: &Reach, db: &mut dyn Transaction) -> Result<Outcome> {
         let sample = Check { planned: &self.planned[..SAMPLED_TABLES], ..*self };
-        let asked = asked::hold(self.asked, self.size, db)?;
         let touched = touched::find(&sample, reach, db)?;
-        let listing = if self.options.dry_run { Listing::before(&touched, db)? } else { Listing::default() };
+        let listing = Listing::before(&touched, db)?;
         let observer = Observer::before(&sample, &touched, db)?;
         let Outcome { tally, mut preview } = self.run_exempt(db)?;
-        observer.compare(&asked, &mut preview, db)?;
+        observer.list_as_asked(&mut preview, db)?;
         listing.after(&mut preview, db)?;
         preview.truncated |= tally.rows.rows.values().sum::<u64>() > preview.rows.len() as u64;
         Ok(Outcome { tally, preview })

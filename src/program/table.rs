@@ -2,7 +2,7 @@
 
 use super::Refusal;
 use crate::catalog::{Name, Table, TableName};
-use crate::sql::{Alias, Expr, Item, Query, Relation, Rewrite, Rows, Statement, Values, Verb};
+use crate::sql::{Alias, Expr, Item, Query, Relation, Rewrite, Rows, Source, Statement, Values, Verb};
 use crate::term::Output;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -80,6 +80,14 @@ impl PlannedRows {
 
     /// The rows joined to the stored ones that they are about, with the alias of those.
     pub fn stored(&self) -> (Alias, Rows) {
+        let is_the_row = |item: &&Item| {
+            matches!(&item.source, Source::Table(table) if table.name == self.table.name)
+                && item.optional_on.is_none()
+                && self.table.identity_of(item.alias) == self.identity
+        };
+        if let Some(scanned) = self.rows.from.iter().find(is_the_row) {
+            return (scanned.alias, self.rows.clone());
+        }
         let row = Item::scan(&self.table);
         (row.alias, self.rows.clone().joined(row.clone()).filtered(self.table.is_at(row.alias, &self.identity)))
     }

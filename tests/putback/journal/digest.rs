@@ -90,3 +90,24 @@ fn an_undo_has_a_digest_too() {
         assert_eq!(store.try_undo(&report, &format!("expect={digest}")).unwrap().changes(), 5);
     });
 }
+
+/// A plain write to many tables reads its planned rows once, where the full check copies them first.
+#[test]
+fn the_digest_does_not_depend_on_how_deeply_a_write_is_checked() {
+    const TABLES: u64 = 25;
+    let table = |at| {
+        format!("CREATE TABLE t{at} (id int PRIMARY KEY, state text); INSERT INTO t{at} VALUES (1, 'new'), (2, 'old');")
+    };
+    let rule = |at| format!("  - {{ from: t{at}, triples: ':t{at}-{{id}} :state {{state}} .' }}\n");
+    let schema: String = (0..TABLES).map(table).collect();
+    let rules: String = (0..TABLES).map(rule).collect();
+    let text = "DELETE { ?s :state 'new' } INSERT { ?s :state 'seen' } WHERE { ?s :state 'new' }";
+    on_both(|dialect| {
+        let store = Store::new(dialect, &schema, &format!("rules:\n{rules}"));
+        let settings = expecting(&store, text, "verify=auto");
+        assert_eq!(settings.replace("auto", "full"), expecting(&store, text, "verify=full"));
+        let report = store.update_with(text, &settings);
+        assert_eq!(report.changes(), TABLES);
+        assert!(report.statements < 3 * TABLES, "{}", report.statements);
+    });
+}
