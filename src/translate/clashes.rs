@@ -1,6 +1,7 @@
 //! Setting aside the solutions that clash, where the options ask for that in place of a refusal.
 
 use super::failure::Translated;
+use super::positions::{GRAPH, SUBJECT};
 use super::request::Request;
 use super::rows::{self, Kind};
 use super::statistics::Statistics;
@@ -14,19 +15,26 @@ use crate::term::{Output, SqlTerm};
 use crate::unfold::Solutions;
 use itertools::Itertools;
 
+/// The kinds of clash for which the options ask to skip the solution.
 fn kinds(atoms: &Atoms, options: &Options) -> Vec<Kind> {
-    let kinds = [
-        (options.self_conflict == SelfConflict::Drop, Kind::NewAgainstNew),
-        (options.on_conflict == OnConflict::Fainthearted, Kind::NewAgainstOld),
-    ];
-    kinds.into_iter().filter(|(is_asked, _)| *is_asked && !atoms.inserts.is_empty()).map(|(_, kind)| kind).collect()
+    let mut kinds = Vec::new();
+    if atoms.inserts.is_empty() {
+        return kinds;
+    }
+    if options.self_conflict == SelfConflict::Drop {
+        kinds.push(Kind::NewAgainstNew);
+    }
+    if options.on_conflict == OnConflict::Fainthearted {
+        kinds.push(Kind::NewAgainstOld);
+    }
+    kinds
 }
 
 pub fn are_set_aside(atoms: &Atoms, options: &Options) -> bool {
     !kinds(atoms, options).is_empty()
 }
 
-/// Narrows the request's atoms, and says whether it may have.
+/// Takes the clashing solutions out of the request's atoms. Returns whether the atoms may have changed.
 pub fn set_aside(request: &mut Request<'_>, steps: &mut Steps, statistics: &mut dyn Statistics) -> Translated<bool> {
     for kind in kinds(&request.atoms, request.options) {
         let clashing = clashing(request, kind, steps, statistics)?;
@@ -56,9 +64,11 @@ fn clashing(
         return Ok(clashing);
     }
     steps.before.extend(trial.before.into_iter().filter(|step| matches!(step, Step::Let(..))));
-    Ok(steps.keep("clashing", clashing.projected(&(0..4).map(atom::position).collect_vec())))
+    Ok(steps.keep("clashing", clashing.projected(&(SUBJECT..=GRAPH).map(atom::position).collect_vec())))
 }
 
+/// Skips the inserts of each solution that gives a clashing triple, and reports how many solutions that is. Where new
+/// values clash with each other, the solution's deletes are skipped too.
 fn leave_out(atoms: &mut Atoms, clashing: &Solutions, kind: Kind, steps: &mut Steps) {
     let by_solution = atoms.inserts.iter().cloned().into_group_map_by(|atom| atom.solution);
     let mut skipped = Vec::new();

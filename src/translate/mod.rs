@@ -1,14 +1,15 @@
 //! Graph program to table program, in four stages.
 //!
 //! 1. [`roles`]: when the mapping loads, each table of each rule gets a role, and each rule a plan to insert and to delete.
-//! 2. [`demands`]: the triples of a change, through those plans, ask things of rows.
-//! 3. [`rows`]: all demands on a row come to one change, or to a reason to refuse.
+//! 2. [`demands`]: those plans turn the triples of a change into demands on rows.
+//! 3. [`rows`]: the demands on each row are combined into one change, or a reason to refuse.
 //! 4. [`writes`]: the changes become statements, in an order that the constraints allow.
 
 mod clashes;
 mod demands;
 pub mod explain;
 mod failure;
+mod positions;
 mod questions;
 mod request;
 pub mod roles;
@@ -36,13 +37,13 @@ use oxrdf::Variable;
 use request::Request;
 use steps::Steps;
 
-/// A table program, with the triples that the check holds it to.
+/// A table program, with the triples that the check must find inserted or deleted after it has run.
 pub struct Translation {
     pub program: TableProgram,
     pub asked: Atoms,
 }
 
-/// Relations, checks and writes, for any change.
+/// Translates any change, by running the stages in order.
 pub fn general(
     writer: &Writer,
     asked: Atoms,
@@ -61,7 +62,8 @@ pub fn general(
     Ok(Translation { program, asked: if has_set_aside { request.atoms } else { asked } })
 }
 
-/// The change as one statement for each table, which reads its solutions once and fails on any doubt, if it can be so.
+/// Translates a change into one statement for each table, with the checks folded in, so that the solutions are read
+/// only once. A failed check fails the statement. `None` if the change needs [`general`].
 pub fn fused(
     writer: &Writer,
     asked: Atoms,
@@ -80,7 +82,10 @@ pub fn fused(
     Ok(program.map(|program| Translation { program: TableProgram { choices, ..program }, asked }))
 }
 
-/// Each solution gives a resource, another, and perhaps a class. What is not renamed here is left to move triple by triple.
+/// Translates moves to a new IRI into updates of keys, with one program for each table that can be renamed.
+///
+/// In each solution of `moves`, the `variables` give the old IRI, the new IRI and perhaps a class. The caller moves
+/// what is not renamed here triple by triple.
 pub fn renames(writer: &Writer, moves: &Solutions, variables: &[Variable; 3], options: &Options) -> Vec<Translation> {
     let translate = |entity| {
         let mut steps = Steps::default();

@@ -26,6 +26,7 @@ pub fn reading_ids(table: &Table) -> [String; 2] {
     ["part", "reference"].map(|reading| format!("{}:{reading}", table.name))
 }
 
+/// The tables of these plans that could hold either parts or references, sorted by name.
 pub fn undecided_tables<'p>(named: impl IntoIterator<Item = &'p Arc<Plan>>) -> Vec<&'p Arc<Table>> {
     let of_plan = |plan: &'p Arc<Plan>| {
         let scans = plan.roles.iter().positions(|role| role.is_undecided);
@@ -34,6 +35,7 @@ pub fn undecided_tables<'p>(named: impl IntoIterator<Item = &'p Arc<Plan>>) -> V
     named.into_iter().flat_map(of_plan).unique().sorted_by_key(|table| table.name.to_string()).collect()
 }
 
+/// Settles the open questions about the tables that the plans `named` read.
 pub fn answer(
     plans: &Plans,
     named: &[&Arc<Plan>],
@@ -42,13 +44,14 @@ pub fn answer(
 ) -> Result<Answers> {
     let mut answers = Answers::default();
     for table in undecided_tables(named.iter().copied()) {
-        let (reading, choice) = read_table(plans, table, options, statistics)?;
+        let (reading, choice) = part_or_reference(plans, table, options, statistics)?;
         if reading != Reading::Unsure {
             answers.readings.tables.push((table.name.clone(), reading));
         }
         answers.choices.push(choice);
     }
-    for (table, name, values) in likely_flags(plans, named) {
+    // A column is no flag if some row holds a third value.
+    for LikelyFlag { table, name, values } in likely_flags(plans, named) {
         let row = sample(table);
         let Some(value) = table.column(name).map(|column| column.read(row.alias)) else { continue };
         let is_third = value.clone().not_null().and(value.among(values).not());
@@ -56,6 +59,7 @@ pub fn answer(
             answers.readings.no_flags.push((table.name.clone(), name.clone()));
         }
     }
+    // A row without an owner, such as a spare badge, shows that the table's rows are lent out and are no parts.
     let lendable = named
         .iter()
         .flat_map(|plan| plan.roles.iter().positions(|role| role.may_be_lent).map(move |scan| (plan, scan)));
@@ -73,8 +77,15 @@ fn sample(table: &Arc<Table>) -> Item {
     Item::new(Source::Sample(table.clone(), SAMPLED_ROWS))
 }
 
+struct LikelyFlag<'p> {
+    table: &'p Arc<Table>,
+    name: &'p Name,
+    /// The value that a rule tests for and its opposite, such as `Y` and `N`.
+    values: [Expr; 2],
+}
+
 /// The columns that would be written as flags for these plans, and that could hold a third value.
-fn likely_flags<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Table>, &'p Name, [Expr; 2])> {
+fn likely_flags<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<LikelyFlag<'p>> {
     let mut flags = Vec::new();
     for scan in named.iter().flat_map(|plan| &plan.body.scans).unique_by(|scan| &scan.table) {
         let flipping = plans.writers(&scan.table).filter(|(plan, at)| plan.holder() == *at);
@@ -84,26 +95,33 @@ fn likely_flags<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<T
                 || plans.flags_off(&scan.table).contains_key(name);
             let column = scan.table.column(name).filter(|column| is_used && column.ty != Type::Boolean);
             let Some((column, value)) = column.zip(plan.body.scans[at].fixed.get(name)) else { continue };
-            let opposite = likely_opposite(&scan.table, column, value);
-            flags.extend(opposite.map(|other| (&scan.table, name, [value.clone(), other])));
+            if let Some(opposite) = likely_opposite(&scan.table, column, value) {
+                flags.push(LikelyFlag { table: &scan.table, name, values: [value.clone(), opposite] });
+            }
         }
     }
-    let unique = flags.into_iter().unique_by(|(table, name, _)| (*table, *name));
-    unique.sorted_by_key(|(table, name, _)| table.place(name)).collect()
+    let unique = flags.into_iter().unique_by(|flag| (flag.table, flag.name));
+    unique.sorted_by_key(|flag| flag.table.place(flag.name)).collect()
 }
 
-fn read_table(
+/// Decides an undecided table's role: by `--choose`, or else by whether any of its rows is shared.
+fn part_or_reference(
     plans: &Plans,
     table: &Table,
     options: &Options,
     statistics: &mut dyn Statistics,
 ) -> Result<(Reading, Choice)> {
     let (referred, shared) = count_referred(plans, table, statistics)?;
-    let ids = reading_ids(table);
-    let chosen = ids.iter().position(|id| options.choose.contains(id));
+    let [part_id, reference_id] = reading_ids(table);
+    let chosen = if options.choose.contains(&part_id) {
+        Some(Reading::Part)
+    } else if options.choose.contains(&reference_id) {
+        Some(Reading::Reference)
+    } else {
+        None
+    };
     let reading = match chosen {
-        Some(0) => Reading::Part,
-        Some(_) => Reading::Reference,
+        Some(reading) => reading,
         None if shared > 0 => Reading::Reference,
         None if referred >= ENOUGH_UNSHARED && options.policy != Policy::Refuse => Reading::Part,
         None => Reading::Unsure,
@@ -114,12 +132,12 @@ fn read_table(
         pattern: format!("the role of {}", table.name),
         policy: if chosen.is_some() { "choose" } else { "frequency" }.into(),
         alternatives: vec![
-            alternative(&ids[0], "its rows are created, edited and deleted", referred - shared),
-            alternative(&ids[1], "its rows are linked and unlinked", shared),
+            alternative(&part_id, "its rows are created, edited and deleted", referred - shared),
+            alternative(&reference_id, "its rows are linked and unlinked", shared),
         ],
         winner: match reading {
-            Reading::Part => ids[0].clone(),
-            Reading::Reference => ids[1].clone(),
+            Reading::Part => part_id,
+            Reading::Reference => reference_id,
             Reading::Unsure => "neither".into(),
         },
     };
@@ -129,13 +147,8 @@ fn read_table(
 /// How many rows of a table a sample of the others refers to, and how many of those more than once.
 fn count_referred(plans: &Plans, table: &Table, statistics: &mut dyn Statistics) -> Result<(u64, u64)> {
     let mut branches = Vec::new();
-    for (child, ways) in plans
-        .sharers(table)
-        .into_iter()
-        .into_group_map_by(|incoming| incoming.table.clone())
-        .into_iter()
-        .sorted_by_key(|(child, _)| child.name.to_string())
-    {
+    let by_child = plans.sharers(table).into_iter().into_group_map_by(|incoming| incoming.table.clone());
+    for (child, ways) in by_child.into_iter().sorted_by_key(|(child, _)| child.name.to_string()) {
         for at in 0..ways.len() {
             let row = sample(&child);
             let key = |way: &Incoming| Some(f::AS_TEXT.of([child.column(&way.columns.first()?.0)?.read(row.alias)]));

@@ -12,7 +12,7 @@ pub struct Request<'a> {
     pub plans: Arc<Plans>,
     pub options: &'a Options,
     pub atoms: Atoms,
-    /// Checks are to be folded into one write.
+    /// Whether the checks are to be folded into one write.
     pub fuses: bool,
 }
 
@@ -25,7 +25,7 @@ impl Request<'_> {
         self.options.on_conflict == OnConflict::Brave
     }
 
-    /// Whether it deletes a quad and does not insert it again.
+    /// Whether the request deletes a quad and does not insert it again.
     pub fn finally_deletes(&self, quad: &SqlQuad) -> Expr {
         match atom::any_gives(&self.atoms.deletes, quad) {
             never if never.is_false() => never,
@@ -33,7 +33,8 @@ impl Request<'_> {
         }
     }
 
-    /// The one rule that can give an atom's quads, if that is plain. Then nobody need ask whether they are there.
+    /// The plan for an atom, if there is only one and it is plain. Writing its row again does no harm, so there is no
+    /// need to look whether the atom's quads are there already.
     pub fn sole_plan(&self, atom: &Atom) -> Option<&Arc<Plan>> {
         self.plans.ways_for(atom).into_iter().exactly_one().ok().filter(|plan| plan.is_plain)
     }

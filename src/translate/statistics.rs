@@ -5,7 +5,7 @@ use crate::sql::{Query, Rows, functions};
 
 /// A count looks at about this many rows of a table, and scales up.
 pub const SAMPLED_ROWS: u64 = 10_000;
-/// `similar` looks at this many subjects for each way.
+/// The policy `similar` looks at this many subjects for each way.
 pub const SAMPLED_SUBJECTS: u64 = 500;
 
 /// Counts from the database. They may be cached.

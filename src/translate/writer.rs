@@ -20,9 +20,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 const MOST_KEPT: usize = 16;
 
 pub struct Writer {
-    /// The plans as the schema alone has them.
+    /// The plans that follow from the schema alone, before the data is asked anything.
     pub plans: Arc<Plans>,
     overlay: Overlay,
+    /// A cache of the plans for other readings.
     by_readings: Mutex<HashMap<Readings, Arc<Plans>>>,
 }
 
@@ -42,7 +43,8 @@ impl Writer {
         plans.iter().all(|plan| plan.read_only.is_none() && matches!(plan.removal, Removal::At { .. }))
     }
 
-    /// The plans under what the rows say about the tables of some, with the choices that this takes.
+    /// The plans to use for a request that involves the plans `named`. Where the schema leaves the role of one of their
+    /// tables open, the data or `--choose` decides, and that choice is returned for the report.
     pub fn plans_for(
         &self,
         named: &[&Arc<Plan>],
@@ -61,6 +63,7 @@ impl Writer {
         Ok((kept.entry(answers.readings).or_insert_with_key(make).clone(), answers.choices))
     }
 
+    /// Bundles a change with the plans and the options to translate it by.
     pub(super) fn request<'a>(
         &self,
         atoms: Atoms,
@@ -75,7 +78,8 @@ impl Writer {
         Ok((Request { plans, options, atoms, fuses: false }, choices))
     }
 
-    /// A misspelt id would leave the choice to the policy. The ids of cuts depend on the request.
+    /// Rejects a `--choose` id that names nothing, since a misspelt one would silently leave the choice to the policy.
+    /// Ids such as `cut2` depend on the request, so they cannot be checked here.
     pub fn require_known_choices(&self, ids: &[String]) -> Result<()> {
         let is_cut = |id: &str| id.strip_prefix("cut").is_some_and(|number| number.parse::<usize>().is_ok());
         for id in ids.iter().filter(|id| !is_cut(id)) {

@@ -62,6 +62,8 @@ fn keys(quad: &SqlQuad) -> [Expr; 2] {
     [Expr::concat(place.concat()), quad.object.text_key()]
 }
 
+/// Decides among the ways of some atoms, and returns a placement for each atom and way.
+///
 /// All atoms have ways through the same rules. The overlay's, if it is among them, is last.
 pub fn choose(
     draft: &mut Draft<'_>,
@@ -69,9 +71,11 @@ pub fn choose(
     statistics: &mut dyn Statistics,
 ) -> Translated<Vec<Placement>> {
     let request = draft.request;
-    let options = draft.request.options;
-    let overlay = atoms[0].1.iter().position(|way| way.plan.rule.layer == Layer::Added);
-    let plans = atoms[0].1.iter().take(overlay.unwrap_or(usize::MAX)).map(|way| way.plan.clone()).collect_vec();
+    let options = request.options;
+    let (_, shared_ways) = &atoms[0];
+    let overlay = shared_ways.iter().position(|way| way.plan.rule.layer == Layer::Added);
+    let mapped_ways = &shared_ways[..overlay.unwrap_or(shared_ways.len())];
+    let plans = mapped_ways.iter().map(|way| way.plan.clone()).collect_vec();
     let pattern = plans.iter().map(|plan| plan.pattern()).unique().join(" or ");
     let ranking = policy::rank(&plans, policy::ids(&plans), pattern, options, statistics)?;
     let likeness = if options.policy == Policy::Similar && ranking.chosen.is_none() {
@@ -79,9 +83,9 @@ pub fn choose(
     } else {
         Likeness::default()
     };
-    let ways = atoms.iter().flat_map(|(atom, ways)| rate(draft, atom, &ways[..plans.len()], &ranking, &likeness));
-    let decisions =
-        decide(Query::union(ways.collect()), overlay.filter(|_| options.on_conflict == OnConflict::Cautious));
+    let ratings = atoms.iter().flat_map(|(atom, ways)| rate(draft, atom, &ways[..plans.len()], &ranking, &likeness));
+    let overflow = overlay.filter(|_| options.on_conflict == OnConflict::Cautious);
+    let decisions = decide(Query::union(ratings.collect()), overflow);
     let relation = Relation::new("chosen", vec![Type::Text, Type::Text, Type::Integer, Type::Integer]);
     let chosen = draft.steps.define(relation, decisions.into()).scan();
     let is_decided = |atom: &Atom, test: Expr| {
@@ -94,6 +98,7 @@ pub fn choose(
     for (atom, ways) in atoms {
         for (at, way) in ways.iter().enumerate() {
             let is_here = chosen.at(WAY).eq(Expr::index(at));
+            // The overlay also takes the triples that have no decision, because no other way fits them.
             let goes_here =
                 if Some(at) == overlay { is_decided(atom, is_here.not()).not() } else { is_decided(atom, is_here) };
             placements.push(way.place(&atom.only_if(goes_here), way.inverted.fits.clone()));
@@ -120,7 +125,8 @@ fn rate(draft: &Draft<'_>, atom: &Atom, ways: &[Way], ranking: &Ranking, likenes
     ways.iter().enumerate().map(rate_way).collect()
 }
 
-/// `tied` are the triples that the filters left to the policy.
+/// Adds the steps that report the choice and remember it, or that refuse it under `--policy refuse`. `tied` are the
+/// triples whose two best ways have the same tier.
 fn report(draft: &mut Draft<'_>, ranking: Ranking, chosen: &Item, tied: Solutions) {
     if ranking.refuses {
         let refusal = Refusal::new(Code::Ambiguous).triple(0).text(format!(" could go to {}", ranking.listed()));
@@ -140,8 +146,10 @@ fn report(draft: &mut Draft<'_>, ranking: Ranking, chosen: &Item, tied: Solution
     draft.steps.before.push(Step::Tell(output, Telling::Choice(ranking.choice)));
 }
 
-/// Several values for one place spread over the free cells: the first value takes the best way, the second the next.
-/// `overflow` is the way for a value that finds no free cell.
+/// A query that picks one way for each rated triple, normally the best.
+///
+/// Several values for one place spread over the free cells: with `phone1` and `phone2`, the first number takes the best
+/// way and the second the next. `overflow` is the way for a value that finds no free cell.
 fn decide(ratings: Query, overflow: Option<usize>) -> Select {
     let rated = ratings.into_item();
     let rating = Rating::read(&rated);

@@ -11,22 +11,24 @@ use std::sync::Arc;
 #[derive(Debug, Clone)]
 pub struct Demand {
     pub table: Arc<Table>,
+    /// One row for each triple that makes the demand.
     pub rows: Rows,
-    /// The values by which the row is found, or else created. Without them, `rows` has the row's scan itself.
+    /// The values by which the row is found, or else created. `None` if `rows` already scans the row itself.
     pub address: Option<Values>,
-    /// What a row at an address that is no key must meet besides, over `ROW`.
+    /// Where the address is not a key, a further condition that the row must meet. It reads the row as `ROW`.
     pub scope: Expr,
-    /// A condition that may also read the row.
+    /// Where the demand applies. Unlike the filter of `rows`, this may read the addressed row.
     pub when: Expr,
     pub effect: Effect,
-    /// The triple that asks.
+    /// The triple that makes the demand, which a refusal blames.
     pub quad: SqlQuad,
 }
 
 #[derive(Debug, Clone)]
 pub enum Effect {
     Put(Put),
-    /// The triple that a plan derives through this scan is deleted. Without an action, it only gives way to a new value.
+    /// The triple that a plan derives through this scan is deleted. Without an action the row is left as it is, but a
+    /// put may then overwrite the value.
     Remove {
         plan: Arc<Plan>,
         scan: usize,
@@ -38,13 +40,13 @@ pub enum Effect {
 #[derive(Debug, Clone)]
 pub struct Put {
     pub values: Values,
-    /// What a new row is given, and a stored one must have already.
+    /// Values that a new row is given, and that a stored row must have already.
     pub conditions: Values,
-    /// Where the row may be created.
+    /// The condition under which the row may be created.
     pub creates: Expr,
-    /// In a fused write, where a value does not fit its column.
+    /// In a fused write, the condition under which a value does not fit its column.
     pub misfits: Expr,
-    /// The old values have been answered for.
+    /// Whether the values may replace stored ones even though no deleted triple releases those.
     pub overwrites: bool,
     /// For a part, the columns that say whose it is, and of what kind.
     pub owner: Vec<Name>,
@@ -106,7 +108,7 @@ impl Demand {
         self.put().into_iter().flat_map(|put| &put.values)
     }
 
-    /// The value that it wants in a column, in whichever way.
+    /// The value that it wants in a column, be it as a value, as a condition or in the address.
     pub fn value(&self, name: &Name) -> Option<&Expr> {
         let given = self.put().and_then(|put| put.values.get(name).or(put.conditions.get(name)));
         given.or_else(|| self.address.as_ref()?.get(name))
@@ -128,12 +130,13 @@ impl Demand {
         Rows::from(row.clone()).filtered(self.finds(row.alias)).exists()
     }
 
-    /// The address of a put, if it is no key.
+    /// The address of a put, if it is not a key and so may find several rows.
     pub fn loose_address(&self) -> Option<&Values> {
         let is_loose = |address: &&Values| self.table.key_within(|name| address.contains_key(name)).is_none();
         self.address.as_ref().filter(|_| self.is_put()).filter(is_loose)
     }
 
+    /// A copy under new aliases, which can stand in one query with the original.
     pub fn refreshed(&self) -> Self {
         let mut copy = self.clone();
         let mut rows = self.rows.clone();
@@ -141,7 +144,8 @@ impl Demand {
         Self { rows, ..copy }
     }
 
-    /// A copy under new aliases that holds for the row `row`, which is some other query's.
+    /// A copy for use in a subquery, narrowed to the triples that are about the outer query's row `row`. `target` is
+    /// the alias under which this demand reads its row.
     pub fn at_row(&self, target: Alias, row: Alias) -> Self {
         let mut copy = self.clone();
         copy.rows.from.retain(|item| item.alias != target);
@@ -158,6 +162,7 @@ impl Demand {
     fn attach(&mut self) -> Option<Alias> {
         let address = self.address.as_ref().filter(|_| self.scope.is_true())?;
         let scan = Item::scan(&self.table);
+        // A nameless column stands for the scan, so that it shows which alias `absorb` merges the scan into.
         let mut found = scan.alias.column(&"".into());
         let mut lookup = Rows::from(scan.clone()).filtered(self.table.is_at(scan.alias, address));
         self.rows.absorb(&mut lookup, &mut found);
@@ -170,10 +175,12 @@ impl Demand {
         Some(alias)
     }
 
-    /// Turns a join with the row into its address, so that this can share a scan with the demands that put values.
+    /// The reverse of [`Self::attach`]: turns a join on the key of `row` into an address, so that this demand can share
+    /// a scan with the puts. Does nothing if the join is not on a whole key.
     pub fn detach(&mut self, row: Alias) {
         let (about_it, rest): (Vec<_>, Vec<_>) =
             self.rows.filter.conjuncts().iter().cloned().partition(|test| test.reads(row));
+        // The value that a column of the row is joined to, with the test that joins them.
         let partner = |column: &Expr| {
             about_it.iter().find_map(|test| match test.arguments(&Op::Eq)? {
                 [a, b] | [b, a] if a == column && !b.reads(row) => Some((b.clone(), test.clone())),
@@ -185,9 +192,15 @@ impl Demand {
             columns.map(|column| Some((column.name.clone(), partner(&column.read(row))?))).collect::<Option<Vec<_>>>()
         };
         let Some(pairs) = self.table.keys.iter().find_map(partners) else { return };
-        let other_tests = about_it.iter().filter(|test| !pairs.iter().any(|(_, (_, used))| used == *test));
+        let mut address = Values::new();
+        let mut key_tests = Vec::new();
+        for (name, (value, test)) in pairs {
+            address.insert(name, value);
+            key_tests.push(test);
+        }
+        let other_tests = about_it.iter().filter(|test| !key_tests.contains(test));
         self.when = Expr::all(other_tests.cloned()).and(self.table.is_found(row));
-        self.address = Some(pairs.into_iter().map(|(name, (value, _))| (name, value)).collect());
+        self.address = Some(address);
         self.rows.from.retain(|item| item.alias != row);
         self.rows.filter = Expr::all(rest);
     }
@@ -200,17 +213,18 @@ pub struct TableDemands {
     pub all: Vec<Demand>,
 }
 
+/// The demands of a request, by table.
 #[derive(Default)]
 pub struct Demands(IndexMap<Arc<Table>, TableDemands>);
 
 impl Demands {
-    /// Adds one that has an address.
+    /// Adds a demand that has an address.
     pub fn add(&mut self, mut demand: Demand) {
         let row = demand.attach();
         self.insert(demand, row);
     }
 
-    /// Adds one that reads its row under the alias `row`.
+    /// Adds a demand that reads its row under the alias `row`.
     pub fn add_at(&mut self, demand: Demand, row: Alias) {
         self.insert(demand, Some(row));
     }

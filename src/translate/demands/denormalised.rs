@@ -1,10 +1,15 @@
-//! A triple that determines no key is about all rows of its subject, those that the request gives that subject included.
+//! Denormalised tables, in which a subject has several rows.
+//!
+//! If `orders` repeats the customer's name in each row, a triple about that name determines no key. It applies to all
+//! the customer's rows, including those that the request creates or moves to that customer. Its put is the *follower*
+//! here, and a put that finds one of those rows more exactly is a *leader*.
 
 use super::demand::{Demand, Demands, Effect, Put, TableDemands};
 use crate::sql::{Alias, Expr, Values};
 use crate::translate::roles::ROW;
 use itertools::Itertools;
 
+/// Makes each put without a key apply to the rows that its subject has after the request.
 pub fn follow_subjects(demands: &mut Demands) {
     for TableDemands { target, all, .. } in demands.tables_mut() {
         let asked = all.clone();
@@ -16,6 +21,7 @@ pub fn follow_subjects(demands: &mut Demands) {
             let Some(address) = follower.loose_address() else { continue };
             let leaders = asked.iter().filter(|other| can_lead(other, address)).collect_vec();
             let is_led = Expr::any(leaders.iter().filter_map(|leader| leads(leader, address)));
+            // A new subject needs no row from the follower if a leader gives it one.
             all[at].rows.require(is_led.and(follower.is_stored().not()).not());
             let leaves = Expr::any(asked.iter().map(|other| takes_away(other, address, *target)));
             all[at].when =
@@ -25,7 +31,8 @@ pub fn follow_subjects(demands: &mut Demands) {
     }
 }
 
-/// The rows that share a name may disagree. One whose value is inserted again keeps it.
+/// Whether the row `target` holds another value that the request also inserts. A subject's rows may disagree, and such
+/// a row keeps its value.
 fn keeps_another(follower: &Demand, all: &[Demand], target: Alias) -> Expr {
     let is_held = |demand: &Demand| {
         demand.table.is_at(target, &demand.values().map(|(name, value)| (name.clone(), value.clone())).collect())
@@ -45,7 +52,7 @@ fn keeps_another(follower: &Demand, all: &[Demand], target: Alias) -> Expr {
     is_held(follower).not().and(Expr::any(rivals.into_iter().map(restates)))
 }
 
-/// Whether a put knows its row better than this address does.
+/// Whether a demand is a put that finds its row by a key, or by more columns than this address has.
 fn can_lead(other: &Demand, address: &Values) -> bool {
     let is_narrower =
         |theirs: &Values| theirs.len() > address.len() && address.keys().all(|name| theirs.contains_key(name));
@@ -77,12 +84,13 @@ fn is_admitted(demand: &Demand, all: &[Demand], target: Alias) -> Expr {
     Expr::any(all.iter().map(admits))
 }
 
-/// Where a demand gives its row these values.
+/// The condition under which a demand gives its row the values of `address`. `None` if it has no value for one of them.
 fn gives(leader: &Demand, address: &Values) -> Option<Expr> {
     let tests = address.iter().map(|(name, value)| Some(leader.value(name)?.clone().eq(value.clone())));
     tests.collect::<Option<Vec<_>>>().map(Expr::all)
 }
 
+/// Whether any triple of the leader gives a row the values of `address`.
 fn leads(leader: &Demand, address: &Values) -> Option<Expr> {
     let leader = leader.refreshed();
     gives(&leader, address).map(|is_same| leader.rows.filtered(is_same).exists())
@@ -99,7 +107,8 @@ fn takes_away(demand: &Demand, address: &Values, target: Alias) -> Expr {
     demand.rows.filtered(takes).exists()
 }
 
-/// The follower's values for the leader's row. A stored row that joins others of its subject keeps what it has.
+/// A demand that puts the follower's values in the leader's row. A stored row that moves to a subject which already has
+/// rows keeps its values.
 fn following(follower: &Demand, leader: &Demand, target: Alias) -> Option<Demand> {
     let follower = follower.refreshed();
     let rows = leader.rows.clone().joined(follower.rows.clone()).filtered(gives(leader, follower.address.as_ref()?)?);

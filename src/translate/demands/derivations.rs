@@ -22,6 +22,7 @@ pub struct Derivations<'a> {
     pub absences: Vec<Rows>,
 }
 
+/// The derivations of each deleted atom, through each writable rule that could give it.
 pub fn all<'a>(request: &'a Request<'_>) -> Vec<Derivations<'a>> {
     let of_atom = |atom: &'a Atom| {
         let plans = request.plans.giving(&atom.quad, atom.layer).into_iter().filter(|plan| plan.read_only.is_none());
@@ -35,9 +36,11 @@ impl<'a> Derivations<'a> {
         let instance = plan.body.instance();
         let is_same = instance.quad.equals(&atom.quad, Match::AsStored);
         let mut rows = atom.rows().joined(instance.rows.clone()).filtered(is_same);
-        // Columns stand in for the scans, so that merged ones are followed.
+        // A nameless column stands for each scan, so that its alias is updated if `simplify` merges the scan with
+        // another.
         let mut scans = instance.aliases.iter().map(|alias| alias.column(&"".into())).collect_vec();
-        // Within the removal's own table, the row that is made may be the very one that it must free.
+        // An absence in the holder's own table is ignored: the row that fills it may be the very one that the removal
+        // must free.
         let holder = plan.body.scans.get(plan.holder()).map(|scan| &scan.table);
         let absences = instance.rows.filter.conjuncts().iter().filter_map(absent_rows);
         let mut absences =
@@ -54,6 +57,7 @@ impl<'a> Derivations<'a> {
         Self { rows: self.rows.clone().filtered(condition), ..self.clone() }
     }
 
+    /// Demands `action` on the rows of one scan.
     pub fn demand(&self, demands: &mut Demands, scan: usize, action: Option<Action>) {
         let effect = Effect::Remove { plan: self.plan.clone(), scan, action };
         let mut demand = Demand::new(self.plan.body.table(scan), self.rows.clone(), effect, &self.quad);
@@ -64,7 +68,8 @@ impl<'a> Derivations<'a> {
         demands.add_at(demand, row);
     }
 
-    /// Whether the triple is inserted again, and so stays. Where the same plain rule refills the row, the row sees to it.
+    /// Whether the triple is inserted again, and so stays. An insert into the same cells through the same plain rule
+    /// does not count, because the `rows` stage lets that put win over the removal.
     pub fn is_inserted_otherwise(&self, request: &Request<'_>) -> Expr {
         let is_refilled = self
             .plan

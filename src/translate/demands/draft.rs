@@ -7,6 +7,6 @@ use crate::translate::steps::Steps;
 pub struct Draft<'a> {
     pub request: &'a Request<'a>,
     pub steps: &'a mut Steps,
-    /// Those made so far.
+    /// The demands made so far.
     pub demands: Demands,
 }

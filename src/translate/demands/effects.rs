@@ -43,7 +43,7 @@ pub fn is_broken(draft: &Draft<'_>, plan: &Plan, scan: usize, row: Alias, counts
     Expr::any(draft.demands.on(&scanned.table).filter(|(_, demand)| counts(demand)).map(breaks))
 }
 
-/// Whether the request makes one of these rows of a table, which do not exist now.
+/// Whether the request makes a row that a rule's NOT EXISTS rules out. `absent` is that subquery.
 pub fn is_filled(draft: &Draft<'_>, absent: &Rows) -> Expr {
     let [item] = &absent.from[..] else { return Expr::FALSE };
     let makes = |(_, demand): (Alias, &Demand)| {

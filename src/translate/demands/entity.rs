@@ -15,18 +15,20 @@ pub struct Entity<'a> {
     pub table: &'a Arc<Table>,
     pub classes: Vec<&'a Arc<Plan>>,
     pub subject: &'a SqlTerm,
-    /// In the first class: the columns of the subject, then those that point at the parents which it reads.
+    /// The columns that make up a name, in the plan of the first class: those in the subject's IRI, then those that
+    /// point at the parents which the IRI reads.
     columns: Vec<ScanColumn>,
-    /// For each of the subject's, the way back from it where the IRI shows an expression over it.
+    /// For each column in the IRI, the inverse if the IRI shows an expression over it.
     inverses: Vec<Option<&'a Inverse>>,
-    /// Those that the table has itself, each with its place among them.
+    /// Those of `columns` that are in this table, each with its index in `columns`.
     pub key: IndexMap<Name, usize>,
     /// The constants that complete its key, where the table holds several kinds of row.
     kind: Values,
-    /// Where those are no key, the conditions under which a row counts.
+    /// Where `key` and `kind` together are not unique, the conditions under which a row counts.
     scope: Vec<Expr>,
 }
 
+/// The entities of a mapping. Classes that name the same rows in the same way make one entity.
 pub fn entities(plans: &Plans) -> Vec<Entity<'_>> {
     let is_class = |plan: &&Arc<Plan>| {
         plan.rule.class().is_some()
@@ -41,6 +43,7 @@ pub fn entities(plans: &Plans) -> Vec<Entity<'_>> {
         let same = kinds.entry((&entity.table.name, &classes[0].form, kind, entity.scope.clone()));
         same.and_modify(|entity| entity.classes.extend(classes)).or_insert(entity);
     }
+    // A foreign key to the name must include the kind, or a rename could not tell which children are the row's.
     let can_be_followed = |Entity { table, key, kind, .. }: &Entity<'_>| {
         let keys = plans.catalog.references_to(table).map(|(_, key)| &key.parent_columns);
         let mut to_name = keys.filter(|names| names.iter().any(|name| key.contains_key(name)));
@@ -89,6 +92,7 @@ impl<'a> Entity<'a> {
         Mention { table: self.table.clone(), names, kind }
     }
 
+    /// Whether a resource has other columns or rows than those that hold its name.
     pub fn is_more_than_its_key(&self) -> bool {
         self.table.columns.len() > self.key.len() + self.kind.len()
             || self.classes.iter().any(|plan| plan.roles.len() > 1)
@@ -130,7 +134,8 @@ impl<'a> Entity<'a> {
         self.key.iter().map(value).collect()
     }
 
-    /// The values of the columns for a term over some rows. The result has the parents that it names, and whether it fits.
+    /// Takes a term over the rows `over` apart into a name. Also returns the rows to join: the parents that the IRI
+    /// reads, under the condition that the term fits.
     pub fn name_of(&self, term: &Binding, over: &Rows) -> Option<(Rows, Vec<Expr>)> {
         let plan = self.classes[0];
         let case = term.cases.iter().find(|case| case.term.may_meet(self.subject))?;
@@ -143,12 +148,8 @@ impl<'a> Entity<'a> {
         let in_parents = |column: &ScanColumn| {
             let equal = plan.body.with_equals(std::slice::from_ref(column));
             let parent_column = equal.iter().find(|column| plan.subject.parents.contains(&column.scan))?;
-            Some(
-                plan.body
-                    .table(parent_column.scan)
-                    .column(&parent_column.name)?
-                    .read(parents.aliases[parent_column.scan]),
-            )
+            let stored = plan.body.table(parent_column.scan).column(&parent_column.name)?;
+            Some(stored.read(parents.aliases[parent_column.scan]))
         };
         let mut rows = parents.rows.clone().filtered(guard.and(case.when.clone()));
         for ((place, value), inverse) in self.columns.iter().zip(&values).zip(&self.inverses) {

@@ -1,4 +1,5 @@
-//! Which of the rows that have some values a triple means, where those values are no key. All conditions are over `ROW`.
+//! Narrowing down which row a triple means, when the values that it gives are not a key. All conditions read the row as
+//! `ROW`.
 
 use super::placement::Placement;
 use crate::catalog::Name;
@@ -13,16 +14,17 @@ pub struct Filter {
     pub condition: Expr,
     /// The term of the triple that the condition depends on.
     pub context: Option<Binding>,
-    /// That term is the row's own name.
+    /// Whether that term is the row's own IRI.
     pub is_name: bool,
 }
 
+/// The condition that the row at a target's address must also meet.
 pub fn scope(request: &Request<'_>, placement: &Placement, target: &Target) -> Expr {
     let name = named(request, placement, target.scan, &target.address);
     Expr::all(target.scope.iter().cloned().chain(name.map(|(condition, _)| condition)))
 }
 
-/// For looking up the row of a scan by the columns `by`.
+/// The filter for looking up the row of a scan by the columns `by`.
 pub fn of_lookup(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name]) -> Filter {
     let plan = &placement.way.plan;
     let mut filter = Filter { condition: Expr::TRUE, context: None, is_name: false };
@@ -65,11 +67,12 @@ fn meets_conditions(plan: &Plan, scan: usize) -> Expr {
     plan.body.part(&group).around(scan, &row).0.exists()
 }
 
-/// Where an IRI names a row by more than the columns `by`, the rules that give its class say which row it is.
+/// Where an IRI names a row by more than the columns `by`, the rules that give its class say which row it is. Returns
+/// that condition, and the triple's term that has the IRI.
 fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name]) -> Option<(Expr, Binding)> {
     let plan = &placement.way.plan;
     let quad = &placement.atom.quad;
-    let table = placement.way.plan.body.table(scan);
+    let table = plan.body.table(scan);
     let is_object = plan.object.as_ref().is_some_and(|object| object.scan == scan);
     let (binding, term) = match plan.role(scan) {
         _ if table.key_within(|name| by.contains(name)).is_some() => return None,
@@ -98,8 +101,8 @@ fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name])
     Some((Expr::any(distinct.map(names)), term.clone()))
 }
 
-/// A reference must also have the other values that the subject is given through the same link, and those that
-/// identify it and that the subject keeps.
+/// Whether a reference also has the subject's other values through the same link: those that the request inserts, and
+/// the identifying ones that it keeps. For example, `:city "Paris"` beside `:state "Texas"` finds the Paris in Texas.
 fn agrees_with_siblings(request: &Request<'_>, placement: &Placement, scan: usize) -> Expr {
     let plan = &placement.way.plan;
     let subject = &placement.atom.quad.subject;

@@ -17,13 +17,15 @@ impl Generator {
         is_generated.then(|| Self { table: table.clone(), column: column.clone() })
     }
 
-    /// The `nth` new key, from 1. A dry run only guesses, since a sequence is not rolled back. So does a user from whom
-    /// the key is withheld, and the insert then finds out whether the guess was right.
+    /// The `nth` new key, counting from 1.
+    ///
+    /// A dry run guesses the key, since a sequence is not rolled back. The key is also guessed if it is withheld from
+    /// the user, and the insert then finds out whether the guess was right.
     pub fn value(&self, nth: Expr, is_dry_run: bool) -> Expr {
         self.value_above(None, nth, is_dry_run)
     }
 
-    /// The same, where the request has taken the keys up to `floor`.
+    /// Like [`Self::value`], where the request itself uses keys up to `floor`.
     pub fn value_above(&self, floor: Option<Expr>, nth: Expr, is_dry_run: bool) -> Expr {
         let row = Item::scan(&self.table);
         let stored = Rows::from(row.clone()).select(vec![f::max(self.column.read(row.alias), Type::Integer)]).scalar();
@@ -38,8 +40,11 @@ impl Generator {
             }
             _ => None,
         };
-        let greater = |highest, other: Expr| f::GREATEST.of([highest, other.or_else(Expr::Int(0))]);
-        f::PLUS.of([last_used.into_iter().chain(floor).fold(stored.or_else(Expr::Int(0)), greater), nth])
+        let mut highest = stored.or_else(Expr::Int(0));
+        for used in [last_used, floor].into_iter().flatten() {
+            highest = f::GREATEST.of([highest, used.or_else(Expr::Int(0))]);
+        }
+        f::PLUS.of([highest, nth])
     }
 
     /// Whether a stored row has this key.

@@ -7,6 +7,7 @@ use super::{choose, lookup, references, refill, targets, tier};
 use crate::translate::failure::Translated;
 use crate::translate::statistics::Statistics;
 
+/// Makes the demands for all inserts of the request.
 pub fn all(draft: &mut Draft<'_>, statistics: &mut dyn Statistics) -> Translated<()> {
     let mut placements = place(draft, statistics)?;
     let mut unfound = Vec::new();
@@ -34,11 +35,12 @@ fn place(draft: &mut Draft<'_>, statistics: &mut dyn Statistics) -> Translated<V
     for placement in direct {
         add(draft, placement);
     }
-    // An entailed class has no place in a column that says another, such as its subclass.
+    // An entailed class is not written to a column that holds another class, such as its subclass.
     for placement in implied {
         let has_place = tier::says_another_class(draft, &placement.way).not();
         add(draft, placement.only_if(has_place));
     }
+    // Triples with fewer ways are decided first.
     for (_, atoms) in ambiguous.sorted_by(|a, _, b, _| a.len().cmp(&b.len())) {
         for placement in choose::choose(draft, &atoms, statistics)? {
             add(draft, placement);

@@ -6,6 +6,7 @@ use crate::mapping::Inverse;
 use crate::sql::{Expr, Rows, functions};
 use crate::term::{Alignment, Binding, Match, Slot, SqlQuad, SqlTerm, datatype};
 use crate::translate::failure::{Failure, Translated};
+use crate::translate::positions::{GRAPH, OBJECT, PREDICATE, SUBJECT};
 use crate::translate::roles::{Body, Plan, ScanColumn};
 use indexmap::IndexMap;
 use itertools::Itertools;
@@ -14,16 +15,20 @@ use itertools::Itertools;
 #[derive(Debug, Clone)]
 pub struct Inverted {
     pub values: IndexMap<ScanColumn, Expr>,
-    /// Where the subject, the predicate and the graph are the rule's.
+    /// The condition under which the subject, the predicate and the graph match the rule's.
     pub addresses: Expr,
-    /// Where the object is too, and every column holds its value exactly.
+    /// The condition under which the object matches too, and every column can hold its value exactly.
     pub fits: Expr,
     /// The subject gives no values, so only rows that already have it can be written.
     pub needs_existing_row: bool,
 }
 
-/// A term's values, with where it has them.
-type Fitted = (Expr, Vec<(ScanColumn, Expr)>);
+/// The column values for which a rule gives one term.
+struct Fitted {
+    /// The condition under which the term has the form that the rule gives.
+    fits: Expr,
+    values: Vec<(ScanColumn, Expr)>,
+}
 
 impl Inverted {
     pub fn of(plan: &Plan, quad: &SqlQuad, rows: &Rows) -> Translated<Self> {
@@ -36,23 +41,26 @@ impl Inverted {
             }
         }
         // The predicate goes first because it rules out the most.
-        for at in [1, 3, 0, 2] {
+        for at in [PREDICATE, GRAPH, SUBJECT, OBJECT] {
             let fitted =
                 if inverted.addresses.is_false() { None } else { fit(body, body.quad.terms()[at], quad.terms()[at])? };
-            inverted.needs_existing_row |= at == 0 && fitted.is_none();
-            let (mut fits, values) = fitted.unwrap_or((Expr::Bool(at == 0), Vec::new()));
+            // A subject that cannot be taken apart can still be found among the stored rows. No other term can.
+            inverted.needs_existing_row |= at == SUBJECT && fitted.is_none();
+            let Fitted { mut fits, values } =
+                fitted.unwrap_or(Fitted { fits: Expr::Bool(at == SUBJECT), values: Vec::new() });
             for (place, value) in values {
                 let Some(column) = body.table(place.scan).column(&place.name) else { continue };
                 let is_null = Expr::Bool(body.inverses.iter().any(Inverse::may_propose_null)).and(value.clone().null());
                 let accepts = is_null.or(column.accepts(&value, rows));
                 let stored = column.normalise(value.clone());
-                // A type may respell a literal, but a respelt key would name another resource.
+                // A column may normalise a literal's value, but not a key in an IRI, which would then name another
+                // resource.
                 let is_name = body.quad.terms()[at].cases.iter().all(|case| case.term.is_literal().is_false());
                 let keeps_name = if is_name && stored != value { stored.clone().eq(value) } else { Expr::TRUE };
                 fits = Expr::all([fits, inverted.learn(body, place, stored), accepts, keeps_name]);
             }
             inverted.fits = inverted.fits.and(rows.fold(&fits));
-            if at != 2 {
+            if at != OBJECT {
                 inverted.addresses = inverted.fits.clone();
             }
         }
@@ -61,7 +69,8 @@ impl Inverted {
         Ok(inverted)
     }
 
-    /// Gives a value to a column and all that equal it. The result is whether it agrees with what they had.
+    /// Gives a value to a column and to all columns that the rule equates with it. Returns the condition under which it
+    /// agrees with the column's earlier value.
     pub fn learn(&mut self, body: &Body, column: ScanColumn, value: Expr) -> Expr {
         let agrees = self.values.get(&column).map_or(Expr::TRUE, |earlier| earlier.clone().eq(value.clone()));
         let type_of = |column: &ScanColumn| body.table(column.scan).type_of(&column.name);
@@ -77,24 +86,21 @@ impl Inverted {
     }
 }
 
-/// `None` where the rule's term cannot be taken apart.
+/// Matches the term `given` against the rule's term `binding`. `None` if the rule's term cannot be taken apart.
 fn fit(body: &Body, binding: &Binding, given: &Binding) -> Translated<Option<Fitted>> {
     let Some(target) = binding.cases.first().map(|case| &case.term).filter(|_| body.columns_of(binding).is_some())
     else {
         return Ok(None);
     };
     let mut fits = Vec::new();
-    let mut arms = IndexMap::<&Slot, Vec<_>>::new();
+    let mut arms = IndexMap::<&Slot, Vec<(Expr, Expr)>>::new();
     for case in &given.cases {
         let (guard, pairs) = match target.align(&case.term, Match::AsStored) {
-            Alignment::Slots { guard, pairs } => (
-                Expr::all([
-                    guard,
-                    is_well_typed(target, &case.term),
-                    Expr::Bool(target.tag.is_resource_tag()).and(case.term.is_literal()).not(),
-                ]),
-                pairs,
-            ),
+            Alignment::Slots { guard, pairs } => {
+                let is_well_typed = is_well_typed(target, &case.term);
+                let is_misplaced_literal = Expr::Bool(target.tag.is_resource_tag()).and(case.term.is_literal());
+                (Expr::all([guard, is_well_typed, is_misplaced_literal.not()]), pairs)
+            }
             Alignment::Texts if case.term.is_known() => return Ok(None),
             Alignment::Texts => return Err(Failure::NeedsValues),
         };
@@ -108,26 +114,26 @@ fn fit(body: &Body, binding: &Binding, given: &Binding) -> Translated<Option<Fit
             let Some(slot) = target.slots().find(|target_slot| **target_slot == slot) else { continue };
             // A column that stands twice in a template must get the same value from both places.
             let slot_arms = arms.entry(slot).or_default();
-            conditions.extend(
-                slot_arms
-                    .iter()
-                    .filter(|(earlier, _)| *earlier == when)
-                    .map(|(_, first): &(Expr, Expr)| first.clone().eq(value.clone())),
-            );
+            for (earlier_when, earlier_value) in slot_arms.iter() {
+                if *earlier_when == when {
+                    conditions.push(earlier_value.clone().eq(value.clone()));
+                }
+            }
             slot_arms.push((when.clone(), value));
         }
         fits.push(Expr::all(conditions));
     }
-    let mut fitted = (Expr::any(fits), Vec::new());
+    let mut fitted = Fitted { fits: Expr::any(fits), values: Vec::new() };
     for (slot, arms) in arms {
-        // Where there is one way to fit, the other rows do not matter.
+        // A single arm needs no CASE, since the rows that it does not cover do not fit anyway.
         let value = if let [(_, only)] = &arms[..] { only.clone() } else { Expr::case(arms, Expr::Null(slot.ty)) };
         store(body, slot, value, &mut fitted)?;
     }
     Ok(Some(fitted))
 }
 
-fn store(body: &Body, slot: &Slot, value: Expr, (fits, values): &mut Fitted) -> Translated<()> {
+/// Records the column value that makes a slot show `value`, through an inverse if the slot is an expression.
+fn store(body: &Body, slot: &Slot, value: Expr, Fitted { fits, values }: &mut Fitted) -> Translated<()> {
     if let Some(column) = body.column(&slot.value) {
         values.push((column, value));
         return Ok(());
@@ -144,15 +150,15 @@ fn store(body: &Body, slot: &Slot, value: Expr, (fits, values): &mut Fitted) -> 
     Ok(())
 }
 
-/// A text column would take any lexical form, and then fail whoever reads it.
+/// Whether a literal is valid for the datatype that the rule gives. A text column would store `"abc"^^xsd:integer`, and
+/// then fail whoever reads it.
 fn is_well_typed(target: &SqlTerm, given: &SqlTerm) -> Expr {
-    let verdict =
-        target.tag.as_fixed().filter(|_| !target.is_constant()).zip(given.tag.as_fixed()).zip(given.lexical.known());
-    let verdict = verdict
-        .filter(|((own, theirs), _)| own == theirs && datatype::value_type(own).is_some_and(|ty| ty != Type::Text));
-    verdict
-        .and_then(|((tag, _), known)| known.test_known(|lexical| datatype::is_valid(tag, lexical)))
-        .unwrap_or(Expr::TRUE)
+    let (Some(tag), Some(known)) = (target.tag.as_fixed(), given.lexical.known()) else { return Expr::TRUE };
+    let can_be_invalid = datatype::value_type(tag).is_some_and(|ty| ty != Type::Text);
+    if target.is_constant() || given.tag.as_fixed() != Some(tag) || !can_be_invalid {
+        return Expr::TRUE;
+    }
+    known.test_known(|lexical| datatype::is_valid(tag, lexical)).unwrap_or(Expr::TRUE)
 }
 
 /// The value of type `ty` that is spelt as `source` is, or NULL.

@@ -15,7 +15,7 @@ use crate::unfold::Solutions;
 use itertools::Itertools;
 use std::sync::Arc;
 
-/// The columns `wanted` of the row that has given values in the columns `by`.
+/// A query for the columns `wanted` of the row that has given values in the columns `by`.
 struct Search {
     table: Arc<Table>,
     by: Vec<Name>,
@@ -30,7 +30,9 @@ struct Seeker<'p> {
     keys: Vec<Expr>,
 }
 
-/// Each placement that lacks a value looks one up. Says whether any did.
+/// Does the next lookup of each placement that need not wait. Returns whether there was any.
+///
+/// Placements that search a table in the same way share one query.
 pub fn next_round(draft: &mut Draft<'_>, placements: &mut [Placement], unfound: &mut Vec<Unfound>) -> bool {
     let due = due(placements);
     let mut searches = Vec::<(Search, Vec<Seeker<'_>>)>::new();
@@ -64,7 +66,7 @@ pub fn next_round(draft: &mut Draft<'_>, placements: &mut [Placement], unfound: 
 
 /// The placements whose next lookup need not wait for a row that another is yet to demand.
 fn due(placements: &[Placement]) -> Vec<usize> {
-    // Others may look for the rows that get their keys here.
+    // Parts get their keys first, because other lookups may search for those rows.
     let followers = placements
         .iter()
         .positions(|placement| matches!(placement.next_lookup(), Some(Lookup::Follow(_))))
@@ -74,25 +76,23 @@ fn due(placements: &[Placement]) -> Vec<usize> {
     }
     let next_table =
         |placement: &Placement| Some(placement.way.plan.body.table(placement.next_lookup()?.scan()).clone());
+    // A search of a table waits if a placement that must first search another table will then write to this one.
     let is_awaited = |table: &Arc<Table>| {
-        placements.iter().filter(|other| next_table(other).is_some_and(|next| next != *table)).any(|other| {
-            let mut targets = other
-                .way
-                .plan
-                .insertion
-                .targets
-                .iter()
-                .filter(|target| other.way.plan.body.table(target.scan) == table);
-            targets.any(|target| {
-                other.way.all_known(target.scan, &[&target.address[..], &target.values].concat()).is_none()
-            })
-        })
+        let is_busy_elsewhere = |other: &&Placement| next_table(other).is_some_and(|next| next != *table);
+        placements.iter().filter(is_busy_elsewhere).any(|other| lacks_values_for(other, table))
     };
     let open =
         placements.iter().enumerate().filter_map(|(at, placement)| Some((at, next_table(placement)?))).collect_vec();
     let awaited = open.iter().map(|(_, table)| table).unique().filter(|table| is_awaited(table)).collect_vec();
     let free = open.iter().filter(|(_, table)| !awaited.contains(&table)).map(|(at, _)| *at).collect_vec();
+    // If they all wait for each other, none waits.
     if free.is_empty() { open.into_iter().map(|(at, _)| at).collect() } else { free }
+}
+
+/// Whether a placement writes a row of a table, and does not know all its values yet.
+fn lacks_values_for(Placement { way, .. }: &Placement, table: &Arc<Table>) -> bool {
+    let mut targets = way.plan.insertion.targets.iter().filter(|target| way.plan.body.table(target.scan) == table);
+    targets.any(|target| way.all_known(target.scan, &[&target.address[..], &target.values].concat()).is_none())
 }
 
 impl Search {
@@ -103,23 +103,25 @@ impl Search {
             && other.filter.context.is_none()
     }
 
-    fn width(&self) -> usize {
+    /// How many keys a seeker has.
+    fn key_width(&self) -> usize {
         self.by.len() + usize::from(self.filter.context.is_some())
     }
 
-    /// For each of the seekers' keys that a stored or a requested row has: the keys, the answer, and whether there are several.
+    /// Defines the relation of answers. It has a row for each key that a stored or a requested row has, with the
+    /// columns: the keys, the wanted values, and whether several rows disagree on those.
     fn define(&self, draft: &mut Draft<'_>, seekers: &[Seeker<'_>]) -> Arc<Relation> {
         let stored = seekers.iter().map(|seeker| self.stored(seeker)).collect_vec();
         let all = Query::union([stored, self.requested(draft, &seekers[0])].concat()).into_item();
-        let keys = (0..self.width()).map(|at| all.at(at)).collect_vec();
+        let keys = (0..self.key_width()).map(|at| all.at(at)).collect_vec();
         let wanted = self
             .wanted
             .iter()
-            .zip(self.width()..)
+            .zip(self.key_width()..)
             .map(|(name, at)| (all.at(at), self.table.type_of(name)))
             .collect_vec();
         // What the request gives a row replaces what it has.
-        let is_requested = all.at(self.width() + wanted.len()).raised();
+        let is_requested = all.at(self.key_width() + wanted.len()).raised();
         let answer = |(value, ty): &(Expr, Type)| {
             min(value.clone().only_if(is_requested.clone(), *ty), *ty).or_else(min(value.clone(), *ty))
         };
@@ -140,6 +142,7 @@ impl Search {
         self.table.key_within(|name| self.by.contains(name)).is_some()
     }
 
+    /// The stored rows that a seeker finds: the keys, the wanted values, and 0 for "not requested".
     fn stored(&self, seeker: &Seeker<'_>) -> Select {
         let row = Item::scan(&self.table);
         let has_values = self.table.is_at(row.alias, &self.by.iter().cloned().zip(seeker.keys.clone()).collect());
@@ -149,7 +152,8 @@ impl Search {
         seeker.placement.rows.clone().joined(row).filtered(is_meant).select(columns)
     }
 
-    /// With a context, there is only one seeker.
+    /// The same columns for the rows that the request creates or changes, ending in 1. `seeker` matters only for a
+    /// search with a context, and such a search has no other seeker.
     fn requested(&self, draft: &mut Draft<'_>, seeker: &Seeker<'_>) -> Vec<Select> {
         let select = |requested: requested::Requested| {
             let read = |names: &[Name]| names.iter().map(|name| requested.values[name].clone()).collect_vec();
@@ -166,11 +170,12 @@ impl Search {
         requested::rows(draft, &self.table, &self.by, &self.wanted).into_iter().map(select).collect()
     }
 
-    /// Joins the answer to a seeker, and gives its triples that have several.
+    /// Joins the answers to a seeker's placement, and notes in `unfound` the triples that lack a reference. Returns the
+    /// triples that have several answers.
     fn answer(&self, seeker: Seeker<'_>, found: Item, unfound: &mut Vec<Unfound>) -> Solutions {
         let Seeker { placement, scan, keys } = seeker;
-        let columns = (0..self.width() + self.wanted.len()).map(|at| found.at(at)).collect_vec();
-        let answers = &columns[self.width()..];
+        let columns = (0..self.key_width() + self.wanted.len()).map(|at| found.at(at)).collect_vec();
+        let answers = &columns[self.key_width()..];
         let is_answer = are_equal(&columns, &keys).and(Expr::all(answers.iter().cloned().map(Expr::not_null)));
         if placement.way.plan.role(scan) == Role::Reference && placement.way.plan.insertion.target(scan).is_none() {
             let is_found = Rows::from(found.clone()).filtered(is_answer.clone()).exists();

@@ -13,11 +13,13 @@ pub struct Mention {
     pub table: Arc<Table>,
     /// In the order of the name's own columns.
     pub names: Vec<Name>,
-    /// The constants of the rows in which they hold such a name, as the type of a polymorphic link says.
+    /// The constants that mark the rows in which those columns hold such a name, as `owner_type = 'Post'` does in a
+    /// polymorphic link.
     pub kind: Vec<(Name, Expr)>,
 }
 
-/// The key itself, the columns that show the same resource, and the foreign keys that lead to any of those.
+/// All mentions of an entity: first its `key`, then the columns that show the same resource, and the foreign keys that
+/// lead to any of those.
 pub fn of(plans: &Plans, key: Mention, subject: &SqlTerm, with_objects: bool) -> IndexSet<Mention> {
     let is_another = |mention: &Mention| {
         let is_elsewhere = mention.table != key.table && !has_own_class(plans, &mention.table, subject);
@@ -28,6 +30,7 @@ pub fn of(plans: &Plans, key: Mention, subject: &SqlTerm, with_objects: bool) ->
     let shown = shown
         .map(|mention| if is_named_after(&mention, &key) { Mention { kind: Vec::new(), ..mention } } else { mention });
     let mut mentions: IndexSet<_> = std::iter::once(key.clone()).chain(shown).collect();
+    // Follow foreign keys transitively. The set grows while it is walked.
     let mut next = 0;
     while let Some(parent) = mentions.get_index(next).cloned() {
         for (child, key) in plans.catalog.references_to(&parent.table).filter(|(child, _)| !child.is_partition) {
@@ -39,6 +42,7 @@ pub fn of(plans: &Plans, key: Mention, subject: &SqlTerm, with_objects: bool) ->
         }
         next += 1;
     }
+    // A mention in some rows of a table is covered by one in all its rows.
     let all = mentions.clone();
     let is_covered =
         |mention: &Mention| !mention.kind.is_empty() && all.contains(&Mention { kind: Vec::new(), ..mention.clone() });
@@ -46,13 +50,15 @@ pub fn of(plans: &Plans, key: Mention, subject: &SqlTerm, with_objects: bool) ->
     mentions
 }
 
-/// A column such as `item_id` or `sku` holds the key in every row, also in those that no rule shows. `owner_id` may not.
+/// Whether columns are named after the key, as `item_id` or `sku` is. Such a column is taken to hold the key in every
+/// row, even in those that no rule shows. One such as `owner_id` may point at another table there.
 fn is_named_after(mention: &Mention, key: &Mention) -> bool {
     let singular = key.table.name.name.to_lowercase().trim_end_matches('s').to_owned();
-    let is_after = |(column_name, key): (&Name, &Name)| {
-        let own = column_name.to_lowercase();
-        let key = key.to_lowercase();
-        own == format!("{singular}_{key}") || (own == key && !["id", "key", "code", "name"].contains(&key.as_str()))
+    let is_after = |(column, key_column): (&Name, &Name)| {
+        let column = column.to_lowercase();
+        let key_column = key_column.to_lowercase();
+        let is_generic = ["id", "key", "code", "name"].contains(&key_column.as_str());
+        column == format!("{singular}_{key_column}") || (column == key_column && !is_generic)
     };
     let is_whole_key = key.table.key_within(|name| key.names.contains(name)).is_some();
     is_whole_key && mention.table != key.table && mention.names.iter().zip(&key.names).all(is_after)
@@ -62,13 +68,13 @@ fn is_like(term: &Binding, subject: &SqlTerm) -> bool {
     term.only().is_some_and(|term| term.tag == subject.tag && term.lexical.is_like(&subject.lexical))
 }
 
-/// Such a table may keep a row of its own for the old name.
+/// Whether a table gives such subjects a class of its own. It may then keep its row for the old name.
 fn has_own_class(plans: &Plans, table: &Table, subject: &SqlTerm) -> bool {
     let gives_class = |plan: &Plan| plan.rule.class().is_some() && plan.roles.len() == 1 && plan.role(0) == Role::Own;
     plans.readers(table).any(|(plan, _)| gives_class(plan) && is_like(&plan.rule.quad.subject, subject))
 }
 
-/// The columns of each term and scan that give a name.
+/// The subjects and objects of the writable rules, each with the columns that hold it in one of the rule's scans.
 fn terms(plans: &Plans, with_objects: bool) -> impl Iterator<Item = (&Binding, Mention)> {
     let writable = plans.all.iter().filter(|plan| plan.read_only.is_none());
     let subjects = writable.clone().map(|plan| (plan, &plan.rule.quad.subject));
@@ -87,7 +93,10 @@ fn terms(plans: &Plans, with_objects: bool) -> impl Iterator<Item = (&Binding, M
     })
 }
 
-/// Where several kinds of row hold such names and none holds another, all rows do that have what those share, such as a tenant.
+/// The columns from which rules build IRIs like `subject`.
+///
+/// If the columns hold no other kind of name, a mention keeps only the constants that all its rules share, such as a
+/// tenant. It then covers rows of kinds that no rule shows.
 fn shown(plans: &Plans, subject: &SqlTerm, with_objects: bool) -> Vec<Mention> {
     let (renamed, others): (Vec<_>, Vec<_>) = terms(plans, with_objects).partition(|(term, _)| is_like(term, subject));
     let of_entity = renamed

@@ -18,6 +18,7 @@ use std::sync::Arc;
 /// What a new blank node turns out to be.
 #[derive(Debug, Clone)]
 pub enum Minted {
+    /// It stays a blank node.
     Blank,
     /// A new row, whose key fills the one slot of this term.
     Row(Generator, SqlTerm),
@@ -38,8 +39,18 @@ struct Candidate<'p> {
     term: SqlTerm,
 }
 
+/// How well a table suits a new node. The fields are compared in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Fitness {
+    /// How many of the node's own triples could be written.
+    about: usize,
+    /// How many of the triples that point at it could.
+    pointing: usize,
+    fills_required_columns: bool,
+}
+
 impl Minted {
-    /// A blank node with a label that starts so and that no other has.
+    /// A blank node with a unique label that begins with `start`.
     pub fn fresh_blank_node(start: &str) -> Binding {
         let label = [Part::Fixed(start.into()), Part::Slot(Slot::new(f::FRESH_LABEL.of([]), Type::Text))];
         SqlTerm::new(BLANK, label.into_iter().collect()).into()
@@ -51,7 +62,7 @@ fn writable<'p>(plans: &'p Plans, quad: &SqlQuad) -> Vec<&'p Arc<Plan>> {
     giving.filter(|plan| plan.read_only.is_none() && plan.rule.layer == Layer::Mapped).collect()
 }
 
-/// `node` stands in some of `quads`, all of which are to be inserted.
+/// Decides what the new blank node `node` becomes. It occurs in some of `quads`, all of which are to be inserted.
 pub fn mint(
     plans: &Plans,
     node: &Binding,
@@ -81,7 +92,7 @@ pub fn mint(
         .sorted_by_key(|candidate| candidate.plan.id);
     let takers = tables
         .map(|candidate| (candidate.fitness(plans, &about, &pointing), candidate))
-        .filter(|(fitness, _)| fitness.0 > 0);
+        .filter(|(fitness, _)| fitness.about > 0);
     let best = takers.max_set_by_key(|(fitness, _)| *fitness).into_iter().map(|(_, candidate)| candidate);
     pick(best.collect(), options, statistics)
 }
@@ -117,22 +128,23 @@ impl<'p> Candidate<'p> {
         Some(Self { plan, generator, term: term.clone() })
     }
 
-    /// How many of a node's own triples it takes, how many of those that point at it, and whether they fill its required columns.
-    fn fitness(&self, plans: &Plans, about: &[&SqlQuad], pointing: &[&SqlQuad]) -> (usize, usize, bool) {
+    fn fitness(&self, plans: &Plans, about: &[&SqlQuad], pointing: &[&SqlQuad]) -> Fitness {
         let term = || Binding::from(self.term.clone());
         let about =
             about.iter().map(|quad| writable(plans, &SqlQuad { subject: term(), ..(*quad).clone() })).collect_vec();
         let pointing =
             pointing.iter().map(|quad| writable(plans, &SqlQuad { object: term(), ..(*quad).clone() })).collect_vec();
         let taken = |ways: &[Vec<_>]| ways.iter().filter(|way_plans| !way_plans.is_empty()).count();
-        (
-            taken(&about),
-            taken(&pointing),
-            plans.can_fill(&self.generator.table, &[about.concat(), pointing.concat()].concat()),
-        )
+        let all_ways = [about.concat(), pointing.concat()].concat();
+        Fitness {
+            about: taken(&about),
+            pointing: taken(&pointing),
+            fills_required_columns: plans.can_fill(&self.generator.table, &all_ways),
+        }
     }
 }
 
+/// Picks among equally fit tables, by `--choose` or the policy. With none, the node stays blank.
 fn pick(mut tables: Vec<Candidate<'_>>, options: &Options, statistics: &mut dyn Statistics) -> Result<Mint> {
     let row = |candidate: Candidate<'_>| Minted::Row(candidate.generator, candidate.term);
     if tables.len() < 2 {
@@ -141,7 +153,7 @@ fn pick(mut tables: Vec<Candidate<'_>>, options: &Options, statistics: &mut dyn 
     let names = tables.iter().map(|candidate| candidate.generator.table.name.to_string()).collect_vec();
     // The id of a column names its table too.
     let chosen = names.iter().filter(|name| {
-        options.choose.iter().any(|id| id.split_once('.').map_or(&id[..], |parts| parts.0) == *name || id == *name)
+        options.choose.iter().any(|id| id.split_once('.').map_or(&id[..], |(table, _)| table) == *name || id == *name)
     });
     let options = Options { choose: chosen.cloned().collect(), ..options.clone() };
     let plans = tables.iter().map(|candidate| candidate.plan.clone()).collect_vec();

@@ -45,8 +45,10 @@ use super::statistics::Statistics;
 use super::steps::Steps;
 use draft::Draft;
 
-/// The resources that go are known first, since no triple can stay in their rows. Other deletions come after the inserts,
-/// since a derivation that those break needs nothing more.
+/// Makes the demands of a request.
+///
+/// The order matters. Deletions of whole resources come first, so that no insert counts on a row that goes. The other
+/// deletions come after the inserts, because an insert may already break their derivations.
 pub fn of_request(request: &Request<'_>, steps: &mut Steps, statistics: &mut dyn Statistics) -> Translated<Demands> {
     let mut draft = Draft { request, steps, demands: Demands::default() };
     let deleted = derivations::all(request);

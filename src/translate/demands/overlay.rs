@@ -2,19 +2,19 @@
 
 use super::derivations::Derivations;
 use crate::atom::{Atom, Atoms};
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, Key, Type};
 use crate::error::{Error, Result};
 use crate::mapping::{Layer, Mapping, Rule};
 use crate::options::Overlay;
-use crate::sql::{Expr, Item, Rewrite};
-use crate::term::{Match, Part, Slot, SqlTerm, Template};
+use crate::sql::{Alias, Expr, Item, Rewrite};
+use crate::term::{IRI, Match, Part, Slot, SqlTerm, Template};
 use crate::translate::roles::Plans;
-use itertools::Itertools;
 use std::sync::Arc;
 
 const COLUMNS: [&str; 7] = ["subject", "predicate", "object", "object_kind", "graph", "subject_kind", "graph_kind"];
 
-/// A mapping with the overlay's rules. Under `only`, its own are read-only and leave out what was removed.
+/// A mapping with the overlay's rules added. Under `--overlay only`, the mapped rules become read-only and leave out
+/// the quads in `putback_removed`.
 pub fn overlaid(mapping: &Mapping, catalog: &Catalog, overlay: Overlay) -> Result<Mapping> {
     if overlay == Overlay::Off {
         return Ok(mapping.clone());
@@ -33,6 +33,7 @@ pub fn overlaid(mapping: &Mapping, catalog: &Catalog, overlay: Overlay) -> Resul
     Ok(mapping.with_rules(rules))
 }
 
+/// The rule that gives the quads in one of the overlay's tables.
 fn side_table(catalog: &Catalog, name: &str, layer: Layer) -> Result<Rule> {
     let missing = || {
         Error::mapping(format!("the overlay needs the table {name}"))
@@ -44,18 +45,16 @@ fn side_table(catalog: &Catalog, name: &str, layer: Layer) -> Result<Rule> {
         .ok_or_else(missing)?
         .clone();
     // PostgreSQL's index is on a hash of the object, which the catalog does not count as a key.
-    Arc::make_mut(&mut table).keys = vec![crate::catalog::Key {
-        columns: COLUMNS.map(Into::into).into(),
-        primary: true,
-        deferrable: false,
-        counts_null: false,
-    }];
+    Arc::make_mut(&mut table).keys =
+        vec![Key { columns: COLUMNS.map(Into::into).into(), primary: true, deferrable: false, counts_null: false }];
     let row = Item::scan(&table);
-    let text = |name: &str| Template::of(row.alias.column(&name.into()), crate::catalog::Type::Text);
-    let tag = |name: &str| match Slot::new(row.alias.column(&format!("{name}_kind").into()), crate::catalog::Type::Text)
-    {
-        _ if name == "predicate" => Template::fixed(crate::term::IRI),
-        slot => Template(vec![Part::Slot(Slot { is_resource_tag: name != "object", ..slot })]),
+    let text = |name: &str| Template::of(row.alias.column(&name.into()), Type::Text);
+    let tag = |name: &str| {
+        if name == "predicate" {
+            return Template::fixed(IRI);
+        }
+        let kind = Slot::new(row.alias.column(&format!("{name}_kind").into()), Type::Text);
+        Template(vec![Part::Slot(Slot { is_resource_tag: name != "object", ..kind })])
     };
     let term = |name: &str| SqlTerm { tag: tag(name), lexical: text(name) }.into();
     Ok(Rule {
@@ -87,13 +86,13 @@ pub fn layered(plans: &Plans, mut atoms: Atoms) -> Atoms {
     }
     for atom in atoms.inserts.iter().filter(is_shown) {
         let mut copy = Atom { layer: Layer::Removed, ..atom.clone() };
-        let pairs = copy
-            .solutions
-            .from
-            .iter_mut()
-            .map(|item| (std::mem::replace(&mut item.alias, crate::sql::Alias::fresh()), item.alias))
-            .collect_vec();
-        copy.rename(&pairs);
+        let mut renamed = Vec::new();
+        for item in &mut copy.solutions.from {
+            let fresh = Alias::fresh();
+            renamed.push((item.alias, fresh));
+            item.alias = fresh;
+        }
+        copy.rename(&renamed);
         shown_again.push(copy);
     }
     atoms.inserts.extend(hidden);

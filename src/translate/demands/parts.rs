@@ -49,7 +49,7 @@ pub fn follow(draft: &mut Draft<'_>, followers: Vec<(Pointer, &mut Placement)>) 
     }
 }
 
-/// For each row: its address, the key of its part, and whether that is new.
+/// Defines a relation with a row for each pointing row: its address, the key of its part, and whether that key is new.
 fn define_keys(draft: &mut Draft<'_>, followers: &[Follower<'_>]) -> Arc<Relation> {
     let Follower { placement, pointer, address } = &followers[0];
     let child = placement.way.plan.body.table(pointer.child);
@@ -57,14 +57,8 @@ fn define_keys(draft: &mut Draft<'_>, followers: &[Follower<'_>]) -> Arc<Relatio
     let names = pointer.child_columns();
     let stored = |follower: &Follower<'_>| {
         let row = Item::scan(child);
-        let scope = follower
-            .placement
-            .way
-            .plan
-            .insertion
-            .target(follower.pointer.child)
-            .into_iter()
-            .flat_map(|target| &target.scope);
+        let target = follower.placement.way.plan.insertion.target(follower.pointer.child);
+        let scope = target.into_iter().flat_map(|target| &target.scope);
         let is_its =
             child.is_at(row.alias, &follower.address).and(Expr::all(scope.map(|test| at_row(test, row.alias))));
         let key = child.columns_named(&names).map(|column| column.read(row.alias));
@@ -79,6 +73,7 @@ fn define_keys(draft: &mut Draft<'_>, followers: &[Follower<'_>]) -> Arc<Relatio
         Query::union(followers.iter().map(stored).chain(draft.demands.puts_on(child).filter_map(given)).collect())
             .into_item();
     let keys = (0..address.len()).map(|at| all.at(at)).collect_vec();
+    // The last column is 1 for a key that the request gives, which wins over a stored one.
     let is_given = all.at(address.len() + names.len()).raised();
     let known = |(name, at): (&Name, usize)| {
         let ty = child.type_of(name);
@@ -95,6 +90,8 @@ fn define_keys(draft: &mut Draft<'_>, followers: &[Follower<'_>]) -> Arc<Relatio
     draft.steps.define(Relation::new(format!("{} keys", part.name.name), types), select.into())
 }
 
+/// Joins its part's key to a placement, and refuses the triples that would edit a shared part or whose meaning is in
+/// doubt.
 fn join_key(draft: &mut Draft<'_>, Follower { placement, pointer, address }: Follower<'_>, keys: Item) {
     let names = pointer.child_columns();
     let is_its = address.values().enumerate().map(|(at, value)| keys.at(at).eq(value.clone()));
@@ -109,7 +106,7 @@ fn join_key(draft: &mut Draft<'_>, Follower { placement, pointer, address }: Fol
         return;
     }
     let table = plan.body.table(scan);
-    let row = Item::scan(plan.body.table(scan));
+    let row = Item::scan(table);
     let mut stored = placement.only_if(table.is_at(row.alias, &placement.way.known(scan, &pointer.parent_columns())));
     stored.rows = stored.rows.joined(row.clone());
     let is_own =
@@ -128,7 +125,7 @@ fn join_key(draft: &mut Draft<'_>, Follower { placement, pointer, address }: Fol
     }
 }
 
-/// Whether another row than `own` has the new value, so that the subject could be linked to that instead.
+/// Whether a row other than `alias` has the new value, so that the subject could be linked to that row instead.
 fn is_elsewhere(placement: &Placement, scan: usize, alias: Alias) -> Expr {
     let plan = &placement.way.plan;
     let table = plan.body.table(scan);
@@ -139,16 +136,20 @@ fn is_elsewhere(placement: &Placement, scan: usize, alias: Alias) -> Expr {
     Rows::from(row).filtered(has_value.and(is_other)).exists()
 }
 
-/// A way in which the subject's row may point at its part. Through a second one that rules show, it shares it with itself.
+/// Through which columns a row of the subject's table points at a part.
 #[derive(Clone, Copy, PartialEq)]
 enum Link {
+    /// Those that the plan follows, such as `billing_address_id`.
     Same,
+    /// Others that some rule follows, such as `shipping_address_id`. An edit would change those triples too, so the part
+    /// counts as shared even if it is the subject's own row that points at it.
     Shown,
+    /// Others that no rule follows.
     Unshown,
 }
 
-/// For each way to point at a part, whether a row does that is not the subject's.
-/// `is_own` is asked about a row of the subject's table.
+/// For each way to point at the row `part`, whether someone else does. `is_own` says whether a pointing row of the
+/// subject's table counts as the subject's own.
 fn sharers(
     request: &Request<'_>,
     plan: &Plan,
@@ -198,6 +199,7 @@ fn forbid_shared(draft: &mut Draft<'_>, plan: &Plan, scan: usize, offenders: Sol
     }
 }
 
+/// The refusal of a write that is right for parts and wrong for references, in a table that could hold either.
 fn doubt(table: &Table, what: &str) -> Refusal {
     let [part, reference] = reading_ids(table);
     let name = &table.name;
@@ -219,19 +221,19 @@ pub fn remove(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize,
     let optional = child.columns_named(&names).filter(|column| !child.requires(column));
     let cells = optional.map(|column| (column.name.clone(), Expr::Null(column.ty))).collect_vec();
     let goes = is_dropped(draft, plan, pointer.child, row);
-    let lets_go =
+    let is_unlinked =
         Expr::Bool(!cells.is_empty()).or(goes.clone()).and(loses_all(draft.request, plan, scan, &derivations.quad));
     let is_own = |other: Alias| child.is_at(other, &child.identity_of(row));
     let part = derivations.aliases[scan];
 
-    let unlinked = derivations.only_if(lets_go.clone());
+    let unlinked = derivations.only_if(is_unlinked.clone());
     unlinked.demand(&mut draft.demands, pointer.child, Some(Action::Empty(cells)));
     if !plan.roles[scan].is_unsure {
         let stops_pointing = |link, other| is_own(other).and(Expr::Bool(link == Link::Same).or(goes.clone()));
         let is_alone = Expr::all(sharers(draft.request, plan, scan, part, &stops_pointing).into_iter().map(Expr::not));
         unlinked.only_if(is_alone).demand(&mut draft.demands, scan, Some(Action::Drop));
     }
-    let edited = derivations.only_if(lets_go.not());
+    let edited = derivations.only_if(is_unlinked.not());
     let shared =
         sharers(draft.request, plan, scan, part, &|link, other| is_own(other).and(Expr::Bool(link != Link::Shown)));
     let shared = shared.into_iter().map(|expr| atom::quad_block(edited.rows.clone().filtered(expr), &edited.quad));

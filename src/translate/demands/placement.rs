@@ -22,7 +22,7 @@ impl Way {
         self.inverted.values.get(&ScanColumn::new(scan, name))
     }
 
-    /// The values of those of some columns that are known.
+    /// The values that are known for some columns. Unknown ones are left out.
     pub fn known(&self, scan: usize, names: &[Name]) -> Values {
         names.iter().filter_map(|name| Some((name.clone(), self.value(scan, name)?.clone()))).collect()
     }
@@ -32,6 +32,7 @@ impl Way {
         Some(self.known(scan, names)).filter(|values| values.len() == names.len())
     }
 
+    /// Sends those of an atom's triples this way for which `condition` holds.
     pub fn place(&self, atom: &Atom, condition: Expr) -> Placement {
         Placement {
             way: self.clone(),
@@ -44,13 +45,14 @@ impl Way {
     }
 }
 
-/// Values that only another row can give are looked up one after the other, and each joins the rows.
+/// The triples that take one way. Values that only another row can give are looked up one after the other, and each
+/// lookup is joined to `rows`.
 #[derive(Clone)]
 pub struct Placement {
     pub way: Way,
     pub atom: Atom,
     pub rows: Rows,
-    /// In a fused write, where a value does not fit its column.
+    /// In a fused write, the condition under which a value does not fit its column.
     pub misfits: Expr,
     pub lookups_done: usize,
     /// The columns that have been demanded so far.
@@ -75,9 +77,10 @@ impl Placement {
         Demand::new(self.way.plan.body.table(scan), self.rows.clone(), effect, &self.atom.quad)
     }
 
-    /// Its triples, as the offenders of a refusal. One that is entailed anyway never offends.
+    /// Its triples, as the offenders of a refusal. A triple that is entailed anyway need not be stored, so it is never
+    /// refused.
     pub fn offenders(&self) -> Solutions {
         let block = atom::quad_block(self.rows.clone(), &self.atom.quad);
-        (self.atom.need != Need::Optional && !self.rows.is_empty()).then_some(block).into_iter().collect()
+        if self.atom.need == Need::Optional || self.rows.is_empty() { Solutions::default() } else { block.into() }
     }
 }

@@ -1,4 +1,4 @@
-//! The policies that rank the ways which the filters leave.
+//! The policies, which rank the ways that have the same tier, and the ids by which users name ways.
 
 use super::similar::sample;
 use crate::error::Result;
@@ -15,8 +15,9 @@ pub struct Ranking {
     pub choice: Choice,
     /// The way that `--choose` names.
     pub chosen: Option<usize>,
+    /// Whether a tie is refused, and not broken by the ranking.
     pub refuses: bool,
-    /// For each way. Higher is better.
+    /// The rank of each way. Higher is better.
     pub places: Vec<usize>,
 }
 
@@ -27,7 +28,8 @@ struct Cost {
     cells: usize,
 }
 
-/// What users call a way: its table and column, and the same with the constants that set it apart.
+/// What users call a way: its table and column, and the same with the constants that set it apart. For example,
+/// `phone.number` and `phone.number:home`.
 pub fn place_ids(plan: &Plan) -> [String; 2] {
     let columns = plan.own_columns();
     let place = if columns.is_empty() { plan.table().name.to_string() } else { plan.table().place(&columns.join("+")) };
@@ -43,8 +45,8 @@ fn constants(plan: &Plan) -> Vec<String> {
     plan.body.scans.iter().flat_map(|scan| scan.fixed.values()).filter_map(constant).collect()
 }
 
-/// Whether an id describes a way, by its table or by any columns that give its value, as in `country.name`.
-/// Scripts and resolution logs hold such ids.
+/// Whether an id describes a way, by its table or by any columns that give its value, as in `country.name`. This
+/// accepts more than [`place_ids`] gives, because scripts and resolution logs hold such ids.
 pub fn describes(id: &str, plan: &Plan) -> bool {
     let id = without_number(id).0;
     let place = constants(plan).iter().fold(id.to_owned(), |rest, constant| rest.replacen(constant, "", 1));
@@ -64,7 +66,7 @@ fn without_number(id: &str) -> (&str, Option<usize>) {
     numbered.unwrap_or((id, None))
 }
 
-/// The way that has one of the asked ids, or else the only one that it describes.
+/// The way whose id is among `asked`, or else the only way that an asked id describes.
 fn named(asked: &[String], ids: &[String], plans: &[Arc<Plan>]) -> Option<usize> {
     let described = |id: &String| {
         let is_at = |at: &usize| without_number(id).1.is_none_or(|number| number == at + 1);
@@ -75,14 +77,21 @@ fn named(asked: &[String], ids: &[String], plans: &[Arc<Plan>]) -> Option<usize>
 
 /// The shortest ids that tell some ways apart.
 pub fn ids(plans: &[Arc<Plan>]) -> Vec<String> {
-    let both = plans.iter().map(|plan| place_ids(plan)).collect_vec();
-    let id = |(at, names): (usize, &[String; 2])| {
-        let is_unique = |kind: &usize| both.iter().filter(|other| other[*kind] == names[*kind]).count() == 1;
-        (0..2).find(is_unique).map_or_else(|| format!("{}#{}", names[1], at + 1), |kind| names[kind].clone())
+    let all = plans.iter().map(|plan| place_ids(plan)).collect_vec();
+    let id = |(at, [short, long]): (usize, &[String; 2])| {
+        if all.iter().filter(|[other, _]| other == short).count() == 1 {
+            short.clone()
+        } else if all.iter().filter(|[_, other]| other == long).count() == 1 {
+            long.clone()
+        } else {
+            format!("{long}#{}", at + 1)
+        }
     };
-    both.iter().enumerate().map(id).collect()
+    all.iter().enumerate().map(id).collect()
 }
 
+/// Ranks some ways by `--choose`, then by the policy, then by their order in the mapping. `pattern` names the choice in
+/// the report and in the history.
 pub fn rank(
     plans: &[Arc<Plan>],
     ids: Vec<String>,
@@ -132,6 +141,7 @@ fn counted(count: usize, thing: &str) -> String {
     format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
 }
 
+/// An estimate of how many triples a plan gives now.
 fn frequency(plan: &Plan, statistics: &mut dyn Statistics) -> Result<u64> {
     let scale = (plan.table().estimated_rows as f64 / SAMPLED_ROWS as f64).max(1.0);
     Ok((count(statistics, sample(plan).rows)? as f64 * scale) as u64)

@@ -1,4 +1,8 @@
-//! References that no row answers to, and the few requests that may change one through the subjects that point at it.
+//! Values in references: refusing those that no row has, and the few cases in which a request edits the reference
+//! itself.
+//!
+//! If `:c1 :country "Norge"` finds no such country, it is refused. But a request that replaces "Norway" for all who
+//! have it renames the country.
 
 use super::demand::{Demand, Put};
 use super::derivations::Derivations;
@@ -13,6 +17,7 @@ use crate::sql::functions::{self as f};
 use crate::sql::{Alias, Expr, Item, Rows};
 use crate::term::{Binding, Match, SqlQuad, SqlTerm};
 use crate::text::nearest_few;
+use crate::translate::positions::{AFTER_QUAD, GRAPH, SUBJECT};
 use crate::translate::request::{Request, says_of};
 use crate::translate::roles::{Action, Plan, Role, Value, at_row, names_in, nothing_in};
 use itertools::Itertools;
@@ -21,6 +26,9 @@ use oxrdf::Term;
 /// A refusal looks for the nearest values among this many.
 const MOST_COMPARED: u64 = 2_000;
 const SEPARATOR: &str = "\u{1f}";
+/// In the witness of a failed lookup: the value that was asked for, and the stored values joined by [`SEPARATOR`].
+const ASKED: usize = AFTER_QUAD;
+const STORED: usize = AFTER_QUAD + 1;
 
 /// The triples for which a lookup finds no row.
 pub struct Unfound {
@@ -29,7 +37,7 @@ pub struct Unfound {
     pub by: Vec<Name>,
 }
 
-/// Edits the references that the request speaks about, and refuses the other triples that lack theirs.
+/// Edits the references that the request may change, and refuses the other triples whose reference was not found.
 pub fn settle(draft: &mut Draft<'_>, placements: &[Placement], unfound: Vec<Unfound>) {
     for placement in placements.iter().filter(|placement| !placement.way.plan.links()) {
         edit(draft, placement);
@@ -48,7 +56,7 @@ fn value_scan(plan: &Plan) -> Option<usize> {
     (is_seen && plan.role(scan) == Role::Reference).then_some(scan)
 }
 
-/// Gives the new value to the reference that the subject has, and says for which triples.
+/// Writes the new value into the reference that the subject points at. Returns the condition under which it does so.
 fn edit(draft: &mut Draft<'_>, placement: &Placement) -> Expr {
     let request = draft.request;
     let plan = &placement.way.plan;
@@ -62,8 +70,9 @@ fn edit(draft: &mut Draft<'_>, placement: &Placement) -> Expr {
     let row = instance.aliases[scan];
     let is_empty = Expr::all(names.iter().map(|name| row.column(name).null())).or(Expr::Bool(request.is_brave()));
     let is_free = is_replaced(request, &placement.atom, &instance.quad).or(Expr::Bool(plan.holds_one()).and(is_empty));
-    let is_its = [0, 3].map(|at| instance.quad.terms()[at].equals(placement.atom.quad.terms()[at], Match::AsStored));
-    // A subject that the request links to another row has no say in the old one.
+    let is_its =
+        [SUBJECT, GRAPH].map(|at| instance.quad.terms()[at].equals(placement.atom.quad.terms()[at], Match::AsStored));
+    // A subject that the request links to another row does not edit the old one.
     let is_relinked = is_broken(draft, plan, plan.holder(), instance.aliases[plan.holder()], Demand::is_put);
     let edited = instance.rows.filtered(Expr::all([Expr::all(is_its), is_free, is_relinked.not(), is_allowed]));
     let mut demand = placement.demand(scan, Put { overwrites: true, ..Put::new(placement.way.known(scan, &names)) });
@@ -96,7 +105,8 @@ fn is_replaced(request: &Request<'_>, insert: &Atom, old: &SqlQuad) -> Expr {
     Expr::any(paired.into_iter().map(|atom| atom.when.clone().and(old.equals(&atom.quad, Match::AsStored))))
 }
 
-/// Whether the request picks its subjects by a reference's values alone, and every row that points at it is among them.
+/// Whether an atom may edit the reference at `scan`. It may if the request picks its subjects by the reference's values
+/// alone, and every row that points at the reference belongs to one of those subjects.
 fn may_change(request: &Request<'_>, atom: &Atom, plan: &Plan, scan: usize, aliases: &[Alias]) -> Expr {
     let Value::Seen { reference, .. } = plan.value else { return Expr::FALSE };
     if !request.plans.can_change(plan.body.table(scan)) {
@@ -141,9 +151,10 @@ fn outsiders(request: &Request<'_>, atom: &Atom, plan: &Plan, scan: usize, refer
     tests
 }
 
+/// Refuses triples whose lookup by the columns `by` found no row, and suggests the nearest stored values.
 fn refuse_unknown(draft: &mut Draft<'_>, placement: &Placement, scan: usize, by: &[Name]) {
     let plan = &placement.way.plan;
-    let table = &placement.way.plan.body.table(scan).name;
+    let table = &plan.body.table(scan).name;
     let shown = names_in(scan, &plan.body.read_by(&plan.body.quad.terms()));
     let name = by.iter().rev().find(|name| shown.contains(name)).or(by.first());
     let mut offenders = placement.offenders();
@@ -152,7 +163,7 @@ fn refuse_unknown(draft: &mut Draft<'_>, placement: &Placement, scan: usize, by:
             .way
             .value(scan, name)
             .map(|value| SqlTerm::natural(value.clone(), plan.body.table(scan).type_of(name)));
-        for (at, term) in (4..).zip(asked.into_iter().chain(stored_values(plan, scan, name))) {
+        for (at, term) in (ASKED..).zip(asked.into_iter().chain(stored_values(plan, scan, name))) {
             block.bindings.insert(crate::atom::position(at), term.into());
         }
     }
@@ -182,15 +193,15 @@ fn stored_values(plan: &Plan, scan: usize, name: &Name) -> Option<SqlTerm> {
 }
 
 fn nearest_values(witness: &[Option<Term>]) -> String {
-    let (Some(Some(Term::Literal(asked))), Some(Some(Term::Literal(stored)))) = (witness.get(4), witness.get(5)) else {
+    let (Some(Some(Term::Literal(asked))), Some(Some(Term::Literal(stored)))) =
+        (witness.get(ASKED), witness.get(STORED))
+    else {
         return String::new();
     };
     if stored.value().split(SEPARATOR).contains(&asked.value()) {
         return format!(" ({:?} is only in rows that differ in the rest)", asked.value());
     }
     let nearest = nearest_few(asked.value(), stored.value().split(SEPARATOR).filter(|value| !value.is_empty()));
-    match nearest.iter().map(|value| format!("{value:?}")).join(", ") {
-        none if none.is_empty() => none,
-        listed => format!(" (the nearest: {listed})"),
-    }
+    let listed = nearest.iter().map(|value| format!("{value:?}")).join(", ");
+    if listed.is_empty() { String::new() } else { format!(" (the nearest: {listed})") }
 }

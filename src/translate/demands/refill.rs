@@ -1,4 +1,5 @@
-//! A part that is found by its value. Where one new value replaces one old one, the row is updated and keeps its other columns.
+//! Refilling a part that is found by its value: where one new value replaces one old one, the row is updated and keeps
+//! its other columns. Correcting the name of a medication thus keeps its unmapped dose.
 
 use super::demand::Put;
 use super::draft::Draft;
@@ -26,9 +27,10 @@ struct Newcomer {
 pub fn demand_parts(draft: &mut Draft<'_>, placements: &[Placement]) {
     let request = draft.request;
     let mut kinds: IndexMap<_, Vec<Newcomer>> = IndexMap::new();
-    for placement in
-        placements.iter().filter(|placement| targets::may_refill(request, placement) && !placement.rows.is_empty())
-    {
+    for placement in placements {
+        if !targets::may_refill(request, placement) || placement.rows.is_empty() {
+            continue;
+        }
         let plan = &placement.way.plan;
         let Some(demand) = plan.target().and_then(|target| targets::demand(request, placement, target)) else {
             continue;
@@ -47,6 +49,7 @@ pub fn demand_parts(draft: &mut Draft<'_>, placements: &[Placement]) {
     }
 }
 
+/// Demands the part in the ordinary way: found by its value, or else created.
 fn demand_as_planned(draft: &mut Draft<'_>, placement: &Placement) {
     let demand = placement.way.plan.target().and_then(|target| targets::demand(draft.request, placement, target));
     if let Some(demand) = demand {
@@ -54,7 +57,8 @@ fn demand_as_planned(draft: &mut Draft<'_>, placement: &Placement) {
     }
 }
 
-/// For each owner and plan with a new value: whether there is one such value and one row to take it, and that row.
+/// Defines a relation with a row for each owner and plan that has a new value. The columns are the owner, the plan's
+/// id, whether there is exactly one new value and one row to take it, and the identity of that row.
 fn define_tally(draft: &mut Draft<'_>, table: &Arc<Table>, newcomers: &[Newcomer]) -> Arc<Relation> {
     let identity = table.identity();
     let width = newcomers[0].owner.len() + 1;
@@ -73,7 +77,7 @@ fn define_tally(draft: &mut Draft<'_>, table: &Arc<Table>, newcomers: &[Newcomer
 /// Each new value with each row that is free for it, or with none.
 fn candidates(request: &Request<'_>, Newcomer { placement, owner }: &Newcomer) -> Select {
     let plan = &placement.way.plan;
-    let table = placement.way.plan.table();
+    let table = plan.table();
     let row = Item::scan(table);
     let is_free = loses_its_value(request, plan, row.alias).or(is_only_row_and_empty(request, plan, owner, row.alias));
     let identity = table.identity_of(row.alias).into_values();
@@ -83,7 +87,8 @@ fn candidates(request: &Request<'_>, Newcomer { placement, owner }: &Newcomer) -
     placement.rows.clone().joined(row.optional(on)).select(columns.collect())
 }
 
-/// A narrower property is written through its condition, so it frees a cell only if the wider ones do too.
+/// Whether the request deletes the triple that `row` gives. A property such as `:mainPhone` is deleted by clearing a
+/// flag, so it frees the cell only if wider properties such as `:phone` are deleted too.
 fn loses_its_value(request: &Request<'_>, plan: &Plan, row: Alias) -> Expr {
     let derives = |plan: &Plan, scan: usize, test: &dyn Fn(&SqlQuad) -> Expr| {
         let (rows, quad) = plan.body.instance().around(scan, &|name| row.column(name));
@@ -101,7 +106,8 @@ fn loses_its_value(request: &Request<'_>, plan: &Plan, row: Alias) -> Expr {
         .and(Expr::any(wider.map(|(other, at)| derives(other, at, &|quad| request.finally_deletes(quad).not()))).not())
 }
 
-/// A link to something else is another row, and what was said about the old link does not move to it.
+/// Whether the request deletes the link that `row` is. A link to something else gets a new row, so this one must not be
+/// refilled.
 fn loses_its_link(request: &Request<'_>, plan: &Plan, row: Alias) -> Expr {
     let is_link = |(other, at): &(&Arc<Plan>, usize)| {
         let is_dropped = other.holder() == *at && other.action() == Some(&Action::Drop);
@@ -114,10 +120,10 @@ fn loses_its_link(request: &Request<'_>, plan: &Plan, row: Alias) -> Expr {
     Expr::any(request.plans.writers(plan.table()).filter(is_link).map(goes))
 }
 
-/// A subject's only record takes the values that it lacks.
+/// Whether `row` is the owner's only row, shows other values too, and has NULL where the new value would go.
 fn is_only_row_and_empty(request: &Request<'_>, plan: &Plan, owner: &Values, row: Alias) -> Expr {
     let table = plan.table();
-    let other = Item::scan(plan.table());
+    let other = Item::scan(table);
     let meets = |row| Expr::all(plan.body.scans[plan.holder()].conditions.iter().map(|test| at_row(test, row)));
     let is_other = table.is_at(other.alias, &table.identity_of(row)).not();
     let has_other =
@@ -131,23 +137,26 @@ fn is_only_row_and_empty(request: &Request<'_>, plan: &Plan, owner: &Values, row
     Expr::all([is_record, Expr::all(plan.own_columns().iter().map(is_empty)), meets(row), has_other.exists().not()])
 }
 
-/// If any of a subject's new values has no one row to go to, they all make new rows together.
+/// Updates the row that the tally found for each new value. If any of an owner's new values lacks exactly one such row,
+/// all of them make new rows.
 fn refill_or_add(draft: &mut Draft<'_>, Newcomer { placement, owner }: &Newcomer, tally: &Arc<Relation>) {
     let plan = &placement.way.plan;
     let is_its = |item: &Item| Expr::all(owner.values().enumerate().map(|(at, value)| item.at(at).eq(value.clone())));
+    // The tally's columns after those of the owner.
+    let [plan_at, is_one_at, identity_at] = std::array::from_fn(|at| owner.len() + at);
     let item = tally.scan();
     let other = tally.scan();
     let starts_a_row =
-        Rows::from(other.clone()).filtered(is_its(&other).and(other.at(owner.len() + 1).raised().not())).exists();
+        Rows::from(other.clone()).filtered(is_its(&other).and(other.at(is_one_at).raised().not())).exists();
     demand_as_planned(draft, &placement.only_if(starts_a_row.clone()));
 
     let set = plan.target().map(|target| target.values.clone()).unwrap_or_default();
     let values =
         placement.way.known(plan.holder(), &[plan.own_columns(), set].concat().into_iter().unique().collect_vec());
-    let identity = plan.table().identity().into_iter().zip(owner.len() + 2..);
+    let identity = plan.table().identity().into_iter().zip(identity_at..);
     let address = identity.map(|(column, at)| (column.name.clone(), item.at(at))).collect();
     let mut demand = placement.demand(plan.holder(), Put { creates: Expr::FALSE, ..Put::new(values) }).at(address);
-    let is_refilled = Expr::all([is_its(&item), item.at(owner.len()).eq(Expr::index(plan.id)), starts_a_row.not()]);
+    let is_refilled = Expr::all([is_its(&item), item.at(plan_at).eq(Expr::index(plan.id)), starts_a_row.not()]);
     demand.rows = demand.rows.joined(item).filtered(is_refilled);
     draft.demands.add(demand);
 }

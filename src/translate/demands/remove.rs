@@ -11,6 +11,7 @@ use crate::sql::{Expr, functions};
 use crate::translate::roles::{Action, Plan, Removal, Role};
 use itertools::Itertools;
 
+/// Makes the demands that break these derivations.
 pub fn all(draft: &mut Draft<'_>, deleted: Vec<Derivations<'_>>) {
     let unbroken =
         deleted.iter().map(|derivations| derivations.only_if(is_needless(draft, derivations).not())).collect_vec();
@@ -33,7 +34,8 @@ pub fn all(draft: &mut Draft<'_>, deleted: Vec<Derivations<'_>>) {
     }
 }
 
-/// A triple that is only redundant and cannot go by itself gives way to a new value, or else stays.
+/// For a triple that is deleted only because it is redundant, and whose removal would take more with it. The triple
+/// stays, but other demands on its row may overwrite its value.
 fn give_way(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize) {
     let scanned = &derivations.plan.body.scans[scan];
     let is_touched = |(_, demand): (_, &Demand)| {
@@ -44,10 +46,10 @@ fn give_way(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize) {
     }
 }
 
-/// An array's row stays, so losing an element is a value for it like gaining one.
+/// Removing an array's element keeps the row, so it is a put: the element goes on the column's list of lost members.
 fn remove_element(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: usize) {
     let plan = derivations.plan;
-    let table = derivations.plan.table();
+    let table = plan.table();
     let row = derivations.aliases[scan];
     let names = plan.own_columns();
     let lost = table
@@ -62,9 +64,10 @@ fn remove_element(draft: &mut Draft<'_>, derivations: &Derivations<'_>, scan: us
     draft.demands.add_at(Demand::new(table, rows, put, &derivations.quad), row);
 }
 
+/// Whether a derivation needs no removal: its triple is inserted again, or other demands already break it.
 fn is_needless(draft: &Draft<'_>, derivations: &Derivations<'_>) -> Expr {
     let plan = derivations.plan;
-    let holder = derivations.plan.holder();
+    let holder = plan.holder();
     let mut stays = derivations.is_inserted_otherwise(draft.request);
     if !stays.is_false() {
         stays = stays.and(is_dropped(draft, plan, holder, derivations.aliases[holder]).not());

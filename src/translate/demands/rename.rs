@@ -11,6 +11,7 @@ use crate::program::graph::Need;
 use crate::program::table::{Check, Step};
 use crate::sql::{Expr, Item, Query, Relation, Rewrite, Rows, Select};
 use crate::term::{Binding, Match};
+use crate::translate::positions::{OBJECT, SUBJECT};
 use crate::translate::roles::Plans;
 use crate::translate::steps::Steps;
 use crate::unfold::{Block, Solutions};
@@ -48,7 +49,8 @@ fn same(a: &[Expr], b: &[Expr]) -> Expr {
     Expr::all(a.iter().zip(b).map(|(expr, other)| expr.clone().eq(other.clone())))
 }
 
-/// The demands that rename an entity's rows, with the triples that this changes.
+/// The demands that rename an entity's rows, with the triples that this changes. `None` if nothing is renamed here, as
+/// when moving triple by triple would lose nothing.
 pub fn rename(
     plans: &Plans,
     entity: &Entity<'_>,
@@ -57,8 +59,10 @@ pub fn rename(
     steps: &mut Steps,
 ) -> Option<(Demands, Atoms)> {
     let branches = moves.0.iter().filter_map(|block| pairs_in(entity, block, variables)).collect_vec();
-    // A copy of triples names no class. It leaves the triples that point at the old name alone where it can.
-    let is_copy = moves.0.iter().all(|block| block.binding(&variables[2]).cases.is_empty());
+    // Moves without a class come from a request that copies triples. Where it can, such a rename leaves alone the
+    // triples that have the old IRI as their object.
+    let [_, _, class] = variables;
+    let is_copy = moves.0.iter().all(|block| block.binding(class).cases.is_empty());
     if branches.is_empty() {
         return None;
     }
@@ -70,7 +74,7 @@ pub fn rename(
     let relation = |label| Relation::new(label, entity.types().repeat(2));
     let asked = steps.define(relation("asked keys"), Query::union(branches).distinct());
     if hides_columns {
-        steps.before.push(forbid_tangles(entity, &asked));
+        steps.before.push(forbid_splits_and_chains(entity, &asked));
     }
     let free = steps.define(relation("new keys"), free_pairs(entity, &asked).into());
     let mut demands = Demands::default();
@@ -78,9 +82,11 @@ pub fn rename(
         let pair = Pair::scan(&free);
         let row = Item::scan(table);
         let is_of_kind = table.is_at(row.alias, &kind.iter().cloned().collect());
-        let has_old_name = match at {
-            0 => entity.is_named(row.alias, &pair.old),
-            _ => entity.holds_name(table, row.alias, names, &pair.old).and(is_of_kind),
+        // The first mention is the entity's own key.
+        let has_old_name = if at == 0 {
+            entity.is_named(row.alias, &pair.old)
+        } else {
+            entity.holds_name(table, row.alias, names, &pair.old).and(is_of_kind)
         };
         let Some(new) = entity.stored(&pair.new) else {
             steps.before.push(forbid_all(entity, &free));
@@ -102,7 +108,7 @@ fn renamed(plans: &Plans, entity: &Entity<'_>, pairs: &Arc<Relation>) -> Atoms {
         Binding::from(term)
     };
     let mut atoms = Atoms::default();
-    for (rule, ends) in plans.mapping.shown().cartesian_product([&[0][..], &[2], &[0, 2]]) {
+    for (rule, ends) in plans.mapping.shown().cartesian_product([&[SUBJECT][..], &[OBJECT], &[SUBJECT, OBJECT]]) {
         let (mut rows, old) = rule.instance();
         let mut new = old.terms().map(Clone::clone);
         for at in ends {
@@ -122,6 +128,7 @@ fn renamed(plans: &Plans, entity: &Entity<'_>, pairs: &Arc<Relation>) -> Atoms {
     atoms
 }
 
+/// Whether a table has a column that no rule reads.
 fn hides_columns(plans: &Plans, table: &Table) -> bool {
     let is_used = |name: &Name| plans.readers(table).any(|(plan, scan)| plan.body.scans[scan].used.contains(name));
     table.columns.iter().any(|column| !is_used(&column.name))
@@ -151,8 +158,9 @@ fn free_pairs(entity: &Entity<'_>, asked: &Arc<Relation>) -> Select {
     pair.select(is_free)
 }
 
-/// Triple by triple, a copy would lose the columns that no rule shows, and a swap would leave them with the wrong row.
-fn forbid_tangles(entity: &Entity<'_>, asked: &Arc<Relation>) -> Step {
+/// Refuses to give one row several names, or a name that another row gives up. Such moves would go triple by triple,
+/// where a copy loses the columns that no rule shows, and a swap leaves them with the wrong row.
+fn forbid_splits_and_chains(entity: &Entity<'_>, asked: &Arc<Relation>) -> Step {
     let pair = Pair::scan(asked);
     let is_chained = Pair::any(asked, |other| same(&other.old, &pair.new).and(same(&other.old, &other.new).not()));
     let is_tangled = [is_chained, is_split(asked, &pair)];
@@ -164,7 +172,8 @@ fn forbid_tangles(entity: &Entity<'_>, asked: &Arc<Relation>) -> Step {
     Step::Require { offenders: Query::union(offenders.into()), checks: vec![Check::new(refusal, || None)] }
 }
 
-/// Triple by triple, the row would be deleted and made anew.
+/// Refuses every rename, for an entity whose new key SQL cannot compute. Moving it triple by triple would delete the
+/// row and make it anew.
 fn forbid_all(entity: &Entity<'_>, pairs: &Arc<Relation>) -> Step {
     let refusal = Refusal::new(Code::ReadOnly)
         .text(format!("a row of {} cannot be renamed: SQL cannot undo the expression in its IRI", entity.table.name))
@@ -173,6 +182,7 @@ fn forbid_all(entity: &Entity<'_>, pairs: &Arc<Relation>) -> Step {
     Step::Require { offenders, checks: vec![Check::new(refusal, || None)] }
 }
 
+/// Whether a pair's old name is also to get another new name.
 fn is_split(asked: &Arc<Relation>, pair: &Pair) -> Expr {
     Pair::any(asked, |other| same(&other.old, &pair.old).and(same(&other.new, &pair.new).not()))
 }

@@ -19,7 +19,8 @@ pub struct Requested {
     pub subject: Expr,
 }
 
-/// Those that have to do with some columns, for each kind of address. A new row gets its generated values among `wanted` here.
+/// The rows that the request creates, or in which it sets one of the columns `by` or `wanted`. There is one result for
+/// each set of address columns. New rows get their generated values for `wanted` here.
 pub fn rows(draft: &mut Draft<'_>, table: &Arc<Table>, by: &[Name], wanted: &[Name]) -> Vec<Requested> {
     let names = [by, wanted].concat();
     let mut kinds: IndexMap<Vec<Name>, Vec<(Alias, Demand)>> = IndexMap::new();
@@ -33,7 +34,8 @@ pub fn rows(draft: &mut Draft<'_>, table: &Arc<Table>, by: &[Name], wanted: &[Na
     kinds.iter().map(|(address, demands)| define(draft, table, address, demands, &names, wanted)).collect()
 }
 
-/// One row for each demand: its address, then for each column the given and the stored value, then the subject and two flags.
+/// The rows of one demand. The columns are its address, then the given and the stored value of each of `columns`, then
+/// the subject, whether the row is stored, and whether it may be created.
 fn branch(target: Alias, demand: &Demand, address: &[Name], columns: &[&Column]) -> Select {
     let table = &demand.table;
     let rows = match &demand.address {
@@ -51,6 +53,8 @@ fn branch(target: Alias, demand: &Demand, address: &[Name], columns: &[&Column])
     rows.select(address.iter().map(|name| keys[name].clone()).chain(values).chain(rest).collect())
 }
 
+/// Merges the demands on each row into a relation with the columns: the address, the values of `names`, the subject,
+/// and whether the row is new.
 fn define(
     draft: &mut Draft<'_>,
     table: &Arc<Table>,
@@ -63,8 +67,9 @@ fn define(
     let all = Query::union(demands.iter().map(|(target, demand)| branch(*target, demand, address, &columns)).collect())
         .into_item();
     let keys = (0..address.len()).map(|at| all.at(at)).collect_vec();
-    let rest = address.len() + 2 * columns.len();
-    let is_new = max(all.at(rest + 1), Type::Integer).raised().not().and(max(all.at(rest + 2), Type::Integer).raised());
+    let after_values = address.len() + 2 * columns.len();
+    let [subject, is_stored, creates] = std::array::from_fn(|at| all.at(after_values + at));
+    let is_new = max(is_stored, Type::Integer).raised().not().and(max(creates, Type::Integer).raised());
     let mut values = Vec::new();
     let mut generated = Vec::new();
     for (column, at) in columns.iter().zip((address.len()..).step_by(2)) {
@@ -77,28 +82,31 @@ fn define(
         }
         values.push(Expr::case(made_up.map(|value| (lacks, value)), known));
     }
-    let selected = [keys.clone(), values, vec![min(all.at(rest), Type::Text), is_new.flag()]].concat();
+    let selected = [keys.clone(), values, vec![min(subject, Type::Text), is_new.flag()]].concat();
     let types = address.iter().chain(names).map(|name| table.type_of(name)).chain([Type::Text, Type::Integer]);
     let relation = Relation::new(format!("{} requested", table.name.name), types.collect());
     let item = draft.steps.define(relation, Rows::from(all).select(selected).group_by(keys).into()).scan();
     let read =
         |names: &[Name], first: usize| names.iter().cloned().zip((first..).map(|at| item.at(at))).collect::<Values>();
     let values = read(names, address.len());
-    let subject = address.len() + names.len();
+    let subject_at = address.len() + names.len();
+    let is_new_at = subject_at + 1;
+    // The new rows must be inserted with the keys that were made up for them.
     if !generated.is_empty() && demands.iter().any(|(_, demand)| demand.may_create()) {
         let owner = demands.iter().find_map(|(_, demand)| Some(demand.put()?.owner.clone())).unwrap_or_default();
         let put =
             Put { owner, ..Put::new(generated.iter().map(|name| (name.clone(), values[name].clone())).collect()) };
-        let rows = Rows::from(item.clone()).filtered(item.at(subject + 1).raised());
+        let rows = Rows::from(item.clone()).filtered(item.at(is_new_at).raised());
         let demand = Demand::new(table, rows, Effect::Put(put), &<[Binding; 4]>::default().into()).at(read(address, 0));
-        // These rows are new, whatever hidden ones share their address.
+        // If the address is not a key, hidden rows may share it. A false scope keeps the demand from finding them.
         let scope = Expr::Bool(demand.loose_address().is_none());
         draft.demands.add(Demand { scope, ..demand });
     }
-    Requested { values, subject: item.at(subject), rows: item.into() }
+    Requested { values, subject: item.at(subject_at), rows: item.into() }
 }
 
-/// The value that the database would give a column, for the groups where `lacks` holds, in the order of `keys`.
+/// A generated value for a column, in a query that is grouped by `keys`. The groups where `lacks` holds get successive
+/// values, above those that the request itself uses. `None` if the database does not fill the column.
 pub fn new_key(
     draft: &mut Draft<'_>,
     table: &Arc<Table>,

@@ -1,4 +1,5 @@
-//! Deleting resources: by a class that is a row, by a flag that hides all, or by deleting all that is said of them.
+//! Deleting whole resources. A resource goes when its class is deleted and that class is a row, or is a flag that all
+//! its triples depend on. It also goes when all its triples are deleted.
 
 use super::demand::{Demand, Effect};
 use super::derivations::Derivations;
@@ -14,16 +15,12 @@ use crate::unfold::Solutions;
 use itertools::Itertools;
 use std::sync::Arc;
 
-/// Demands what makes whole rows go or hide, and returns the other derivations.
+/// Makes the demands that delete or hide whole rows, and returns the other derivations.
 pub fn remove<'a>(draft: &mut Draft<'_>, deleted: Vec<Derivations<'a>>) -> Vec<Derivations<'a>> {
-    for (_, of_form) in deleted
-        .iter()
-        .filter(|derivations| derivations.atom.need != Need::Optional)
-        .into_group_map_by(|derivations| &derivations.plan.form)
-        .into_iter()
-        .sorted_by_key(|(form, _)| *form)
-    {
-        remove_spoken_for(draft, &of_form);
+    let required = deleted.iter().filter(|derivations| derivations.atom.need != Need::Optional);
+    let by_form = required.into_group_map_by(|derivations| &derivations.plan.form);
+    for (_, of_form) in by_form.into_iter().sorted_by_key(|(form, _)| *form) {
+        remove_fully_deleted(draft, &of_form);
     }
     let mut whole_rows = Vec::new();
     let mut rest = Vec::new();
@@ -33,7 +30,7 @@ pub fn remove<'a>(draft: &mut Draft<'_>, deleted: Vec<Derivations<'a>>) -> Vec<D
             None => rest.push(derivations),
         }
     }
-    // A resource that is hidden keeps the rows of its subclasses.
+    // Flags go before drops, because a resource that is only hidden keeps the rows of its subclasses.
     whole_rows.sort_by_key(|(_, _, action)| *action == Action::Drop);
     for (derivations, scan, action) in whole_rows {
         let hides =
@@ -46,6 +43,7 @@ pub fn remove<'a>(draft: &mut Draft<'_>, deleted: Vec<Derivations<'a>>) -> Vec<D
     rest
 }
 
+/// The scan and the action, if deleting these triples deletes or hides the subject's own row.
 fn whole_row_action(request: &Request<'_>, derivations: &Derivations<'_>) -> Option<(usize, Action)> {
     let plan = derivations.plan;
     let plans = &request.plans;
@@ -66,7 +64,7 @@ fn whole_row_action(request: &Request<'_>, derivations: &Derivations<'_>) -> Opt
 }
 
 /// Deletes the rows of the subjects that lose a class and all else that is said of them. All derivations have one form of subject.
-fn remove_spoken_for(draft: &mut Draft<'_>, deleted: &[&Derivations<'_>]) {
+fn remove_fully_deleted(draft: &mut Draft<'_>, deleted: &[&Derivations<'_>]) {
     let plans = &draft.request.plans;
     let classes = deleted.iter().filter(|derivations| is_resource_class(plans, derivations.plan)).collect_vec();
     let named = deleted.iter().map(|derivations| derivations.plan).unique_by(|plan| plan.id).collect_vec();
@@ -95,7 +93,8 @@ fn remove_spoken_for(draft: &mut Draft<'_>, deleted: &[&Derivations<'_>]) {
     }
 }
 
-/// Whether a row above the subject's also lies above another resource's, as a person's does for a patient and a doctor.
+/// Whether a row that the subject's row points at is also an own row of another kind of resource. One `person` row may
+/// belong to both a patient and a doctor.
 fn is_anothers_too(plans: &Plans, plan: &Plan, scan: usize, row: Alias) -> Expr {
     let is_anothers = |(other, at): &(&Arc<Plan>, usize)| {
         plan.roles[scan].is_pointed_at && other.form != plan.form && other.role(*at) == Role::Own
@@ -107,7 +106,8 @@ fn is_anothers_too(plans: &Plans, plan: &Plan, scan: usize, row: Alias) -> Expr 
     Expr::any(others.map(has_row))
 }
 
-/// Whether a class can stand for the resource itself. A condition cannot, where the mapping shows nothing but conditions.
+/// Whether deleting a class, along with all other triples, means deleting the resource. A class that is a condition
+/// does not if the mapping shows no values of that table, only conditions.
 fn is_resource_class(plans: &Plans, plan: &Plan) -> bool {
     let shows_values = || plans.writers(plan.table()).any(|(other, _)| other.value != Value::Nothing);
     plan.is_class()
@@ -116,6 +116,7 @@ fn is_resource_class(plans: &Plans, plan: &Plan) -> bool {
         && (!matches!(plan.action(), Some(Action::Falsify { .. })) || shows_values())
 }
 
+/// Whether such resources have a flag that hides them, so that their rows stay.
 fn is_hidden_instead(plans: &Plans, plan: &Plan) -> bool {
     let mut writers = plan.scans_with(Role::Own).flat_map(|scan| plans.writers(plan.body.table(scan)));
     writers.any(|(other, _)| other.form == plan.form && plans.hides_resource(other))
@@ -123,26 +124,6 @@ fn is_hidden_instead(plans: &Plans, plan: &Plan) -> bool {
 
 /// The subject's rows that would stay if each triple were deleted by itself.
 fn rows_left<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan>, usize)> {
-    let goes_by_itself = |plan: &Plan, scan: usize| {
-        let drops = |(other, at): (&Arc<Plan>, usize)| {
-            let conditions = &other.body.scans[at].conditions;
-            let is_beyond = |candidate: &usize| *candidate != at && other.lies_beyond(*candidate, at);
-            let tests_more =
-                (0..other.roles.len()).filter(is_beyond).any(|beyond| !other.body.scans[beyond].conditions.is_empty());
-            other.form == plan.form
-                && (other.id == plan.id || !tests_more)
-                && other.holder() == at
-                && other.action() == Some(&Action::Drop)
-                && (other.id == plan.id || other.value == Value::Nothing)
-                && conditions.iter().all(|expr| plan.body.scans[scan].conditions.contains(expr))
-        };
-        let is_emptied = plan.holder() == scan && matches!(plan.action(), Some(Action::Empty(_)));
-        let is_always_shown =
-            plan.is_whole_row() && plan.table().columns.iter().all(|column| plan.table().requires(column));
-        let is_spent =
-            is_emptied && !plan.roles[scan].is_pointed_at && (plan.role(scan) != Role::Own || is_always_shown);
-        is_spent || plans.writers(plan.body.table(scan)).any(drops)
-    };
     let is_left = |(plan, scan): &(&Arc<Plan>, usize)| {
         let is_owned = match plan.role(*scan) {
             Role::Own => !plans.has_other_resources(plan, *scan),
@@ -151,7 +132,7 @@ fn rows_left<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan
         };
         is_owned
             && plan.insertion.target(*scan).is_some()
-            && !goes_by_itself(plan, *scan)
+            && !goes_by_itself(plans, plan, *scan)
             && !is_hidden_instead(plans, plan)
     };
     let scans = named.iter().flat_map(|plan| (0..plan.roles.len()).map(move |scan| (*plan, scan)));
@@ -168,6 +149,27 @@ fn rows_left<'p>(plans: &'p Plans, named: &[&'p Arc<Plan>]) -> Vec<(&'p Arc<Plan
         (scanned.table.clone(), scanned.conditions.clone(), plan.owner_columns(*scan), link)
     };
     scans.filter(is_left).unique_by(kind).collect()
+}
+
+/// Whether deleting the subject's triples one by one is sure to delete the row of a scan.
+fn goes_by_itself(plans: &Plans, plan: &Plan, scan: usize) -> bool {
+    let drops = |(other, at): (&Arc<Plan>, usize)| {
+        let conditions = &other.body.scans[at].conditions;
+        let is_beyond = |candidate: &usize| *candidate != at && other.lies_beyond(*candidate, at);
+        let tests_more =
+            (0..other.roles.len()).filter(is_beyond).any(|beyond| !other.body.scans[beyond].conditions.is_empty());
+        other.form == plan.form
+            && (other.id == plan.id || !tests_more)
+            && other.holder() == at
+            && other.action() == Some(&Action::Drop)
+            && (other.id == plan.id || other.value == Value::Nothing)
+            && conditions.iter().all(|expr| plan.body.scans[scan].conditions.contains(expr))
+    };
+    let is_emptied = plan.holder() == scan && matches!(plan.action(), Some(Action::Empty(_)));
+    let is_always_shown =
+        plan.is_whole_row() && plan.table().columns.iter().all(|column| plan.table().requires(column));
+    let is_spent = is_emptied && !plan.roles[scan].is_pointed_at && (plan.role(scan) != Role::Own || is_always_shown);
+    is_spent || plans.writers(plan.body.table(scan)).any(drops)
 }
 
 /// Whether the request deletes a subject's widest class and every triple of it that can be deleted, and inserts none.

@@ -13,6 +13,7 @@ use crate::program::table::{Check, Wording};
 use crate::sql::{Expr, functions};
 use crate::term::{Match, SqlQuad};
 use crate::translate::failure::Translated;
+use crate::translate::positions::{GRAPH, OBJECT, PREDICATE};
 use crate::translate::request::{Request, says_of};
 use crate::translate::roles::{Plan, Plans, Role};
 use crate::unfold::Solutions;
@@ -22,10 +23,11 @@ use std::sync::Arc;
 
 #[derive(Default)]
 pub struct Routes {
-    /// The inserts with one way, and apart from them the classes that need not be stored.
+    /// The inserts with one way.
     pub direct: Vec<Placement>,
+    /// The entailed classes with one way. They need not be stored.
     pub implied: Vec<Placement>,
-    /// Those with several, by the plans that they could go through.
+    /// The inserts with several ways, by the ids of the plans that they could go through.
     pub ambiguous: IndexMap<Vec<usize>, Vec<(Atom, Vec<Way>)>>,
 }
 
@@ -40,16 +42,19 @@ pub fn sort(draft: &mut Draft<'_>) -> Translated<Routes> {
         let is_optional = atom.need == Need::Optional;
         let atom = if is_sole { atom.clone() } else { atom.only_if(stays_derived(draft, &plans, atom).not()) };
         let atom = atom.only_if(is_second_of_a_pair(request, &atom, &plans).not());
-        let ways = ways(&atom, &with_rightful_places(&request.plans, &atom, &plans))?;
-        if let ([way], true) = (&ways[..], is_sole && request.fuses && !is_optional) {
+        let ways = ways(&atom, &with_intended_columns(&request.plans, &atom, &plans))?;
+        // A fused write has no separate check for values that do not fit. The statement itself fails on them.
+        let is_fused = is_sole && request.fuses && !is_optional;
+        if is_fused && let [way] = &ways[..] {
             let misfits = way.inverted.fits.clone().not();
             routes.direct.push(Placement { misfits, ..way.place(&atom, Expr::TRUE) });
             continue;
         }
         if !is_optional {
-            unplaced.0.extend(
-                Some(without_way(request, &atom, &plans, &ways).block()).filter(|block| !block.rows.is_empty()),
-            );
+            let block = without_way(request, &atom, &plans, &ways).block();
+            if !block.rows.is_empty() {
+                unplaced.0.push(block);
+            }
         }
         routes.add(atom, ways);
     }
@@ -74,7 +79,8 @@ impl Routes {
     }
 }
 
-/// Where one row gives a link in both directions, and both are inserted, only one needs to be written.
+/// Where one link row gives both `:a :knows :b` and `:b :knows :a`, and both are inserted, only one needs to be
+/// written. This is true of the other one, whose object sorts before its subject.
 fn is_second_of_a_pair(request: &Request<'_>, atom: &Atom, plans: &[&Arc<Plan>]) -> Expr {
     let is_mirror = |(a, b): (&&Arc<Plan>, &&Arc<Plan>)| {
         let links = |plan: &Plan| plan.is_a_way() && plan.role(plan.holder()) == Role::Link;
@@ -100,7 +106,10 @@ fn derives(plan: &Plan, atom: &Atom) -> Expr {
     plan.rule.derives(&atom.quad, Match::AsStored)
 }
 
-/// What only a rule that is never written gives may yet follow from the rest of the request, which is checked afterwards.
+/// The triples of an atom that must be refused because no way takes them.
+///
+/// A triple that only a read-only rule gives is let through. It may follow from the rest of the request, and the check
+/// finds out afterwards whether it did.
 fn without_way(request: &Request<'_>, atom: &Atom, plans: &[&Arc<Plan>], ways: &[Way]) -> Atom {
     let is_placed = has_way(ways).or(could_follow(plans, atom));
     // SQLite may already hold a value that its column's type would not take.
@@ -109,8 +118,9 @@ fn without_way(request: &Request<'_>, atom: &Atom, plans: &[&Arc<Plan>], ways: &
     atom.only_if(is_placed.not().and(is_there.not()))
 }
 
-/// Beside the overlay, also the columns that are meant for a property although they cannot hold this kind of value.
-fn with_rightful_places<'p>(all: &'p Plans, atom: &Atom, plans: &[&'p Arc<Plan>]) -> Vec<&'p Arc<Plan>> {
+/// If the overlay is among `plans`, adds the plans that map the property to a column which cannot hold this kind of
+/// value. With those, [`ways`] can keep an ill-typed value out of the overlay.
+fn with_intended_columns<'p>(all: &'p Plans, atom: &Atom, plans: &[&'p Arc<Plan>]) -> Vec<&'p Arc<Plan>> {
     if atom.need != Need::Asked || plans.iter().all(|plan| plan.rule.layer != Layer::Added) {
         return plans.to_vec();
     }
@@ -148,15 +158,16 @@ fn stays_derived(draft: &Draft<'_>, plans: &[&Arc<Plan>], atom: &Atom) -> Expr {
 fn has_sibling(atoms: &[Atom], quad: &SqlQuad) -> Expr {
     let is_sibling = |other: &SqlQuad| {
         let is_same = |at: usize| other.terms()[at].equals(quad.terms()[at], Match::Exact);
-        Expr::all([is_same(1), is_same(3), is_same(2).not()])
+        Expr::all([is_same(PREDICATE), is_same(GRAPH), is_same(OBJECT).not()])
     };
     Expr::any(atoms.iter().map(|atom| says_of(atom, &quad.subject, is_sibling)))
 }
 
+/// The plans that some of an atom's triples fit, each with the column values that they would take.
 fn ways(atom: &Atom, plans: &[&Arc<Plan>]) -> Translated<Vec<Way>> {
     let mut ways = Vec::new();
     let rows = atom.rows();
-    // A value that its own column cannot hold is a mistake, and no case for the overlay.
+    // If a column is meant for the value and cannot hold it, that is a mistake to refuse. The overlay must not take it.
     let mut has_place = Expr::FALSE;
     for plan in plans.iter().filter(|plan| plan.is_a_way() && !rows.is_empty()) {
         let mut inverted = Inverted::of(plan, &atom.quad, &rows)?;
@@ -176,6 +187,7 @@ fn has_way(ways: &[Way]) -> Expr {
     Expr::any(ways.iter().map(|way| way.inverted.fits.clone()))
 }
 
+/// Whether a rule that is never written could derive the triple, judging only by the request's own terms.
 fn could_follow(plans: &[&Arc<Plan>], atom: &Atom) -> Expr {
     let has_predicate = |plan: &&&Arc<Plan>| {
         !plan.is_a_way() && !plan.rule.quad.predicate.equals(&atom.quad.predicate, Match::Exact).is_false()

@@ -15,6 +15,9 @@ use std::sync::Arc;
 
 const MOST_FEATURES: usize = 60;
 const MOST_PROFILES: usize = 60;
+/// The weights in a score. They are so far apart that a lesser one only breaks ties.
+const SAME_FEATURES_WEIGHT: u64 = 1 << 40;
+const SAME_CLASSES_WEIGHT: u64 = 1 << 20;
 
 /// A class, or a property that has a value, with the rules that give it.
 struct Feature {
@@ -23,12 +26,15 @@ struct Feature {
 }
 
 /// Which features some sampled subjects have, and how many they are.
-type Profile = (Vec<bool>, u64);
+struct Profile {
+    has_feature: Vec<bool>,
+    subjects: u64,
+}
 
 #[derive(Default)]
 pub struct Likeness {
     features: Vec<Feature>,
-    /// For each way.
+    /// For each way, the profiles of the subjects that have gone it.
     profiles: Vec<Vec<Profile>>,
 }
 
@@ -68,6 +74,7 @@ fn features(plans: &Plans, subject: &Binding) -> Vec<Feature> {
     features.into_values().take(MOST_FEATURES).collect()
 }
 
+/// The most common profiles among a sample of a plan's subjects.
 fn profiles(plan: &Plan, features: &[Feature], statistics: &mut dyn Statistics) -> Result<Vec<Profile>> {
     let Instance { rows, quad, .. } = sample(plan);
     let mut subject = quad.subject;
@@ -77,8 +84,11 @@ fn profiles(plan: &Plan, features: &[Feature], statistics: &mut dyn Statistics) 
     let flags = subjects.select(features.iter().map(|feature| feature.is_of(&subject).flag()).collect());
     let as_flags = |row: Vec<u64>| row.into_iter().take(features.len()).map(|flag| flag == 1).collect_vec();
     let counts = statistics.counts(&flags.into())?.into_iter().map(as_flags).counts();
-    let profiles = counts.into_iter().map(|(flags, count)| (flags, count as u64));
-    Ok(profiles.sorted_by(|a, b| (b.1, &b.0).cmp(&(a.1, &a.0))).take(MOST_PROFILES).collect())
+    let mut profiles =
+        counts.into_iter().map(|(has_feature, count)| Profile { has_feature, subjects: count as u64 }).collect_vec();
+    profiles.sort_by(|a, b| (b.subjects, &b.has_feature).cmp(&(a.subjects, &a.has_feature)));
+    profiles.truncate(MOST_PROFILES);
+    Ok(profiles)
 }
 
 impl Likeness {
@@ -91,7 +101,10 @@ impl Likeness {
         Ok(Self { features, profiles })
     }
 
-    /// Higher is better: first the subject's likes count, then those of its classes, then the way's `place` among all.
+    /// A way's score for each of an atom's triples. Higher is better.
+    ///
+    /// It counts the way's sampled subjects that have all the features of the triple's subject. Ties are broken by
+    /// those that have all its classes, and then by `place`, the way's rank under the policy.
     pub fn score(&self, request: &Request<'_>, way: usize, atom: &Atom, place: usize) -> Expr {
         let Some(profiles) = self.profiles.get(way) else { return Expr::index(place) };
         let subject = &atom.quad.subject;
@@ -102,14 +115,14 @@ impl Likeness {
         };
         let has = Rows::default().select(self.features.iter().map(has).collect()).into_item();
         let mut terms = Vec::new();
-        for (only_classes, weight) in [(false, 1 << 40), (true, 1 << 20)] {
-            for (flags, count) in profiles {
-                let lacked = flags
+        for (only_classes, weight) in [(false, SAME_FEATURES_WEIGHT), (true, SAME_CLASSES_WEIGHT)] {
+            for Profile { has_feature, subjects } in profiles {
+                let lacked = has_feature
                     .iter()
                     .zip(&self.features)
                     .positions(|(has, feature)| !has && (feature.is_class || !only_classes));
                 let is_alike = Expr::all(lacked.map(|at| has.at(at).eq(Expr::Int(0))));
-                terms.push(Expr::case([(is_alike, Expr::Int((count * weight) as i64))], Expr::Int(0)));
+                terms.push(Expr::case([(is_alike, Expr::Int((subjects * weight) as i64))], Expr::Int(0)));
             }
         }
         terms.push(Expr::index(place));

@@ -11,7 +11,8 @@ use crate::translate::request::Request;
 use crate::translate::roles::{Creation, Role, ScanColumn, Target, at_row};
 use itertools::Itertools;
 
-/// Demands each row that can be found by now, if more is known of it than before. A part that may be refilled waits.
+/// Demands each row whose address is known by now, if more is known of it than when it was last demanded. A part that
+/// may be refilled is left to `refill`.
 pub fn demand_known(draft: &mut Draft<'_>, placement: &mut Placement) {
     let plan = placement.way.plan.clone();
     if placement.way.inverted.needs_existing_row {
@@ -32,7 +33,7 @@ pub fn demand_known(draft: &mut Draft<'_>, placement: &mut Placement) {
     }
 }
 
-/// Whether a new value may go into a stored row that the plan cannot find by it.
+/// Whether a new value may update a stored part in place of adding one, although the plan finds its row by that value.
 pub fn may_refill(request: &Request<'_>, placement: &Placement) -> bool {
     let plan = &placement.way.plan;
     let plans = &request.plans;
@@ -40,7 +41,7 @@ pub fn may_refill(request: &Request<'_>, placement: &Placement) -> bool {
     let is_found_by_value =
         plan.target().is_some_and(|target| columns.iter().any(|name| target.address.contains(name)));
     let is_deleted = request.atoms.deletes.iter().any(|atom| plan.rule.quad.may_meet_as_stored(&atom.quad));
-    // A row that is nothing but its triple is as good as a new one.
+    // If a row holds nothing but its triple and nothing depends on it, deleting it and inserting another loses nothing.
     let table = plan.table();
     let is_worth_keeping = !plan.is_whole_row() || table.is_intercepted() || !plans.incoming(table).is_empty();
     (plan.role(scan) == Role::Part || plan.role(scan) == Role::Link && plan.has_place(scan))
@@ -50,7 +51,7 @@ pub fn may_refill(request: &Request<'_>, placement: &Placement) -> bool {
         && (is_deleted && is_worth_keeping || plans.is_record(plan))
 }
 
-/// `None` until the row's address is known.
+/// The demand for one of a placement's rows. `None` until the row's address is known.
 pub fn demand(request: &Request<'_>, placement: &Placement, target: &Target) -> Option<Demand> {
     let way = &placement.way;
     let scan = target.scan;
@@ -70,15 +71,16 @@ pub fn demand(request: &Request<'_>, placement: &Placement, target: &Target) -> 
     Some(Demand { scope: filters::scope(request, placement, target), ..placement.demand(scan, put).at(address) })
 }
 
+/// The condition under which a target's row may be created.
 fn creates(request: &Request<'_>, placement: &Placement, target: &Target, address: &Values) -> Expr {
     let plan = &placement.way.plan;
-    let table = placement.way.plan.body.table(target.scan);
+    let table = plan.body.table(target.scan);
     let has_row = |table, conditions: &[Expr]| {
         let row = Item::scan(table);
         let meets = Expr::all(conditions.iter().map(|test| at_row(test, row.alias)));
         Rows::from(row.clone()).filtered(table.is_at(row.alias, address).and(meets)).exists()
     };
-    // An inheriting table's row is also its parent's, so it must not double one.
+    // A row of an inheriting table also shows in its parent table, so it must not repeat an address that is there.
     let ancestors = request.plans.ancestors(table).into_iter().filter(|_| plan.role(target.scan) == Role::Own);
     let ancestors = ancestors.filter(|table| address.keys().all(|name| table.column(name).is_some()));
     let is_doubled = Expr::any(ancestors.map(|table| has_row(table, &[])));
@@ -97,7 +99,7 @@ fn key_back(placement: &Placement, scan: usize) -> Values {
     plan.key_back(scan).into_iter().filter_map(known).collect()
 }
 
-/// A subject that cannot be taken apart is written in the rows that already give it.
+/// If the subject's IRI cannot be taken apart into columns, writes the value to the stored rows that give that subject.
 pub fn change_in_place(draft: &mut Draft<'_>, placement: &Placement) {
     let way = &placement.way;
     let plan = &placement.way.plan;

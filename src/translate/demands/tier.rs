@@ -8,34 +8,42 @@ use crate::atom::Atom;
 use crate::catalog::{Name, Table};
 use crate::sql::{Alias, Expr, Item, Op, Rows, Values, functions};
 use crate::term::Match;
+use crate::translate::positions::{GRAPH, OBJECT, PREDICATE, SUBJECT};
 use crate::translate::roles::{Instance, Plan, Role, Target, Value, names_in};
 use itertools::Itertools;
 
-/// The filters that come before any policy, from the worst way to the best.
+/// The grades of a way, from the worst to the best. The policy only chooses among ways of the same tier.
 #[derive(Clone, Copy)]
 pub enum Tier {
+    /// The object needs a row that does not exist.
     NoTarget,
+    /// The way cannot make the triple hold, as when a required column would get no value.
     Unworkable,
-    /// Each new row that would give the subject a class which nobody asked for takes one off it.
+    /// The subject needs a new row. Each such row that would give it a class which nobody asked for costs one point.
     NewRow,
+    /// The cell holds a value already.
     Taken,
+    /// The subject has its rows, with room for the value.
     Free,
     /// A stored link lacks only its conditions.
     HasItsLink,
+    /// The request deletes a value of the same property from here.
     HeldTheOldValue,
 }
 
 impl From<Tier> for Expr {
     fn from(tier: Tier) -> Self {
+        // The gaps leave room for the points that `NewRow` loses.
         Self::Int(tier as i64 * 100)
     }
 }
 
-/// `is_overruled` where `--choose` names another way.
+/// The [`Tier`] of a way for each of an atom's triples. `is_overruled` says that `--choose` names another way.
 pub fn of_way(draft: &Draft<'_>, atom: &Atom, way: &Way, is_overruled: bool) -> Expr {
     let plan = &way.plan;
     let Instance { rows, quad, .. } = plan.body.instance();
-    let is_its = [owning_term(plan), 1, 3].map(|at| quad.terms()[at].equals(atom.quad.terms()[at], Match::AsStored));
+    let is_its =
+        [owning_term(plan), PREDICATE, GRAPH].map(|at| quad.terms()[at].equals(atom.quad.terms()[at], Match::AsStored));
     let held_old_value = rows.filtered(Expr::all(is_its).and(draft.request.finally_deletes(&quad))).exists();
     let lacks_row = |scan: usize| has_row(draft, atom, plan, scan).not();
     let gives_class = |scan: &usize| draft.request.plans.gives_class(plan.body.table(*scan));
@@ -61,6 +69,7 @@ pub fn of_way(draft: &Draft<'_>, atom: &Atom, way: &Way, is_overruled: bool) -> 
     atom.rows().fold(&Expr::case(arms.map(|(when, tier)| (when, tier.into())), new_row))
 }
 
+/// Whether the link row is stored already, so that the insert need only set its flag or other conditions.
 fn has_its_link(atom: &Atom, plan: &Plan) -> Expr {
     let is_switched_on =
         |target: &&Target| plan.role(target.scan) == Role::Link && !target.values.is_empty() && !plan.holds_one();
@@ -72,12 +81,14 @@ fn has_its_link(atom: &Atom, plan: &Plan) -> Expr {
 
 /// The place of the term whose row has the cell.
 fn owning_term(plan: &Plan) -> usize {
-    if matches!(plan.value, Value::Owner { .. }) { 2 } else { 0 }
+    if matches!(plan.value, Value::Owner { .. }) { OBJECT } else { SUBJECT }
 }
 
 /// Whether the one cell for the triple has a value already, whichever rule shows it.
 fn is_taken(atom: &Atom, plan: &Plan) -> Expr {
-    let Some(target) = plan.target().filter(|_| plan.holds_one() || owning_term(plan) == 2) else { return Expr::FALSE };
+    let Some(target) = plan.target().filter(|_| plan.holds_one() || owning_term(plan) == OBJECT) else {
+        return Expr::FALSE;
+    };
     let Instance { rows, quad, aliases } = plan.body.instance();
     let columns = plan.own_columns();
     let row = aliases[plan.holder()];
@@ -92,14 +103,14 @@ fn is_taken(atom: &Atom, plan: &Plan) -> Expr {
         let read = names_in(plan.holder(), &plan.body.read_by(&[plan.body.quad.terms()[*at]]));
         *at == owning_term(plan) || read.iter().any(|name| target.address.contains(name))
     };
-    let is_its = [owning_term(plan), 1, 3]
+    let is_its = [owning_term(plan), PREDICATE, GRAPH]
         .into_iter()
         .filter(is_in_key)
         .map(|at| quad.terms()[at].equals(atom.quad.terms()[at], Match::AsStored));
     Rows { filter: Expr::all(joins.cloned().chain(is_its).chain([is_filled])), from: rows.from.clone() }.exists()
 }
 
-/// Whether the object is to be a reference or a referrer, and is none, and the request makes no such rows.
+/// Whether the object must name a reference or a referrer, but has no row, and the request creates none in that table.
 fn lacks_target(draft: &Draft<'_>, atom: &Atom, plan: &Plan) -> Expr {
     let Some(object) = &plan.object else { return Expr::FALSE };
     let is_apart = matches!(plan.value, Value::Owner { .. }) || plan.role(object.scan) == Role::Reference;
@@ -129,27 +140,31 @@ fn keyed_targets(way: &Way) -> impl Iterator<Item = (&Target, Values)> {
         .filter_map(|target| Some((target, way.all_known(target.scan, &target.address)?)))
 }
 
+/// Whether the request deletes a row that the way would write.
 fn loses_its_row(draft: &Draft<'_>, way: &Way) -> Expr {
     let goes = |(target, address): (&Target, Values)| {
         let table = way.plan.body.table(target.scan);
-        let row = Item::scan(way.plan.body.table(target.scan));
+        let row = Item::scan(table);
         let is_dropped = is_dropped(draft, &way.plan, target.scan, row.alias);
         Rows::from(row.clone()).filtered(table.is_at(row.alias, &address).and(is_dropped)).exists()
     };
     Expr::any(keyed_targets(way).map(goes))
 }
 
+/// Whether a condition of the way cannot hold, apart from those on the cell that the way itself writes.
 fn is_contradicted(draft: &Draft<'_>, way: &Way) -> Expr {
     contradictions(draft, way, &way.plan.own_columns(), true)
 }
 
-/// What is stored counts only if the request deletes nothing that could free the column.
+/// Whether the column that a class is stored in has, or gets, the value of another class. A stored value counts only if
+/// the request deletes nothing, since a deletion might free the column.
 pub fn says_another_class(draft: &Draft<'_>, way: &Way) -> Expr {
     contradictions(draft, way, &[], draft.request.atoms.deletes.is_empty())
 }
 
-/// Whether a condition wants a constant where the row gets another from the request or, with `minds_stored`, has another.
-fn contradictions(draft: &Draft<'_>, way: &Way, own_cell: &[Name], minds_stored: bool) -> Expr {
+/// Whether the rule tests a column for one constant while the request gives it another. With `counts_stored`, another
+/// stored value that stays counts too.
+fn contradictions(draft: &Draft<'_>, way: &Way, own_cell: &[Name], counts_stored: bool) -> Expr {
     let mut tests = Vec::new();
     for (target, address) in keyed_targets(way) {
         let scan = &way.plan.body.scans[target.scan];
@@ -166,7 +181,7 @@ fn contradictions(draft: &Draft<'_>, way: &Way, own_cell: &[Name], minds_stored:
             let is_other = scan.table.column(name).map_or(Expr::FALSE, |column| differs(column.read(row.alias)));
             let stored = Rows::from(row.clone()).filtered(scan.table.is_at(row.alias, &address).and(is_other));
             let is_set = is_given(draft, &scan.table, &address, name, &Expr::not_null);
-            let stays = Expr::all([Expr::Bool(minds_stored), stored.exists(), is_set.not()]);
+            let stays = Expr::all([Expr::Bool(counts_stored), stored.exists(), is_set.not()]);
             tests.push(is_given(draft, &scan.table, &address, name, &differs).or(stays));
         }
     }

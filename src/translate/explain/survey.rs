@@ -76,11 +76,13 @@ fn lexical(term: &Binding) -> String {
     term.cases.first().map(|case| case.term.lexical.to_string()).unwrap_or_default()
 }
 
-/// Columns of different names make the same form.
+/// A term's template without its column names, such as `person/{…}`, so that templates which differ only in those are
+/// equal.
 fn form(term: &Binding) -> String {
     lexical(term).split(['{', '}']).step_by(2).join("{…}")
 }
 
+/// One entry for each class or property and form of subject. They are grouped by subject, with classes first.
 pub fn abilities(plans: &Plans) -> Vec<Ability> {
     let mut lines: IndexMap<Line, Vec<&Arc<Plan>>> = IndexMap::new();
     for plan in plans.all.iter().filter(|plan| matches!(plan.rule.layer, Layer::Mapped | Layer::Substitute)) {
@@ -94,9 +96,10 @@ pub fn abilities(plans: &Plans) -> Vec<Ability> {
 }
 
 fn ability(plans: &Plans, Line { subject, is_class, name }: Line, its_plans: &[&Arc<Plan>]) -> Ability {
-    // A range cannot be made true or false, so such a class only follows from other triples.
+    // A condition such as `age >= 18` cannot be made true or false, so such a class only follows from other triples.
     let only_follows = |plan: &Plan| plan.removal == Removal::WithResource && plans.has_wider_class(plan);
-    let can_insert = |plan: &&Arc<Plan>| plan.can_insert() && !only_follows(plan) && lacking(plans, plan).is_none();
+    let can_insert =
+        |plan: &&Arc<Plan>| plan.can_insert() && !only_follows(plan) && unfillable_column(plans, plan).is_none();
     let writable = its_plans.iter().copied().filter(can_insert).cloned().collect_vec();
     let mut tables = Vec::new();
     for plan in its_plans {
@@ -152,18 +155,20 @@ fn needs<'p>(plans: &'p Plans, plan: &'p Plan, scan: usize) -> impl Iterator<Ite
     lacking.map(|name| (scanned.table.place(name), plans.property_of(&scanned.table, name)))
 }
 
+/// What else a request must give for the rows that a plan may create.
 fn requirements(plans: &Plans, plan: &Plan) -> Vec<String> {
     let created = plan.insertion.targets.iter().filter(|target| target.creation != Creation::Never);
     let needs = created.flat_map(|target| needs(plans, plan, target.scan));
     needs.map(|(place, property)| property.unwrap_or_else(|| format!("{place} (unmapped)"))).collect()
 }
 
-/// Where each triple is a new row, a required column that nothing fills.
-fn lacking(plans: &Plans, plan: &Plan) -> Option<String> {
+/// If each triple of a plan is a new row, a required column of that row which nothing fills.
+fn unfillable_column(plans: &Plans, plan: &Plan) -> Option<String> {
     let is_a_row = plan.read_only.is_none() && plan.action() == Some(&Action::Drop);
-    is_a_row
-        .then(|| needs(plans, plan, plan.holder()).find(|(_, property)| property.is_none()))?
-        .map(|(place, _)| place)
+    if !is_a_row {
+        return None;
+    }
+    needs(plans, plan, plan.holder()).find(|(_, property)| property.is_none()).map(|(place, _)| place)
 }
 
 fn notes(plans: &Plans, plan: &Plan) -> Vec<String> {
@@ -186,10 +191,10 @@ fn notes(plans: &Plans, plan: &Plan) -> Vec<String> {
             }
         }
     }
-    notes.extend(
-        lacking(plans, plan).map(|place| format!("cannot be inserted until a property or `on-insert` fills {place}")),
-    );
-    // A new row meets a condition that its columns are empty by itself.
+    if let Some(place) = unfillable_column(plans, plan) {
+        notes.push(format!("cannot be inserted until a property or `on-insert` fills {place}"));
+    }
+    // An insert itself meets `column = constant` by storing the constant, and `column IS NULL` by storing nothing.
     let is_met =
         |test: &Expr| test.as_constant_test().is_some() || test.clone().not().arguments(&Op::NotNull).is_some();
     let is_open = |scan: &Scan| !scan.conditions.iter().all(is_met);

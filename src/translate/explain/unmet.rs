@@ -1,4 +1,4 @@
-//! Why a triple did not come or go, where nothing in the database stepped in.
+//! Why a triple was not inserted or deleted as asked, when the cause is the mapping and not a trigger or the like.
 
 use crate::atom::Atom;
 use crate::catalog::Name;
@@ -15,6 +15,7 @@ fn refusal(code: Code, text: String) -> Refusal {
     Refusal::new(code).triple(0).text(text)
 }
 
+/// Why a rule still gives a triple that was deleted.
 pub fn still_there(plans: &Plans, rule: &Arc<Rule>) -> Refusal {
     let name = &rule.name;
     let Some(plan) = plans.of_rules([rule]).into_iter().next() else { return derived_again(rule) };
@@ -70,6 +71,7 @@ fn elsewhere(plans: &Plans, plan: &Plan) -> String {
     ways.into_iter().flatten().join(" ")
 }
 
+/// Why an inserted triple does not hold.
 pub fn absent(plans: &Plans, atom: &Atom) -> Refusal {
     let ways = plans.ways_for(atom);
     let Some(plan) = ways.iter().min_by_key(|plan| (!plan.can_insert(), plan.read_only.is_some())) else {
@@ -79,7 +81,9 @@ pub fn absent(plans: &Plans, atom: &Atom) -> Refusal {
     if let Some(reason) = &plan.read_only {
         refusal(Code::ReadOnly, format!(" cannot be inserted: {name} is read-only, because {reason}"))
             .advise(for_read_only(plans, plan))
-    } else if let (false, Removal::Never { code, reason }) = (plan.can_insert(), &plan.removal) {
+    } else if !plan.can_insert()
+        && let Removal::Never { code, reason } = &plan.removal
+    {
         refusal(*code, format!(" cannot be inserted: {reason}")).advise(elsewhere(plans, plan))
     } else if ways.iter().all(|plan| plan.is_plain && plan.roles.len() == 1) {
         refusal(Code::SideEffect, format!(" would be taken away by the rest of the request ({name})"))
@@ -99,18 +103,22 @@ pub fn absent(plans: &Plans, atom: &Atom) -> Refusal {
     }
 }
 
+/// A list, for a message, of those columns that a plan uses and `is_wanted` picks.
 fn places(plan: &Plan, is_wanted: impl Fn(usize, &Name) -> bool) -> String {
     let used = plan.body.scans.iter().enumerate().flat_map(|(at, scan)| scan.used.iter().map(move |name| (at, name)));
     used.filter(|(at, name)| is_wanted(*at, name)).map(|(at, name)| plan.body.table(at).place(name)).unique().join(", ")
 }
 
+/// The refusal for a triple whose rule has a condition or a join that does not hold.
 fn unmet(plan: &Plan) -> Refusal {
     let subject = plan.body.with_equals(&plan.body.read_by(&[&plan.body.quad.subject]));
     let needs = places(plan, |scan, name| !names_in(scan, &subject).contains(name));
     let hint = "Insert or delete, in the same request, the triples that make its condition or join hold.";
-    let hint = match plan.scans_with(Role::Reference).map(|scan| &plan.body.table(scan).name).unique().join(" and ") {
-        none if none.is_empty() => hint.into(),
-        tables => format!("Check that the row to link to exists in {tables}; none is invented. {hint}"),
+    let tables = plan.scans_with(Role::Reference).map(|scan| &plan.body.table(scan).name).unique().join(" and ");
+    let hint = if tables.is_empty() {
+        hint.into()
+    } else {
+        format!("Check that the row to link to exists in {tables}; none is invented. {hint}")
     };
     refusal(Code::MissingValue, format!(" would not hold: {} also depends on {needs}", plan.rule.name)).advise(hint)
 }

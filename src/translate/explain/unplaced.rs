@@ -8,18 +8,22 @@ use crate::sql::Rows;
 use crate::term::{Binding, Match, STRING, SqlQuad, SqlTerm, datatype};
 use crate::text::{local_name, nearest};
 use crate::translate::demands::Inverted;
+use crate::translate::positions::{GRAPH, OBJECT, PREDICATE, SUBJECT};
 use crate::translate::roles::{Plan, Plans, Value};
 use itertools::Itertools;
 use oxrdf::Term;
 use oxrdf::vocab::rdf;
 
-/// The graph is `None` for the default one.
+/// A hint lists at most this many forms of a term.
+const MOST_FORMS: usize = 5;
+
+/// The error for a quad that no rule takes. The graph is `None` for the default one.
 pub fn unplaced(plans: &Plans, terms: [&Term; 3], graph: Option<&Term>) -> Error {
     let [subject, predicate, object] = terms.map(Binding::constant);
     let quad =
         SqlQuad { subject, predicate, object, graph: graph.map_or(SqlTerm::default_graph().into(), Binding::constant) };
     let triple = terms.map(|term| if term.is_blank_node() { "[]".into() } else { show(term) }).join(" ");
-    let is_class = *terms[1] == rdf::TYPE.into();
+    let is_class = *terms[PREDICATE] == rdf::TYPE.into();
     let has_pattern = |plan: &&Plan| {
         let rule_quad = &plan.rule.quad;
         plan.rule.layer == Layer::Mapped
@@ -30,33 +34,35 @@ pub fn unplaced(plans: &Plans, terms: [&Term; 3], graph: Option<&Term>) -> Error
     let named = all.filter(has_pattern).sorted_by_key(|plan| !plan.rule.quad.predicate.is_constant()).collect_vec();
     let fits =
         |plan: &Plan, at: usize| !plan.rule.quad.terms()[at].equals(quad.terms()[at], Match::AsStored).is_false();
-    let of_subject = named.iter().copied().filter(|plan| fits(plan, 0)).collect_vec();
-    let in_graph = of_subject.iter().filter(|plan| fits(plan, 3)).min_by_key(|plan| !plan.is_a_way());
+    let of_subject = named.iter().copied().filter(|plan| fits(plan, SUBJECT)).collect_vec();
+    let in_graph = of_subject.iter().filter(|plan| fits(plan, GRAPH)).min_by_key(|plan| !plan.is_a_way());
     let unmapped = |why: &str| Error::new(Code::Unmapped, format!("no rule can produce {triple}: {why}"));
     match in_graph {
-        Some(plan) => misfit(plan, &quad, terms[2], &triple),
+        Some(plan) => misfit(plan, &quad, terms[OBJECT], &triple),
         None if named.is_empty() && is_class => {
-            unmapped("the mapping has no such class").hint(similar(&plans.mapping, terms[2], true))
+            unmapped("the mapping has no such class").hint(similar(&plans.mapping, terms[OBJECT], true))
         }
         None if named.is_empty() => {
-            unmapped("the mapping has no such property").hint(similar(&plans.mapping, terms[1], false))
+            unmapped("the mapping has no such property").hint(similar(&plans.mapping, terms[PREDICATE], false))
         }
         None if !of_subject.is_empty() => {
             unmapped(&format!("not in {}", graph.map_or("the default graph".into(), show)))
-                .advise(format!("It is kept in {}.", forms(&of_subject, 3)))
+                .advise(format!("It is kept in {}.", forms(&of_subject, GRAPH)))
         }
-        None if terms[0].is_blank_node() && named.iter().any(|plan| generates_keys(plan)) => {
+        None if terms[SUBJECT].is_blank_node() && named.iter().any(|plan| generates_keys(plan)) => {
             unmapped("its subject is a blank node, and no table that takes it generates a key for it").advise(format!(
                 "Only a node written in INSERT, not one from BNODE(), gets a key. Or name it like {}.",
-                forms(&named, 0)
+                forms(&named, SUBJECT)
             ))
         }
-        None if terms[0].is_blank_node() => {
+        None if terms[SUBJECT].is_blank_node() => {
             unmapped("its subject is a blank node, and the table's key has no default that could name it")
-                .advise(format!("Name it like {}, with a key that is not in use.", forms(&named, 0)))
+                .advise(format!("Name it like {}, with a key that is not in use.", forms(&named, SUBJECT)))
         }
-        None => unmapped("no row would give this subject")
-            .advise(format!("Subjects look like {}, with values spelt as the database spells them.", forms(&named, 0))),
+        None => unmapped("no row would give this subject").advise(format!(
+            "Subjects look like {}, with values spelt as the database spells them.",
+            forms(&named, SUBJECT)
+        )),
     }
 }
 
@@ -67,11 +73,13 @@ fn generates_keys(plan: &Plan) -> bool {
     })
 }
 
+/// The templates that some plans have for the term at `at`.
 fn forms(plans: &[&Plan], at: usize) -> String {
     let terms = plans.iter().filter_map(|plan| plan.rule.quad.terms()[at].cases.first());
-    terms.map(|case| case.term.to_string()).unique().take(5).join(" or ")
+    terms.map(|case| case.term.to_string()).unique().take(MOST_FORMS).join(" or ")
 }
 
+/// A hint that names the mapped class or property which is spelt most like `wanted`.
 fn similar(mapping: &Mapping, wanted: &Term, is_class: bool) -> Option<String> {
     let known = if is_class { mapping.classes().collect_vec() } else { mapping.properties().collect() };
     let wanted = if let Term::NamedNode(node) = wanted { node.as_str() } else { "" };
@@ -80,6 +88,7 @@ fn similar(mapping: &Mapping, wanted: &Term, is_class: bool) -> Option<String> {
     Some(format!("Did you mean <{iri}>? Or keep it in a side table with --overlay overflow."))
 }
 
+/// The error for a quad that matches a rule's subject, predicate and graph in form, but cannot be stored through it.
 fn misfit(plan: &Plan, quad: &SqlQuad, object: &Term, triple: &str) -> Error {
     if let Some(reason) = &plan.read_only {
         let message = format!("{triple} cannot be inserted: {} is read-only, because {reason}", plan.rule.name);
@@ -146,15 +155,16 @@ fn outside_range(form: &SqlTerm, object: &Term) -> Option<String> {
     Some(format!("{lexical} is no xsd:{}", local_name(tag)))
 }
 
+/// A hint on which values a column holds.
 fn advice(column: &Column, form: Option<&SqlTerm>, object: &Term) -> Option<String> {
     let tag = form?.tag.as_fixed()?;
-    let (own_tag, lexical) = crate::term::split(object.as_ref());
-    let is_convertible = datatype::is_numeric(tag) && datatype::is_numeric(&own_tag);
-    if own_tag != tag && !is_convertible && column.ty.parse(&lexical).is_some() && form?.lexical.as_slot().is_some() {
+    let (given_tag, lexical) = crate::term::split(object.as_ref());
+    let is_convertible = datatype::is_numeric(tag) && datatype::is_numeric(&given_tag);
+    if given_tag != tag && !is_convertible && column.ty.parse(&lexical).is_some() && form?.lexical.as_slot().is_some() {
         return Some(format!("Did you mean {}?", show(&crate::term::join(tag, lexical.into())?)));
     }
     Some(match &column.limit {
-        _ if own_tag != tag && !is_convertible => return (tag == STRING).then(|| "Give a plain string.".into()),
+        _ if given_tag != tag && !is_convertible => return (tag == STRING).then(|| "Give a plain string.".into()),
         Limit::Length(length) => format!("It holds {length} characters at most."),
         Limit::Digits { precision, scale } => format!(
             "It holds {precision} digits, {scale} of them after the point. ROUND() can make a computed value fit."

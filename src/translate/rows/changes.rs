@@ -10,17 +10,20 @@ use std::sync::Arc;
 #[derive(Debug, Clone)]
 pub struct RowChanges {
     pub table: Arc<Table>,
+    /// One row for each row of the table that may change. The expressions below read it.
     pub rows: Rows,
+    /// The values that find the stored row.
     pub identity: Values,
+    /// The condition under which the row is inserted. `updates` and `deletes` are alike.
     pub inserts: Expr,
     pub updates: Expr,
     pub deletes: Expr,
     pub cells: IndexMap<Name, Cell>,
-    /// The place of the first check that the row fails, or NULL.
+    /// The index of the first check that the row fails, or NULL.
     pub problem: Expr,
-    /// What finds each kind of new row.
+    /// For each kind of new row, the columns by which it can be found.
     pub addresses: Vec<Vec<Name>>,
-    /// What the application stores besides.
+    /// The table's entry under `tables:`, which has its stamps.
     pub declaration: Declaration,
 }
 
@@ -35,6 +38,7 @@ impl Rewrite for RowChanges {
 }
 
 impl RowChanges {
+    /// A copy under new aliases, which can stand in one query with the original.
     pub fn refreshed(&self) -> Self {
         let mut copy = self.clone();
         let mut rows = self.rows.clone();
@@ -65,7 +69,8 @@ impl RowChanges {
         Expr::any(names.iter().filter_map(|name| Some(self.cells.get(name)?.changes.clone())))
     }
 
-    /// The changes where `condition` holds, joined to the stored rows that they are about.
+    /// The changes where `condition` holds, joined to the stored rows that they are about. Also returns the alias of
+    /// those.
     pub fn stored(&self, condition: &Expr) -> (Alias, Rows) {
         let is_the_row = |item: &&Item| {
             item.table() == Some(&self.table) && self.identity.values().all(|value| value.reads(item.alias))
@@ -78,10 +83,12 @@ impl RowChanges {
         (row.alias, rows.joined(row.clone()).filtered(self.table.is_at(row.alias, &self.identity)))
     }
 
-    /// The same changes, read from the relation that `carry` makes of their query.
+    /// The same changes, read from a relation. `carry` gets the query that computes them and the relation's
+    /// description, and returns a scan of wherever it puts them.
     pub fn carried(&self, carry: impl FnOnce(Select, Relation) -> Item) -> Self {
         let mut columns = IndexMap::new();
         let alias = Alias::fresh();
+        // Equal expressions share a column.
         let mut add = |value: &Expr, ty: Type, name: String| {
             let entry = columns.entry(value.clone());
             let at = entry.index();
@@ -102,6 +109,7 @@ impl RowChanges {
         for (name, value) in &mut copy.identity {
             *value = add(value, self.table.type_of(name), format!("key_{name}"));
         }
+        // If only one cell can change, it changes in every updated row and needs no flag.
         let is_the_only_change = self.cells.values().filter(|cell| !cell.changes.is_false()).count() == 1;
         for (name, cell) in &mut copy.cells {
             let changes = if is_the_only_change && !cell.changes.is_false() {

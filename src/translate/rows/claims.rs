@@ -1,4 +1,7 @@
-//! Which triples a stored cell is there for, and whether the request lets go of them.
+//! Which triples depend on a stored cell, and whether the request deletes them.
+//!
+//! A cell is *held* while a triple depends on it. Deleting a triple *releases* the cell from the claims that are no
+//! stronger than its own. So deleting `:phone "111"` releases the number, and deleting `:mainPhone "111"` does not.
 
 use super::row::Row;
 use super::wishes::Flag;
@@ -14,13 +17,13 @@ use std::sync::Arc;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Fate {
     Overwritten,
-    /// By removals, of which the one that says the least says this much.
+    /// Emptied by removals. This is the weakest of their claims on the cell.
     Emptied(Claim),
     RowDeleted,
 }
 
 impl Fate {
-    /// How much a deleted triple must say about the cell in order to answer for one that says this much.
+    /// The claim that a deleted triple must have on the cell in order to release it from `claim`.
     fn needs(self, claim: Claim, is_in_key: bool) -> Claim {
         match (self, claim) {
             (Self::RowDeleted, Claim::Names) => Claim::Tests,
@@ -32,6 +35,7 @@ impl Fate {
     }
 }
 
+/// A scan of a plan that uses a column, with its claim on it.
 #[derive(Clone, Copy)]
 struct User<'p> {
     plan: &'p Arc<Plan>,
@@ -50,23 +54,18 @@ fn any_holds<'p>(row: &Row<'_>, users: impl Iterator<Item = &'p User<'p>>) -> Ex
     Plans::any_holds(users.map(|user| (user.plan, user.scan)), &|name| row.before(name))
 }
 
-/// Whether a triple rests on a stored value, and no deleted one says as much about it.
+/// Whether a triple depends on a stored value, and no deleted triple has a claim strong enough to release it.
 pub fn is_held(row: &Row<'_>, deletes: &[Atom], column: &Column, fate: Fate) -> Expr {
     let users = users(row, &column.name);
     let is_in_key = row.table.keys.iter().any(|key| key.columns.contains(&column.name));
     let levels = users.iter().map(|user| fate.needs(user.claim, is_in_key)).unique().sorted().rev();
     let is_held_at = |level: Claim| {
-        // A name goes only with its row.
-        let releasing = users
-            .iter()
-            .filter(|user| {
-                if user.claim == Claim::Names {
-                    level == Claim::Tests || fate == Fate::RowDeleted
-                } else {
-                    user.claim >= level
-                }
-            })
-            .collect_vec();
+        // Deleting a triple whose IRI is built from the cell releases only tests of it, unless the whole row goes.
+        let can_release = |user: &&User<'_>| match user.claim {
+            Claim::Names => level == Claim::Tests || fate == Fate::RowDeleted,
+            claim => claim >= level,
+        };
+        let releasing = users.iter().filter(can_release).collect_vec();
         let flags =
             releasing.iter().map(|user| row.wishes.flag(&Flag::Deleted { plan: user.plan.id, scan: user.scan }));
         let is_flagged = row.wishes.rows.fold(&Expr::any(flags));
@@ -82,7 +81,9 @@ pub fn is_held(row: &Row<'_>, deletes: &[Atom], column: &Column, fate: Fate) -> 
         let (testing, others): (Vec<_>, Vec<_>) = holders.partition(may_outlive);
         is_released.not().and(any_holds(row, others.into_iter()).or(stops_holding(row, &testing)))
     };
-    Expr::any(levels.filter(|level| !matches!(fate, Fate::Emptied(least) if *level <= least)).map(is_held_at))
+    // The removals that empty a cell release it up to their own claim.
+    let is_always_released = |level: &Claim| matches!(fate, Fate::Emptied(least) if *level <= least);
+    Expr::any(levels.filter(|level| !is_always_released(level)).map(is_held_at))
 }
 
 /// Whether a rule joins other rows to this one by a column with no foreign key, for triples that the request keeps.
@@ -101,7 +102,7 @@ pub fn is_joined_to(row: &Row<'_>, deletes: &[Atom], name: &Name) -> Expr {
     Expr::any(row.plans.readers(row.table).filter(is_loose).map(keeps))
 }
 
-/// A class or a property that the new value gives too is not lost.
+/// Whether one of these users gives a class or a property now, and none gives it with the row's new values.
 fn stops_holding(row: &Row<'_>, users: &[&User<'_>]) -> Expr {
     let kind = |user: &User<'_>| (user.plan.pattern(), form_of(&user.plan.rule.quad.object));
     let is_lost = |wanted| {

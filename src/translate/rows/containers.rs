@@ -13,13 +13,13 @@ pub struct Edit<'m> {
 }
 
 struct FieldEdit<'e> {
-    /// From the document in question.
+    /// The keys that lead to the field, from the document or the nested object that is being edited.
     path: &'e [Name],
     is_typed: bool,
     cell: &'e Cell,
 }
 
-/// The container's new value, given what it stores, where some edit changes it.
+/// The container's value after the edits. It is valid only for rows in which some edit applies.
 pub fn edited(container: &Column, stored: Expr, edits: &[Edit<'_>]) -> Expr {
     let fields = fields(edits);
     if !fields.is_empty() {
@@ -49,6 +49,7 @@ fn fields<'e>(edits: &'e [Edit<'_>]) -> Vec<FieldEdit<'e>> {
     edits.iter().filter_map(field).collect()
 }
 
+/// A JSON object with some fields edited. `is_sure_to_change` says that the edits need not test whether they apply.
 fn with_fields(stored: Expr, edits: &[FieldEdit<'_>], is_sure_to_change: bool) -> Expr {
     let mut document = f::JSON_OBJECT.of([stored.clone()]);
     for key in edits.iter().filter_map(|edit| edit.path.first()).unique() {

@@ -19,15 +19,16 @@ pub fn gather(TableDemands { table, target, all }: &TableDemands) -> Wishes {
             None => bundles.push(Bundle { rows: demand.rows.clone(), demands: vec![demand] }),
         }
     }
+    // Grouping is needed only if a row of the table could come twice.
     match bundles.iter().map(|bundle| bundle.wishes(table, *target)).exactly_one() {
-        Ok((wishes, true)) => wishes,
-        Ok((wishes, false)) => group(table, *target, vec![wishes], None),
-        Err(several) => group(table, *target, several.map(|(wishes, _)| wishes).collect(), record_owner(all)),
+        Ok(Gathered { wishes, is_unique: true }) => wishes,
+        Ok(Gathered { wishes, is_unique: false }) => group(table, *target, vec![wishes], None),
+        Err(several) => group(table, *target, several.map(|gathered| gathered.wishes).collect(), record_owner(all)),
     }
 }
 
-/// Triples that fill different columns of one subject's parts pair up into rows, in the order of their values.
-/// The result is the columns that say whose row it is.
+/// Triples that fill different columns of one subject's new parts pair up into rows, in the order of their values. If
+/// these demands are such, returns the columns that say whose row it is.
 fn record_owner(demands: &[Demand]) -> Option<Vec<Name>> {
     let creators = demands.iter().filter(|demand| demand.may_create()).collect_vec();
     let owners = creators.iter().filter_map(|demand| demand.put()).map(|put| &put.owner).collect_vec();
@@ -44,6 +45,13 @@ struct Bundle<'d> {
     demands: Vec<&'d Demand>,
 }
 
+/// The wishes of one bundle.
+struct Gathered {
+    wishes: Wishes,
+    /// Whether no row of the table comes twice in them.
+    is_unique: bool,
+}
+
 impl Bundle<'_> {
     fn takes(&self, demand: &Demand) -> bool {
         let conditions = self.rows.filter.conjuncts();
@@ -58,8 +66,7 @@ impl Bundle<'_> {
             && !differences.any(Expr::has_subquery)
     }
 
-    /// The wishes, and whether no row of the table comes twice in them.
-    fn wishes(&self, table: &Arc<Table>, target: Alias) -> (Wishes, bool) {
+    fn wishes(&self, table: &Arc<Table>, target: Alias) -> Gathered {
         let mut rows = self.rows.clone();
         let mut exists = Expr::TRUE;
         let address = self.demands[0].address.clone();
@@ -80,13 +87,13 @@ impl Bundle<'_> {
             wishes.add(demand, rows.fold(&demand.rows.filter.clone().and(demand.when.clone())));
         }
         rows.fold_all(&mut wishes);
-        // Rows that only removals ask for need not be there at all where none applies.
+        // With no puts, keep only the rows on which some removal acts.
         if !wishes.flags.contains_key(&Flag::Wanted) {
             wishes.rows.require(Expr::any(wishes.flags.values().cloned()));
             wishes.rows.clone().fold_all(&mut wishes);
         }
         let is_unique = is_unique || make_semi_join(&mut wishes, target);
-        (wishes, is_unique)
+        Gathered { wishes, is_unique }
     }
 }
 
@@ -104,7 +111,8 @@ fn is_referred_to(table: &Table, address: &Values, rows: &Rows) -> bool {
             .any(|item| item.table().is_some_and(|table| table.guaranteed_foreign_keys().any(|key| refers(item, key))))
 }
 
-/// Where the wishes read only the row itself, the other relations merely pick it, however often.
+/// If the wishes read only the row itself, moves the other relations into an EXISTS, so that the row comes only once.
+/// Returns whether it did.
 fn make_semi_join(wishes: &mut Wishes, target: Alias) -> bool {
     let others = wishes.rows.from.iter().filter(|item| item.alias != target).cloned().collect_vec();
     let reads_others = |expr: &Expr| others.iter().any(|item| expr.reads(item.alias));

@@ -20,7 +20,8 @@ struct Columns<'t> {
     flags: Vec<(Flag, bool)>,
 }
 
-/// With `owner`, the new rows of one owner that fill different columns become one.
+/// Unions the `parts` and groups them by row. With `owner`, the new rows of one owner that fill different columns
+/// become one.
 pub fn group(table: &Arc<Table>, target: Alias, parts: Vec<Wishes>, owner: Option<Vec<Name>>) -> Wishes {
     let columns = Columns::of(table, target, &parts);
     let may_be_new = parts.iter().any(|part| !part.exists.is_true());
@@ -30,23 +31,31 @@ pub fn group(table: &Arc<Table>, target: Alias, parts: Vec<Wishes>, owner: Optio
 
     let mut outside = Projection::default();
     let mut keys = Vec::from_iter(rank);
-    let mut place = 0..;
+    let mut positions = 0..;
+    // Reads the union's next columns: as keys of the grouping, or else through an aggregate.
     let mut read = |names: &[Name], is_key: &dyn Fn(&Name) -> bool| {
-        let read = |(name, at): (&Name, usize)| {
-            if is_key(name) {
+        let mut values = Values::new();
+        for (name, at) in names.iter().zip(&mut positions) {
+            let column = if is_key(name) {
                 keys.push(union.at(at));
-            }
-            (
-                name.clone(),
-                outside.add(if is_key(name) { union.at(at) } else { min(union.at(at), table.type_of(name)) }),
-            )
-        };
-        names.iter().zip(&mut place).map(read).collect::<Values>()
+                union.at(at)
+            } else {
+                min(union.at(at), table.type_of(name))
+            };
+            values.insert(name.clone(), outside.add(column));
+        }
+        values
     };
     let found = read(&columns.identity, &|_| true);
     let mut address = read(&columns.address, &|name| owner.as_ref().is_none_or(|owner| owner.contains(name)));
-    for (name, value) in found.iter().filter(|_| is_new_by_identity) {
-        address.insert(name.clone(), address.get(name).cloned().into_iter().fold(value.clone(), Expr::or_else));
+    if is_new_by_identity {
+        for (name, value) in &found {
+            let value = match address.get(name) {
+                Some(other) => value.clone().or_else(other.clone()),
+                None => value.clone(),
+            };
+            address.insert(name.clone(), value);
+        }
     }
     let exists = if may_be_new { table.is_found(target) } else { Expr::TRUE };
     let mut wishes = Wishes::new(Rows::default(), exists, address);
@@ -92,6 +101,7 @@ impl<'t> Columns<'t> {
         wishes.address.keys().sorted().eq(self.identity.iter().sorted())
     }
 
+    /// One branch of the union.
     fn select(&self, mut wishes: Wishes) -> Select {
         let is_by_identity = self.is_by_identity(&wishes);
         let identity = if is_by_identity { wishes.address.clone() } else { self.table.identity_of(self.target) };
@@ -112,7 +122,8 @@ impl<'t> Columns<'t> {
         wishes.rows.select(columns)
     }
 
-    /// Numbers the new rows of each owner that fill the same columns.
+    /// With `owner`, numbers the new rows of each owner that fill the same columns, so that rows with equal numbers
+    /// pair up. Returns the union, and that number.
     fn ranked(&self, union: Query, owner: Option<&[Name]>) -> (Item, Option<Expr>) {
         let width = union.width();
         let inner = union.into_item();
@@ -128,6 +139,7 @@ impl<'t> Columns<'t> {
         (outer.clone(), Some(outer.at(width)))
     }
 
+    /// Adds each group's values and flags to `wishes`. Two different values for one column raise a clash.
     fn aggregate(&self, union: &Item, outside: &mut Projection, wishes: &mut Wishes) {
         let mut next = (self.identity.len() + self.address.len()..).map(|at| union.at(at));
         for ((wish, can_clash), column) in self.values.iter().zip(&mut next) {

@@ -13,6 +13,7 @@ use crate::program::table::Wording;
 use crate::sql::Expr;
 use crate::term::{Binding, SqlTerm};
 use crate::translate::demands::Demand;
+use crate::translate::positions::{AFTER_QUAD, SUBJECT};
 use crate::translate::request::Request;
 use crate::translate::roles::{Action, Plan, Role, ScanColumn};
 use itertools::Itertools;
@@ -26,7 +27,7 @@ pub struct Judge<'a> {
 }
 
 impl Judge<'_> {
-    /// In the order in which they are reported.
+    /// The problems that a row could have, in the order in which they are reported.
     pub fn problems(&self) -> Vec<Problem> {
         let columns = || self.row.table.columns.iter().filter(|column| !column.is_computed());
         let problems = itertools::chain!(
@@ -54,6 +55,7 @@ impl Judge<'_> {
         is_held(self.row, &self.request.atoms.deletes, column, fate)
     }
 
+    /// The request wants two different values in one cell.
     fn two_new_values(&self, column: &Column) -> Option<Problem> {
         let clash = |wish: fn(_) -> Wish| self.row.wishes.flag(&Flag::Clash(wish(column.name.clone())));
         let value = self.row.put(column);
@@ -67,25 +69,26 @@ impl Judge<'_> {
         Some(Problem::new(Kind::NewAgainstNew, when, refusal, wants(column)))
     }
 
-    /// Where a value is written over another that nobody has answered for.
+    /// The condition under which a put replaces a stored value and `Flag::Overwrites` is not raised. `None` if it never does.
     fn is_overwritten(&self, column: &Column) -> Option<Expr> {
-        let is_answered_for =
+        let may_overwrite =
             self.row.wishes.flag(&Flag::Overwrites(column.name.clone())).or(Expr::Bool(column.is_list()));
         let differs = self.row.differs(column, self.row.put(column));
-        possible(Expr::all([self.row.before(&column.name).not_null(), differs, is_answered_for.not()]))
+        possible(Expr::all([self.row.before(&column.name).not_null(), differs, may_overwrite.not()]))
     }
 
+    /// A new value would replace one whose triple is not deleted.
     fn second_value(&self, column: &Column) -> Option<Problem> {
         let when = self.is_overwritten(column).filter(|_| !self.request.is_brave())?;
         let refusal = Refusal::new(Code::Conflict).triple(0);
         let refusal = match self.showing_alone(column) {
             Some(_) => refusal
                 .text(" would be a second value beside ")
-                .term(4)
+                .term(AFTER_QUAD)
                 .text(format!(", and {} holds one", self.place(column))),
             None => refusal
                 .text(format!(" would be a second value for {}, which holds ", self.place(column)))
-                .term(4)
+                .term(AFTER_QUAD)
                 .text(self.user_of(column)),
         };
         let refusal = refusal.advise("Delete the old triple in the same request, or use --on-conflict brave.");
@@ -93,6 +96,7 @@ impl Judge<'_> {
         Some(Problem::new(Kind::NewAgainstOld, when, refusal, wants(column)).showing(self.old_term(column)))
     }
 
+    /// An inserted triple needs a stored row to meet a condition, and it does not.
     fn unmet_condition(&self, column: &Column) -> Option<Problem> {
         let row = self.row;
         let condition = self.row.condition(column);
@@ -109,7 +113,7 @@ impl Judge<'_> {
         let refusal = Refusal::new(Code::Conflict)
             .triple(0)
             .text(format!(" would hold only if {} were ", self.place(column)))
-            .term(4)
+            .term(AFTER_QUAD)
             .text(format!(", and its row of {table} has another value"))
             .advise(format!("{}--side-effects any would overwrite that cell of the row.", mapped.unwrap_or_default()));
         Some(
@@ -118,6 +122,7 @@ impl Judge<'_> {
         )
     }
 
+    /// A new value would replace one in a row that the mapping hides.
     fn hidden_value(&self, column: &Column) -> Option<Problem> {
         let when = self.is_overwritten(column).filter(|_| !self.request.allows_any_side_effect())?;
         let refusal = Refusal::new(Code::Conflict)
@@ -161,6 +166,7 @@ impl Judge<'_> {
         }
     }
 
+    /// Emptying a cell or deleting its row would destroy a value whose triples are not all deleted.
     fn lost_value(&self, column: &Column) -> Option<Problem> {
         let row = self.row;
         let name = &column.name;
@@ -186,7 +192,7 @@ impl Judge<'_> {
             .text("changing ")
             .triple(0)
             .text(" would also destroy ")
-            .term(4)
+            .term(AFTER_QUAD)
             .text(format!("{property} in {}, whose triples are not all deleted", self.place(column)))
             .advise(format!(
                 "Delete those triples in the same request, or use --side-effects any, which would {loss}."
@@ -196,7 +202,8 @@ impl Judge<'_> {
         )
     }
 
-    /// A join stands in for a foreign key, which would not let the value go that other rows point at.
+    /// A value would change that other rows are joined to. The rule's join stands in for a foreign key, which would
+    /// forbid that.
     fn orphans(&self, column: &Column) -> Option<Problem> {
         let is_overwritten = self.is_overwritten(column).filter(|_| !self.request.allows_any_side_effect())?;
         let when = possible(is_overwritten.and(is_joined_to(self.row, &self.request.atoms.deletes, &column.name)))?;
@@ -207,7 +214,8 @@ impl Judge<'_> {
         Some(Problem::new(Kind::Other, when, refusal, wants(column)))
     }
 
-    /// A row's key may be released by one triple, yet a class needs nothing but that key.
+    /// Deleting the row would take away a class that is not deleted. [`Self::lost_value`] misses that, because a class
+    /// depends only on the key, which any one deleted triple may release.
     fn lost_classes(&self) -> Vec<Problem> {
         if self.request.allows_any_side_effect() || self.is_deleted.is_false() {
             return Vec::new();
@@ -240,6 +248,7 @@ impl Judge<'_> {
         row.plans.writers(row.table).filter(is_bare_class).map(problem).collect()
     }
 
+    /// A required cell would be emptied in a row that stays.
     fn emptied(&self, column: &Column) -> Option<Problem> {
         let is_required = Expr::Bool(self.row.table.requires(column));
         let when = possible(Expr::all([is_required, self.row.is_emptied(column), self.is_deleted.clone().not()]))?;
@@ -254,6 +263,7 @@ impl Judge<'_> {
         }))
     }
 
+    /// A member would be written to a cell that holds no JSON object or flat array.
     fn no_room(&self, column: &Column) -> Option<Problem> {
         let edits = self.row.edits(column);
         let is_edited = possible(Expr::any(edits.iter().map(|edit| edit.cell.changes.clone())))?;
@@ -269,6 +279,7 @@ impl Judge<'_> {
         ))
     }
 
+    /// An insert needs a row that is not stored, and may not create it.
     fn missing_row(&self) -> Problem {
         let wishes = self.row.wishes;
         let table = &self.row.table.name;
@@ -282,6 +293,7 @@ impl Judge<'_> {
         Problem::new(Kind::Other, when, refusal, Demand::is_put)
     }
 
+    /// A new row would lack a value for a required column.
     fn incomplete(&self) -> Option<Problem> {
         let row = self.row;
         let is_new = possible(self.row.is_inserted())?;
@@ -301,7 +313,7 @@ impl Judge<'_> {
             ),
         };
         let refusal = Refusal::new(Code::MissingValue)
-            .term(0)
+            .term(SUBJECT)
             .text(format!(" would be a new row of {}, which also needs ", row.table.name));
         let when = is_new.and(Expr::any(lacks.iter().map(|(_, lacks)| lacks.clone())));
         let marker = |lacks: &Expr| Binding::from_iter([(lacks.clone(), SqlTerm::natural(Expr::TRUE, Type::Boolean))]);
@@ -313,6 +325,7 @@ impl Judge<'_> {
     }
 }
 
+/// The condition, unless it is known to be false.
 fn possible(condition: Expr) -> Option<Expr> {
     (!condition.is_false()).then_some(condition)
 }

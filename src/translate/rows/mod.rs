@@ -26,12 +26,14 @@ use row::Row;
 use std::rc::Rc;
 use wishes::Flag;
 
+/// The changes to one table, with the problems that its rows could have.
 pub struct Judged {
     pub changes: RowChanges,
     pub problems: Vec<Problem>,
     pub blame: Rc<Blame>,
 }
 
+/// Combines the demands on a table into row changes, and finds the conditions under which they must be refused.
 pub fn judge(request: &Request<'_>, demands: &TableDemands) -> Judged {
     let wishes = gather::gather(demands);
     let row = Row::new(&request.plans, demands, &wishes);
@@ -46,7 +48,7 @@ pub fn judge(request: &Request<'_>, demands: &TableDemands) -> Judged {
     Judged { changes, problems, blame: Rc::new(blame) }
 }
 
-/// Evaluates the changes to each table, and refuses them if a row has a problem.
+/// The changes to each table. Adds the steps that store them, and that refuse the request if a row has a problem.
 pub fn changes(request: &Request<'_>, demands: &Demands, steps: &mut Steps) -> Vec<RowChanges> {
     let mut all = Vec::new();
     let mut offenders = Vec::new();
@@ -57,6 +59,7 @@ pub fn changes(request: &Request<'_>, demands: &Demands, steps: &mut Steps) -> V
         }
         let changes = changes.carried(|select, relation| steps.define(relation, select.into()).scan());
         if !problems.is_empty() {
+            // All tables share one list of checks, so each table's problem numbers are offset.
             let place = functions::PLUS.of([changes.problem.clone(), Expr::index(checks.len())]);
             offenders.push(changes.rows.clone().filtered(changes.problem.clone().not_null()).select(vec![place]));
         }

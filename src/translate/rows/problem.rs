@@ -14,16 +14,20 @@ use std::sync::Arc;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
+    /// Two inserted triples clash.
     NewAgainstNew,
+    /// An inserted triple clashes with what is stored.
     NewAgainstOld,
     Other,
 }
 
 pub struct Problem {
     pub kind: Kind,
+    /// The condition under which a row has the problem.
     pub when: Expr,
     pub refusal: Refusal,
     pub wording: Wording,
+    /// Picks the demands whose triples the refusal may name.
     pub blames: Rc<dyn Fn(&Demand) -> bool>,
     /// The terms that follow the blamed quad in the witness.
     pub shown: Vec<Binding>,

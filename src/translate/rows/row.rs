@@ -20,11 +20,11 @@ pub struct Row<'a> {
     pub target: Alias,
     pub wishes: &'a Wishes,
     pub removals: Vec<Removing<'a>>,
-    /// What a new row takes for the classes that it lacks.
+    /// The values that a new row takes in the flags of the classes that it lacks.
     flags_off: Values,
 }
 
-/// A removal with where it acts.
+/// A removal, with the condition under which it acts on the row.
 pub struct Removing<'a> {
     pub plan: &'a Plan,
     pub scan: usize,
@@ -37,7 +37,7 @@ impl Removing<'_> {
         self.plan.claim(self.scan, name).unwrap_or(Claim::Tests)
     }
 
-    /// A condition, or a cell of another resource, is changed only if nothing else breaks the triple.
+    /// Whether it changes a condition or another resource's cell. That is done only if nothing else breaks the triple.
     fn is_last_resort(&self) -> bool {
         matches!(self.action, Action::Falsify { .. })
             || self.action.columns().iter().any(|name| self.claim(name) == Claim::Borrows)
@@ -58,7 +58,8 @@ impl<'a> Row<'a> {
             .into_iter()
             .map(|removing| Removing { when: removing.when.clone().and(row.still_holds(&removing)), ..removing })
             .collect_vec();
-        // Of two values for one condition, the one that states nothing wins.
+        // If two removals store different values in one column, the first wins. Put first the value that no rule tests
+        // for, since the other would give a new triple.
         let states = |removing: &Removing<'_>| {
             let Action::Falsify { column, value, .. } = removing.action else { return false };
             plans.readers(table).any(|(plan, scan)| plan.body.scans[scan].fixed.get(column) == Some(value))
@@ -84,6 +85,7 @@ impl<'a> Row<'a> {
         Expr::all(tests.chain(self.table.columns_named(&links).map(|column| self.is_changed(column).not())))
     }
 
+    /// What a column stores now.
     pub fn before(&self, name: &Name) -> Expr {
         match self.table.column(name).filter(|column| column.member().is_some()) {
             Some(member) => member.read(self.target),
@@ -110,7 +112,8 @@ impl<'a> Row<'a> {
         Expr::any(self.removals.iter().filter(|removing| test(removing)).map(|removing| removing.when.clone()))
     }
 
-    /// What the removals store in a column, if that is not NULL. A condition's other value gives way to emptying the cell.
+    /// The value that the removals store in a column, or NULL. If one empties the cell and another makes a condition on
+    /// it false, emptying wins.
     fn left_behind(&self, column: &Column) -> Expr {
         let stores =
             |removing: &Removing<'_>| Some((removing.when.clone(), removing.action.value_for(&column.name)?.clone()));
@@ -133,6 +136,7 @@ impl<'a> Row<'a> {
         Expr::case([(is_edited.and(has_room), containers::edited(column, self.before_edits(column), &edits))], whole)
     }
 
+    /// The value that is written to a column as a whole, leaving aside changes to its members, or NULL.
     fn whole_value(&self, column: &Column) -> Expr {
         self.put(column).or_else(self.left_behind(column))
     }
@@ -195,6 +199,8 @@ impl<'a> Row<'a> {
         is_unwanted.and(Expr::any([is_dropped, self.is_spent_part(), self.is_spent_own_row()]))
     }
 
+    /// Whether a removal empties cells of the row in one of these roles. Parts that the subject points at do not count,
+    /// since `demands::parts` deletes those.
     fn is_emptied_as(&self, roles: &[Role]) -> Expr {
         self.acts(|removing| {
             let role = &removing.plan.roles[removing.scan];
@@ -203,7 +209,7 @@ impl<'a> Row<'a> {
         })
     }
 
-    /// A part or a link goes with the last thing that it says, other than that it is there.
+    /// Whether the row is a part or a link that loses its last value, and so is deleted.
     fn is_spent_part(&self) -> Expr {
         let is_emptied = self.is_emptied_as(&[Role::Part, Role::Link]);
         if is_emptied.is_false() {
@@ -216,7 +222,8 @@ impl<'a> Row<'a> {
         is_emptied.and(self.wishes.rows.fold(&Plans::any_holds(writers, &|name| self.after(name))).not())
     }
 
-    /// Without a class, an own row goes if nothing but NULLs would remain beside its key.
+    /// Whether the row is an own row that is deleted because only its key and NULLs would remain. That is never so if
+    /// the bare row gives a class.
     fn is_spent_own_row(&self) -> Expr {
         let is_emptied = self.is_emptied_as(&[Role::Own]);
         let is_bare_class = |(plan, scan): (&Arc<Plan>, usize)| {
@@ -224,18 +231,19 @@ impl<'a> Row<'a> {
                 && plan.role(scan) == Role::Own
                 && plan.value == Value::Nothing
                 && plan.body.scans[scan].conditions.is_empty()
-                && plan.body.scans[scan].used.iter().all(|name| self.is_in_key(name))
+                && plan.body.scans[scan].used.iter().all(|name| self.is_key_or_stamp(name))
         };
         if is_emptied.is_false() || self.plans.writers(self.table).any(is_bare_class) {
             return Expr::FALSE;
         }
         let holds = self.wishes.rows.fold(&Plans::any_holds(self.plans.writers(self.table), &|name| self.after(name)));
         let beside_key =
-            self.table.columns.iter().filter(|column| !column.is_computed() && !self.is_in_key(&column.name));
+            self.table.columns.iter().filter(|column| !column.is_computed() && !self.is_key_or_stamp(&column.name));
         Expr::all([is_emptied, holds.not(), Expr::all(beside_key.map(|column| self.after(&column.name).null()))])
     }
 
-    fn is_in_key(&self, name: &Name) -> bool {
+    /// Whether a column identifies the row or is stamped on insert, so that its value is no reason to keep the row.
+    fn is_key_or_stamp(&self, name: &Name) -> bool {
         let names_row = |(plan, scan): (&Arc<Plan>, usize)| {
             plan.role(scan) == Role::Own
                 && plan.insertion.target(scan).is_some_and(|target| target.address.contains(name))
@@ -262,6 +270,7 @@ impl<'a> Row<'a> {
         self.wishes.exists.clone().not().and(self.wishes.flag(&Flag::Creates))
     }
 
+    /// The cell for a column, or `None` if no row gets a value or a change there.
     fn cell(&self, column: &Column, is_inserted: &Expr) -> Option<Cell> {
         let changes = self.is_changed(column);
         let initial = match self.initial(column) {

@@ -27,30 +27,26 @@ impl Wish {
 pub enum Flag {
     /// Some insert needs the row.
     Wanted,
-    /// And may create it.
+    /// Some insert may create the row.
     Creates,
+    /// In a fused write, a value does not fit its column.
     Misfit,
     /// Two different values are wanted.
     Clash(Wish),
-    /// The old value of a column has been answered for.
+    /// The column's old value may be overwritten even though no deleted triple releases it.
     Overwrites(Name),
     /// A plan's removal acts on the row.
-    Removed {
-        plan: usize,
-        scan: usize,
-        action: Action,
-    },
+    Removed { plan: usize, scan: usize, action: Action },
     /// The triple that a plan derives through this scan is deleted.
-    Deleted {
-        plan: usize,
-        scan: usize,
-    },
+    Deleted { plan: usize, scan: usize },
 }
 
-/// `rows` has the table's row, or NULLs for a new one, under the target alias.
+/// The wishes for the rows of one table.
 #[derive(Debug, Clone)]
 pub struct Wishes {
+    /// Has the table's row under the target alias, or NULLs for a new one.
     pub rows: Rows,
+    /// Whether the row is stored already.
     pub exists: Expr,
     /// What a new row is known by.
     pub address: Values,
@@ -73,12 +69,14 @@ impl Wishes {
         self.flags.get(flag).cloned().unwrap_or(Expr::FALSE)
     }
 
+    /// Makes a flag true where `when` holds, besides where it already is.
     pub fn raise(&mut self, flag: Flag, when: Expr) {
         if !when.is_false() {
             self.flags.insert(flag.clone(), self.flag(&flag).or(when));
         }
     }
 
+    /// Adds what a demand wants, for the rows where `when` holds.
     pub fn add(&mut self, demand: &Demand, when: Expr) {
         match &demand.effect {
             Effect::Put(put) => self.add_put(demand, put, when),
@@ -106,8 +104,10 @@ impl Wishes {
             self.raise(Flag::Clash(wish.clone()), when.clone().and(differs));
             self.values.insert(wish, earlier.or_else(value.clone().only_if(when.clone(), ty)));
         }
-        for name in put.values.keys().filter(|_| put.overwrites) {
-            self.raise(Flag::Overwrites(name.clone()), when.clone());
+        if put.overwrites {
+            for name in put.values.keys() {
+                self.raise(Flag::Overwrites(name.clone()), when.clone());
+            }
         }
         self.raise(Flag::Misfit, when.clone().and(put.misfits.clone()));
         self.raise(Flag::Creates, when.clone().and(put.creates.clone()));

@@ -1,6 +1,6 @@
 //! What stands in the way of an undo: a cell that has changed since, a key that is taken, or a row that depends on one that would go.
 
-use super::recorded::{Matched, Recorded};
+use super::recorded::{self, Matched, Recorded};
 use crate::atom;
 use crate::catalog::{Column, ForeignKey, Key, Name, Table, Type};
 use crate::error::Code;
@@ -16,7 +16,7 @@ use crate::translate::steps::Steps;
 use itertools::Itertools;
 use std::sync::Arc;
 
-/// A row without a key is named by so many columns.
+/// A message names a row without a key by at most this many columns.
 const MOST_NAMING_COLUMNS: usize = 4;
 const HINT: &str = "Undo the later change first, or put the row right with an update.";
 
@@ -40,16 +40,15 @@ struct Named {
 }
 
 impl Named {
-    /// The row's terms come first in the witness.
+    /// The start of a message about the row. The row's terms must come first in the witness.
     fn refusal(&self, code: Code) -> Refusal {
-        let start = Refusal::new(code).text(format!(
-            "{} row of {}",
-            if self.columns.is_empty() { "a" } else { "the" },
-            self.table
-        ));
-        self.columns.iter().enumerate().fold(start, |refusal, (at, (name, _))| {
-            refusal.text(format!("{} {name} ", if at == 0 { " with" } else { "," })).term(at)
-        })
+        let article = if self.columns.is_empty() { "a" } else { "the" };
+        let mut refusal = Refusal::new(code).text(format!("{article} row of {}", self.table));
+        for (at, (name, _)) in self.columns.iter().enumerate() {
+            let separator = if at == 0 { " with" } else { "," };
+            refusal = refusal.text(format!("{separator} {name} ")).term(at);
+        }
+        refusal
     }
 
     fn forbid(self, rows: Rows, refusal: Refusal, steps: &mut Steps) {
@@ -58,6 +57,7 @@ impl Named {
 }
 
 impl Conflicts<'_> {
+    /// Adds the checks that refuse the undo before anything is written.
     pub fn forbid(&self, parts: &[Recorded], steps: &mut Steps) {
         for part in parts.iter().filter(|part| part.verb != Verb::Delete) {
             self.forbid_changed(part, steps);
@@ -73,6 +73,7 @@ impl Conflicts<'_> {
         }
     }
 
+    /// Names a row by a key that the caller may see, or else by its first visible columns.
     fn named(&self, table: &Table, value: impl Fn(&Column) -> Option<Expr>) -> Named {
         let shown = |column: &Column| {
             let value = value(column).filter(|_| (self.sight.may_show)(table, &column.name))?;
@@ -102,6 +103,7 @@ impl Conflicts<'_> {
         part.written().filter(|pictured| !follows(&pictured.column.name)).filter_map(was_set).collect()
     }
 
+    /// Refuses if a row that the change inserted or updated has been changed or deleted since.
     fn forbid_changed(&self, part: &Recorded, steps: &mut Steps) {
         let Matched { rows, old, new, row } = part.matched();
         let is_gone = part.table.is_found(row).not();
@@ -132,7 +134,8 @@ impl Conflicts<'_> {
         }))
     }
 
-    /// Where an update puts back only a part of a key, the database's own error says enough.
+    /// Refuses if another row now has a unique value that would come back. If only part of the key comes back, that is
+    /// left to the database's own error.
     fn forbid_taken(&self, changes: &RowChanges, key: &Key, steps: &mut Steps) {
         let table = &changes.table;
         let row = Item::scan(&changes.table);
@@ -148,6 +151,7 @@ impl Conflicts<'_> {
         named.forbid(changes.rows.clone().joined(row).filtered(is_taken), refusal.advise(HINT), steps);
     }
 
+    /// Refuses if a row that stays refers to one that the undo deletes or gives another key.
     fn forbid_dependent(&self, changes: &RowChanges, child: &Arc<Table>, key: &ForeignKey, steps: &mut Steps) {
         let (parent, parents) = changes.stored(&changes.deletes.clone().or(changes.changes_any(&key.parent_columns)));
         let row = Item::scan(child);
@@ -160,14 +164,15 @@ impl Conflicts<'_> {
         named.forbid(parents.joined(row).filtered(refers.and(stays)), refusal, steps);
     }
 
-    /// A trigger may keep a cell from going back.
+    /// The checks, for after the writes, that updated cells have their old values again. A trigger may have prevented
+    /// that.
     pub fn require_restored(&self, parts: &[Recorded]) -> Vec<Step> {
         let mut steps = Steps::default();
         for part in parts.iter().filter(|part| part.verb == Verb::Update && part.table.is_intercepted()) {
             let item = part.images.scan();
             let row = Item::scan(&part.table);
-            let old = item.at(0);
-            let new = item.at(1);
+            let old = item.at(recorded::OLD);
+            let new = item.at(recorded::NEW);
             let Some(key) = part.key_values(&old) else { continue };
             let is_back = |(pictured, was_set): (&Pictured, Expr)| was_set.not().or(pictured.is_still(row.alias, &old));
             let tests = self.asked(part, &old, &new).into_iter().map(is_back).collect_vec();

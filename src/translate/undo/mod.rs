@@ -1,4 +1,5 @@
-//! One step of a journalled change, backwards. Its images give row changes at once, so only the last stage is left: the writes.
+//! Undoing one step of a journalled change. Its images give the row changes directly, so only the last stage, `writes`,
+//! is needed.
 
 mod conflicts;
 mod recorded;
@@ -18,6 +19,7 @@ use crate::program::table::{Step, TableProgram};
 use conflicts::Conflicts;
 use itertools::Itertools;
 
+/// The program that undoes one step, or refuses to if later changes stand in the way.
 pub fn step(writer: &Writer, parts: &[Recorded], options: &Options, sight: &Sight<'_>) -> Translation {
     let plans = &writer.plans;
     let mut steps = Steps::default();
@@ -46,9 +48,11 @@ fn writes_of(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
     let mut steps = if renames && only_updates { writes::together(all) } else { writes::in_order(request, all) };
     // The keys that come back were in use, so their sequences are past them.
     steps.retain(|step| !matches!(step, Step::Advance { .. }));
-    for step in &mut steps {
-        if let (Step::Write(write), true) = (step, renames) {
-            write.statement = writes::unless_done(write.statement.clone());
+    if renames {
+        for step in &mut steps {
+            if let Step::Write(write) = step {
+                write.statement = writes::unless_done(write.statement.clone());
+            }
         }
     }
     steps

@@ -1,4 +1,4 @@
-//! A part of the journal, held against its table as that is now.
+//! One part of a journalled change, matched with its table as that is now.
 
 use crate::catalog::{Catalog, Dialect, Name, Table, Type};
 use crate::error::{Code, Error, Result};
@@ -8,8 +8,8 @@ use itertools::Itertools;
 use std::sync::Arc;
 
 /// The columns of the images.
-const OLD: usize = 0;
-const NEW: usize = 1;
+pub const OLD: usize = 0;
+pub const NEW: usize = 1;
 
 pub struct Recorded {
     pub table: Arc<Table>,
@@ -17,7 +17,7 @@ pub struct Recorded {
     pub verb: Verb,
     /// The old and the new image of each row.
     pub images: Arc<Relation>,
-    /// Those that the table still has.
+    /// The recorded columns.
     pub columns: Vec<Pictured>,
     /// Of an update: the columns that differ in some row.
     pub changed: Vec<Name>,
@@ -35,14 +35,14 @@ pub struct Matched {
 }
 
 impl Recorded {
-    /// A value is put back only into a column of its own type, since a cast may cut it in silence.
+    /// Fails if the table or a recorded column has gone or has another type, since a cast might silently cut a value.
     pub fn new(part: &Part, catalog: &Catalog) -> Result<Self> {
         let altered = |what: String| Error::new(Code::Conflict, format!("{what} since"));
         let name = part.table_name();
         let table =
             catalog.without_heirs(&name).ok_or_else(|| altered(format!("the table {name} has been dropped")))?;
         let mut table = (*table).clone();
-        // These keys are not guessed.
+        // The journal has the real keys, so an insert need not guess those that are withheld from the user.
         for column in table.columns.iter_mut() {
             column.is_withheld = false;
         }
@@ -72,6 +72,7 @@ impl Recorded {
         })
     }
 
+    /// The recorded columns that can be written.
     pub fn written(&self) -> impl Iterator<Item = &Pictured> {
         self.columns.iter().filter(|pictured| !pictured.column.is_computed())
     }
@@ -129,6 +130,8 @@ impl Recorded {
         let alike = Rows::from(candidate).filtered(is_wanted).select(columns).into_item();
 
         let row = Item::scan(&self.table);
+        // `alike` has the content, its number and the row's identity. `recorded` has both images, the content and its
+        // number.
         let is_its_turn = alike.at(0).eq(recorded.at(2)).and(alike.at(1).eq(recorded.at(3)));
         let is_itself = self.table.is_at(row.alias, &identity.into_keys().zip((2..).map(|at| alike.at(at))).collect());
         let rows =

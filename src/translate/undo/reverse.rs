@@ -1,6 +1,6 @@
 //! The row changes that take back what was recorded for one table.
 
-use super::recorded::{Matched, Recorded};
+use super::recorded::{self, Matched, Recorded};
 use crate::catalog::Type;
 use crate::image::Pictured;
 use crate::mapping::Declaration;
@@ -16,7 +16,7 @@ const VERB: usize = 0;
 const OLD: usize = 1;
 const IDENTITY: usize = 2;
 
-/// `parts` has each verb once at most.
+/// The changes that undo `parts`, which are all about one table and have different verbs.
 pub fn changes(plans: &Plans, parts: &[&Recorded], steps: &mut Steps) -> Option<RowChanges> {
     let first = parts.first()?;
     let has = |verb| parts.iter().any(|part| part.verb == verb);
@@ -62,16 +62,19 @@ pub fn changes(plans: &Plans, parts: &[&Recorded], steps: &mut Steps) -> Option<
     })
 }
 
+/// One part's rows of the relation.
 fn branch(part: &Recorded, set: &[&Pictured], declaration: &Declaration) -> Select {
     let verb = Expr::index(part.verb as usize);
     if part.verb == Verb::Delete {
         let item = part.images.scan();
         let identity = part.table.identity().into_iter().map(|column| Expr::Null(column.ty));
-        let columns = [verb, item.at(0)].into_iter().chain(identity).chain(set.iter().map(|_| Expr::Int(0)));
+        let columns =
+            [verb, item.at(recorded::OLD)].into_iter().chain(identity).chain(set.iter().map(|_| Expr::Int(0)));
         return Rows::from(item).select(columns.collect());
     }
     let Matched { rows, old, new, row } = part.matched();
-    // A stamp or a trigger's cell that has moved on since is left to move on. A stamp that has not is not moved by the undo.
+    // A cell that a stamp or a trigger set is put back only if it has not changed since. Putting a stamp back also
+    // keeps the undo from stamping the row anew.
     let is_put_back = |pictured: &&Pictured| match &pictured.column.name {
         _ if part.verb == Verb::Insert => Expr::FALSE,
         name if declaration.on_update.has(name) => pictured.is_still(row, &new),

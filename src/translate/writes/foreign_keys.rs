@@ -20,9 +20,13 @@ pub fn diagnoses(catalog: &Catalog, changes: &RowChanges) -> Vec<Check> {
     referred.chain(changes.table.foreign_keys.iter().filter_map(|key| dangling(catalog, changes, key))).collect()
 }
 
+/// Finds a row of `child` that refers to a row which is deleted, or whose key changes.
 fn still_referred_to(changes: &RowChanges, child: &Arc<Table>, key: &ForeignKey) -> Option<Check> {
     let goes = changes.deletes.clone().or(changes.updates.clone().and(changes.changes_any(&key.parent_columns)));
-    let (parent, parents) = changes.stored(Some(&goes).filter(|expr| !expr.is_false())?);
+    if goes.is_false() {
+        return None;
+    }
+    let (parent, parents) = changes.stored(&goes);
     let row = Item::scan(child);
     let refers = key
         .columns
@@ -47,6 +51,7 @@ fn still_referred_to(changes: &RowChanges, child: &Arc<Table>, key: &ForeignKey)
     Some(atom::check(refusal, atom::block(Rows::from(row).filtered(stays), values).into()))
 }
 
+/// Finds a written row whose foreign key refers to no row.
 fn dangling(catalog: &Catalog, changes: &RowChanges, key: &ForeignKey) -> Option<Check> {
     let given = changes.given();
     let parent = catalog.table(&key.parent)?;
@@ -69,6 +74,9 @@ fn dangling(catalog: &Catalog, changes: &RowChanges, key: &ForeignKey) -> Option
 }
 
 fn with_key(message: String, width: usize) -> Refusal {
-    let refusal = Refusal::new(Code::Constraint).text(message).text(" with the key ");
-    (0..width).fold(refusal, |refusal, at| refusal.text(if at > 0 { ", " } else { "" }).term(at))
+    let mut refusal = Refusal::new(Code::Constraint).text(message).text(" with the key ");
+    for at in 0..width {
+        refusal = refusal.text(if at > 0 { ", " } else { "" }).term(at);
+    }
+    refusal
 }

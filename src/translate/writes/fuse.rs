@@ -11,10 +11,12 @@ use crate::translate::rows::RowChanges;
 use itertools::Itertools;
 use std::collections::HashSet;
 
+/// The program for one table's changes, or `None` if they need more than one statement.
 pub fn fused(request: &Request<'_>, mut changes: RowChanges) -> Option<TableProgram> {
     let mut after = advances(&changes).collect_vec();
     if let Some(listed) = whole_rows(&changes).filter(|_| request.atoms.deletes.is_empty()) {
-        // These are most likely new, so the plan bets on that, and a row that would change fails it.
+        // The request lists complete rows, which are most likely new. So plan only an INSERT, and let it fail if a
+        // stored row would have to change. The update is then planned again the long way.
         after = advances(&RowChanges { rows: listed, inserts: Expr::TRUE, updates: Expr::FALSE, ..changes.clone() })
             .collect();
         let updates = std::mem::replace(&mut changes.updates, Expr::FALSE);
@@ -26,20 +28,23 @@ pub fn fused(request: &Request<'_>, mut changes: RowChanges) -> Option<TableProg
     let changes = with_failing_rows(changes);
     let fails = changes.problem.clone().not_null();
     let insert = |is_dry_run| statements::insert(&changes, &[], is_dry_run);
-    let (statement, rehearsal) =
-        match [&changes.inserts, &changes.updates, &changes.deletes].map(|expr| !expr.is_false()) {
-            [false, false, false] => return fails.is_false().then(TableProgram::default),
-            [true, false, false] => (insert(false), request.options.dry_run.then(|| insert(true))),
-            [false, true, false] => (statements::update(&changes), None),
-            [false, false, true] if fails.is_false() => (statements::delete(&changes), None),
-            _ => return None,
-        };
+    let [inserts, updates, deletes] =
+        [&changes.inserts, &changes.updates, &changes.deletes].map(|when| !when.is_false());
+    let (statement, rehearsal) = match (inserts, updates, deletes) {
+        (false, false, false) => return fails.is_false().then(TableProgram::default),
+        (true, false, false) => (insert(false), request.options.dry_run.then(|| insert(true))),
+        (false, true, false) => (statements::update(&changes), None),
+        // A DELETE has no value that could carry a guard.
+        (false, false, true) if fails.is_false() => (statements::delete(&changes), None),
+        _ => return None,
+    };
     let rehearsal = rehearsal.map(|statement| failing_if(statement, &fails));
     let write = Step::from(Write { is_fused: true, rehearsal, ..write(failing_if(statement, &fails), true) });
     Some(TableProgram { writes: [vec![write], after].concat(), planned, ..TableProgram::default() })
 }
 
-/// The fused programs of all tables as one. Several must be updates of which none reads what another writes.
+/// Combines the fused programs of all tables. If there are several statements, they must all be updates, and none may
+/// read what another writes.
 pub fn side_by_side(programs: impl Iterator<Item = Option<TableProgram>>) -> Option<TableProgram> {
     let mut all = TableProgram::default();
     for program in programs {
@@ -70,7 +75,8 @@ pub fn side_by_side(programs: impl Iterator<Item = Option<TableProgram>>) -> Opt
     can_stand_together.then_some(all)
 }
 
-/// The list that the changes come from, if each of its rows has all that a new row needs, and that is more than its key.
+/// The request's own list of values, if the changes come from that alone and each of its rows has all that a new row
+/// needs. If a new row needs only its key, that is no sign of being new, so there must then be no updates.
 fn whole_rows(changes: &RowChanges) -> Option<Rows> {
     let table = &changes.table;
     let given = changes.given();
@@ -87,7 +93,7 @@ fn whole_rows(changes: &RowChanges) -> Option<Rows> {
     (is_data && !changes.inserts.is_false() && needs_more && table.needed().all(is_given)).then_some(listed)
 }
 
-/// A row with a problem must reach the statement in order to fail it.
+/// Makes the statement include the rows that have a problem, since only a row that it reads can fail it.
 fn with_failing_rows(changes: RowChanges) -> RowChanges {
     let fails = changes.problem.clone().not_null();
     let or_fails = |action: &Expr| if action.is_false() { Expr::FALSE } else { action.clone().or(fails.clone()) };
@@ -100,6 +106,7 @@ fn with_failing_rows(changes: RowChanges) -> RowChanges {
     changes
 }
 
+/// Wraps the statement's first value in a guard that raises an error where `fails` holds.
 fn failing_if(mut statement: Statement, fails: &Expr) -> Statement {
     let first = match &mut statement {
         Statement::Insert { values, .. } => values.columns.first_mut(),

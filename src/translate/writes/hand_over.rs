@@ -1,4 +1,5 @@
-//! Both databases check a unique key row by row, so a value that moves to another row is first taken out of its own.
+//! Moving a unique value from one row to another. The databases check a unique key row by row, so the old row first
+//! gets a stand-in value.
 
 use super::statements::{self, write};
 use crate::catalog::{Column, Key, Limit, Name, Table, Type};
@@ -8,6 +9,8 @@ use crate::sql::{Alias, Expr, Item, Query, Rows};
 use crate::translate::request::Request;
 use crate::translate::rows::RowChanges;
 
+/// The updates that put stand-ins in the rows whose unique values other rows take. `is_giving` says whether a row gives
+/// up its values in some columns, and `is_taking` whether a row is written that could take them.
 pub fn hand_over(
     request: &Request<'_>,
     changes: &RowChanges,
@@ -22,21 +25,19 @@ pub fn hand_over(
         !is_referenced && !changes.identity.contains_key(name)
     };
     let moves = |name: &Name| given.contains_key(name) && !is_giving(std::slice::from_ref(name)).is_false();
-    let free = |key: &Key| {
+    let vacate = |key: &Key| {
         let movable = table.columns_named(&key.columns).filter(|column| is_free(&column.name) && moves(&column.name));
         let column = movable
             .filter(|column| can_stand_aside(changes, column))
             .min_by_key(|column| !can_be_null(table, column))?;
         let cell = |row: Alias| {
             let is_taken = is_taken(changes, key, row, &is_taking);
-            (
-                is_giving(std::slice::from_ref(&column.name)).and(is_taken),
-                vec![(column, stand_in(changes, column, row))],
-            )
+            let when = is_giving(std::slice::from_ref(&column.name)).and(is_taken);
+            (when, vec![(column, stand_in(changes, column, row))])
         };
         Some(write(statements::set(changes, cell), false).into())
     };
-    table.keys.iter().filter(|key| !key.deferrable).filter_map(free).collect()
+    table.keys.iter().filter(|key| !key.deferrable).filter_map(vacate).collect()
 }
 
 /// Whether another change gives a row the key that `row` has now.
@@ -57,12 +58,12 @@ fn is_taken(changes: &RowChanges, key: &Key, row: Alias, is_taking: &impl Fn(&Ro
     rows.filtered(is_taking(&other).and(is_same)).exists()
 }
 
-/// In any number of rows at once.
+/// Whether a column can be NULL in any number of rows at once.
 fn can_be_null(table: &Table, column: &Column) -> bool {
     !table.requires(column) && !table.keys.iter().any(|key| key.counts_null && key.columns.contains(&column.name))
 }
 
-/// A made-up value would break a foreign key.
+/// Whether a column can take a stand-in: NULL, or a made-up number or text if it is not in a foreign key.
 fn can_stand_aside(changes: &RowChanges, column: &Column) -> bool {
     let is_foreign_key = changes.table.foreign_keys.iter().any(|key| key.columns.contains(&column.name));
     let is_free_text = column.ty == Type::Text && matches!(column.limit, Limit::None | Limit::Length(_));
@@ -78,7 +79,8 @@ fn stand_in(changes: &RowChanges, column: &Column, row: Alias) -> Expr {
         }
         (_, Type::Text) => f::FRESH_LABEL.of([]),
         _ => {
-            // Above all of them, since a check constraint usually sets a lower bound.
+            // Add the span of all old and new values, plus 1, to get above them all. Going below could break a CHECK
+            // constraint, which usually sets a lower bound.
             let other = changes.refreshed();
             let stored = Item::scan(&changes.table);
             let old = Rows::from(stored.clone()).select(vec![stored.alias.column(&column.name)]);

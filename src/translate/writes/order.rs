@@ -14,6 +14,7 @@ use crate::translate::rows::RowChanges;
 use itertools::Itertools;
 use petgraph::Direction::Incoming;
 
+/// The statements for all row changes, in an order that foreign keys and unique keys accept.
 pub fn in_order(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
     let mut waits = waits(all);
     let mut steps = Vec::new();
@@ -27,9 +28,11 @@ pub fn in_order(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
     while let Some(node @ (verb, at)) = next(&waits, all) {
         let changes = &all[at];
         let mut postponed = Vec::new();
-        // What it still waits for closes a cycle.
-        for (other, _, keys) in waits.edges_directed(node, Incoming) {
-            let child = &all[other.1];
+        // If this write still waits for another, the two are in a cycle. Break it with a NULL in the foreign key: an
+        // insert fills the key in later, and a delete first clears the keys that point at its rows. Failing that, defer
+        // the constraints.
+        for (other @ (_, other_at), _, keys) in waits.edges_directed(node, Incoming) {
+            let child = &all[other_at];
             match (verb, loose_columns(all, node, other, keys)) {
                 (Verb::Insert, Some(columns)) => postponed.extend(columns),
                 (Verb::Delete, Some(columns)) => {
@@ -42,12 +45,10 @@ pub fn in_order(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
         }
         let postponed = postponed.into_iter().unique().collect_vec();
         if let Some(key) = known_key(changes).filter(|_| !postponed.is_empty()) {
-            completions.push(explained(
-                request,
-                changes,
-                write(statements::complete(changes, &postponed, &key.columns), false),
-            ));
+            let completion = statements::complete(changes, &postponed, &key.columns);
+            completions.push(with_diagnoses(request, changes, write(completion, false)));
         }
+        // Rows that are deleted later may still hold unique values that this write needs.
         if verb != Verb::Delete && waits.contains_node((Verb::Delete, at)) && changes.table.has_steady_identity() {
             let is_taking = |other: &RowChanges| other.inserts.clone().or(other.updates.clone());
             steps.extend(hand_over(request, changes, |_| changes.deletes.clone(), is_taking));
@@ -56,7 +57,9 @@ pub fn in_order(request: &Request<'_>, all: &[RowChanges]) -> Vec<Step> {
         waits.remove_node(node);
     }
     steps.extend(completions);
-    steps.extend(all.iter().filter(|_| !request.options.dry_run).flat_map(advances));
+    if !request.options.dry_run {
+        steps.extend(all.iter().flat_map(advances));
+    }
     steps
 }
 
@@ -66,7 +69,8 @@ pub fn together(all: &[RowChanges]) -> Vec<Step> {
     all.iter().flat_map(advances).chain([Step::Together(all.iter().map(update).collect())]).collect()
 }
 
-/// An update without the rows in which a cascade from an earlier one has done its work.
+/// Narrows an update to the rows that it would really change, since a cascade from an earlier update may have done its
+/// work.
 pub fn unless_done(mut statement: Statement) -> Statement {
     if let Statement::Update { target, rows, set, .. } = &mut statement {
         let differs = |(name, new): &(Name, Expr)| {
@@ -77,6 +81,7 @@ pub fn unless_done(mut statement: Statement) -> Statement {
     statement
 }
 
+/// The steps for the inserts, the updates or the deletes of one table.
 fn of_verb(request: &Request<'_>, verb: Verb, all: &RowChanges, postponed: &[Name]) -> Vec<Step> {
     let only = |wanted: Verb, when: &Expr| if wanted == verb { when.clone() } else { Expr::FALSE };
     let changes = RowChanges {
@@ -85,15 +90,12 @@ fn of_verb(request: &Request<'_>, verb: Verb, all: &RowChanges, postponed: &[Nam
         deletes: only(Verb::Delete, &all.deletes),
         ..all.clone()
     };
-    let counted = |statement| explained(request, &changes, write(statement, true));
+    let counted = |statement| with_diagnoses(request, &changes, write(statement, true));
     match verb {
         Verb::Insert => {
             let rehearsal = request.options.dry_run.then(|| statements::insert(&changes, postponed, true));
-            vec![explained(
-                request,
-                &changes,
-                Write { rehearsal, ..write(statements::insert(&changes, postponed, false), true) },
-            )]
+            let insert = write(statements::insert(&changes, postponed, false), true);
+            vec![with_diagnoses(request, &changes, Write { rehearsal, ..insert })]
         }
         Verb::Update => {
             let is_giving = |names: &[Name]| changes.updates.clone().and(changes.changes_any(names));
@@ -108,6 +110,7 @@ fn of_verb(request: &Request<'_>, verb: Verb, all: &RowChanges, postponed: &[Nam
     }
 }
 
-fn explained(request: &Request<'_>, changes: &RowChanges, write: Write) -> Step {
+/// A write, with the queries that find out which foreign key it broke if it fails.
+fn with_diagnoses(request: &Request<'_>, changes: &RowChanges, write: Write) -> Step {
     Write { diagnoses: diagnoses(&request.plans.catalog, changes), ..write }.into()
 }

@@ -1,4 +1,5 @@
-//! A partial unique index is checked row by row too. To move "the default address", the old one must leave the index first.
+//! Ordering updates for a partial unique index, which the database checks row by row. To make another address the
+//! default one, the old default must leave the index first.
 
 use crate::catalog::{SqlText, Table};
 use crate::program::table::Step;
@@ -7,8 +8,8 @@ use crate::translate::rows::RowChanges;
 use itertools::Itertools;
 use std::sync::Arc;
 
-/// The updates in two turns, the rows that are in such an index now and then the others, with the step that tells them apart.
-/// `None` where no update can move a row into one.
+/// Splits the updates in two: first the rows that are in such an index now, then the others. Also returns the step that
+/// records which rows are in it. `None` if no update can move a row into one.
 pub fn in_turns(changes: &RowChanges) -> Option<(Step, [RowChanges; 2])> {
     let table = &changes.table;
     let changed = changes.cells.iter().filter(|(_, cell)| !cell.changes.is_false()).map(|(name, _)| name).collect_vec();
@@ -30,6 +31,7 @@ pub fn in_turns(changes: &RowChanges) -> Option<(Step, [RowChanges; 2])> {
     Some((step, [turn(is_first.clone()), turn(is_first.not())]))
 }
 
+/// The identities of the rows that meet one of the indexes' conditions, which are known only as SQL text.
 fn indexed_rows(table: &Table, conditions: &[&String], changes: &RowChanges) -> Item {
     let columns = changes.identity.keys().map(|name| format!("{0} AS {0}", quote(name))).join(", ");
     let name = table.name.schema.iter().chain([&table.name.name]).map(|part| quote(part)).join(".");

@@ -8,11 +8,12 @@ use crate::translate::demands::Generator;
 use crate::translate::rows::RowChanges;
 use itertools::Itertools;
 
+/// A plain write. `is_counted` is false for a statement that only prepares or completes another.
 pub fn write(statement: Statement, is_counted: bool) -> Write {
     Write { statement, rehearsal: None, is_counted, is_fused: false, diagnoses: Vec::new() }
 }
 
-/// The `postponed` columns stay NULL until [`complete`].
+/// The INSERT of the new rows. The `postponed` columns stay NULL until [`complete`].
 pub fn insert(changes: &RowChanges, postponed: &[Name], is_dry_run: bool) -> Statement {
     let table = &changes.table;
     let given = changes.given();
@@ -77,7 +78,7 @@ pub fn complete(changes: &RowChanges, postponed: &[Name], key: &[Name]) -> State
     }
 }
 
-/// A value that the request gives wins over a stamp.
+/// The UPDATE of the changed rows. A value that the request gives wins over a stamp.
 pub fn update(changes: &RowChanges) -> Statement {
     let (target, rows) = changes.stored(&changes.updates);
     let stamps = changes.declaration.on_update.of(target);
@@ -86,6 +87,7 @@ pub fn update(changes: &RowChanges) -> Statement {
         let stamp = stamps.get(&column.name).map(|stamp| column.assign(stamp.clone()));
         let Some(cell) = changes.cells.get(&column.name).filter(|cell| !cell.changes.is_false()) else { return stamp };
         let is_changed = if is_the_only_change { Expr::TRUE } else { rows.fold(&cell.changes) };
+        // The value is only used where the cell changes, so it need not test that again.
         let value = cell.value.replaced(&|expr| (*expr == cell.changes).then_some(Expr::TRUE));
         Some(Expr::case([(is_changed, column.store(value))], stamp.unwrap_or(target.column(&column.name))))
     };
@@ -101,7 +103,7 @@ pub fn set<'c>(changes: &RowChanges, cells: impl FnOnce(Alias) -> (Expr, Vec<(&'
     Statement::Update { table: changes.table.clone(), target, rows: rows.filtered(condition), set }
 }
 
-/// Where the application marks a row in place of deleting it, so does this.
+/// The DELETE of the rows that go, or an UPDATE that marks them if the table declares `on-delete`.
 pub fn delete(changes: &RowChanges) -> Statement {
     let table = changes.table.clone();
     let (target, rows) = changes.stored(&changes.deletes);

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use petgraph::Direction::Incoming;
 use petgraph::graphmap::DiGraphMap;
 
-/// In the order that frees unique values before they are taken.
+/// A kind of write. The variants are in the order that frees unique values before they are taken.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Verb {
     Delete,
@@ -14,7 +14,7 @@ pub enum Verb {
     Insert,
 }
 
-/// A verb, and the place of a table's changes.
+/// A write: its verb, and the index of its table's changes.
 pub type Node = (Verb, usize);
 
 /// An edge leads from a write to one that must wait for it, because of these foreign keys.
@@ -35,7 +35,8 @@ pub fn waits(all: &[RowChanges]) -> Waits<'_> {
         for key in all[child].table.foreign_keys.iter().filter(|key| key.parent == all[parent].table.name) {
             for (first, then) in edges(all, child, parent, key) {
                 if first != then && waits.contains_node(first) && waits.contains_node(then) {
-                    let keys = waits.remove_edge(first, then).into_iter().flatten().chain([key]).collect();
+                    let mut keys = waits.remove_edge(first, then).unwrap_or_default();
+                    keys.push(key);
                     waits.add_edge(first, then, keys);
                 }
             }
@@ -44,6 +45,7 @@ pub fn waits(all: &[RowChanges]) -> Waits<'_> {
     waits
 }
 
+/// The pairs of writes that one foreign key puts in order, each with the earlier one first.
 fn edges(all: &[RowChanges], child: usize, parent: usize, key: &ForeignKey) -> Vec<(Node, Node)> {
     let is_given = key.columns.iter().any(|name| all[child].given().contains_key(name));
     let is_relinked = !all[child].changes_any(&key.columns).is_false();
@@ -60,7 +62,8 @@ fn edges(all: &[RowChanges], child: usize, parent: usize, key: &ForeignKey) -> V
     edges.into_iter().filter(|(applies, ..)| *applies).map(|(_, first, then)| (first, then)).collect()
 }
 
-/// A write that waits for nothing; else one in a cycle whose waits a NULL can bridge; else any in a cycle.
+/// The write to do next: one that waits for nothing, or else one in a cycle that a temporary NULL can break, or else
+/// any in a cycle.
 pub fn next(waits: &Waits<'_>, all: &[RowChanges]) -> Option<Node> {
     let waits_for = |node: Node| waits.edges_directed(node, Incoming);
     let first_cycle = || petgraph::algo::tarjan_scc(waits).pop().unwrap_or_default();
@@ -73,7 +76,8 @@ pub fn next(waits: &Waits<'_>, all: &[RowChanges]) -> Option<Node> {
         .or_else(|| first_cycle().into_iter().min_by_key(|node| (!is_bridged(node), *node)))
 }
 
-/// The nullable columns of foreign keys between two inserts or two deletes.
+/// The columns that can be NULL for a while, so that a write need not wait for another because of `keys`. `None` if one
+/// of the keys has no such column, or if the rows could not be found again.
 pub fn loose_columns(
     all: &[RowChanges],
     (verb, at): Node,
