@@ -16,6 +16,7 @@ use crate::unfold::{Block, Solutions};
 use itertools::Itertools;
 use oxrdf::Variable;
 
+/// The name under which one of the four terms of an atom is held.
 fn variable(atom: usize, position: usize) -> Variable {
     Variable::new_unchecked(format!("#atom{atom}.{position}"))
 }
@@ -26,7 +27,8 @@ fn reads_tables(atom: &Atom) -> bool {
     reads
 }
 
-/// The atoms as they are before the writes. Those over the same solutions share one copy of them.
+/// Evaluates the atoms that read tables now, since the writes may change what their WHERE finds.
+/// Atoms over the same solutions share one copy of them.
 pub fn hold(atoms: &Atoms, size: Size, db: &mut dyn Transaction) -> Result<Atoms> {
     let mut kept = atoms.clone();
     let mut live = kept.deletes.iter_mut().chain(&mut kept.inserts).filter(|atom| reads_tables(atom)).collect_vec();
@@ -59,17 +61,18 @@ pub fn hold(atoms: &Atoms, size: Size, db: &mut dyn Transaction) -> Result<Atoms
     Ok(kept)
 }
 
+/// After the writes: refuses the change if an inserted triple is missing or a deleted one remains.
 pub fn require(check: &Check<'_>, asked: &Atoms, tally: &Tally, db: &mut dyn Transaction) -> Result<()> {
     let mapping = &check.readers.mapping;
-    let is_binding = |atom: &&Atom| atom.need != Need::Optional;
+    let is_required = |atom: &&Atom| atom.need != Need::Optional;
     let mut unmet = Vec::new();
     let mut offenders = Vec::<Solutions>::new();
-    for atom in asked.inserts.iter().filter(is_binding) {
+    for atom in asked.inserts.iter().filter(is_required) {
         let is_absent = atom.ways(mapping).into_iter().map(|rule| is_stored(rule, &atom.quad).not());
         offenders.push(atom.only_if(Expr::all(is_absent)).block().into());
         unmet.push(Unmet::Absent(atom));
     }
-    for atom in asked.deletes.iter().filter(is_binding) {
+    for atom in asked.deletes.iter().filter(is_required) {
         for rule in mapping.rules_for(&atom.quad, atom.layer) {
             let (rows, quad) = rule.instance();
             let inserts = asked.inserts.iter().filter(|other| other.layer == atom.layer);
@@ -86,7 +89,8 @@ pub fn require(check: &Check<'_>, asked: &Atoms, tally: &Tally, db: &mut dyn Tra
     }
 }
 
-/// Whether a rule gives a quad, perhaps in the spelling of its column's type, as `jsonb` and `money` have one.
+/// Whether a rule gives a quad, either as it was asked for or as its column's type respells it. For example, `jsonb`
+/// stores `{"a":1}` as `{"a": 1}`.
 fn is_stored(rule: &Rule, wanted: &SqlQuad) -> Expr {
     let as_asked = rule.derives(wanted, Match::AsStored);
     let slot = rule.quad.object.only().and_then(|term| term.lexical.as_slot()).filter(|slot| slot.ty == Type::Text);
@@ -105,6 +109,7 @@ fn is_stored(rule: &Rule, wanted: &SqlQuad) -> Expr {
     if respelt.object == wanted.object { as_asked } else { as_asked.or(rule.derives(&respelt, Match::AsStored)) }
 }
 
+/// Blames a trigger, policy or cascade on one of the triple's tables if there is one. Otherwise [`Check::explain`] words it.
 fn refusal(check: &Check<'_>, unmet: Unmet<'_>, tally: &Tally) -> Refusal {
     let (rules, failure) = match unmet {
         Unmet::Absent(atom) => (atom.ways(&check.readers.mapping), "was not stored as it was written"),
@@ -114,12 +119,12 @@ fn refusal(check: &Check<'_>, unmet: Unmet<'_>, tally: &Tally) -> Refusal {
     let is_read = |table| readers.iter().any(|reader: &&Reader| reader.reads.has_table(table));
     let start = |code| Refusal::new(code).triple(0).text(format!(" {failure}: "));
     if let Some(table) = tally.intercepted.iter().find(|table| is_read(table)) {
-        let culprit =
-            if table.is_virtual { "the module of" } else { "a trigger, rule or row policy changed or kept a row of" };
-        let verb = if table.is_virtual { " stores something else" } else { "" };
-        return start(Code::NotApplied)
-            .text(format!("{culprit} {}{verb}", table.name))
-            .advise("Ask for what the database will store.");
+        let cause = if table.is_virtual {
+            format!("the module of {} stores something else", table.name)
+        } else {
+            format!("a trigger, rule or row policy changed or kept a row of {}", table.name)
+        };
+        return start(Code::NotApplied).text(cause).advise("Ask for what the database will store.");
     }
     match tally.cascaded.iter().find(|table| is_read(table)) {
         Some(table) if matches!(unmet, Unmet::Absent(_)) => start(Code::SideEffect)

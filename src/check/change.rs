@@ -1,4 +1,4 @@
-//! The change in question.
+//! The input of the check: what a change asks for, and the rows that are planned for it.
 
 use super::readers::Readers;
 use super::transaction::Size;
@@ -24,7 +24,7 @@ pub struct Check<'a> {
     pub has_waiting_triggers: bool,
     /// What the request's shape suggests of its size.
     pub size: Size,
-    /// Words the refusal where a triple did not come or go, and nothing in the database stepped in.
+    /// Words the refusal for a triple that did not come or go, if no trigger, policy or cascade is to blame.
     pub explain: &'a dyn Fn(Unmet<'_>) -> Refusal,
 }
 

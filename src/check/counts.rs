@@ -27,7 +27,7 @@ pub struct Tally {
     pub(super) cascaded: IndexSet<Arc<Table>>,
     /// The tables in which a cascade reached rows that were not seen before the writes.
     pub(super) unseen: IndexSet<Arc<Table>>,
-    /// Why the update must be refused, unless a triple that is amiss says it better.
+    /// Why the update must be refused. It is raised late, since a refusal that names a triple is more helpful.
     objection: Option<Error>,
 }
 
@@ -40,7 +40,8 @@ impl Tally {
         self.objection.clone().map_or(Ok(()), Err)
     }
 
-    fn object(&mut self, error: Error) {
+    /// Only the first objection is kept.
+    fn note_objection(&mut self, error: Error) {
         self.objection.get_or_insert(error);
     }
 
@@ -92,7 +93,8 @@ struct Account<'a> {
     is_planned: bool,
 }
 
-/// `hidden` are the tables in which cascades may reach rows that this role cannot see.
+/// Sorts the database's `counts` by cause: first the planned rows and their cascades, then what triggers stored in place
+/// of those, then the rest. `hidden` are the tables in which cascades may reach rows that this role cannot see.
 pub fn tally(
     check: &Check<'_>,
     reach: &Reach,
@@ -125,19 +127,30 @@ pub fn tally(
         }
     }
     settle_rest(check, reach, hidden, rest.0, &mut tally);
+    require_no_read_only_rows(check, &tally)?;
+    Ok(tally)
+}
+
+fn require_no_read_only_rows(check: &Check<'_>, tally: &Tally) -> Result<()> {
     for ((table, verb), rows) in tally.rows.rows.iter().filter(|(_, rows)| **rows > 0) {
         if check.readers.mapping.declarations.role(table) == Some(DeclaredRole::ReadOnly) {
-            let rows = format!("{rows} {} of {}", if *rows == 1 { "row" } else { "rows" }, table.name);
+            let rows = rows_in_words(*rows, table);
             return Err(Error::new(
                 Code::ReadOnly,
                 format!("a cascade would {verb} {rows}, which the mapping declares read-only"),
             ));
         }
     }
-    Ok(tally)
+    Ok(())
 }
 
-fn own_count(written: &[Written], table: &Table, verb: Verb) -> u64 {
+/// Such as "1 row of book" or "3 rows of book".
+pub fn rows_in_words(count: u64, table: &Table) -> String {
+    format!("{count} {} of {}", if count == 1 { "row" } else { "rows" }, table.name)
+}
+
+/// How many rows the statements themselves said that they wrote.
+fn reported_count(written: &[Written], table: &Table, verb: Verb) -> u64 {
     written
         .iter()
         .filter(|written| !written.is_auxiliary && *written.table == *table && written.verb == verb)
@@ -151,7 +164,7 @@ fn require_no_more_than_planned(touched: &[Touched], written: &[Written]) -> Res
             touched.cascades_from.is_none() && touched.rows.table == *table && touched.rows.verb == *verb
         });
         let planned = of_table.map(|touched| touched.count).sum::<u64>();
-        let count = own_count(written, table, *verb);
+        let count = reported_count(written, table, *verb);
         if count > planned {
             return Err(wrong_plan(format!("its {verb} of {} reached {count} rows in place of {planned}", table.name)));
         }
@@ -159,8 +172,8 @@ fn require_no_more_than_planned(touched: &[Touched], written: &[Written]) -> Res
     Ok(())
 }
 
-/// The rows in which an update that only prepares or completes another would change a cell that is not planned to change.
-/// No count of it is known beforehand, since it depends on the writes before it.
+/// For an auxiliary UPDATE: a query for the rows that it would change against the plan, and the error if there are any.
+/// Its count cannot be checked like the others, since that depends on the writes before it.
 pub fn strays(statement: &Statement, touched: &[Touched]) -> Option<(Query, Error)> {
     let Statement::Update { table, target, rows, set } = statement else { return None };
     let columns = set.iter().map(|(name, _)| name.clone()).collect_vec();
@@ -189,7 +202,7 @@ fn wrong_plan(what: String) -> Error {
         .advise("Please report this, with the output of `putback explain`.")
 }
 
-/// The accounts come in the order in which their tables were written.
+/// Takes the touched rows out of `rest`. The accounts come in the order in which their tables were written.
 fn match_up<'a>(touched: &'a [Touched], written: &[Written], rest: &mut Rest) -> Vec<Account<'a>> {
     let account = |touched: &'a Touched| Account {
         table: &touched.rows.table,
@@ -203,21 +216,23 @@ fn match_up<'a>(touched: &'a [Touched], written: &[Written], rest: &mut Rest) ->
     accounts.sort_by_key(|account| account.table.family().count());
     for account in &mut accounts {
         account.found = rest.take(account.table, account.verb, account.expected);
+        // The database counts no rows of these, so the statement's own count has to do.
         if account.table.is_remote || account.table.is_virtual {
-            account.found = account.found.max(own_count(written, account.table, account.verb));
+            account.found = account.found.max(reported_count(written, account.table, account.verb));
         }
     }
-    for account in
-        accounts.iter_mut().filter(|account| account.verb == Verb::Update && account.table.family().count() > 1)
-    {
-        account.found += rest.take_moved(account.table, account.expected.saturating_sub(account.found));
+    for account in &mut accounts {
+        if account.verb == Verb::Update && account.table.family().count() > 1 {
+            account.found += rest.take_moved(account.table, account.expected.saturating_sub(account.found));
+        }
     }
     accounts
         .sort_by_key(|account| written.iter().position(|write| write.table == *account.table).unwrap_or(usize::MAX));
     accounts
 }
 
-fn add_instead(stored: &Counts, tally: &mut Tally) {
+/// Counts rows that triggers stored in place of a statement's own as the request's rows.
+fn add_stored_by_triggers(stored: &Counts, tally: &mut Tally) {
     for ((table, verb), rows) in &stored.rows {
         tally.rows.add(table, *verb, *rows);
         tally.note_trigger(table, *verb);
@@ -230,35 +245,33 @@ fn settle_view(check: &Check<'_>, view: &Account<'_>, written: &[Written], rest:
     for table in Reads::behind(view.table, check.catalog) {
         let counts = rest.take_where(view.expected, |stored, _| table.family().contains(&stored.name));
         stored += total(&counts);
-        add_instead(&counts, tally);
+        add_stored_by_triggers(&counts, tally);
     }
     if stored == 0 {
-        tally.rows.add(view.table, view.verb, own_count(written, view.table, view.verb).max(view.expected));
+        tally.rows.add(view.table, view.verb, reported_count(written, view.table, view.verb).max(view.expected));
     }
 }
 
+/// Fewer rows changed than were planned. That is an objection, unless a trigger or a cascade accounts for the others.
 fn settle_shortfall(reach: &Reach, account: &Account<'_>, rest: &mut Rest, tally: &mut Tally) {
     let Account { table, verb, expected, .. } = *account;
     let mut missing = expected - account.found;
     if reach.has_triggers() {
         // A trigger may mark a row in place of deleting it, or store it in another table.
-        for is_in_its_table in [true, false] {
-            let stored =
-                rest.take_where(
-                    missing,
-                    |counted, other| if is_in_its_table { counted.overlaps(table) } else { other == verb },
-                );
-            missing -= total(&stored);
-            add_instead(&stored, tally);
-        }
+        let in_same_table = rest.take_where(missing, |counted, _| counted.overlaps(table));
+        missing -= total(&in_same_table);
+        add_stored_by_triggers(&in_same_table, tally);
+        let elsewhere = rest.take_where(missing, |_, counted_verb| counted_verb == verb);
+        missing -= total(&elsewhere);
+        add_stored_by_triggers(&elsewhere, tally);
     }
-    let goes_anyway = verb == Verb::Update
+    let may_be_deleted_by_cascade = verb == Verb::Update
         && reach.cascaded.iter().any(|touch| touch.verb == Verb::Delete && touch.table.overlaps(table));
     let what = format!("the {verb} of {} left out {missing} of its {expected} rows", table.name);
-    if missing == 0 || goes_anyway {
+    if missing == 0 || may_be_deleted_by_cascade {
         return;
     }
-    tally.object(if table.is_intercepted() || reach.has_triggers() {
+    tally.note_objection(if table.is_intercepted() || reach.has_triggers() {
         Error::new(Code::NotApplied, format!("{what}: a trigger, rule or row policy stepped in"))
             .advise("Ask for what the database will store.")
     } else {
@@ -266,7 +279,8 @@ fn settle_shortfall(reach: &Reach, account: &Account<'_>, rest: &mut Rest, tally
     });
 }
 
-/// Cascades and triggers look alike in the counts, so the catalog tells them apart.
+/// Puts the remaining rows down to cascades that were not followed, or to triggers. The counts do not say which it was,
+/// so that is decided by what the catalog says can happen.
 fn settle_rest(check: &Check<'_>, reach: &Reach, hidden: &[TableName], rest: Counts, tally: &mut Tally) {
     for ((table, verb), rows) in rest.rows.into_iter().filter(|(_, rows)| *rows > 0) {
         let cascade =
@@ -279,24 +293,28 @@ fn settle_rest(check: &Check<'_>, reach: &Reach, hidden: &[TableName], rest: Cou
                 let is_shown = check.readers.is_mapped(&table)
                     && check.readers.reading(&table).any(|reader| reader.reads.sees(cascade));
                 if is_shown && check.options.side_effects != SideEffects::Any {
-                    tally.object(unseen_cascade(&cascade.table, verb, rows));
+                    tally.note_objection(unseen_cascade(&cascade.table, verb, rows));
                 }
             }
             None if reach.has_triggers() => {
                 tally.triggered.add(&table, verb, rows);
                 tally.note_trigger(&table, verb);
             }
-            None => tally.object(wrong_plan(format!("an unplanned {verb} reached {rows} rows of {}", table.name))),
+            None => {
+                tally.note_objection(wrong_plan(format!("an unplanned {verb} reached {rows} rows of {}", table.name)))
+            }
         }
     }
-    for table in rest.truncated.into_iter().filter(|_| reach.has_triggers()) {
-        tally.note_trigger(&table, Verb::Delete);
-        tally.triggered.truncated.push(table);
+    if reach.has_triggers() {
+        for table in rest.truncated {
+            tally.note_trigger(&table, Verb::Delete);
+            tally.triggered.truncated.push(table);
+        }
     }
 }
 
 fn unseen_cascade(table: &Table, verb: Verb, rows: u64) -> Error {
-    let rows = format!("{rows} {} of {}", if rows == 1 { "row" } else { "rows" }, table.name);
+    let rows = rows_in_words(rows, table);
     Error::new(
         Code::SideEffect,
         format!("a cascade would {verb} {rows}, which is mapped, and whose triples this role cannot check"),

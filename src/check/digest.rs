@@ -15,7 +15,7 @@ use sha2::{Digest as _, Sha256};
 use std::collections::HashSet;
 
 pub struct Digest {
-    /// The sum of the rows' hashes.
+    /// The sum of the rows' hashes, so that their order does not matter.
     sum: u128,
     /// The label of each new blank node holds one of these.
     label_marks: Vec<String>,
@@ -29,9 +29,11 @@ pub struct Digest {
 struct Field<'t> {
     column: &'t Column,
     value: Expr,
+    /// It is the value after the write, not the one before.
     is_new: bool,
 }
 
+/// The first 128 bits of a SHA-256. Each text goes in with its length, so `["ab", "c"]` differs from `["a", "bc"]`.
 fn hash<'a>(texts: impl IntoIterator<Item = &'a str>) -> u128 {
     let mut hasher = Sha256::new();
     for text in texts {
@@ -41,7 +43,7 @@ fn hash<'a>(texts: impl IntoIterator<Item = &'a str>) -> u128 {
     hasher.finalize().iter().take(16).fold(0, |number, byte| number << 8 | u128::from(*byte))
 }
 
-/// The same value is printed differently by different plans.
+/// One value may be printed as `1.50` under one plan and as `1.5` under another, and must hash the same.
 fn canonical(ty: Type, printed: String) -> String {
     ty.read_printed(printed).unwrap_or_else(|misfit| misfit)
 }
@@ -70,7 +72,7 @@ impl Digest {
         self.volatile.insert((table.clone(), column.clone()));
     }
 
-    /// The counts stand for the rows that could not be seen.
+    /// The digest in hexadecimal. The row counts go in too, to cover the rows that the role could not read.
     pub fn finish(&self, counts: &[TableChanges]) -> String {
         let of_table = |changes: &TableChanges| {
             hash([&*changes.table, &format!("{:?}", [changes.inserted, changes.updated, changes.deleted])])
@@ -78,7 +80,7 @@ impl Digest {
         format!("{:032x}", counts.iter().map(of_table).fold(self.sum, u128::wrapping_add))
     }
 
-    /// Before the writes.
+    /// Adds the rows of one change. It must be called before they are written.
     pub(super) fn add(&mut self, check: &Check<'_>, changes: &[&PlannedRows], db: &mut dyn Transaction) -> Result<()> {
         for planned in changes.iter().filter(|planned| planned.verb == Verb::Insert) {
             self.learn_keys(planned, db)?;
@@ -86,6 +88,7 @@ impl Digest {
         changes.iter().try_for_each(|planned| self.add_rows(check, planned, db))
     }
 
+    /// Remembers the generated keys of new rows, so that they are left out wherever other rows refer to them.
     fn learn_keys(&mut self, planned: &PlannedRows, db: &mut dyn Transaction) -> Result<()> {
         for (name, cell) in &planned.cells {
             let Some(keys) = self.generated.get_mut(&(planned.table.name.clone(), name.clone())) else { continue };
@@ -124,23 +127,29 @@ impl Digest {
 
     fn is_made_up(&self, table: &Table, field: &Field<'_>, value: &str) -> bool {
         let is_volatile = || self.volatile.contains(&(table.name.clone(), field.column.name.clone()));
-        field.is_new && is_volatile() || self.label_marks.iter().any(|mark| value.contains(mark))
+        (field.is_new && is_volatile()) || self.label_marks.iter().any(|mark| value.contains(mark))
     }
 
-    /// The generated keys that a column may hold. One without a foreign key may refer to any table, unless it holds data.
+    /// The generated keys that a column may hold. A column without a foreign key may refer to any table, unless it is a
+    /// key itself or is shown as a literal.
     fn keys_in(&self, check: &Check<'_>, table: &Table, column: &Column) -> Vec<&HashSet<u64>> {
         let references = table.foreign_keys.iter().filter(|key| key.columns.contains(&column.name)).collect_vec();
         let is_own_key = table.key_within(|name| *name == column.name).is_some();
-        let may_hold = |(owner, key): &(TableName, Name)| match references.is_empty() {
-            _ if *owner == table.name && *key == column.name => true,
-            true => !is_own_key && !check.readers.shows_as_literal(table, &column.name),
-            false => references.iter().any(|reference| reference.parent == *owner),
+        let may_hold = |(owner, key): &(TableName, Name)| {
+            if *owner == table.name && *key == column.name {
+                true
+            } else if references.is_empty() {
+                !is_own_key && !check.readers.shows_as_literal(table, &column.name)
+            } else {
+                references.iter().any(|reference| reference.parent == *owner)
+            }
         };
         self.generated.iter().filter(|(place, _)| may_hold(place)).map(|(_, keys)| keys).collect()
     }
 }
 
-/// What tells a row from the others, and the old and the new value of each cell that changes. All else is NULL.
+/// The values to hash: those that identify a row, and the old and the new value of each cell that changes.
+/// A field is NULL in the rows where it is neither.
 fn fields<'t>(
     check: &Check<'_>,
     planned: &'t PlannedRows,
@@ -151,9 +160,9 @@ fn fields<'t>(
     let restrictions = db.restrictions()?;
     let declaration = check.readers.mapping.declarations.of(table);
     let is_stamp = |column: &Column| declaration.is_some_and(|declaration| declaration.on_update.has(&column.name));
-    let is_named_by_all = planned.verb == Verb::Delete || !table.has_steady_identity();
-    let is_naming = |column: &Column| {
-        if is_named_by_all {
+    let is_identified_by_all_columns = planned.verb == Verb::Delete || !table.has_steady_identity();
+    let is_identifying = |column: &Column| {
+        if is_identified_by_all_columns {
             !is_stamp(column) && table.columns.iter().any(|declared| declared.name == column.name)
         } else {
             planned.identity.contains_key(&column.name)
@@ -163,14 +172,13 @@ fn fields<'t>(
     for column in table.insertable().filter(|column| column.member().is_none()) {
         let cell = planned.cells.get(&column.name);
         if planned.verb != Verb::Insert && restrictions.may_read(table, column) {
-            let matters = cell.map_or(Expr::FALSE, |cell| cell.changes.clone()).or(Expr::Bool(is_naming(column)));
+            let matters = cell.map_or(Expr::FALSE, |cell| cell.changes.clone()).or(Expr::Bool(is_identifying(column)));
             fields.push(Field { column, value: column.read(row).only_if(matters, column.ty), is_new: false });
         }
-        fields.extend(cell.map(|cell| Field {
-            column,
-            value: cell.value.clone().only_if(cell.changes.clone(), column.ty),
-            is_new: true,
-        }));
+        if let Some(cell) = cell {
+            let value = cell.value.clone().only_if(cell.changes.clone(), column.ty);
+            fields.push(Field { column, value, is_new: true });
+        }
     }
     fields.retain(|field| !matches!(field.value, Expr::Null(_)));
     Ok(fields)

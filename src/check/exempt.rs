@@ -1,7 +1,9 @@
-//! The one exemption: a write whose row count is enough.
+//! Decides whether a write is so plain that its row count proves it right, and no triple needs to be queried.
+//!
+//! An example is setting `product.price`, where the table has no trigger and one rule shows that column as it is.
 
 use super::change::Check;
-use super::readers::Reader;
+use super::readers::{Reader, Scan};
 use crate::atom::Atom;
 use crate::catalog::{Filler, Name, Table};
 use crate::options::{OnConflict, Verify};
@@ -11,14 +13,15 @@ use crate::sql::{Equalities, Expr, Op, Verb};
 use crate::term::Binding;
 use itertools::Itertools;
 
-/// A rule that could give a triple of the request.
-struct Named<'a> {
+/// A rule that could give a triple of the request, and whether the request deletes or inserts such triples.
+struct AskedRule<'a> {
     reader: &'a Reader,
     is_deleted: bool,
     is_inserted: bool,
 }
 
 impl Check<'_> {
+    /// Whether the row count is enough, and no option needs the rows or the triples for something else.
     pub fn is_exempt(&self) -> bool {
         !self.is_observed() && !self.needs_rows() && self.is_count_enough()
     }
@@ -27,14 +30,14 @@ impl Check<'_> {
         self.options.verify == Verify::Auto && self.is_plain()
     }
 
-    /// Whether the tables do nothing of their own, and the rules are so plain that the rows alone decide the triples.
+    /// Whether no trigger, cascade or stamp adds to the writes, and the triples follow directly from the planned rows.
     pub fn is_plain(&self) -> bool {
         let reach = self.reach();
         reach.cascaded.is_empty()
             && !reach.has_triggers()
             && reach.direct.iter().all(|touch| is_plain_table(&touch.table) && !self.is_stamped(&touch.table))
             && self.has_plain_readers(&reach)
-            && self.names_plain_rules()
+            && self.asks_only_plain_rules()
     }
 
     /// For a plain write: it only sets cells, and each of those is the object of one rule and is read by nothing else.
@@ -44,7 +47,9 @@ impl Check<'_> {
             let readers = self.readers.reading(&touch.table).filter(|reader| reader.reads.sees(&cell));
             readers.exactly_one().is_ok_and(|reader| {
                 let mut in_object = reader.rule.quad.object.values().filter_map(Expr::as_column);
-                is_projection(reader) && constants(reader).next().is_none() && in_object.any(|(_, name)| name == column)
+                is_projection(reader)
+                    && required_constants(reader).next().is_none()
+                    && in_object.any(|(_, name)| name == column)
             })
         };
         self.planned.iter().all(|planned| planned.stamped.is_empty())
@@ -54,7 +59,8 @@ impl Check<'_> {
                 .all(|touch| touch.verb == Verb::Update && touch.columns.iter().all(|name| is_only_shown(touch, name)))
     }
 
-    /// Whether a rule reads a column that the mapping has stamped, or the rows are only marked as deleted.
+    /// Whether stamps can change triples: a rule filters or joins on a column that an update stamps, or a delete only marks
+    /// the row as deleted.
     fn is_stamped(&self, table: &Table) -> bool {
         let Some(declared) = self.readers.mapping.declarations.of(table) else { return false };
         let tests_stamp = |reader: &Reader| {
@@ -70,18 +76,19 @@ impl Check<'_> {
     /// A new row takes no stored value away, so only the readers of rows that change or go matter.
     fn has_plain_readers(&self, reach: &Reach) -> bool {
         reach.direct.iter().filter(|touch| touch.verb != Verb::Insert).all(|touch| {
-            let hangs_on_it = |reader: &Reader| reader.scans.iter().any(|scan| scan.is_anchor && scan.read.sees(touch));
+            let is_anchor = |reader: &Reader| reader.scans.iter().any(|scan| scan.is_anchor && scan.read.sees(touch));
             let is_plain =
-                |reader: &Reader| reads_plainly(reader) && !(touch.verb == Verb::Delete && hangs_on_it(reader));
+                |reader: &Reader| reads_plainly(reader) && !(touch.verb == Verb::Delete && is_anchor(reader));
             self.readers.reading(&touch.table).filter(|reader| reader.reads.sees(touch)).all(is_plain)
         })
     }
 
-    fn names_plain_rules(&self) -> bool {
+    /// Whether the rules for the request's own triples are projections, and independent of each other.
+    fn asks_only_plain_rules(&self) -> bool {
         let mapping = &self.readers.mapping;
         let deletes = self.asked.deletes.iter().map(|atom| (atom, mapping.rules_for(&atom.quad, atom.layer), true));
         let inserts = self.asked.inserts.iter().map(|atom| (atom, atom.ways(mapping), false));
-        let mut named: Vec<Named<'_>> = Vec::new();
+        let mut asked: Vec<AskedRule<'_>> = Vec::new();
         for (atom, rules, is_delete) in deletes.chain(inserts) {
             if !is_delete && rules.len() > 1 && self.may_take_away(atom) {
                 return false;
@@ -90,26 +97,26 @@ impl Check<'_> {
                 if !is_projection(reader) && atom.need != Need::Optional {
                     return false;
                 }
-                let at = named.iter().position(|named| std::ptr::eq(named.reader, reader)).unwrap_or(named.len());
-                if at == named.len() {
-                    named.push(Named { reader, is_deleted: false, is_inserted: false });
+                match asked.iter_mut().find(|rule| std::ptr::eq(rule.reader, reader)) {
+                    Some(rule) if is_delete => rule.is_deleted = true,
+                    Some(rule) => rule.is_inserted = true,
+                    None => asked.push(AskedRule { reader, is_deleted: is_delete, is_inserted: !is_delete }),
                 }
-                named[at].is_deleted |= is_delete;
-                named[at].is_inserted |= !is_delete;
             }
         }
-        named.retain(|named| is_projection(named.reader));
-        named.iter().tuple_combinations().all(|(a, b)| self.are_independent(a, b))
+        asked.retain(|rule| is_projection(rule.reader));
+        asked.iter().tuple_combinations().all(|(a, b)| self.are_independent(a, b))
     }
 
-    /// A triple that one of several rules gives already is not written, so the rest of the request might take it away.
+    /// An inserted triple that some rule gives already is not written again. This says whether the rest of the request
+    /// could then remove the row that gives it.
     fn may_take_away(&self, insert: &Atom) -> bool {
         insert.need != Need::Optional
             && (!self.asked.deletes.is_empty() || self.options.on_conflict == OnConflict::Brave)
     }
 
     /// Whether what is written for one rule cannot undo what is asked of the other.
-    fn are_independent(&self, a: &Named<'_>, b: &Named<'_>) -> bool {
+    fn are_independent(&self, a: &AskedRule<'_>, b: &AskedRule<'_>) -> bool {
         let one = &a.reader.scans[0].read;
         let other = &b.reader.scans[0].read;
         if !one.table.overlaps(&other.table) {
@@ -123,7 +130,8 @@ impl Check<'_> {
             // Making one of two opposite conditions false could make the other true.
             return !(is_shared && a.is_deleted && b.is_deleted);
         }
-        let comes_back = |deleted: &Named<'_>, inserted: &Named<'_>| {
+        // A row that is inserted for one rule could also give the triple that is deleted for the other.
+        let comes_back = |deleted: &AskedRule<'_>, inserted: &AskedRule<'_>| {
             deleted.is_deleted && inserted.is_inserted && !has_own_cell(deleted.reader, inserted.reader)
         };
         !is_shared && !comes_back(a, b) && !comes_back(b, a)
@@ -134,13 +142,12 @@ fn is_plain_table(table: &Table) -> bool {
     !table.is_intercepted() && !table.has_conflict_clause && !table.is_view && table.family().count() == 1
 }
 
-/// Projections and filters of one table, and joins along foreign keys that the database guarantees.
+/// Whether a rule only selects from and filters one table, or joins along foreign keys that the database guarantees.
 fn reads_plainly(reader: &Reader) -> bool {
     let equalities = Equalities::of([&reader.body.filter]);
-    let is_joined_to = |(child, parent): &(&super::readers::Scan, &super::readers::Scan)| {
+    let is_joined_to = |(child, parent): &(&Scan, &Scan)| {
         child.read.table.guaranteed_foreign_keys().any(|key| {
-            let is_equal =
-                |(own, theirs)| equalities.hold_between(&child.alias.column(own), &parent.alias.column(theirs));
+            let is_equal = |(from, to)| equalities.hold_between(&child.alias.column(from), &parent.alias.column(to));
             key.parent == parent.read.table.name && key.columns.iter().zip(&key.parent_columns).all(is_equal)
         })
     };
@@ -151,14 +158,15 @@ fn reads_plainly(reader: &Reader) -> bool {
         && links + 1 >= reader.body.from.len()
 }
 
-/// Columns of one table as they are or decoded one to one, perhaps where others equal constants.
+/// Whether a rule shows columns of one table, as they are or decoded one to one, and filters only by equalities.
+/// An example is `SELECT id, name FROM person WHERE kind = 'author'`.
 fn is_projection(reader: &Reader) -> bool {
     let quad = &reader.rule.quad;
     let values = quad.terms().into_iter().flat_map(Binding::values).collect_vec();
-    let is_side = |side: &Expr| side.is_constant() || side.as_column().is_some();
-    let is_made_true = |test: &Expr| match test {
+    let is_column_or_constant = |side: &Expr| side.is_constant() || side.as_column().is_some();
+    let is_met_by_writing = |test: &Expr| match test {
         Expr::Call(Op::NotNull, tested) => values.iter().any(|shown| shown.core() == tested[0].core()),
-        Expr::Call(Op::Eq, sides) => sides.iter().all(is_side),
+        Expr::Call(Op::Eq, sides) => sides.iter().all(is_column_or_constant),
         _ => false,
     };
     reader.is_writable
@@ -166,10 +174,11 @@ fn is_projection(reader: &Reader) -> bool {
         && reads_plainly(reader)
         && values.iter().all(|value| value.as_column().is_some() || reader.rule.shows_exactly(value))
         && quad.subject.cases.iter().all(|case| case.term.lexical.is_injective())
-        && reader.body.filter.conjuncts().iter().all(is_made_true)
+        && reader.body.filter.conjuncts().iter().all(is_met_by_writing)
 }
 
-fn constants(reader: &Reader) -> impl Iterator<Item = (&Name, &Expr)> {
+/// The columns that a rule tests against one constant, as in `kind = 'author'`, each with that constant.
+fn required_constants(reader: &Reader) -> impl Iterator<Item = (&Name, &Expr)> {
     reader.body.filter.conjuncts().iter().filter_map(|test| match test.as_constant_test()? {
         (column, [value]) => Some((column.as_column()?.1, value)),
         _ => None,
@@ -177,10 +186,12 @@ fn constants(reader: &Reader) -> impl Iterator<Item = (&Name, &Expr)> {
 }
 
 fn exclude_each_other(a: &Reader, b: &Reader) -> bool {
-    constants(a).any(|(name, own)| constants(b).any(|(theirs, value)| theirs == name && value != own))
+    required_constants(a).any(|(column, value)| {
+        required_constants(b).any(|(other_column, other_value)| other_column == column && other_value != value)
+    })
 }
 
-/// Whether a rule needs a column that stays NULL in a row which is there for another rule.
+/// Whether `reader` needs a column that stays NULL in a row which is inserted for `other`.
 fn has_own_cell(reader: &Reader, other: &Reader) -> bool {
     let read = &reader.scans[0].read;
     let theirs = &other.scans[0].read;

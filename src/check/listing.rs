@@ -10,7 +10,7 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 use std::sync::Arc;
 
-/// However many tables change.
+/// The limit for all tables together. [`MOST_LISTED`] is that for each.
 const MOST_LISTED_IN_ALL: u64 = 20 * MOST_LISTED;
 
 /// A row's values by column. `None` is NULL.
@@ -22,15 +22,22 @@ pub struct Listing {
     is_truncated: bool,
 }
 
+/// The listed rows of one table and one verb.
 struct Group {
     table: Arc<Table>,
     verb: Verb,
     /// Those that the role may read.
     columns: Vec<Column>,
-    /// Each row as it is, and as it is planned to be. Both have the columns of its identity, hidden ones too.
-    rows: Vec<(Cells, Cells)>,
+    rows: Vec<ListedRow>,
 }
 
+/// A row as it is, and as it is planned to be. Both have the columns of its identity, hidden ones too.
+struct ListedRow {
+    before: Cells,
+    after: Cells,
+}
+
+/// Takes one value for each column, in its canonical form.
 fn cells<'c>(
     columns: impl IntoIterator<Item = &'c Column>,
     values: &mut impl Iterator<Item = Option<String>>,
@@ -68,7 +75,7 @@ impl Listing {
                 cells.retain(|name, _| group.table.columns.iter().any(|column| *column.name == **name));
                 cells
             };
-            preview.rows.extend(group.rows.into_iter().map(|(before, after)| RowChange {
+            preview.rows.extend(group.rows.into_iter().map(|ListedRow { before, after }| RowChange {
                 table: group.table.name.to_string(),
                 before: (group.verb != Verb::Insert).then(|| shown(before)),
                 after: (group.verb != Verb::Delete).then(|| shown(after)),
@@ -101,25 +108,25 @@ impl Group {
             .map(|column| before(column))
             .chain(new.iter().map(|column| planned.after(&column.name, before(column))));
         let query = if is_new { planned.rows.clone() } else { rows }.select(values.collect()).into();
-        let both = |values: Vec<Option<String>>| {
+        let listed_row = |values: Vec<Option<String>>| {
             let mut values = values.into_iter();
             let before = cells(old.iter().copied(), &mut values);
             let mut after = before.clone();
             after.extend(
                 cells(new.iter().copied(), &mut values).into_iter().filter(|(_, value)| !is_new || value.is_some()),
             );
-            (before, after)
+            ListedRow { before, after }
         };
-        let rows = db.first_rows(&query, most)?.into_iter().map(both).collect();
+        let rows = db.first_rows(&query, most)?.into_iter().map(listed_row).collect();
         Ok(Self { table: table.clone(), verb: planned.verb, columns, rows })
     }
 
-    /// Triggers and computed columns may have made more of a row than was planned.
+    /// Replaces the planned values by the stored ones, since triggers and computed columns may have changed more.
     fn read_back(&mut self, db: &mut dyn Transaction) -> Result<()> {
         let (list, alias) = Rows::list(self.rows.len());
         let row = Item::scan(&self.table);
         let identity = |column: &Column| {
-            let values = self.rows.iter().map(|(_, after)| Some(after.get(&*column.name)?.as_deref()?.into()));
+            let values = self.rows.iter().map(|listed| Some(listed.after.get(&*column.name)?.as_deref()?.into()));
             (column.name.clone(), Expr::listed(alias, column.ty, values))
         };
         let is_listed = self.table.is_at(row.alias, &self.table.identity().into_iter().map(identity).collect());
@@ -128,8 +135,8 @@ impl Group {
         for found in db.rows(&list.joined(row).filtered(is_listed).select(values).into())? {
             let mut values = found.into_iter();
             let place = values.next().flatten().and_then(|place| place.parse::<usize>().ok());
-            if let Some((_, after)) = place.and_then(|place| self.rows.get_mut(place)) {
-                *after = cells(&self.columns, &mut values);
+            if let Some(listed) = place.and_then(|place| self.rows.get_mut(place)) {
+                listed.after = cells(&self.columns, &mut values);
             }
         }
         Ok(())

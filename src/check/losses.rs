@@ -1,10 +1,16 @@
 //! Did a triple go that may not? This is the answer for `--side-effects harmless`.
 //!
-//! A triple that was not deleted may go if it follows from what was: it is computed, it is seen through a link that changed,
-//! or a trigger took it. It may not take a stored value along that no deleted triple *releases* by showing it, and it may
-//! not go by a cascade. The triples that would do so are found before the writes, and must still hold after them.
+//! A triple that the request does not delete may go if it follows from one that it does: it is computed from the same
+//! cell, it is seen through a link that changed, or a trigger took it. It may not go by a cascade, nor take a stored value
+//! along unless that is *released*, which means that a deleted triple shows it.
+//!
+//! For example, deleting a price releases that cell, so the price with tax may go too. Deleting only `:ada a :Person`
+//! releases no name, so the row may not go while it has one.
+//!
+//! The triples that may not go are found before the writes, and must still hold after them.
 
 use super::change::Check;
+use super::counts::rows_in_words;
 use super::readers::{Reader, Scan};
 use super::touched::{Touched, size_of};
 use super::transaction::{Size, Transaction, first_offender, occupied};
@@ -38,11 +44,13 @@ struct Suspect<'a> {
     scan: Option<&'a Scan>,
 }
 
+/// Builds the queries that tell which triples of a suspect may not go.
 struct Judge<'a> {
     check: &'a Check<'a>,
     deletes: &'a [Atom],
 }
 
+/// Before the writes: holds the triples of the touched rows that may not go.
 pub fn at_risk<'a>(
     check: &Check<'a>,
     asked: &Atoms,
@@ -61,31 +69,36 @@ pub fn at_risk<'a>(
             }
         }
     }
-    // Most suspects have no triple that was not deleted, and then nothing needs to be excused.
-    let probes = suspects.iter().map(|suspect| judge.worth_a_look(suspect)).enumerate();
+    // The request usually deletes all the triples of a suspect. A cheap probe rules those suspects out first.
+    let probes = suspects.iter().map(|suspect| judge.probe(suspect)).enumerate();
     let mut at_risk = AtRisk::default();
     for at in occupied(probes, db)? {
         let Some(suspect) = suspects.get(at) else { continue };
         let size = if suspect.scan.is_some() { size_of(touched) } else { Size::Many };
-        let held = db.hold_solutions("at risk", &judge.unexcused(suspect), size)?;
+        let held = db.hold_solutions("at risk", &judge.must_stay(suspect), size)?;
         at_risk.0.push(Held { suspect: *suspect, triples: held.0.into_iter().map(Atom::of_block).collect() });
     }
     Ok(at_risk)
 }
 
 impl<'a> Suspect<'a> {
+    /// One suspect for each scan that sees the touched rows, and one for the whole rule if it may also lose them in a view
+    /// or a subquery.
     fn all(reader: &'a Reader, touched: &'a Touched) -> Vec<Self> {
         let touch = touched.touch();
         let traced = reader.scans.iter().filter(|scan| scan.read.sees(&touch)).map(Some);
         let may_lose = touched.cascades_from.is_some() || touch.verb == Verb::Delete;
         let is_whole = may_lose && !untraced_columns(reader, touched).is_empty();
-        traced.chain(is_whole.then_some(None)).map(|scan| Self { reader, touched, scan }).collect()
+        let mut suspects = traced.map(|scan| Self { reader, touched, scan }).collect_vec();
+        if is_whole {
+            suspects.push(Self { reader, touched, scan: None });
+        }
+        suspects
     }
 
     fn refusal(&self) -> Refusal {
         let PlannedRows { table, verb, .. } = &self.touched.rows;
-        let count = self.touched.count;
-        let rows = format!("{count} {} of {}", if count == 1 { "row" } else { "rows" }, table.name);
+        let rows = rows_in_words(self.touched.count, table);
         let refusal = match &self.touched.cascades_from {
             Some(origin) => Refusal::new(Code::SideEffect)
                 .text("a cascade would take ")
@@ -114,9 +127,11 @@ fn untraced_columns(reader: &Reader, touched: &Touched) -> Vec<Name> {
 }
 
 impl Judge<'_> {
-    fn worth_a_look(&self, suspect: &Suspect<'_>) -> Rows {
+    /// Rows that are empty if a suspect is sure to have no triple at risk.
+    fn probe(&self, suspect: &Suspect<'_>) -> Rows {
         match suspect.scan {
             Some(scan) => self.undeleted(suspect, scan, |_, _| Expr::TRUE).0,
+            // This is one row, so the suspect is always examined.
             None if suspect.touched.cascades_from.is_some() => Rows::default(),
             None => {
                 let touched = suspect.touched.rows.refreshed();
@@ -156,7 +171,8 @@ impl Judge<'_> {
         (rows, quad)
     }
 
-    fn unexcused(&self, suspect: &Suspect<'_>) -> Solutions {
+    /// The triples of a suspect that may not go.
+    fn must_stay(&self, suspect: &Suspect<'_>) -> Solutions {
         let (rows, quad) = match suspect.scan {
             Some(scan) => {
                 self.undeleted(suspect, scan, |touched, quad| self.takes_a_value(suspect, scan, touched, quad))
@@ -169,13 +185,11 @@ impl Judge<'_> {
         atom::quad_block(rows, &quad).into()
     }
 
+    /// Whether losing the triple `lost` would also lose a stored value that is not released. For a cascade it always does.
     fn takes_a_value(&self, suspect: &Suspect<'_>, scan: &Scan, touched: &PlannedRows, lost: &SqlQuad) -> Expr {
-        let is_kept = |name: &Name| {
-            scan.alias
-                .column(name)
-                .not_null()
-                .and(self.is_released(touched, name, Some(lost).filter(|_| !scan.is_exclusive)).not())
-        };
+        let lost_if_shared = if scan.is_exclusive { None } else { Some(lost) };
+        let has_unreleased_value =
+            |name: &Name| scan.alias.column(name).not_null().and(self.is_released(touched, name, lost_if_shared).not());
         if suspect.touched.cascades_from.is_some() {
             return Expr::TRUE;
         }
@@ -184,17 +198,17 @@ impl Judge<'_> {
             let cells = touched.cells.iter().filter(|(name, _)| scan.shown.contains(name));
             return Expr::any(cells.map(|(name, cell)| {
                 let is_displaced = is_brave.clone().and(cell.value.clone().not_null());
-                Expr::all([cell.changes.clone(), is_displaced.not(), is_kept(name)])
+                Expr::all([cell.changes.clone(), is_displaced.not(), has_unreleased_value(name)])
             }));
         }
-        // The row is all that such a class says, so no other triple can speak for it.
+        // Such a class triple says only that the row exists. Deleting some other triple does not release that.
         let is_bare_class = suspect.reader.rule.class().is_some()
             && suspect.reader.body.from.len() == 1
             && scan.read.columns.len() == scan.inputs.len()
             && scan.read.table.key_within(|name| scan.inputs.contains(name)).is_some();
         let links = scan.joined.iter().filter(|_| !lost.object.is_constant());
-        Expr::Bool(is_bare_class || scan.is_anchor && suspect.reader.is_writable)
-            .or(Expr::any(scan.inputs.iter().chain(links).unique().map(is_kept)))
+        Expr::Bool(is_bare_class || (scan.is_anchor && suspect.reader.is_writable))
+            .or(Expr::any(scan.inputs.iter().chain(links).unique().map(has_unreleased_value)))
     }
 
     /// Whether a deleted triple shows a cell of a touched row, or joins by it. A row that several subjects share is
@@ -222,6 +236,7 @@ impl Judge<'_> {
 }
 
 impl AtRisk<'_> {
+    /// After the writes: refuses the change if one of the triples has gone.
     pub fn require_kept(&self, check: &Check<'_>, db: &mut dyn Transaction) -> Result<()> {
         let lost =
             |held: &Held<'_>| held.triples.iter().map(|atom| atom.only_if(held.is_lost(check, atom)).block()).collect();
@@ -239,9 +254,9 @@ impl Held<'_> {
         if self.suspect.scan.is_some() {
             return is_gone;
         }
-        // Where a new value has taken its place, as in a count or a rank, it was computed.
+        // If the rule now gives the subject a new value, as for a count or a rank, the old one was computed and may go.
         let (rows, now) = self.suspect.reader.rule.instance();
-        let is_same = |own: &Binding, theirs| own.equals(theirs, Match::Exact);
+        let is_same = |new: &Binding, old| new.equals(old, Match::Exact);
         let is_new = Expr::all(self.triples.iter().map(|old| old.gives_as(&now, Match::Exact).not()));
         let replaces =
             Expr::all([is_same(&now.subject, &atom.quad.subject), is_same(&now.graph, &atom.quad.graph), is_new]);

@@ -1,13 +1,15 @@
 //! Checks a write against what the database really did, before the commit.
 //!
-//! It knows what was asked, the mapping's read side and the planned rows. It knows nothing of how the translator got from
-//! the first to the last, and imports nothing from there. It asks three questions:
+//! It gets the asked triples, the mapping's read side and the planned rows. It imports nothing from the translator, so
+//! that a mistake there is not repeated here. [`Check::run`] asks three questions:
 //!
 //! 1. Did the planned rows change, and no others? ([`counts`])
 //! 2. Is every inserted triple there, and every deleted one gone? ([`asked`])
 //! 3. Did any other triple go that may not? ([`losses`], or for the exact answer [`difference`])
 //!
-//! The rows that it looks at also give the [`digest`], and the journal its entry ([`recorder`]).
+//! A write is *exempt* from the last two if it is so plain that its row count answers them ([`exempt`]).
+//!
+//! The rows that the check looks at are also hashed for `--expect` ([`digest`]) and stored in the journal ([`recorder`]).
 
 mod asked;
 mod change;
@@ -43,6 +45,7 @@ use losses::AtRisk;
 use recorder::Recorder;
 use touched::Touched;
 
+/// How many tables [`Check::run_on_sample`] looks at.
 const SAMPLED_TABLES: usize = 20;
 
 /// What a write that passed the check did.
@@ -53,6 +56,7 @@ pub struct Outcome {
 }
 
 impl Check<'_> {
+    /// All that the planned writes can change, through cascades and triggers too.
     pub fn reach(&self) -> Reach {
         let reach = Reach::of(self.planned.iter().map(touch_of).collect(), self.catalog);
         Reach { is_unbounded: reach.is_unbounded || self.has_waiting_triggers, ..reach }
@@ -82,7 +86,7 @@ impl Check<'_> {
     }
 
     /// Looks at the rows, has them written, and looks again. After an error the transaction must be rolled back.
-    /// `is_foreseen` says that the tables are sure to be as the catalog has them.
+    /// `is_foreseen` says that the written tables cannot have changed since the catalog was read, say by gaining a trigger.
     pub fn run(&self, is_foreseen: bool, digest: Option<&mut Digest>, db: &mut dyn Transaction) -> Result<Outcome> {
         let reach = self.reach();
         let is_count_enough = is_foreseen && self.is_count_enough();
@@ -140,7 +144,8 @@ impl Check<'_> {
         Ok(Outcome { tally, preview })
     }
 
-    /// Which rows the triggers change is known only afterwards. If those must be seen beforehand too, the writes run twice.
+    /// Which rows the triggers change is known only after the writes. If their old state is needed too, this rolls back to a
+    /// savepoint, looks at those rows, and writes again.
     fn write_watched(
         &self,
         reach: &Reach,
@@ -149,14 +154,16 @@ impl Check<'_> {
         recorder: &mut Recorder<'_>,
         db: &mut dyn Transaction,
     ) -> Result<Tally> {
-        let may_write_elsewhere = reach.has_triggers() || self.is_journalled() && self.writes_views();
+        let may_write_elsewhere = reach.has_triggers() || (self.is_journalled() && self.writes_views());
         if !self.is_observed() || !may_write_elsewhere {
             return self.write(reach, touched, db);
         }
         db.mark()?;
         let tally = self.write(reach, touched, db)?;
         let triggered = triggered::find(self, &tally, db)?;
-        if !(observer.watch_triggered(&triggered, db)? | recorder.watch_triggered(&triggered, &tally, db)?) {
+        let needs_old_triples = observer.watch_triggered(&triggered, db)?;
+        let needs_old_rows = recorder.watch_triggered(&triggered, &tally, db)?;
+        if !needs_old_triples && !needs_old_rows {
             return Ok(tally);
         }
         db.take_back()?;
@@ -169,11 +176,12 @@ impl Check<'_> {
         Ok(tally)
     }
 
-    /// For an exempt write, the first question alone. Where one statement finds its rows itself, its count is all there is.
+    /// Asks only the first question. A fused statement has no planned count to compare with, so its own count is taken.
     fn run_exempt(&self, db: &mut dyn Transaction) -> Result<Outcome> {
         let reach = self.reach();
         let tally = if self.is_fused {
-            Tally::of(db.write(&reach, &|_| None)?.1)
+            let (_, counts) = db.write(&reach, &|_| None)?;
+            Tally::of(counts)
         } else {
             self.write(&reach, &touched::find(self, &reach, db)?, db)?
         };
@@ -181,7 +189,8 @@ impl Check<'_> {
         Ok(Outcome { tally, preview: Preview::default() })
     }
 
-    /// Where no triple can come or go unasked, rows are looked at only to be listed, and a few tables fill the list.
+    /// For a write to many tables that cannot add or remove any triple but the asked ones. Its rows are needed only for the
+    /// preview, which is cut short anyway, so only the first few tables are looked at.
     fn run_on_sample(&self, reach: &Reach, db: &mut dyn Transaction) -> Result<Outcome> {
         let sample = Check { planned: &self.planned[..SAMPLED_TABLES], ..*self };
         let touched = touched::find(&sample, reach, db)?;

@@ -41,15 +41,16 @@ impl Keyed {
 pub struct Images<'t> {
     touched: &'t Touched,
     size: Size,
-    known: HashMap<Vec<Name>, PlannedRows>,
+    /// The old and new values that [`Self::values_of`] has fetched, by their columns.
+    held: HashMap<Vec<Name>, PlannedRows>,
 }
 
 impl<'t> Images<'t> {
     pub fn new(touched: &'t Touched, size: Size) -> Self {
-        Self { touched, size, known: HashMap::new() }
+        Self { touched, size, held: HashMap::new() }
     }
 
-    /// `None` where the rule must be compared whole.
+    /// The joins that pick a rule's derivations from the touched rows. `None` where the rule must be compared whole.
     pub fn picks(&mut self, reader: &Reader, db: &mut dyn Transaction) -> Result<Option<Vec<Pick>>> {
         let touch = self.touched.touch();
         if reader.reads.is_unbounded || reader.reads.hidden.iter().any(|read| read.sees(&touch)) {
@@ -65,10 +66,12 @@ impl<'t> Images<'t> {
             };
             picks.extend(identities.into_iter().map(pick));
         }
+        // A row in an outer join or a subquery matters even where it is absent. So those derivations are picked by the
+        // values that they look it up with, and not by the row's identity.
         let optional = reader.scans.iter().filter_map(|scan| Some((&scan.read, scan.correlation.as_ref()?)));
         let nested = reader.nested.iter().map(|nested| (&nested.read, &nested.correlation));
         for (_, correlation) in optional.chain(nested).filter(|(read, _)| read.sees(&touch)) {
-            let Some(images) = self.of(correlation.iter().map(|(name, _)| name.clone()).collect(), db)? else {
+            let Some(images) = self.values_of(correlation.iter().map(|(name, _)| name.clone()).collect(), db)? else {
                 return Ok(None);
             };
             for Keyed { rows, values } in images {
@@ -80,7 +83,7 @@ impl<'t> Images<'t> {
         Ok(Some(picks))
     }
 
-    /// What finds the rows in either state.
+    /// The values that find the rows, before the writes and after them. `None` if they cannot be found again.
     pub fn identities(&self) -> Option<Vec<Keyed>> {
         let planned = self.touched.rows.refreshed();
         let keyed = |values| Keyed { rows: planned.rows.clone(), values };
@@ -90,15 +93,14 @@ impl<'t> Images<'t> {
                 planned.addresses.iter().map(|names| names.iter().map(given).collect::<Option<_>>().map(keyed));
             return addresses.collect::<Option<Vec<_>>>().filter(|all| !all.is_empty());
         }
-        let after: Values =
-            planned.identity.iter().map(|(name, old)| (name.clone(), planned.after(name, old.clone()))).collect();
         let is_found_again =
             planned.table.has_steady_identity() || (planned.verb == Verb::Delete && !planned.table.is_intercepted());
-        is_found_again.then(|| [planned.identity.clone(), after].into_iter().dedup().map(keyed).collect())
+        is_found_again.then(|| before_and_after(&planned))
     }
 
-    /// The values of some columns in either state. `None` if the database has a say in them.
-    fn of(&mut self, names: Vec<Name>, db: &mut dyn Transaction) -> Result<Option<Vec<Keyed>>> {
+    /// The values of some columns, before the writes and after them. `None` if a default, a trigger or a computed column
+    /// could make them differ from the plan.
+    fn values_of(&mut self, names: Vec<Name>, db: &mut dyn Transaction) -> Result<Option<Vec<Keyed>>> {
         let planned = &self.touched.rows;
         let is_foreseen = |name: &Name| {
             let is_given = |names: &Vec<Name>| names.contains(name);
@@ -115,26 +117,30 @@ impl<'t> Images<'t> {
             let value = |name: Name| (name.clone(), fresh.after(&name, Expr::Null(fresh.table.type_of(&name))));
             return Ok(Some(vec![Keyed { values: names.into_iter().map(value).collect(), rows: fresh.rows }]));
         }
-        if !self.known.contains_key(&names) {
+        if !self.held.contains_key(&names) {
             let (row, rows) = planned.stored();
             let identity: Values =
                 planned.table.columns_named(&names).map(|column| (column.name.clone(), column.read(row))).collect();
             let cells = planned.cells.iter().filter(|(name, _)| names.contains(name));
             let cells: IndexMap<Name, Cell> = cells.map(|(name, cell)| (name.clone(), cell.clone())).collect();
-            self.known.insert(
-                names.clone(),
-                touched::hold(&PlannedRows { rows, identity, cells, ..planned.clone() }, self.size, db)?,
-            );
+            // The wanted columns take the place of the identity, so that `hold` keeps their old values.
+            let held = touched::hold(&PlannedRows { rows, identity, cells, ..planned.clone() }, self.size, db)?;
+            self.held.insert(names.clone(), held);
         }
-        let held = self.known[&names].refreshed();
-        let after: Values =
-            held.identity.iter().map(|(name, old)| (name.clone(), held.after(name, old.clone()))).collect();
-        let keyed = |values| Keyed { rows: held.rows.clone(), values };
-        Ok(Some([held.identity.clone(), after].into_iter().dedup().map(keyed).collect()))
+        Ok(Some(before_and_after(&self.held[&names].refreshed())))
     }
 }
 
-/// Only the identity of rows that triggers changed is known, which is no help for a subquery or an outer join.
+/// Some rows by their old identity, and also by their new one if the writes change it.
+fn before_and_after(planned: &PlannedRows) -> Vec<Keyed> {
+    let after: Values =
+        planned.identity.iter().map(|(name, old)| (name.clone(), planned.after(name, old.clone()))).collect();
+    let keyed = |values| Keyed { rows: planned.rows.clone(), values };
+    [planned.identity.clone(), after].into_iter().dedup().map(keyed).collect()
+}
+
+/// The picks for rows that triggers changed. Only their identity is known, so this is `None` if the rule reads their
+/// table in a subquery, an outer join or a view.
 pub fn picks_of_changed(reader: &Reader, table: &Table, changed: &Keyed) -> Option<Vec<Pick>> {
     let scans = reader.scans.iter().filter(|scan| scan.read.table.overlaps(table)).collect_vec();
     let reads = reader.reads.all().filter(|read| read.table.overlaps(table)).count();

@@ -12,15 +12,16 @@ use itertools::Itertools;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+/// A [`Reader`] for each rule of the mapping.
 pub struct Readers {
     pub(super) mapping: Mapping,
-    /// By the address of their rule.
+    /// By the memory address of their rule.
     all: IndexMap<usize, Reader>,
-    /// The places of those that read a table's rows. `None` stands for any table.
+    /// For each table, the indexes in `all` of the rules that read it. Those under `None` may read any table.
     by_table: HashMap<Option<TableName>, Vec<usize>>,
 }
 
-/// One rule.
+/// One rule, with the tables and columns that it reads.
 pub struct Reader {
     pub rule: Arc<Rule>,
     /// The rule's rows, with its EXISTS turned into joins.
@@ -33,6 +34,7 @@ pub struct Reader {
     pub is_writable: bool,
 }
 
+/// One use of a table in a rule's FROM clause.
 pub struct Scan {
     pub alias: Alias,
     pub read: Read,
@@ -40,15 +42,18 @@ pub struct Scan {
     pub shown: Vec<Name>,
     /// Those, and the columns that a term is computed from.
     pub inputs: Vec<Name>,
+    /// The columns that the rule equates with other columns.
     pub joined: Vec<Name>,
     /// A row of it takes part in one derivation at most.
     pub is_exclusive: bool,
-    /// The object comes from other rows, which hang on this one by its key.
+    /// The object comes from other rows, which are joined to this one by its key. An example is `person` in a rule that
+    /// takes the subject from `person` and the object from `phone`.
     pub is_anchor: bool,
     /// For a left join, the columns that equal values of the other scans.
     pub correlation: Option<Vec<(Name, Expr)>>,
 }
 
+/// One use of a table in a rule's subquery.
 pub struct Nested {
     pub read: Read,
     /// The columns that equal values of the rows around the subquery.
@@ -144,21 +149,8 @@ impl Reader {
         let equalities = Equalities::of([&self.body.filter].into_iter().chain(optional_on));
         let joins = equalities.classes().iter().filter(|class| class.iter().filter_map(Expr::as_column).count() > 1);
         let identity = read.table.identity().iter().map(|column| alias.column(&column.name)).collect_vec();
-        let is_joined_to = |other: &Item, name: &Name| {
-            let has = |class: &Vec<Expr>, wanted: &dyn Fn((Alias, &Name)) -> bool| {
-                class.iter().filter_map(Expr::as_column).any(wanted)
-            };
-            equalities.classes().iter().any(|class| {
-                has(class, &|member| member == (alias, name)) && has(class, &|member| member.0 == other.alias)
-            })
-        };
-        let mut others = self.body.from.iter().filter(|other| other.alias != alias);
-        let object = self.rule.quad.object.values().collect_vec();
-        let is_anchor = !object.is_empty()
-            && object.iter().all(|value| !value.reads(alias))
-            && others.any(|other| read.table.key_within(|name| is_joined_to(other, name)).is_some());
         Scan {
-            is_anchor,
+            is_anchor: self.is_anchor(alias, &read.table, &equalities),
             alias,
             shown: of_scan(values.iter().filter(is_shown).flat_map(|value| value.columns()).collect()),
             inputs: of_scan(values.iter().flat_map(|value| value.columns()).collect()),
@@ -169,23 +161,46 @@ impl Reader {
         }
     }
 
+    /// See [`Scan::is_anchor`].
+    fn is_anchor(&self, alias: Alias, table: &Table, equalities: &Equalities) -> bool {
+        let is_joined_to = |other: &Item, name: &Name| {
+            equalities.classes().iter().any(|class| {
+                let columns = || class.iter().filter_map(Expr::as_column);
+                columns().any(|column| column == (alias, name)) && columns().any(|(owner, _)| owner == other.alias)
+            })
+        };
+        let mut others = self.body.from.iter().filter(|other| other.alias != alias);
+        let object = self.rule.quad.object.values().collect_vec();
+        !object.is_empty()
+            && object.iter().all(|value| !value.reads(alias))
+            && others.any(|other| table.key_within(|name| is_joined_to(other, name)).is_some())
+    }
+
     fn subquery(&self, alias: Alias, read: Read) -> Nested {
-        let brings = |expr: &Expr| match expr {
+        // The WHERE of an expression, if that is the subquery which scans `alias`.
+        let filter_of_subquery = |expr: &Expr| match expr {
             Expr::Exists(select) | Expr::Scalar(select) => select.rows.item(alias).map(|_| select.rows.filter.clone()),
             _ => None,
         };
         let mut filter = None;
         (self.body.clone(), self.rule.quad.clone()).each_expr(&mut |expr| {
-            expr.walk(&mut |inner| filter = filter.take().or_else(|| brings(inner)));
+            expr.walk(&mut |inner| {
+                if filter.is_none() {
+                    filter = filter_of_subquery(inner);
+                }
+            });
         });
         let negated = self.body.filter.conjuncts().iter().filter_map(|test| test.arguments(&Op::Not)).flatten();
         Nested {
             correlation: filter.map(|filter| self.correlation(alias, &read.table, &filter)).unwrap_or_default(),
-            is_negated: negated.into_iter().any(|test| matches!(test, Expr::Exists(_)) && brings(test).is_some()),
+            is_negated: negated
+                .into_iter()
+                .any(|test| matches!(test, Expr::Exists(_)) && filter_of_subquery(test).is_some()),
             read,
         }
     }
 
+    /// The columns of `alias` that a condition equates with values of the rule's other scans, each with that value.
     fn correlation(&self, alias: Alias, table: &Table, condition: &Expr) -> Vec<(Name, Expr)> {
         let is_outer = |value: &Expr| {
             let columns = value.columns();

@@ -32,7 +32,7 @@ impl<'a> Recorder<'a> {
         for written in touched.iter().filter(|touched| !touched.rows.table.is_view) {
             for table in recorder.holders(&written.rows.table, written.rows.verb) {
                 if let Some(region) = recorder.region(table, touched::size_of(touched), db)? {
-                    region.take_in(written);
+                    region.add_touched(written);
                 }
             }
         }
@@ -47,17 +47,17 @@ impl<'a> Recorder<'a> {
         names.filter_map(|name| self.check.catalog.without_heirs(name)).collect()
     }
 
-    /// `None` if the role cannot tell the table's rows apart.
+    /// The region of a table, made on first use. If its rows cannot be told apart, this forbids the undo and gives `None`.
     fn region(&mut self, table: Arc<Table>, size: Size, db: &mut dyn Transaction) -> Result<Option<&mut Region>> {
         let check = self.check;
         let restrictions = db.restrictions()?;
         let identity = table.identity();
-        let is_lost = identity.is_empty() || table.is_remote && !table.has_steady_identity();
+        let is_lost = identity.is_empty() || (table.is_remote && !table.has_steady_identity());
         if is_lost || !identity.iter().all(|column| restrictions.may_read(&table, column)) {
             db.journal().forbid_undo(format!("the rows of {} could not be told apart", table.name));
             return Ok(None);
         }
-        // A hidden number is put back only if it names a resource, since another row may have taken it by then.
+        // SQLite's hidden rowid is kept only if the mapping reads it, since another row may have taken it before an undo.
         let is_kept = |column: &&Column| {
             table.columns.iter().any(|declared| declared.name == column.name)
                 || check.readers.has_column(&table, &column.name)
@@ -71,7 +71,7 @@ impl<'a> Recorder<'a> {
         self.regions.values_mut().try_for_each(|region| region.look_before(db))
     }
 
-    /// Takes in the rows that triggers stored in a statement's stead, and says whether they must be seen before the writes too.
+    /// Adds the rows that triggers stored in place of a statement's own, and says whether their old state is needed too.
     pub fn watch_triggered(&mut self, all: &[Triggered], tally: &Tally, db: &mut dyn Transaction) -> Result<bool> {
         let mut needs_before = false;
         for triggered in all.iter().filter(|triggered| is_recorded(self.check, tally, &triggered.table)) {
@@ -81,13 +81,14 @@ impl<'a> Recorder<'a> {
             let Some(table) = table.filter(|_| !self.regions.values().any(is_planned)) else { continue };
             let size = if triggered.rows.is_some() { Size::Few } else { Size::Many };
             if let Some(region) = self.region(table, size, db)? {
-                region.take_in_triggered(triggered.rows.clone());
+                region.add_triggered(triggered.rows.clone());
                 needs_before |= !triggered.are_all_new;
             }
         }
         Ok(needs_before)
     }
 
+    /// Stores the changed rows in the journal, and forbids the undo if some may be missing.
     pub fn after(&self, tally: &Tally, db: &mut dyn Transaction) -> Result<()> {
         for table in &tally.unseen {
             db.journal().forbid_undo(format!("it cascaded into rows of {} that its role could not read", table.name));
@@ -104,7 +105,7 @@ impl<'a> Recorder<'a> {
                 db.journal().forbid_undo(format!("its role could not read all columns of {}", region.table.name));
             }
         }
-        if let Some(table) = self.amiss(tally, &recorded) {
+        if let Some(table) = self.miscounted_table(tally, &recorded) {
             db.journal().forbid_undo(format!("not all the rows that it changed in {} could be found", table.name));
         }
         Ok(())
@@ -112,7 +113,7 @@ impl<'a> Recorder<'a> {
 
     /// A table for which the database counted other rows than were recorded. A row that went and came back with the same key
     /// may be recorded as updated, so only the growth is compared.
-    fn amiss<'t>(&self, tally: &'t Tally, recorded: &Counts) -> Option<&'t Arc<Table>> {
+    fn miscounted_table<'t>(&self, tally: &'t Tally, recorded: &Counts) -> Option<&'t Arc<Table>> {
         let counted = tally.rows.rows.keys().map(|(table, _)| table).unique().collect_vec();
         counted.into_iter().find(|table| {
             let growth = |counts: &Counts| {
@@ -127,7 +128,7 @@ impl<'a> Recorder<'a> {
             let found = growth(recorded);
             let expected = growth(&tally.rows);
             let is_watched = self.regions.values().any(|region| region.table.overlaps(table));
-            !is_watched || found != expected && found != expected + growth(&tally.triggered)
+            !is_watched || (found != expected && found != expected + growth(&tally.triggered))
         })
     }
 

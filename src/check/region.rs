@@ -13,14 +13,15 @@ use crate::sql::{Alias, Expr, Item, Query, Relation, Rows, Select, Values, Verb}
 use itertools::Itertools;
 use std::sync::Arc;
 
-/// The columns of the rows before the writes. See [`Old`].
+/// The places of the columns in a relation of old rows. The identity takes all from `FIRST_KEY` on. See [`Old`].
 const IMAGE: usize = 0;
 const IS_GONE: usize = 1;
 const FIRST_KEY: usize = 2;
 
+/// The rows of one table that a write may change.
 pub struct Region {
     pub table: Arc<Table>,
-    /// Those of which the images are made.
+    /// The columns that go into a row's image.
     columns: Vec<Column>,
     dialect: Dialect,
     pub size: Size,
@@ -34,13 +35,13 @@ pub struct Region {
     old: Option<Arc<Relation>>,
 }
 
-/// A row as it was.
+/// The rows as they were before the writes.
 struct Old {
     rows: Rows,
     image: Expr,
     /// It is deleted for sure, so a row that has its identity afterwards is another.
     is_gone: Expr,
-    /// What finds it afterwards.
+    /// The values by which it is found after the writes.
     identity: Values,
 }
 
@@ -57,14 +58,14 @@ impl Region {
         Self { table, columns, dialect, size, stored: Vec::new(), places, is_written_by_triggers: false, old: None }
     }
 
-    pub fn take_in(&mut self, touched: &Touched) {
+    pub fn add_touched(&mut self, touched: &Touched) {
         match touched.rows.verb {
             Verb::Insert => self.add_places(Images::new(touched, self.size).identities()),
             _ => self.stored.push(touched.rows.clone()),
         }
     }
 
-    pub fn take_in_triggered(&mut self, rows: Option<Keyed>) {
+    pub fn add_triggered(&mut self, rows: Option<Keyed>) {
         self.is_written_by_triggers = true;
         self.add_places(rows.map(|keyed| vec![keyed]));
     }
@@ -95,10 +96,15 @@ impl Region {
         self.places.as_ref().map_or(vec![None], |places| places.iter().map(Some).collect())
     }
 
-    /// No row can be there beforehand and stay, or the insert would fail.
+    /// Whether a place is sure to be free for the new rows: it includes a key, so a row that stayed there would fail the insert.
     fn is_vacant(&self, place: Option<&Keyed>) -> bool {
         let has_key = |place: &Keyed| self.table.key_within(|name| place.values.contains_key(name)).is_some();
         !self.table.is_intercepted() && !self.is_written_by_triggers && place.is_some_and(has_key)
+    }
+
+    /// The places at which there may be rows already, which must not be taken for new ones afterwards.
+    fn occupied_places(&self) -> impl Iterator<Item = Option<&Keyed>> {
+        self.each_place().into_iter().filter(|place| !self.is_vacant(*place))
     }
 
     fn goes_for_sure(&self, planned: &PlannedRows) -> bool {
@@ -116,8 +122,9 @@ impl Region {
         rows.select(start.into_iter().chain(values).collect())
     }
 
-    /// Where rows are found by their table's number and their address, each heir has rows at the same addresses.
-    fn holds(&self, planned: &PlannedRows) -> Expr {
+    /// Whether a planned row is stored in this very table. A write to a parent finds its rows by `tableoid` and `ctid`, and
+    /// the same `ctid` occurs in each of its heirs.
+    fn is_in_this_table(&self, planned: &PlannedRows) -> Expr {
         match (&planned.table.row_id[..], self.table.family().count()) {
             ([owner, _], 1) => planned
                 .identity
@@ -130,37 +137,38 @@ impl Region {
     pub fn look_before(&mut self, db: &mut dyn Transaction) -> Result<()> {
         let of_planned = |planned: &PlannedRows| {
             let (row, rows) = PlannedRows { table: self.table.clone(), ..planned.clone() }.stored();
-            self.old_rows(row, rows.filtered(self.holds(planned)), Some(planned))
+            self.old_rows(row, rows.filtered(self.is_in_this_table(planned)), Some(planned))
         };
-        let occupied =
-            self.each_place().into_iter().filter(|place| !self.is_vacant(*place)).map(|place| self.at(place));
+        let occupied = self.occupied_places().map(|place| self.at(place));
         let branches =
             self.stored.iter().map(of_planned).chain(occupied.map(|(row, rows)| self.old_rows(row, rows, None)));
         let branches = branches.collect_vec();
         if !branches.is_empty() {
-            self.old = Some(self.hold("before", self.each_once(branches), db)?);
+            self.old = Some(self.hold("before", self.without_repeats(branches), db)?);
         }
         Ok(())
     }
 
-    /// A row may be both updated and reached by a cascade.
-    fn each_once(&self, branches: Vec<Select>) -> Select {
+    /// Merges selects from [`Self::old_rows`] into the columns of [`Old`], with each row once. A row may be in several of
+    /// them, as when it is both updated and reached by a cascade.
+    fn without_repeats(&self, branches: Vec<Select>) -> Select {
         let types = self.identity_types();
         let may_repeat = branches.len() > 1 || self.stored.is_empty();
-        let keeps = |at: usize| {
-            branches.iter().all(|select| matches!(select.columns[FIRST_KEY + types.len() + at], Expr::Null(_)))
-        };
-        let keeps = (0..types.len()).map(keeps).collect_vec();
+        let first_new_key = FIRST_KEY + types.len();
+        let is_never_set =
+            |at: usize| branches.iter().all(|select| matches!(select.columns[first_new_key + at], Expr::Null(_)));
+        let is_unchanged = (0..types.len()).map(is_never_set).collect_vec();
         let all = Query::union(branches).into_item();
         let greatest = |value: Expr, ty: Type| if may_repeat { f::max(value, ty) } else { value };
-        let next = types.iter().enumerate().map(|(at, ty)| {
-            if keeps[at] {
+        let identity_after = types.iter().enumerate().map(|(at, ty)| {
+            if is_unchanged[at] {
                 all.at(FIRST_KEY + at)
             } else {
-                greatest(all.at(FIRST_KEY + types.len() + at), *ty).or_else(all.at(FIRST_KEY + at))
+                greatest(all.at(first_new_key + at), *ty).or_else(all.at(FIRST_KEY + at))
             }
         });
-        let columns = [all.at(IMAGE), greatest(all.at(IS_GONE), Type::Integer)].into_iter().chain(next).collect();
+        let columns =
+            [all.at(IMAGE), greatest(all.at(IS_GONE), Type::Integer)].into_iter().chain(identity_after).collect();
         let keys = (0..types.len()).map(|at| all.at(FIRST_KEY + at)).chain([all.at(IMAGE)]).collect();
         let select = Rows::from(all.clone()).select(columns);
         if may_repeat { select.group_by(keys) } else { select }
@@ -182,10 +190,8 @@ impl Region {
         let identity =
             self.table.identity().into_iter().zip(FIRST_KEY..).map(|(column, at)| (column.name.clone(), item.at(at)));
         let goes = self.stored.iter().map(|planned| self.goes_for_sure(planned));
-        let is_gone = match goes
-            .chain(self.each_place().into_iter().filter(|place| !self.is_vacant(*place)).map(|_| false))
-            .all_equal_value()
-        {
+        // If all rows go, or none does, a constant lets the queries over them simplify.
+        let is_gone = match goes.chain(self.occupied_places().map(|_| false)).all_equal_value() {
             Ok(goes) => Expr::Bool(goes),
             Err(_) => item.at(IS_GONE).raised(),
         };
@@ -197,7 +203,7 @@ impl Region {
         let Old { rows, image, is_gone, mut identity } = self.read(relation);
         let row = Item::scan(&self.table);
         let has_stayed = Rows::from(row.clone()).filtered(self.table.is_at(row.alias, &identity)).exists();
-        // Where a scan spans tables, the number of a row's own comes before its address.
+        // The identity is `(tableoid, ctid)` if a scan spans several tables, and otherwise `ctid` alone.
         let owner = if identity.len() > 1 { identity[0].clone() } else { Expr::Int(self.table.id.into()) };
         if let Some((_, address)) = identity.last_mut() {
             let latest = LATEST_ADDRESS.of([owner, address.clone()]);
@@ -223,13 +229,11 @@ impl Region {
     }
 
     fn store(&self, verb: Verb, images: Query, db: &mut dyn Transaction) -> Result<u64> {
-        db.journal().record_rows(
-            Part::new(&self.table, verb, &self.columns, |column| self.follows(verb, column)),
-            images,
-            self.size,
-        )
+        let part = Part::new(&self.table, verb, &self.columns, |column| self.follows(verb, column));
+        db.journal().record_rows(part, images, self.size)
     }
 
+    /// Whether only a stamp or a trigger can have set a column. A later change to such a column does not block an undo.
     fn follows(&self, verb: Verb, column: &Column) -> bool {
         // A row that is only marked as deleted has no cells, and its marks are what was asked for.
         let leaves_alone =
@@ -245,6 +249,7 @@ impl Region {
         }
     }
 
+    /// The old and the new image of each row that is still there, and differs.
     fn updated(&self, old: &Arc<Relation>) -> Query {
         let old = self.read(old);
         let row = Item::scan(&self.table);
@@ -254,6 +259,7 @@ impl Region {
         old.rows.joined(row).filtered(is_updated).select(vec![old.image, new]).into()
     }
 
+    /// The old image of each row that is no longer there.
     fn deleted(&self, old: &Arc<Relation>) -> Query {
         let old = self.read(old);
         let row = Item::scan(&self.table);
@@ -262,6 +268,7 @@ impl Region {
         old.rows.filtered(stays.not()).select(vec![old.image, Expr::Null(Type::Text)]).into()
     }
 
+    /// The new image of each row that is at one of the places now, and is none of the old rows.
     fn inserted(&self, old: Option<&Arc<Relation>>) -> Query {
         let new_at = |place: Option<&Keyed>| {
             let (row, rows) = self.at(place);

@@ -11,9 +11,10 @@ use crate::sql::{Alias, Expr, Item, Query, Relation, Rewrite, Rows, Source, Verb
 use indexmap::IndexMap;
 use std::sync::Arc;
 
-/// Tables that cascade into each other are followed so many steps. The database's count still shows what lies beyond.
+/// Tables may cascade into each other without end, so only this many steps are followed. The database's count still
+/// shows what lies beyond.
 const MOST_STEPS: usize = 300;
-/// Up to so many touched rows, the process holds what is derived from them.
+/// Up to this many touched rows, what is derived from them is held in the process and not in a temporary table.
 const FEW: u64 = 200;
 
 /// Some rows, as they were found before the writes.
@@ -39,6 +40,7 @@ pub fn size_of(touched: &[Touched]) -> Size {
     if touched.iter().map(|touched| touched.count).sum::<u64>() <= FEW { Size::Few } else { Size::Many }
 }
 
+/// The planned rows, and then the rows that they cascade to, breadth first. It must be called before the writes.
 pub fn find(check: &Check<'_>, reach: &Reach, db: &mut dyn Transaction) -> Result<Vec<Touched>> {
     let mut all = Vec::new();
     for planned in check.planned {
@@ -47,7 +49,7 @@ pub fn find(check: &Check<'_>, reach: &Reach, db: &mut dyn Transaction) -> Resul
     }
     all.retain(|touched| touched.count > 0);
     let mut next = 0;
-    while next < all.len() && all.len() < check.planned.len() + MOST_STEPS {
+    while next < all.len() && !is_cut_short(check, &all) {
         let parents = all[next].rows.clone();
         let touch = all[next].touch();
         let origin = all[next].cascades_from.clone().unwrap_or_else(|| parents.table.clone());
@@ -77,7 +79,7 @@ pub fn hidden(check: &Check<'_>, reach: &Reach, db: &mut dyn Transaction) -> Res
     Ok(Reach::of(hidden, check.catalog).touches().map(|touch| touch.table.name.clone()).collect())
 }
 
-/// Otherwise the database's count of it is all that is needed.
+/// Whether the rows of a cascade must be found. For any other cascade, the database's count is enough.
 fn is_worth_following(check: &Check<'_>, reach: &Reach, cascade: &Cascade<'_>) -> bool {
     let leads_to_mapped = || {
         let onward = Reach::of(vec![cascade.touch.clone()], check.catalog);
@@ -92,7 +94,7 @@ fn reads_tables(planned: &PlannedRows) -> bool {
     reads
 }
 
-/// The same rows, whatever is written later.
+/// Evaluates some planned rows now, so that later writes do not change them.
 pub fn hold(planned: &PlannedRows, size: Size, db: &mut dyn Transaction) -> Result<PlannedRows> {
     let mut held = planned.clone();
     let alias = Alias::fresh();
@@ -120,12 +122,10 @@ pub fn hold(planned: &PlannedRows, size: Size, db: &mut dyn Transaction) -> Resu
 }
 
 fn refers(key: &ForeignKey, child: Alias, parent: Alias) -> Expr {
-    Expr::all(
-        key.columns.iter().zip(&key.parent_columns).map(|(own, theirs)| child.column(own).eq(parent.column(theirs))),
-    )
+    Expr::all(key.columns.iter().zip(&key.parent_columns).map(|(from, to)| child.column(from).eq(parent.column(to))))
 }
 
-/// Whether a row is not among those that go, or whose reference changes, for another reason.
+/// Whether a cascade still reaches a row. It does not if the `earlier` rows already delete it or change its reference.
 fn is_untouched(row: Alias, cascade: &Cascade<'_>, earlier: &[Touched]) -> Expr {
     let table = &cascade.touch.table;
     let others =
@@ -144,9 +144,9 @@ fn children(parents: &PlannedRows, cascade: &Cascade<'_>, earlier: &[Touched]) -
     let (parent, rows) = parents.stored();
     let is_hit = if parents.verb == Verb::Delete { Expr::TRUE } else { parents.changes_any(&key.parent_columns) };
     let tests = [is_hit, refers(key, child.alias, parent), is_untouched(child.alias, cascade, earlier)];
-    let new_value = |own: &Name, theirs: &Name| match parents.table.column(theirs) {
-        Some(column) if cascade.reaction == Reaction::Cascade => parents.after(theirs, column.read(parent)),
-        _ => Expr::Null(touch.table.type_of(own)),
+    let new_value = |child_column: &Name, parent_column: &Name| match parents.table.column(parent_column) {
+        Some(column) if cascade.reaction == Reaction::Cascade => parents.after(parent_column, column.read(parent)),
+        _ => Expr::Null(touch.table.type_of(child_column)),
     };
     let cells = touch.columns.iter().zip(&key.parent_columns);
     let children = PlannedRows {
@@ -154,7 +154,9 @@ fn children(parents: &PlannedRows, cascade: &Cascade<'_>, earlier: &[Touched]) -
         verb: touch.verb,
         identity: touch.table.identity_of(child.alias),
         cells: cells
-            .map(|(own, theirs)| (own.clone(), Cell { value: new_value(own, theirs), changes: Expr::TRUE }))
+            .map(|(child_column, parent_column)| {
+                (child_column.clone(), Cell { value: new_value(child_column, parent_column), changes: Expr::TRUE })
+            })
             .collect(),
         rows: rows.joined(child).filtered(Expr::all(tests)),
         addresses: Vec::new(),

@@ -32,9 +32,10 @@ pub struct Written {
     pub is_auxiliary: bool,
 }
 
+/// For an auxiliary statement: a query for the rows that it would change against the plan, and the error if there are any.
 pub type Strays<'a> = &'a dyn Fn(&Statement) -> Option<(Query, Error)>;
 
-/// What the check needs of the transaction.
+/// The engine implements this, so the check holds no connection of its own.
 pub trait Transaction {
     fn rows(&mut self, query: &Query) -> Result<Vec<Row>>;
     fn each_row(&mut self, query: &Query, sink: &mut dyn FnMut(Row)) -> Result<()>;
@@ -71,12 +72,12 @@ pub fn terms(output: Option<Output>, db: &mut dyn Transaction) -> Result<Vec<Ter
     db.rows(&output.query)?.into_iter().map(|row| output.decode(row)).collect()
 }
 
-/// The numbers of those sets of rows that are not empty, from the least.
+/// The numbers of those sets of rows that are not empty, in ascending order.
 pub fn occupied(sets: impl Iterator<Item = (usize, Rows)>, db: &mut dyn Transaction) -> Result<Vec<usize>> {
     Ok(occupied_numbers(occupancy(sets).iter().map(|query| db.rows(query)).flatten_ok().try_collect()?))
 }
 
-/// The place of a group that has a solution, with that solution.
+/// The index of the first group that has a solution, with one of its solutions.
 pub fn first_offender(groups: &[Solutions], db: &mut dyn Transaction) -> Result<Option<(usize, Terms)>> {
     let sets =
         groups.iter().enumerate().flat_map(|(at, group)| group.0.iter().map(move |block| (at, block.rows.clone())));
@@ -90,12 +91,15 @@ pub fn first_of(solutions: &Solutions, most: u64, size: Size, db: &mut dyn Trans
     let mut found = Vec::new();
     for blocks in solutions.0.chunks(SETS_IN_A_STATEMENT) {
         let room = most.saturating_sub(found.len() as u64);
+        if room == 0 {
+            break;
+        }
         let places = match size {
-            _ if room == 0 => break,
             Size::Few => (0..blocks.len()).collect(),
             Size::Many => occupied(blocks.iter().map(|block| block.rows.clone()).enumerate(), db)?,
         };
-        found.extend(terms(atom::first(&places.into_iter().map(|at| blocks[at].clone()).collect(), room), db)?);
+        let candidates: Solutions = places.into_iter().map(|at| blocks[at].clone()).collect();
+        found.extend(terms(atom::first(&candidates, room), db)?);
     }
     Ok(found)
 }

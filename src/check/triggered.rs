@@ -18,15 +18,16 @@ pub struct Triggered {
 }
 
 /// Whether the journal gets the rows that triggers changed in a table. An undo writes to tables and never to a view, so
-/// it must take back all that a view's trigger did. The triggers of tables fire again, and see to their own rows.
+/// it must itself take back all that a view's trigger did. A table's triggers fire again during the undo, so the rows
+/// that they keep elsewhere, as in an audit table, are left to them.
 pub fn is_recorded(check: &Check<'_>, tally: &Tally, table: &Table) -> bool {
-    let are_all_of_views =
+    let only_views_have_triggers =
         check.planned.iter().all(|planned| planned.table.is_view || planned.table.triggers == Triggers::None)
             && tally.changed_by_triggers.keys().all(|changed| changed.triggers == Triggers::None);
-    check.is_journalled() && (tally.rows.has(table) || are_all_of_views && check.writes_views())
+    check.is_journalled() && (tally.rows.has(table) || (only_views_have_triggers && check.writes_views()))
 }
 
-/// Only for the tables that a rule reads, or whose rows the journal must have.
+/// The rows that triggers changed in those tables that a rule reads, or whose rows the journal must have.
 pub fn find(check: &Check<'_>, tally: &Tally, db: &mut dyn Transaction) -> Result<Vec<Triggered>> {
     let mut all = Vec::new();
     for (table, has_lost_rows) in &tally.changed_by_triggers {
