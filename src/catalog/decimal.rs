@@ -63,8 +63,10 @@ impl Operator {
 pub fn parse(lexical: &str) -> Option<BigDecimal> {
     let is_numeral = lexical.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte));
     let is_signed_twice = lexical.contains(".-") || lexical.contains(".+");
-    let is_sane = is_numeral && !is_signed_twice && lexical.len() as i64 <= MAX_DIGITS;
-    let number: BigDecimal = is_sane.then(|| lexical.parse().ok())??;
+    if !is_numeral || is_signed_twice || lexical.len() as i64 > MAX_DIGITS {
+        return None;
+    }
+    let number: BigDecimal = lexical.parse().ok()?;
     (number.fractional_digit_count().unsigned_abs() <= MAX_DIGITS as u64).then_some(number)
 }
 
@@ -72,29 +74,32 @@ pub fn print(number: &BigDecimal) -> String {
     number.normalized().to_plain_string()
 }
 
-/// A number cut to [`SCALE`] digits. If any are lost the last is odd, so that it compares alike with all shorter numbers.
+/// A number cut to [`SCALE`] fractional digits. If digits are lost it is rounded so that the last one is odd. It then
+/// compares with any number of fewer digits as the original does.
 pub fn shortened(number: &BigDecimal) -> BigDecimal {
     let [down, up] = [RoundingMode::Down, RoundingMode::Up].map(|mode| number.with_scale_round(SCALE, mode));
-    if down.as_bigint_and_scale().0.bit(0) { down } else { up }
+    let is_down_odd = down.as_bigint_and_scale().0.bit(0);
+    if is_down_odd { down } else { up }
 }
 
 pub fn canonical(lexical: &str) -> Option<String> {
     parse(lexical).as_ref().map(print)
 }
 
-/// The digits before and after the point of a canonical decimal.
+/// How many digits a canonical decimal has before the point, and how many after.
 pub fn digits(canonical: &str) -> (i64, i64) {
     let (whole, fraction) = canonical.split_once('.').unwrap_or((canonical, ""));
     (whole.trim_start_matches(['-', '0']).len() as i64, fraction.len() as i64)
 }
 
-/// Whether SQLite can store a canonical decimal and give the same one back.
+/// Whether SQLite can store a canonical decimal and give the same one back: it is a 64-bit integer, or it has a fraction
+/// and fits the 15 significant digits and the range of a double.
 pub fn survives_binary(canonical: &str) -> bool {
     let significant = canonical.trim_matches(['-', '0', '.']).replace('.', "");
     canonical.parse::<i64>().is_ok() || (canonical.contains('.') && significant.len() <= 15 && canonical.len() < 300)
 }
 
-/// The decimal that a double stands for, without its binary noise.
+/// The decimal that a double stands for, to 15 significant digits. So `0.30000000000000004` gives `0.3`.
 pub fn from_double(value: f64) -> Option<BigDecimal> {
     parse(&format!("{value:.14e}"))
 }

@@ -17,7 +17,7 @@ pub struct Encoding {
 impl Encoding {
     pub const UTF8: Self = Self { knows_unicode: true, counts_letters: true, sorts_by_code_point: true, letters: None };
 
-    /// Whether a text is sure to be in no column, and would fail any statement that has it.
+    /// Whether a text has a letter that the encoding lacks. Then no column holds it, and binding it would fail the statement.
     pub fn lacks(&self, text: &str) -> bool {
         self.letters
             .as_ref()

@@ -37,7 +37,7 @@ pub struct Catalog {
     pub multi_row_functions: HashSet<String>,
     /// Functions that may give another result each time they are called.
     pub volatile_functions: HashSet<String>,
-    /// The database's own functions that may read any table.
+    /// User-defined functions that may read any table.
     pub reading_functions: HashSet<String>,
     pub allows_temporary_tables: bool,
     pub encoding: Encoding,
@@ -79,20 +79,18 @@ pub struct Restrictions {
     pub unlockable: HashSet<TableName>,
     /// The columns that it may not read, of tables in which it may read others.
     pub hidden_columns: HashMap<TableName, Vec<String>>,
-    /// Of `insert`, `update` and `delete`, what it may not do to all columns of a table.
+    /// Those of `insert`, `update` and `delete` that it has no grant for on the whole table.
     pub lacking: HashMap<TableName, Vec<String>>,
 }
 
 impl Restrictions {
-    /// The database's hidden columns take a grant on the whole table.
+    /// Whether the role may read a column. System columns such as `ctid` need a grant on the whole table.
     pub fn may_read(&self, table: &Table, column: &Column) -> bool {
         let is_granted = || {
-            table.columns.iter().any(|declared| declared.name == column.name)
-                && !self.unreadable.contains(&table.name)
-                && self
-                    .hidden_columns
-                    .get(&table.name)
-                    .is_none_or(|hidden| hidden.iter().all(|name| **name != *column.name))
+            let is_declared = table.columns.iter().any(|declared| declared.name == column.name);
+            let hidden = self.hidden_columns.get(&table.name);
+            let is_hidden = hidden.is_some_and(|hidden| hidden.iter().any(|name| **name == *column.name));
+            is_declared && !is_hidden && !self.unreadable.contains(&table.name)
         };
         !self.partly_readable.contains(&table.name) || is_granted()
     }
@@ -116,9 +114,9 @@ impl fmt::Display for TableName {
 #[derive(Debug, Clone, Default)]
 pub struct Table {
     pub name: TableName,
-    /// The number by which the database knows it, where it has one.
+    /// PostgreSQL's OID. It is 0 on SQLite.
     pub id: u32,
-    /// Differs once the table's definition has changed.
+    /// A text that changes whenever the table's definition does. It has nothing to do with the stamps that a mapping declares.
     pub stamp: String,
     pub columns: Vec<Column>,
     /// The primary key, if any, comes first.
@@ -126,9 +124,9 @@ pub struct Table {
     pub foreign_keys: Vec<ForeignKey>,
     /// The SQL that says which rows are in each partial unique index.
     pub key_conditions: Vec<String>,
-    /// By the name of their column. The table's own has the empty name.
+    /// The comments by column name. The comment on the table itself is under the empty name.
     pub comments: HashMap<String, String>,
-    /// The hidden columns that tell apart the rows of a table without a key.
+    /// The hidden columns that tell apart the rows of a table without a key: `ctid` and perhaps `tableoid`, or SQLite's rowid.
     pub row_id: Vec<Column>,
     /// The defining query of a view that is not materialised.
     pub definition: Option<String>,
@@ -138,6 +136,7 @@ pub struct Table {
     /// A view that may give other rows each time it is read.
     pub is_unsteady: bool,
     pub is_partition: bool,
+    /// It belongs to a PostgreSQL extension.
     pub is_of_extension: bool,
     /// SQLite: one of its foreign keys leads to no key, so it takes no write while foreign keys are checked.
     pub has_broken_foreign_key: bool,
@@ -161,7 +160,7 @@ pub struct Table {
     pub shard_keys: Vec<Name>,
     /// Other tables inherit from this one, so a scan of it may repeat its keys.
     pub has_heirs: bool,
-    /// All of those, or all its partitions, however far down.
+    /// The tables that inherit from this one, or its partitions, at any depth.
     pub heirs: Vec<TableName>,
     /// The tables that this one inherits from.
     pub parents: Vec<Name>,
@@ -192,7 +191,7 @@ impl Table {
 
     /// Whether scans of the two can return the same row.
     pub fn overlaps(&self, other: &Self) -> bool {
-        self.family().any(|own| other.family().any(|theirs| own == theirs))
+        self.family().any(|name| other.family().any(|other_name| name == other_name))
     }
 
     /// The foreign keys that every row of a scan is known to satisfy. A table's own do not bind its heirs.
@@ -229,7 +228,7 @@ impl Table {
         if self.has_heirs && !self.only { &[] } else { &self.keys }
     }
 
-    /// Whether a column must not be NULL. SQLite would let a primary key be, but the row would lose its name.
+    /// Whether a write may not leave a column NULL. SQLite allows NULL in a primary key, but such a row would have no IRI.
     pub fn requires(&self, column: &Column) -> bool {
         column.is_required || self.keys.iter().any(|key| key.primary && key.columns.contains(&column.name))
     }
@@ -244,13 +243,14 @@ impl Table {
         self.keys.iter().find(|key| key.columns.iter().all(&is_known))
     }
 
-    /// The columns by which a row is found again between reading and writing it.
+    /// The columns by which a row is found again between reading and writing it. In order of preference: a key that is NOT NULL
+    /// and compared as stored, the hidden row id, any key.
     pub fn identity(&self) -> Vec<&Column> {
         let is_direct = |column: &Column| !column.nullable && !matches!(column.storage, Storage::Spelled(_));
-        // A key that is not the primary one may be about to change, where a hidden number stays.
-        let has_number =
+        // SQLite's rowid is preferred to a secondary key, whose value may be about to change.
+        let has_rowid =
             self.keys.iter().any(|key| key.primary) && self.row_id.iter().any(|column| column.ty == Type::Integer);
-        let mut keys = self.unique_keys().iter().filter(|key| key.primary || !has_number);
+        let mut keys = self.unique_keys().iter().filter(|key| key.primary || !has_rowid);
         match keys.find(|key| self.columns_named(&key.columns).all(is_direct)) {
             Some(key) => self.columns_named(&key.columns).collect(),
             None if self.row_id.is_empty() => {
@@ -281,7 +281,7 @@ pub struct Key {
     pub primary: bool,
     /// Checked at the end of a statement or later, so one statement can swap two values.
     pub deferrable: bool,
-    /// NULL counts as a value, which only one row can have.
+    /// `NULLS NOT DISTINCT`: NULL counts as a value, which only one row can have.
     pub counts_null: bool,
 }
 
@@ -313,7 +313,7 @@ pub struct Column {
     pub declared: String,
     pub storage: Storage,
     pub limit: Limit,
-    /// A row may hold NULL. That can be so in a required column: its constraint may be younger than the row.
+    /// A stored row may hold NULL. That can be so even in a required column, as under a constraint that is `NOT VALID`.
     pub nullable: bool,
     /// A write may not leave it NULL.
     pub is_required: bool,
@@ -366,7 +366,7 @@ pub enum Storage {
     Foreign(Name),
     /// A row type. It is `Foreign` too, but SQL calls it NULL as soon as one of its fields is.
     Record(Name),
-    /// SQLite: text under a declared type such as UUID or JSON, for which it stores a numeral as a number.
+    /// SQLite: text under a declared type such as UUID or JSON. Such a column stores the text `007` as the number 7.
     Converted,
     /// SQLite: usually of the declared type, but any value can be stored.
     Loose,
@@ -408,6 +408,7 @@ pub enum MemberKind {
 }
 
 impl Member {
+    /// The name of the column that stands for it, such as `data->address->city` or `tags[]`.
     pub fn name(&self) -> Name {
         match &self.kind {
             MemberKind::Field { path, .. } => format!("{}->{}", self.container, path.join("->")).into(),
@@ -421,19 +422,24 @@ impl Member {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Limit {
     None,
+    /// A signed integer of this width.
     Bits(u32),
+    /// A text of at most this many characters.
     Length(u32),
+    /// `numeric(precision, scale)`.
     Digits {
         precision: i64,
         scale: i64,
     },
     /// What a double gives back unchanged: 15 significant digits, or a 64-bit integer.
     BinaryDigits,
+    /// At most this many digits in a fraction of a second.
     SecondDigits(u32),
+    /// The labels of an enum type.
     Labels(Vec<String>),
     /// What passes this SQL test, with `{0}` for the value.
     Test(Name),
-    /// SQLite: texts that it would not turn into a number of another spelling.
+    /// SQLite: any text but a numeral that would come back spelt differently, as `007` would.
     NoNumerals,
 }
 

@@ -1,4 +1,7 @@
-//! Dates and times: XSD's spelling, the databases' spellings, and the way between them.
+//! Converts dates and times between XSD's spelling and the databases' spellings.
+//!
+//! SQLite has no date type, so a column may hold `2021-02-01 09:30:00`, `1612171800` or a Julian day. A *sample* is one
+//! stored value of the column, which shows how the others are spelt.
 
 use super::Type;
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Timelike};
@@ -19,31 +22,32 @@ pub fn parse(ty: Type, lexical: &str) -> Option<String> {
     let moment = scan(lexical)?;
     let time = lexical.rsplit('T').next()?.as_bytes();
     let has_seconds = time.get(5) == Some(&b':');
-    let is_xsd = !lexical.contains(' ') && moment.has_time == (ty != Type::Date) && moment.has_time == has_seconds;
-    let is_xsd = is_xsd && moment.offset.abs() <= TimeDelta::hours(14) && moment.offset.num_seconds() % 60 == 0;
-    (is_xsd && moment.has_zone == (ty == Type::TimestampTz)).then(|| print(ty, &moment))?
+    let is_xsd_form = !lexical.contains(' ') && moment.has_time == has_seconds;
+    let is_xsd_zone = moment.offset.abs() <= TimeDelta::hours(14) && moment.offset.num_seconds() % 60 == 0;
+    let fits_type = moment.has_time == (ty != Type::Date) && moment.has_zone == (ty == Type::TimestampTz);
+    if is_xsd_form && is_xsd_zone && fits_type { print(ty, &moment) } else { None }
 }
 
 /// The canonical form of a stored text. A date may be stored as its midnight, and the reverse.
 pub fn read(ty: Type, stored: &str) -> Option<String> {
     let moment = scan(stored)?;
-    let keeps_zone = !moment.has_zone || ty == Type::TimestampTz || stored.ends_with('Z') && ty == Type::Date;
-    keeps_zone.then(|| print(ty, &moment))?
+    let keeps_zone = !moment.has_zone || ty == Type::TimestampTz || (stored.ends_with('Z') && ty == Type::Date);
+    if keeps_zone { print(ty, &moment) } else { None }
 }
 
 /// The canonical form of a stored number, in the unit that `sample` shows.
 pub fn read_number(ty: Type, stored: f64, sample: &str) -> Option<String> {
-    let (origin, micros) = unit(sample)?;
-    let since = ((stored - origin) * micros / 1000.0).round() as i64;
-    let at = DateTime::from_timestamp_millis(since)?.naive_utc();
+    let Unit { unix_epoch, micros } = unit(sample)?;
+    let millis = ((stored - unix_epoch) * micros / 1000.0).round() as i64;
+    let at = DateTime::from_timestamp_millis(millis)?.naive_utc();
     print(ty, &Moment { at, has_date: true, has_time: true, has_zone: false, offset: TimeDelta::zero() })
 }
 
 /// A canonical value, spelt like `sample`. A column of numbers gets a numeral.
 pub fn spell(canonical: &str, sample: &str) -> Option<String> {
     let moment = scan(canonical)?;
-    if let Some((origin, micros)) = unit(sample) {
-        return Some((moment.at.and_utc().timestamp_micros() as f64 / micros + origin).to_string());
+    if let Some(Unit { unix_epoch, micros }) = unit(sample) {
+        return Some((moment.at.and_utc().timestamp_micros() as f64 / micros + unix_epoch).to_string());
     }
     let model = scan(sample);
     let shows_time = model.as_ref().map_or(moment.has_time, |model| model.has_time);
@@ -68,12 +72,25 @@ pub fn is_zoned(sample: &str) -> bool {
     scan(sample).is_some_and(|moment| moment.has_zone)
 }
 
-/// The origin and the microseconds per unit of a numeric spelling: Julian days, or Unix seconds or milliseconds.
-fn unit(sample: &str) -> Option<(f64, f64)> {
+/// How a column of numbers counts time.
+struct Unit {
+    /// The number that stands for the start of 1970.
+    unix_epoch: f64,
+    /// The length of one unit, in microseconds.
+    micros: f64,
+}
+
+/// Guesses the unit from the size of a sample. `None` if that is not a number.
+fn unit(sample: &str) -> Option<Unit> {
+    const JULIAN_DAYS: Unit = Unit { unix_epoch: UNIX_EPOCH_AS_JULIAN_DAY, micros: 86_400e6 };
+    const UNIX_MILLISECONDS: Unit = Unit { unix_epoch: 0.0, micros: 1e3 };
+    const UNIX_SECONDS: Unit = Unit { unix_epoch: 0.0, micros: 1e6 };
     Some(match sample.parse::<f64>().ok()?.abs() {
-        1.7e6..5.4e6 => (UNIX_EPOCH_AS_JULIAN_DAY, 86_400e6),
-        1e11.. => (0.0, 1e3),
-        _ => (0.0, 1e6),
+        // Roughly the years 1 to 9999.
+        1.7e6..5.4e6 => JULIAN_DAYS,
+        // As seconds, this would be after the year 5000.
+        1e11.. => UNIX_MILLISECONDS,
+        _ => UNIX_SECONDS,
     })
 }
 
@@ -98,6 +115,7 @@ fn time_of_day(at: NaiveDateTime, least_digits: usize) -> String {
     format!("{:02}:{:02}:{:02}{point}{fraction}", at.hour(), at.minute(), at.second())
 }
 
+/// Reads a date, a time or both, with `T` or a space between them, and perhaps a zone after the time.
 fn scan(text: &str) -> Option<Moment> {
     let has_date = text.as_bytes().get(4) == Some(&b'-');
     let (date, rest) =
@@ -144,8 +162,10 @@ fn scan_zone(zone: &str) -> Option<TimeDelta> {
         .then(|| TimeDelta::seconds(if zone.starts_with('-') { -seconds } else { seconds }))
 }
 
+/// A number of exactly `width` digits.
 fn number(text: &str, width: usize) -> Option<i64> {
-    (text.len() == width && text.bytes().all(|byte| byte.is_ascii_digit())).then(|| text.parse().ok())?
+    let fits = text.len() == width && text.bytes().all(|byte| byte.is_ascii_digit());
+    if fits { text.parse().ok() } else { None }
 }
 
 #[cfg(test)]

@@ -20,7 +20,8 @@ impl SqlText {
         Self { lowered, words }
     }
 
-    /// A name with other letters than a word's may be quoted in several ways, so its words are looked for.
+    /// Whether all the words of a name occur, in any order. A name such as `order items` can be quoted in several ways, so it
+    /// is not looked for as a whole.
     pub fn mentions(&self, name: &str) -> bool {
         let name = name.to_lowercase();
         name.split(|letter| !is_word_letter(letter)).all(|word| word.is_empty() || self.words.contains(word))
@@ -41,6 +42,7 @@ impl SqlText {
         })
     }
 
+    /// The tables that it mentions.
     pub fn tables<'a>(&'a self, catalog: &'a Catalog) -> impl Iterator<Item = &'a Arc<Table>> {
         catalog.tables.iter().filter(|table| self.mentions(&table.name.name))
     }

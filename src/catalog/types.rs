@@ -132,9 +132,11 @@ impl Type {
 
 fn parse_float(lexical: &str) -> Option<f64> {
     let is_numeral = lexical.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte));
-    (is_numeral || matches!(lexical, "INF" | "+INF" | "-INF" | "NaN")).then(|| lexical.parse().ok())?
+    let is_special = matches!(lexical, "INF" | "+INF" | "-INF" | "NaN");
+    if is_numeral || is_special { lexical.parse().ok() } else { None }
 }
 
+/// From Rust's `{:E}` to XSD's canonical form: `3E1` becomes `3.0E1`, and `inf` becomes `INF`.
 fn scientific(printed: String) -> String {
     match printed.split_once('E') {
         Some((mantissa, exponent)) if !mantissa.contains('.') => format!("{mantissa}.0E{exponent}"),

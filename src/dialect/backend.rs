@@ -15,19 +15,22 @@ pub trait Backend {
     fn control(&self) -> &'static dyn Control;
     fn ddl(&self) -> &'static dyn Ddl;
 
+    /// Whether a URL is one for this dialect.
     fn is_named_by(&self, url: &str) -> bool;
     /// The database that one of its URLs names, or what is wrong with the URL. With `create`, a missing file is made.
     fn target(&self, url: &str, create: bool) -> Result<Box<dyn Target>, String>;
     fn may_hold_secret(&self, url: &str) -> bool;
     /// The file that a URL names, if this dialect keeps its databases in files.
     fn file<'u>(&self, url: &'u str) -> Option<DatabaseFile<'u>>;
+    /// The migrations that make Putback's own tables, such as the journal.
     fn own_migrations(&self) -> &'static [OwnMigration];
     /// The tables, still without their stamps, and what describes queries over them.
     fn read_catalog(&self, session: &mut Session) -> Result<(Catalog, Box<dyn Describer>)>;
 
     /// The grammar of a mapping's SQL.
     fn grammar(&self) -> &'static dyn sqlparser::dialect::Dialect;
-    /// A mapping's SQL in a form that fails on an unknown name, where the database would let the SQL itself pass.
+    /// A mapping's SQL, rewritten so that an unknown name is an error. `None` if it is one already. SQLite needs this,
+    /// because it reads a misspelt `"nmae"` as a string.
     fn with_strict_names(&self, sql: &str) -> Option<String>;
 }
 
@@ -44,7 +47,8 @@ pub trait Describer {
     fn columns(&self, session: &mut Session, sql: &str) -> Result<Vec<Column>>;
 }
 
-/// A query as a subquery, in a text that is new each time: a statement that sqlx has cached would be described as it was then.
+/// Wraps a query in a text that is new each time. Otherwise sqlx would describe it from its cache, with the columns that
+/// it had before a change of the schema.
 pub fn uncached(sql: &str) -> SqlStr {
     AssertSqlSafe(format!("SELECT * FROM ({sql}\n) AS described /* {:?} */", Alias::fresh())).into_sql_str()
 }

@@ -9,7 +9,7 @@ pub struct Capabilities {
     pub folds_bare_names: bool,
     /// Names that differ only in case are the same, even in quotes.
     pub ignores_case_of_names: bool,
-    /// It tells the type of a query's column that is arithmetic.
+    /// It reports a type for a computed column of a query, such as `price * 2`.
     pub types_arithmetic: bool,
     /// A subquery that stands for one value is an error if it has several rows.
     pub refuses_several_scalar_rows: bool,

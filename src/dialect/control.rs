@@ -10,14 +10,14 @@ use std::sync::Arc;
 pub trait Control {
     /// Keeps other writers out of these tables until the transaction ends.
     fn lock(&self, session: &mut Session, tables: Vec<Arc<Table>>) -> Result<()>;
-    /// Whether this transaction sees a table's definition as it is while it writes.
+    /// Whether a table's definition is safe from changes that this transaction would not see, such as a new trigger.
     fn sees_definition(&self, session: &mut Session, table: &Table) -> Result<bool>;
     /// What this transaction's role may not do.
     fn restrictions(&self, session: &mut Session, catalog: &Catalog) -> Result<Restrictions>;
 
     /// Whether a row policy applies to this transaction's role in one of these tables.
     fn is_under_policy(&self, session: &mut Session, tables: &[Arc<Table>]) -> Result<bool>;
-    /// The name of the user who logged in, or NULL. It holds only without a role.
+    /// The name of the user who logged in, or NULL where there are no users. It is right only while no role is taken.
     fn login(&self) -> Expr;
     /// Goes on under a role, or under the user who logged in.
     fn take_role(&self, session: &mut Session, role: Option<&str>) -> Result<()>;
@@ -45,7 +45,7 @@ pub trait Control {
     /// Readies the planner for many inserts, each of which reads what those before it wrote.
     fn expect_load_in_parts(&self, session: &mut Session) -> Result<()>;
 
-    /// The present stamp of each table.
+    /// The present [`Table::stamp`] of each table.
     fn stamps(&self, session: &mut Session, tables: &[Arc<Table>]) -> Result<Vec<String>>;
     /// A condition for a kept statement, which fails it if one of its tables or these views has changed since a time.
     /// Only a dialect whose statements may commit by themselves needs one.

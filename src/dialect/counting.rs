@@ -40,6 +40,7 @@ pub struct Changes {
     pub truncated: Vec<Arc<Table>>,
 }
 
+/// A fetched count. NULL is 0.
 pub fn number(value: &Option<String>) -> u64 {
     value.as_deref().and_then(|text| text.parse().ok()).unwrap_or(0)
 }

@@ -3,7 +3,7 @@
 use crate::catalog::Type;
 
 pub trait Ddl {
-    /// What follows the columns of a table that is all key.
+    /// What follows the column list in CREATE TABLE, if all the columns are in the primary key.
     fn key_table_options(&self) -> &'static str;
     /// How to index a text of any length, where an ordinary index cannot.
     fn long_text_index(&self) -> Option<LongTextIndex>;

@@ -1,6 +1,6 @@
 //! The JSON form in which each dialect's queries describe its tables.
 
-use crate::catalog::{Column, ForeignKey, Key, Reaction, SqlText, Table, TableName, Triggers};
+use crate::catalog::{Column, ForeignKey, Key, Name, Reaction, SqlText, Table, TableName, Triggers};
 use crate::database::Session;
 use crate::error::{Code, Error, Result};
 use crate::sql::Rendered;
@@ -13,7 +13,8 @@ pub struct TableFacts {
     pub schema: Option<String>,
     pub name: String,
     pub id: u32,
-    /// As `pg_class.relkind`, and `w` for SQLite's `WITHOUT ROWID`.
+    /// As `pg_class.relkind`: `r` table, `p` partitioned table, `f` foreign table, `v` view, `m` materialised view.
+    /// SQLite adds `w` for a table `WITHOUT ROWID`.
     pub kind: char,
     pub is_virtual: bool,
     pub readable: bool,
@@ -22,6 +23,7 @@ pub struct TableFacts {
     pub is_remote: bool,
     pub shard_keys: Vec<String>,
     pub has_heirs: bool,
+    /// Each as its schema and its name.
     pub heirs: Vec<(String, String)>,
     pub parents: Vec<String>,
     pub is_partition: bool,
@@ -37,7 +39,9 @@ pub struct TableFacts {
     pub columns: Vec<ColumnFacts>,
     pub keys: Vec<KeyFacts>,
     pub key_conditions: Vec<String>,
+    /// Each as its column's name and its text.
     pub comments: Vec<(String, String)>,
+    /// SQLite: the primary key has an index of its own, so it is not the rowid.
     pub has_key_index: bool,
     pub foreign_keys: Vec<ForeignKeyFacts>,
 }
@@ -48,9 +52,10 @@ pub struct ColumnFacts {
     pub name: String,
     pub declared: String,
     pub type_id: u32,
+    /// PostgreSQL's `atttypmod`, which encodes a length or a precision. It is -1 if there is none.
     pub modifier: i64,
     pub required: bool,
-    /// Old rows may hold NULL all the same.
+    /// It is declared NOT NULL, but stored rows may hold NULL all the same.
     pub is_unproven: bool,
     pub computed: bool,
     pub is_withheld: bool,
@@ -82,27 +87,47 @@ pub struct ForeignKeyFacts {
     pub parent_columns: Vec<String>,
 }
 
-impl TableFacts {
-    pub fn into_table(self, columns: Vec<Column>, row_id: Vec<Column>) -> Table {
-        let names = |names: Vec<String>| names.into_iter().map(Into::into).collect();
-        let reaction = |letter, is_unenforced| match letter {
-            _ if is_unenforced => Reaction::Refuse,
+fn names(names: Vec<String>) -> Vec<Name> {
+    names.into_iter().map(Into::into).collect()
+}
+
+impl KeyFacts {
+    fn into_key(self) -> Key {
+        Key {
+            columns: names(self.columns),
+            primary: self.primary,
+            deferrable: self.deferrable,
+            counts_null: self.counts_null,
+        }
+    }
+}
+
+impl ForeignKeyFacts {
+    fn into_foreign_key(self) -> ForeignKey {
+        // The letters are those of `pg_constraint`: CASCADE, SET NULL and SET DEFAULT.
+        let reaction = |letter| match letter {
+            _ if self.is_unenforced => Reaction::Refuse,
             'c' => Reaction::Cascade,
             'n' | 'd' => Reaction::Reset,
             _ => Reaction::Refuse,
         };
-        let foreign_key = |key: ForeignKeyFacts| ForeignKey {
-            columns: names(key.columns),
-            parent: TableName { schema: key.schema.map(Into::into), name: key.parent.into() },
-            parent_columns: names(key.parent_columns),
-            on_delete: reaction(key.on_delete, key.is_unenforced),
-            on_update: reaction(key.on_update, key.is_unenforced),
-            validated: key.validated && !key.is_unenforced,
-        };
+        ForeignKey {
+            columns: names(self.columns),
+            parent: TableName { schema: self.schema.map(Into::into), name: self.parent.into() },
+            parent_columns: names(self.parent_columns),
+            on_delete: reaction(self.on_delete),
+            on_update: reaction(self.on_update),
+            validated: self.validated && !self.is_unenforced,
+        }
+    }
+}
+
+impl TableFacts {
+    pub fn into_table(self, columns: Vec<Column>, row_id: Vec<Column>) -> Table {
         let is_view = matches!(self.kind, 'v' | 'm');
         let triggers = match self.trigger_sql {
             Some(sql) => Triggers::Known(sql),
-            // What a write to it does is as hidden as what a trigger does.
+            // This user cannot see what a write to a gateway view does, so it is treated like a trigger.
             None if self.has_triggers || self.is_gateway => Triggers::Unknown,
             None => Triggers::None,
         };
@@ -111,17 +136,8 @@ impl TableFacts {
             stamp: String::new(),
             name: TableName { schema: self.schema.map(Into::into), name: self.name.into() },
             columns,
-            keys: self
-                .keys
-                .into_iter()
-                .map(|key| Key {
-                    columns: names(key.columns),
-                    primary: key.primary,
-                    deferrable: key.deferrable,
-                    counts_null: key.counts_null,
-                })
-                .collect(),
-            foreign_keys: self.foreign_keys.into_iter().map(foreign_key).collect(),
+            keys: self.keys.into_iter().map(KeyFacts::into_key).collect(),
+            foreign_keys: self.foreign_keys.into_iter().map(ForeignKeyFacts::into_foreign_key).collect(),
             key_conditions: self.key_conditions,
             comments: self.comments.into_iter().collect(),
             row_id,

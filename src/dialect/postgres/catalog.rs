@@ -13,8 +13,8 @@ use sqlx::{Column as _, Connection as _, Executor, Statement};
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-/// The locale decides what `1.50` is as money, and may make 150 of it. So a text must be spelt as the database spells it,
-/// or be the same amount with a point for its decimals.
+/// Whether a text keeps its amount as `money`. The locale decides how that is read, and may take `1.50` for 150. So the text
+/// must be spelt as the database prints it, or give the same amount when its point is read as a decimal point.
 const IS_SAME_AMOUNT: &str = "(CAST(CAST({0} AS money) AS text) = {0} OR CAST(CAST({0} AS money) AS numeric) = \
     CAST(substring(regexp_replace({0}, '[^0-9.-]', '', 'g') FROM '^-?[0-9]*[.]?[0-9]+$') AS numeric))";
 
@@ -25,7 +25,7 @@ pub struct TypeFacts {
     /// Empty unless the type is built in.
     name: String,
     sql: String,
-    /// What a domain rests on.
+    /// The OID of the type under a domain, or 0.
     base: u32,
     modifier: i64,
     required: bool,
@@ -52,11 +52,7 @@ pub fn read(session: &mut Session) -> Result<(Catalog, Types)> {
     let table = |mut table: TableFacts| {
         let columns =
             std::mem::take(&mut table.columns).into_iter().map(|facts| column(facts, &server.types)).collect();
-        // A ctid is unique within one physical table only.
-        let spans_tables = table.kind == 'p' || table.has_heirs;
-        let owner = Column { storage: Storage::Foreign("oid".into()), ..Column::new("tableoid", Type::Text) };
-        let row_id = spans_tables.then_some(owner).into_iter().chain([Column::new("ctid", Type::RowAddress)]);
-        let row_id = row_id.filter(|_| matches!(table.kind, 'r' | 'p')).map(Column::required).collect();
+        let row_id = row_id(&table);
         Arc::new(table.into_table(columns, row_id))
     };
     let catalog = Catalog {
@@ -70,6 +66,21 @@ pub fn read(session: &mut Session) -> Result<(Catalog, Types)> {
         encoding: encoding::read(session, &server.encoding, server.has_one_byte_letters)?,
     };
     Ok((catalog, server.types))
+}
+
+/// The system columns that find a row. Views and foreign tables have none.
+fn row_id(table: &TableFacts) -> Vec<Column> {
+    if !matches!(table.kind, 'r' | 'p') {
+        return Vec::new();
+    }
+    let address = Column::new("ctid", Type::RowAddress).required();
+    // A ctid is unique within one physical table only.
+    let spans_tables = table.kind == 'p' || table.has_heirs;
+    if !spans_tables {
+        return vec![address];
+    }
+    let owner = Column { storage: Storage::Foreign("oid".into()), ..Column::new("tableoid", Type::Text) };
+    vec![owner.required(), address]
 }
 
 pub struct PostgresDescriber(pub Types);
@@ -156,9 +167,11 @@ fn foreign(facts: &ColumnFacts, base: Option<&TypeFacts>) -> (Type, Storage, Lim
             return (Type::Text, Storage::Record(sql.as_str().into()), Limit::None);
         }
         Some(base) if base.name == "money" => (sql, Some(IS_SAME_AMOUNT.into())),
+        // These cut a long text short without an error.
         Some(base) if matches!(&*base.name, "char" | "name") => {
             (sql, Some(format!("(CAST(CAST({{0}} AS {sql}) AS text) = {{0}})")))
         }
+        // A cast to a type with a length or a precision, such as `interval(0)`, may round or cut the value.
         Some(_) if facts.modifier >= 0 => {
             (declared, Some(format!("(CAST({{0}} AS {declared}) = CAST({{0}} AS {sql}))")))
         }
@@ -167,10 +180,12 @@ fn foreign(facts: &ColumnFacts, base: Option<&TypeFacts>) -> (Type, Storage, Lim
     (Type::Text, Storage::Foreign(storage.as_str().into()), test.map_or(Limit::None, |test| Limit::Test(test.into())))
 }
 
+/// The type and the limit of a built-in type that Putback computes with. `modifier` is its `atttypmod`.
 fn native(name: &str, modifier: i64) -> Option<(Type, Limit)> {
     // Lengths and precisions are stored with the four bytes of a header added.
     let size = u32::try_from(modifier - 4).ok();
     let seconds = u32::try_from(modifier).ok().filter(|digits| *digits < 6).map_or(Limit::None, Limit::SecondDigits);
+    // A numeric has its precision in the upper 16 bits, and its scale as a signed number in the lower 11.
     let digits =
         |size: u32| Limit::Digits { precision: (size >> 16).into(), scale: (i64::from(size & 0x7FF) ^ 1024) - 1024 };
     Some(match name {

@@ -14,8 +14,8 @@ use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// How long the goodbye may take.
-const PARTING: Duration = Duration::from_secs(1);
+/// How long closing a connection may take.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub struct PostgresConnection {
     pub raw: PgConnection,
@@ -53,14 +53,15 @@ impl Connection for PostgresConnection {
         })
     }
 
-    /// A server that does not watch its clients must be told. Through a pooler, that could hit another client's statement.
+    /// Has [`Self::close`] send a request to cancel, if the server would not notice by itself that its client has gone.
+    /// None is sent through a pooler, where it could hit another client's statement.
     fn interrupt(&self) -> bool {
         self.is_interrupted.set(self.server.is_direct && !self.server.watches_clients);
         self.is_interrupted.get()
     }
 
     fn close(self: Box<Self>) -> LocalBoxFuture<'static, sqlx::Result<()>> {
-        let parting = async move {
+        let closing = async move {
             if self.is_interrupted.get() {
                 cancel(&self.greeting, &self.address).await;
                 return Ok(());
@@ -69,7 +70,7 @@ impl Connection for PostgresConnection {
             _ = self.relay.await;
             Ok(())
         };
-        Box::pin(async { tokio::time::timeout(PARTING, parting).await.unwrap_or(Ok(())) })
+        Box::pin(async { tokio::time::timeout(CLOSE_TIMEOUT, closing).await.unwrap_or(Ok(())) })
     }
 }
 

@@ -13,13 +13,14 @@ use serde::Deserialize;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-/// The application's writes queue up behind a lock that is waited for, so a long transaction must not be waited out.
+/// While Putback waits for a lock, the application's writes queue up behind it. So it gives up soon.
 const LONGEST_WAIT_FOR_LOCK: &str = "2s";
 
 /// Putback's advisory locks have the letters "putb" in their upper half.
 const ADVISORY_LOCKS: i64 = 0x7075_7462 << 32;
 
-/// Descending sequences, and keys beyond a sequence's range, cannot collide by its next value.
+/// Gives a row if the sequence `$1` may yet reach the key `$2`. Descending sequences, and keys outside a sequence's range,
+/// are left alone.
 const IS_BEHIND: &str = "SELECT 'yes' FROM pg_sequence WHERE seqrelid = CAST($1 AS regclass) AND seqincrement > 0 AND CAST($2 AS bigint) BETWEEN seqmin AND seqmax \
     AND CASE WHEN has_sequence_privilege(seqrelid, 'SELECT, USAGE') THEN CAST($2 AS bigint) > pg_sequence_last_value(seqrelid) END IS NOT FALSE";
 
@@ -37,11 +38,12 @@ pub struct PostgresControl;
 
 impl Control for PostgresControl {
     fn lock(&self, session: &mut Session, mut tables: Vec<Arc<Table>>) -> Result<()> {
+        // Only ordinary and partitioned tables have a row id. Views and foreign tables are not locked.
         tables.retain(|table| !table.row_id.is_empty());
         if tables.is_empty() {
             return Ok(());
         }
-        // Two transactions that held the weaker lock would wait for each other.
+        // Keep BEGIN from taking its weaker lock: two transactions that held it would deadlock on the stronger one.
         session.expect_writes(Vec::new());
         let names = names_of(&tables);
         let outcome = session.script(&format!(
@@ -49,11 +51,15 @@ impl Control for PostgresControl {
              LOCK TABLE {names} IN SHARE ROW EXCLUSIVE MODE; SET LOCAL lock_timeout TO DEFAULT; RELEASE putback_lock"
         ));
         match outcome {
-            // Locking needs more than the right to insert. Without that right, or in good time, the attempt goes on unlocked.
+            // Locking needs more than the right to insert. If it is denied or times out, the attempt goes on unlocked.
             Err(error) if error.code == Code::Forbidden || error.transient => {
                 session.script("ROLLBACK TO putback_lock")
             }
-            outcome => outcome.map(|()| session.locked = tables),
+            Err(error) => Err(error),
+            Ok(()) => {
+                session.locked = tables;
+                Ok(())
+            }
         }
     }
 
@@ -67,15 +73,15 @@ impl Control for PostgresControl {
         let tables: HashMap<_, _> = catalog.tables.iter().map(|table| (table.id, &table.name)).collect();
         for rights in facts::<Rights>(session, &Rendered::plain(include_str!("rights.sql"), []))? {
             let Some(&table) = tables.get(&rights.id) else { continue };
-            let locks = rights.lacking.len() < ["insert", "update", "delete"].len();
-            for (is_granted, denied) in [
-                (rights.reads_all, &mut restrictions.partly_readable),
-                (rights.reads_some, &mut restrictions.unreadable),
-                (locks, &mut restrictions.unlockable),
-            ] {
-                if !is_granted {
-                    denied.insert(table.clone());
-                }
+            if !rights.reads_all {
+                restrictions.partly_readable.insert(table.clone());
+            }
+            if !rights.reads_some {
+                restrictions.unreadable.insert(table.clone());
+            }
+            let may_write = rights.lacking.len() < ["insert", "update", "delete"].len();
+            if !may_write {
+                restrictions.unlockable.insert(table.clone());
             }
             restrictions.hidden_columns.insert(table.clone(), rights.hidden_columns);
             restrictions.lacking.insert(table.clone(), rights.lacking);
@@ -154,12 +160,13 @@ impl Control for PostgresControl {
 
     /// PostgreSQL never analyses a temporary table by itself, and would join it blind.
     fn analyse_temporary(&self, session: &mut Session, name: &str, follows_bulk_writes: bool) -> Result<()> {
-        // Nor does it know what this transaction has written in bulk, and would loop over that as if it were nothing.
+        // Nor do its statistics have this transaction's bulk writes, so it would choose nested loops over large tables.
         let caution = if follows_bulk_writes { "; SET LOCAL enable_nestloop = off" } else { "" };
         session.script(&format!("SET LOCAL default_statistics_target = 5; ANALYZE {name}{caution}"))
     }
 
-    /// PostgreSQL has no statistics on what the earlier parts wrote. It takes that for one row, and would loop over a copy.
+    /// PostgreSQL has no statistics on what the earlier parts wrote. It expects one row there, and would choose a nested loop
+    /// over a materialised copy of the table.
     fn expect_load_in_parts(&self, session: &mut Session) -> Result<()> {
         session.script("SET LOCAL enable_material = off")
     }
@@ -178,8 +185,11 @@ impl Control for PostgresControl {
         Ok(tables.iter().map(|table| stamps.get(&table.id.to_string()).cloned().unwrap_or_default()).collect())
     }
 
-    /// The server reads the literal `'now'` when it analyses a prepared statement. It analyses it anew after any change to
-    /// a relation that it names, once it holds the statement's locks. So this costs no look at the catalog, and leaves no gap.
+    /// The server evaluates the literal `'now'` when it analyses a prepared statement, and it analyses the statement again
+    /// after any change to a relation that it names. So a `'now'` after `time` means that something may have changed, and the
+    /// test divides by zero. The casts to `regclass` make the statement name the views too.
+    ///
+    /// This reads no catalog table, and no change can slip in: the server analyses while it holds the statement's locks.
     fn unchanged_since(&self, time: Expr, views: &[Arc<Table>]) -> Option<Expr> {
         let views = views.iter().map(|view| format!(" AND CAST('{}' AS regclass) IS NOT NULL", view.id)).join("");
         let test = format!(
@@ -189,10 +199,12 @@ impl Control for PostgresControl {
     }
 }
 
+/// The tables' OIDs as an array literal, such as `{16385,16390}`.
 fn ids_of(tables: &[Arc<Table>]) -> String {
     format!("{{{}}}", tables.iter().map(|table| table.id).join(","))
 }
 
+/// The tables' quoted names for LOCK TABLE. They are sorted, so that all transactions lock in the same order.
 pub fn names_of(tables: &[Arc<Table>]) -> String {
     let name =
         |table: &Arc<Table>| table.name.schema.iter().chain([&table.name.name]).map(|name| quote(name)).join(".");

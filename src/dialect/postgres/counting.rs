@@ -15,10 +15,13 @@ pub struct PostgresCounting {
     start: HashMap<u32, Totals>,
 }
 
+/// One table's row of `counts.sql`.
 #[derive(Default)]
 struct Totals {
     name: String,
+    /// The rows inserted, updated and deleted, indexed by [`Verb`].
     rows: [u64; 3],
+    /// The table's file if this transaction has replaced it, as TRUNCATE does.
     file: Option<String>,
 }
 
@@ -35,11 +38,14 @@ impl Counting for PostgresCounting {
         let nothing = Totals::default();
         let known: HashMap<_, _> = catalog.tables.iter().map(|table| (table.id, table)).collect();
         for (id, end) in now.iter().sorted_by_key(|(id, _)| **id) {
-            // A trigger may have made the table just now.
-            let name = TableName { schema: None, name: end.name.as_str().into() };
-            let table = &known
-                .get(id)
-                .map_or_else(|| Arc::new(Table { name, id: *id, ..Table::default() }), |table| (*table).clone());
+            let table = match known.get(id) {
+                Some(&table) => table.clone(),
+                // A trigger may have made the table just now.
+                None => {
+                    let name = TableName { schema: None, name: end.name.as_str().into() };
+                    Arc::new(Table { name, id: *id, ..Table::default() })
+                }
+            };
             let start = self.start.get(&table.id).unwrap_or(&nothing);
             for verb in Verb::ALL {
                 let rows = end.rows[verb as usize].saturating_sub(start.rows[verb as usize]);
@@ -76,14 +82,12 @@ fn totals(session: &mut Session) -> Result<HashMap<u32, Totals>> {
     let mut totals = HashMap::new();
     for row in session.fetch_all(&query)? {
         let Some((id, name, inserted, updated, deleted, file)) = row.into_iter().collect_tuple() else { continue };
-        if name.is_none() {
+        let Some(name) = name else {
             let message = "the server does not count changed rows, so this update cannot be checked";
             return Err(Error::new(Code::Database, message).advise("Set track_counts = on, which is the default."));
-        }
-        totals.insert(
-            number(&id) as u32,
-            Totals { name: name.unwrap_or_default(), rows: [&inserted, &updated, &deleted].map(number), file },
-        );
+        };
+        let rows = [&inserted, &updated, &deleted].map(number);
+        totals.insert(number(&id) as u32, Totals { name, rows, file });
     }
     Ok(totals)
 }

@@ -33,19 +33,21 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::InstantKey => "{0}",
         Varying::FromInstantKey => "{0}",
         Varying::ExplicitCast => "CAST({0} AS {1})",
+        // It fails the statement by dividing by zero.
         Varying::Guard => "CASE WHEN 1 / CASE WHEN {1} THEN 0 ELSE 1 END = 1 THEN {0} END",
         Varying::Add => "(CAST({0} AS numeric) + {1})",
         Varying::Subtract => "(CAST({0} AS numeric) - {1})",
         Varying::Multiply => "trunc(CAST({0} AS numeric) * {1}, 18)",
         Varying::Divide => "(div({0} * 1e18, NULLIF({1}, 0)) * 1e-18)",
         Varying::Floor => "floor(CAST({0} AS numeric))",
+        // `x - x = 0` is false for NaN and the infinities.
         Varying::DoubleToDecimal => "CASE WHEN {0} - {0} = 0 THEN CAST(CAST({0} AS text) AS numeric) END",
         Varying::Contains => "(strpos({0}, {1}) > 0)",
         Varying::StartsWith => "starts_with({0}, {1})",
         Varying::EndsWith => "(right({0}, length({1})) = {1})",
         Varying::HasScheme => "({0} ~ '^[A-Za-z][A-Za-z0-9+.-]*:')",
         Varying::LowerAscii => r#"lower({0} COLLATE "C")"#,
-        // Only for ASCII. `super::letter_case` puts the whole rule in their place.
+        // These two are right only for ASCII. `super::letter_case` replaces their calls before they are rendered.
         Varying::LowerCase => r#"lower({0} COLLATE "C")"#,
         Varying::UpperCase => r#"upper({0} COLLATE "C")"#,
         Varying::Matches => r#"({0} COLLATE "C" ~ {1})"#,
@@ -65,10 +67,11 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::BooleanMin => "bool_and({0})",
         Varying::BooleanMax => "bool_or({0})",
         Varying::BinaryMin => "decode(min(encode({0}, 'hex')), 'hex')",
+        Varying::BinaryMax => "decode(max(encode({0}, 'hex')), 'hex')",
         Varying::LocalTime => "CAST(CAST({0} AS timestamptz) AS timestamp)",
         Varying::JsonStep => "(CAST({0} AS jsonb) -> CAST({1} AS text))",
         Varying::JsonText => "(CAST({0} AS jsonb) ->> CAST({1} AS text))",
-        // A value keeps the kind that its field has, where both kinds read the same.
+        // `12` and `"12"` read the same, so a field that holds a number stays a number, and a string stays a string.
         Varying::JsonValue => {
             "CAST(CASE WHEN CASE WHEN {2} THEN jsonb_typeof({0}) IS DISTINCT FROM 'string' ELSE jsonb_typeof({0}) = 'number' AND {1} ~ '^-?(0|[1-9][0-9]*)([.][0-9]+)?$' END THEN {1} ELSE CAST(to_json(CAST({1} AS text)) AS text) END AS jsonb)"
         }
@@ -81,6 +84,5 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::CellImage => r#"(CAST({0} AS text) COLLATE "C")"#,
         Varying::CellOfRow => "(CAST({0} AS text[]))[{1} + 1]",
         Varying::ValueOfCell => r#"CAST({0} COLLATE "default" AS {1})"#,
-        Varying::BinaryMax => "decode(max(encode({0}, 'hex')), 'hex')",
     }
 }

@@ -11,7 +11,8 @@ static ASCII_LOWER_OR: Function =
     Function::same(r#"CASE WHEN octet_length({0}) = length({0}) THEN lower({0} COLLATE "C") ELSE {1} END"#);
 static ASCII_UPPER_OR: Function =
     Function::same(r#"CASE WHEN octet_length({0}) = length({0}) THEN upper({0} COLLATE "C") ELSE {1} END"#);
-/// The subquery has the table parsed once for the statement.
+/// Replaces each letter of `{0}` by its entry in the JSON object `{1}`. The inner subquery makes PostgreSQL parse that
+/// object once for the statement, and not once for each letter.
 static BY_TABLE: Function = Function::same(
     "(SELECT string_agg(coalesce((SELECT CAST({1} AS jsonb)) ->> c, c), '' ORDER BY n) \
      FROM unnest(string_to_array({0}, NULL)) WITH ORDINALITY AS letters (c, n))",
@@ -20,7 +21,7 @@ static WITH_FINAL_SIGMA: Function = Function::same(
     r#"CASE WHEN strpos({0} COLLATE "C", chr(931)) > 0 THEN regexp_replace({0} COLLATE "C", {1}, chr(962), 'g') ELSE {0} END"#,
 );
 
-/// The whole rule in the place of a call that changes the case of a text.
+/// What to render in place of a call of `LOWER_CASE` or `UPPER_CASE`. `None` for any other call.
 pub fn spelt_out(op: &Op, arguments: &[Expr]) -> Option<Expr> {
     static TO_LOWER: LazyLock<Expr> = LazyLock::new(|| table(|letter| letter.to_lowercase().collect()));
     static TO_UPPER: LazyLock<Expr> = LazyLock::new(|| table(|letter| letter.to_uppercase().collect()));

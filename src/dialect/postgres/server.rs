@@ -44,7 +44,8 @@ pub async fn connect(address: &Arc<Address>) -> Result<PostgresConnection, Reaso
     let mut second_best = None;
     for host in &hosts {
         let work = async { open(Login::to(host, address).await?, address).await };
-        let reason = match tokio::time::timeout(address.patience, work).await.unwrap_or(Err("no answer".into())) {
+        let reason = match tokio::time::timeout(address.connect_timeout, work).await.unwrap_or(Err("no answer".into()))
+        {
             Ok(connection) if address.wanted.is_met(connection.server.is_standby, connection.server.is_read_only) => {
                 return Ok(connection);
             }
@@ -68,12 +69,14 @@ async fn open(Login { stream, greeting }: Login, address: &Arc<Address>) -> Resu
 }
 
 async fn learn(raw: &mut PgConnection, greeting: &Greeting, address: &Address) -> sqlx::Result<Server> {
-    // This is the one way of asking that any pooler passes on.
+    // An unprepared query is the only kind that every pooler passes on.
     let row = sqlx::raw_sql(FACTS).fetch_one(&mut *raw).await?;
     let fact = |at: usize| row.try_get_unchecked::<Option<String>, _>(at).ok().flatten().unwrap_or_default();
-    // A pooler greets with a process of its own, or has logged in under its own name, or sets ours later.
+    let [process, in_recovery, read_only, name_at_login] = std::array::from_fn(fact);
+    // A pooler gives itself away: it greets with a process number of its own, or it has logged in under its own
+    // application name and sets ours later, if at all.
     let is_direct =
-        !address.is_pooled && fact(0) == greeting.process.to_string() && fact(3) == address.application_name;
+        !address.is_pooled && process == greeting.process.to_string() && name_at_login == address.application_name;
     let watches_clients = sqlx::raw_sql(AssertSqlSafe(format!("SET LOCAL {WATCH_CLIENT}"))).execute(raw).await.is_ok();
     let mut settings = SETTINGS.map(str::to_owned).to_vec();
     if watches_clients {
@@ -83,7 +86,7 @@ async fn learn(raw: &mut PgConnection, greeting: &Greeting, address: &Address) -
         settings.push(ISO_DATES.into());
     }
     settings.extend(search_path(address));
-    Ok(Server { is_direct, watches_clients, is_standby: fact(1) == "t", is_read_only: fact(2) == "on", settings })
+    Ok(Server { is_direct, watches_clients, is_standby: in_recovery == "t", is_read_only: read_only == "on", settings })
 }
 
 /// The setting for the schemas that the connection string names.

@@ -16,6 +16,7 @@ use std::sync::Arc;
 /// A statement that runs without a transaction cannot be called back, so the server bounds its time.
 const LONE_TIMEOUT: &str = "statement_timeout = 1000";
 
+/// How many rows to fetch from a cursor at once. The batches grow, since the reader may want only the first few rows.
 const FIRST_BATCH: usize = 256;
 const LARGEST_BATCH: usize = 16_384;
 
@@ -84,7 +85,8 @@ impl Target for PostgresTarget {
         if locked.is_empty() {
             return channel.script(&begin);
         }
-        // Maintenance on a table that the request may not even write must not hold it up. It is then checked in full.
+        // NOWAIT, because maintenance on a table that the request may never write must not hold it up. Without the lock
+        // the request goes on, and is checked in full.
         match channel.script(&format!("{begin}; LOCK TABLE {} IN ROW EXCLUSIVE MODE NOWAIT", names_of(locked))) {
             Err(_) if channel.link.is_some() => {
                 locked.clear();
@@ -97,12 +99,15 @@ impl Target for PostgresTarget {
 
 impl PostgresTarget {
     fn require_writable(&self, channel: &mut Channel) -> Result<()> {
-        let reason = match channel.native::<PostgresConnection>()?.connection.server.is_standby {
-            _ if self.0.is_read_only => "the connection string says readOnly",
-            true => "the server is a standby",
-            false => return Ok(()),
+        let is_standby = channel.native::<PostgresConnection>()?.connection.server.is_standby;
+        let reason = if self.0.is_read_only {
+            "the connection string says readOnly"
+        } else if is_standby {
+            "the server is a standby"
+        } else {
+            return Ok(());
         };
-        // The next connection may find it promoted.
+        // Drop the connection, since the next one may find the standby promoted.
         channel.link = None;
         let hint = "Give the primary as --db, and a standby as --read-db. With several hosts, add target_session_attrs=read-write.";
         Err(Error::new(Code::Forbidden, format!("nothing can be written, because {reason}")).advise(hint))

@@ -1,7 +1,9 @@
 //! SQLite's catalog. A column is typed by its declared type, and a stored value shows how it spells dates.
 
 use super::connection::SqliteConnection;
-use crate::catalog::{Catalog, Collation, Column, Dialect, Encoding, Filler, Limit, Storage, Table, Type, temporal};
+use crate::catalog::{
+    Catalog, Collation, Column, Dialect, Encoding, Filler, Key, Limit, Storage, Table, Type, temporal,
+};
 use crate::database::Session;
 use crate::dialect::backend::{Describer, uncached};
 use crate::dialect::facts::{ColumnFacts, TableFacts, facts};
@@ -11,16 +13,16 @@ use itertools::Itertools;
 use sqlx::{AssertSqlSafe, Column as _, Executor, SqlSafeStr, Statement};
 use std::sync::Arc;
 
-const LIST: &str = "SELECT json_quote(name) FROM pragma_table_list \
+const TABLE_NAMES: &str = "SELECT json_quote(name) FROM pragma_table_list \
     WHERE schema = 'main' AND type <> 'shadow' AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\' ORDER BY name";
-const MULTI_ROW: &str =
+const MULTI_ROW_FUNCTIONS: &str =
     "SELECT DISTINCT json_quote(name) FROM pragma_function_list WHERE type <> 's' OR name LIKE 'random%'";
 /// A sample is looked for among this many rows.
 const SAMPLED_ROWS: usize = 1000;
 
 pub fn read(session: &mut Session) -> Result<Catalog> {
     let mut tables: Vec<TableFacts> = Vec::new();
-    for name in facts::<String>(session, &Rendered::plain(LIST, []))? {
+    for name in facts::<String>(session, &Rendered::plain(TABLE_NAMES, []))? {
         match facts(session, &Rendered::plain(include_str!("table.sql"), [&*name])) {
             Ok(found) => tables.extend(found),
             Err(error) if error.transient => return Err(error),
@@ -42,16 +44,16 @@ pub fn read(session: &mut Session) -> Result<Catalog> {
         }
     }
     // A view may show a column of any table.
-    let of_views = collation_in(&tables.iter().filter_map(|table| table.definition.as_deref()).join(" "));
-    let of_views = of_views.unwrap_or(Collation::BuiltIn);
+    let collation_of_views = collation_in(&tables.iter().filter_map(|table| table.definition.as_deref()).join(" "));
+    let collation_of_views = collation_of_views.unwrap_or(Collation::BuiltIn);
     Ok(Catalog {
         dialect: Dialect::Sqlite,
         tables: tables
             .into_iter()
-            .map(|facts| table(session, facts, &of_views).map(Arc::new))
+            .map(|facts| table(session, facts, &collation_of_views).map(Arc::new))
             .collect::<Result<_>>()?,
         search_path: Vec::new(),
-        multi_row_functions: facts(session, &Rendered::plain(MULTI_ROW, []))?.into_iter().collect(),
+        multi_row_functions: facts(session, &Rendered::plain(MULTI_ROW_FUNCTIONS, []))?.into_iter().collect(),
         volatile_functions: ["random".into(), "randomblob".into()].into(),
         reading_functions: Default::default(),
         allows_temporary_tables: true,
@@ -59,7 +61,8 @@ pub fn read(session: &mut Session) -> Result<Catalog> {
     })
 }
 
-/// A foreign key is listed as it was typed: in any case, and perhaps without the parent's columns.
+/// SQLite lists a foreign key as it was typed: in any letter case, and perhaps without the parent's columns. This fills in
+/// the declared names, and drops the keys that lead nowhere.
 fn resolve_foreign_keys(tables: &mut [TableFacts]) {
     for child in 0..tables.len() {
         let mut keys = std::mem::take(&mut tables[child].foreign_keys);
@@ -77,11 +80,10 @@ fn resolve_foreign_keys(tables: &mut [TableFacts]) {
                     .cloned()
             };
             key.parent = parent.name.clone();
-            key.parent_columns =
-                match parent.keys.first().filter(|parent_key| parent_key.primary && key.parent_columns.is_empty()) {
-                    Some(primary) => primary.columns.clone(),
-                    None => key.parent_columns.iter().filter_map(spelt).collect(),
-                };
+            key.parent_columns = match parent.keys.first() {
+                Some(first) if first.primary && key.parent_columns.is_empty() => first.columns.clone(),
+                _ => key.parent_columns.iter().filter_map(spelt).collect(),
+            };
             key.columns.len() == key.parent_columns.len()
         });
         tables[child].has_broken_foreign_key = keys.len() < declared;
@@ -89,7 +91,8 @@ fn resolve_foreign_keys(tables: &mut [TableFacts]) {
     }
 }
 
-/// What the text columns of a definition may be compared by. SQLite's catalog does not say which column has which.
+/// The collation to assume for all text columns of a definition, or `None` if it has no COLLATE. SQLite's catalog does not
+/// say which column has which.
 fn collation_in(definition: &str) -> Option<Collation> {
     let definition = definition.to_ascii_uppercase();
     let names = definition
@@ -102,10 +105,12 @@ fn collation_in(definition: &str) -> Option<Collation> {
             Some("BINARY" | "NOCASE" | "RTRIM")
         )
     };
-    names.map(is_built_in).min().map(|are_all| if are_all { Collation::BuiltIn } else { Collation::Missing })
+    let mut names = names.peekable();
+    names.peek()?;
+    Some(if names.all(is_built_in) { Collation::BuiltIn } else { Collation::Missing })
 }
 
-/// A default as an expression. A word, bare or quoted as a name, stands for its own text there.
+/// A column's default as an expression. SQLite reads both `DEFAULT draft` and `DEFAULT "draft"` as the text `'draft'`.
 fn default_sql(default: &str) -> String {
     let keywords = ["true", "false", "current_time", "current_date", "current_timestamp"];
     let is_word = default.starts_with(|letter: char| letter.is_alphabetic() || letter == '_')
@@ -120,21 +125,21 @@ fn default_sql(default: &str) -> String {
     }
 }
 
-fn table(session: &mut Session, mut table: TableFacts, of_views: &Collation) -> Result<Table> {
+fn table(session: &mut Session, mut table: TableFacts, collation_of_views: &Collation) -> Result<Table> {
     let definition = table.definition.clone().unwrap_or_default().to_ascii_uppercase();
     let primary = table.keys.first().filter(|key| key.primary).map(|key| key.columns.clone()).unwrap_or_default();
     let mut columns = Vec::new();
-    let collation = if table.kind == 'v' { Some(of_views.clone()) } else { collation_in(&definition) };
+    let collation = if table.kind == 'v' { Some(collation_of_views.clone()) } else { collation_in(&definition) };
     for facts in std::mem::take(&mut table.columns) {
         let is_row_id = table.kind == 'r' && !table.has_key_index && primary == [facts.name.as_str()];
         // Sampling a view would run it.
-        let mut column =
-            column(session, facts, collation.clone(), (table.kind != 'v').then(|| quote(&table.name)).as_deref())?;
+        let sampled_table = (table.kind != 'v').then(|| quote(&table.name));
+        let mut column = column(session, facts, collation.clone(), sampled_table.as_deref())?;
         if is_row_id {
             let filler = Filler::RowId { autoincrement: definition.contains("AUTOINCREMENT") };
             column = Column { storage: Storage::Native, filler, ..column.required() };
         }
-        // A key has no binary noise to hide, and is read as it is so that its index serves.
+        // A decimal is usually read through a function that rounds it. A key needs no rounding, and its index would go unused.
         let mut keys =
             table.keys.iter().map(|key| &key.columns).chain(table.foreign_keys.iter().map(|key| &key.columns));
         if column.ty == Type::Decimal && keys.any(|columns| columns.iter().any(|name| **name == *column.name)) {
@@ -145,28 +150,32 @@ fn table(session: &mut Session, mut table: TableFacts, of_views: &Collation) -> 
     let is_free = |name: &&str| columns.iter().all(|column| !column.name.eq_ignore_ascii_case(name));
     let row_id = ["rowid", "_rowid_", "oid"].into_iter().find(is_free).filter(|_| table.kind == 'r');
     if let Some(row_id) = row_id {
-        let sql = format!(
-            "SELECT max(0, coalesce((SELECT max({row_id}) FROM {0}) - (SELECT min({row_id}) FROM {0}) + 1, 0))",
-            quote(&table.name)
-        );
-        table.estimated_rows =
-            facts(session, &Rendered::plain(&sql, [])).ok().and_then(|mut span| span.pop()).unwrap_or(0);
+        table.estimated_rows = estimate_rows(session, &table.name, row_id);
     }
     table.readable = true;
     table.key_conditions = table.key_conditions.iter().filter_map(|sql| condition_of_index(sql)).collect();
-    let is_named = columns.iter().any(|column| matches!(column.filler, Filler::RowId { .. }));
+    let has_row_id_alias = columns.iter().any(|column| matches!(column.filler, Filler::RowId { .. }));
     let hidden = row_id.map(|name| Column {
         filler: Filler::RowId { autoincrement: false },
         ..Column::new(name, Type::Integer).required()
     });
     let mut table = table.into_table(columns, hidden.into_iter().collect());
-    // A mapping may name rows by it, as it would by any other key.
-    table.keys.extend(
-        row_id
-            .filter(|_| !is_named)
-            .map(|name| crate::catalog::Key { columns: vec![name.into()], ..Default::default() }),
-    );
+    // A mapping may name rows by the rowid, as it would by any other key.
+    if let Some(name) = row_id
+        && !has_row_id_alias
+    {
+        table.keys.push(Key { columns: vec![name.into()], ..Key::default() });
+    }
     Ok(table)
+}
+
+/// The span of a table's rowids, which is found without a scan. It is 0 if the table cannot be read.
+fn estimate_rows(session: &mut Session, table: &str, row_id: &str) -> u64 {
+    let sql = format!(
+        "SELECT max(0, coalesce((SELECT max({row_id}) FROM {0}) - (SELECT min({row_id}) FROM {0}) + 1, 0))",
+        quote(table)
+    );
+    facts(session, &Rendered::plain(&sql, [])).ok().and_then(|mut span| span.pop()).unwrap_or(0)
 }
 
 fn condition_of_index(sql: &str) -> Option<String> {
@@ -200,6 +209,7 @@ fn described<'a>(session: &mut Session, sql: &str, names: impl Iterator<Item = &
     named.map(|facts| column(session, facts, Some(Collation::BuiltIn), None)).collect()
 }
 
+/// `table` is the quoted name of the table to take a sample from. It is `None` for a column of a view or a query.
 fn column(
     session: &mut Session,
     facts: ColumnFacts,
@@ -268,7 +278,8 @@ fn has_text_affinity(declared: &str) -> bool {
     ["CHAR", "CLOB", "TEXT"].iter().any(|sign| declared.to_ascii_uppercase().contains(sign))
 }
 
-/// SQLite's own rules of affinity, refined by the names that it leaves to NUMERIC.
+/// The type for a declared type, or `None` if it allows any value. It follows SQLite's rules of affinity, which look for
+/// parts of the name, and adds names such as `DATE` and `BOOLEAN` that SQLite leaves to NUMERIC.
 fn declared_type(declared: &str) -> Option<Type> {
     const SIGNS: [(&str, Type); 18] = [
         ("INT", Type::Integer),
@@ -291,7 +302,13 @@ fn declared_type(declared: &str) -> Option<Type> {
         ("SERIAL", Type::Integer),
     ];
     let declared = declared.to_ascii_uppercase();
-    let is_decimal = ["DEC", "NUM", "MONEY"].iter().any(|sign| declared.contains(sign));
-    let known = SIGNS.iter().find(|(sign, _)| declared.contains(sign)).map(|(_, ty)| *ty);
-    known.or(is_decimal.then_some(Type::Decimal)).or((!matches!(&*declared, "" | "ANY")).then_some(Type::Text))
+    if let Some((_, ty)) = SIGNS.iter().find(|(sign, _)| declared.contains(sign)) {
+        Some(*ty)
+    } else if ["DEC", "NUM", "MONEY"].iter().any(|sign| declared.contains(sign)) {
+        Some(Type::Decimal)
+    } else if matches!(&*declared, "" | "ANY") {
+        None
+    } else {
+        Some(Type::Text)
+    }
 }

@@ -99,7 +99,7 @@ impl Control for SqliteControl {
         Ok(())
     }
 
-    /// There is one for the whole schema.
+    /// SQLite has one version number for the whole schema, so all tables get the same stamp.
     fn stamps(&self, session: &mut Session, tables: &[Arc<Table>]) -> Result<Vec<String>> {
         let query = Rendered { is_reusable: true, ..Rendered::plain("PRAGMA schema_version", []) };
         let version = session.fetch_all(&query)?.concat().pop().flatten().unwrap_or_default();

@@ -8,7 +8,8 @@ use crate::sql::{Rendered, Verb, quote};
 use itertools::Itertools;
 use std::sync::Arc;
 
-/// One row for each changed row, written by the triggers.
+/// The temporary table in which the triggers log each changed row: its table's index in `watched`, the verb, and its old
+/// and new rowid.
 const LOG: &str = "putback_changed";
 
 pub struct SqliteCounting {

@@ -43,7 +43,7 @@ impl Ddl for SqliteDdl {
         }
     }
 
-    /// Any text is cast to some number.
+    /// SQLite's casts never fail: `CAST('abc' AS numeric)` is 0.
     fn survives_cast(&self, ty: Type) -> Option<String> {
         let digits = "replace(trim(value, '+-0.'), '.', '')";
         Some(match ty {

@@ -16,7 +16,8 @@ fn code_of(error: &dyn DatabaseError) -> (Code, bool) {
     let is_too_big = ["too large", "too many", "too deep", "at most 64", "overflow"]
         .iter()
         .any(|sign| error.message().contains(sign));
-    let code = match (extended, extended & 0xFF) {
+    let primary = extended & 0xFF;
+    let code = match (extended, primary) {
         (_, sqlite::SQLITE_BUSY | sqlite::SQLITE_LOCKED) => return (Code::Database, true),
         (sqlite::SQLITE_CONSTRAINT_NOTNULL, _) => Code::MissingValue,
         (sqlite::SQLITE_CONSTRAINT_TRIGGER, _) if !error.message().contains("FOREIGN KEY") => Code::NotApplied,

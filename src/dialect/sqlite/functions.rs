@@ -57,6 +57,7 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::BooleanMin => "min({0})",
         Varying::BooleanMax => "max({0})",
         Varying::BinaryMin => "min({0})",
+        Varying::BinaryMax => "max({0})",
         // CURRENT_TIMESTAMP is in UTC too.
         Varying::LocalTime => "rtrim({0}, 'Z')",
         Varying::JsonStep => r#"({0} -> ('$."' || {1} || '"'))"#,
@@ -77,19 +78,21 @@ pub fn sql(function: Varying) -> &'static str {
         Varying::ValueOfCell => {
             r#"CASE WHEN instr({0}, '"text":') = 2 THEN CAST(putback_value({0}) AS text) ELSE putback_value({0}) END"#
         }
-        Varying::BinaryMax => "max({0})",
     }
 }
 
-/// The same call with less of [`READ_DECIMAL`], which costs SQLite as much as the rest of a simple update.
+/// A cheaper form of a call on decimals, if there is one. Each [`READ_DECIMAL`] calls back into Rust, and together they
+/// cost SQLite as much as the rest of a simple update.
 pub fn without_decimal_calls(op: &Op, arguments: &[Expr]) -> Option<Expr> {
+    // The `x` in `READ_DECIMAL(x)`.
     let stored = |value: &Expr| Some(value.arguments(&Op::Function(&READ_DECIMAL))?[0].clone());
     let reads_it_anyway = [&ADD, &SUBTRACT, &MULTIPLY, &DIVIDE, &DECIMAL_LESS, &DECIMAL_AT_MOST, &EXACT_SUM];
     let is_step_from = |sum: &Expr, start: &Expr| {
         let terms = [&ADD, &SUBTRACT].into_iter().find_map(|function| sum.arguments(&Op::Function(function)));
-        matches!(terms, Some([own, Expr::Value(_, step)]) if own == start && &**step != "0")
+        matches!(terms, Some([first, Expr::Value(_, step)]) if first == start && &**step != "0")
     };
     match op {
+        // `x = x + 1` is false.
         Op::Eq => is_step_from(&arguments[1], &arguments[0]).then_some(Expr::FALSE),
         Op::NotNull => Some(IS_DECIMAL.of([stored(&arguments[0])?])),
         Op::Function(function)

@@ -7,21 +7,21 @@ use std::collections::HashMap;
 /// JSON has no infinity, and a number that is too large reads as one.
 const INFINITY: &str = "9e999";
 
-/// `bytes` is the same value cast to a blob.
+/// The image of a value. `bytes` is the same value cast to a blob.
 pub fn of(value: &Stored, bytes: &Stored) -> String {
     let in_hex = |kind: &str| format!(r#"{{"{kind}":"{}"}}"#, bytes.clone().printed().unwrap_or_default());
     match value {
         Stored::Null => "null".into(),
         Stored::Integer(number) => number.to_string(),
         Stored::Real(number) => format!("{number:?}").replace("inf", INFINITY),
-        // It may have been read with a loss, if an application stored it in another encoding.
+        // The stored bytes may not be valid UTF-8, and then `text` has lost some. So the bytes themselves are kept.
         Stored::Text(text) if text.contains(char::REPLACEMENT_CHARACTER) => in_hex("text"),
         Stored::Text(text) => serde_json::Value::from(text.as_str()).to_string(),
         Stored::Blob(_) => in_hex("blob"),
     }
 }
 
-/// A text in hexadecimal comes back as a blob, for SQL to cast.
+/// The value of an image. A text that was kept in hexadecimal comes back as a blob, for SQL to cast.
 pub fn value(image: &str) -> Option<Stored> {
     match image.bytes().next()? {
         b'"' => serde_json::from_str(image).ok().map(Stored::Text),

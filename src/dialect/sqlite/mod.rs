@@ -65,9 +65,12 @@ impl Backend for Sqlite {
     }
 
     fn is_named_by(&self, url: &str) -> bool {
-        let is_ours = url.split_once("://").is_none_or(|(scheme, _)| scheme.eq_ignore_ascii_case("sqlite"));
-        is_ours && !url.starts_with("jdbc:") && !url.to_ascii_lowercase().contains("password=")
-            || url.starts_with("jdbc:sqlite:")
+        if url.starts_with("jdbc:") {
+            return url.starts_with("jdbc:sqlite:");
+        }
+        let has_other_scheme = url.split_once("://").is_some_and(|(scheme, _)| !scheme.eq_ignore_ascii_case("sqlite"));
+        // A mistyped connection string must not be taken for a path, which messages would show with its password.
+        !has_other_scheme && !url.to_ascii_lowercase().contains("password=")
     }
 
     fn target(&self, url: &str, create: bool) -> Result<Box<dyn Target>, String> {

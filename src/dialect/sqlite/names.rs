@@ -1,9 +1,10 @@
-//! Names in a mapping's SQL.
+//! Makes SQLite reject a misspelt name in a mapping's SQL.
 
 use sqlparser::dialect::SQLiteDialect;
 use sqlparser::tokenizer::{Token, Tokenizer};
 
-/// SQLite takes an unknown name in double quotes for a string, but not one in backticks.
+/// The SQL with backticks in place of double quotes, or `None` if it has none. SQLite takes an unknown name in double
+/// quotes for a string, but not one in backticks.
 pub fn strict(sql: &str) -> Option<String> {
     let tokens = Tokenizer::new(&SQLiteDialect {}, sql).with_unescape(false).tokenize().ok()?;
     let spelt = |token: &Token| match token {

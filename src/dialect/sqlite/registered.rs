@@ -15,6 +15,7 @@ use std::panic::catch_unwind;
 /// `None` is NULL.
 type Scalar = fn(&[Stored]) -> Option<Stored>;
 
+/// Each function's name, its number of arguments, and its body. `call_scalar` passes on three arguments at most.
 static SCALARS: [(&CStr, c_int, Scalar); 20] = [
     (c"putback_cell", 2, |a| Some(Stored::Text(images::of(&a[0], &a[1])))),
     (c"putback_value", 1, |a| images::value(text(&a[0])?)),
@@ -67,7 +68,8 @@ fn number(value: &BigDecimal) -> Stored {
     Stored::of(Type::Decimal, &decimal::print(value))
 }
 
-/// Most stored decimals have few digits. As millionths they need no big numbers.
+/// A number as whole millionths, if it is small and has at most six decimals. Most stored decimals do, and then need no
+/// `BigDecimal`.
 fn millionths(value: &Stored) -> Option<i64> {
     let number = double(value).filter(|number| number.abs() < 1e8)?;
     let scaled = (number * 1e6).round();
@@ -116,6 +118,7 @@ fn spell_time(canonical: &str, sample: &str) -> Option<Stored> {
     Some(spelt.parse().map(Stored::Integer).or_else(|_| spelt.parse().map(Stored::Real)).unwrap_or(Stored::Text(spelt)))
 }
 
+/// Adds [`SCALARS`], the aggregate `putback_sum`, and `putback_fail` to a connection.
 pub fn register(handle: &mut LockedSqliteHandle<'_>) -> sqlx::Result<()> {
     let db = handle.as_raw_handle().as_ptr();
     let pure = ffi::SQLITE_UTF8 | ffi::SQLITE_DETERMINISTIC;
@@ -189,6 +192,7 @@ unsafe extern "C" fn fail(context: *mut ffi::sqlite3_context, _: c_int, _: *mut 
     unsafe { ffi::sqlite3_result_error(context, c"a guard failed".as_ptr(), -1) }
 }
 
+/// The state of `putback_sum`: the values that fit [`millionths`], and the others.
 #[derive(Default)]
 struct Sum {
     millionths: i128,

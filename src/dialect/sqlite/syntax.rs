@@ -73,7 +73,8 @@ impl Syntax for SqliteSyntax {
     }
 
     fn sample(&self, table: &Table, name: &str, row_id: &str, rows: u64) -> String {
-        // A step with a fraction does not fall into step with a pattern in the rows.
+        // One rowid is picked from each stretch of `step` rows. `n * n % 97` varies its offset there, so that a pattern
+        // that repeats in the rows does not bias the sample.
         let step = table.estimated_rows as f64 / rows as f64;
         let place =
             format!("(SELECT min({row_id}) FROM {name}) + CAST((n + n * n % 97 / 97.0) * {step:.3} AS integer)");

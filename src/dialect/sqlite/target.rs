@@ -15,8 +15,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-/// Each is as long as the busy timeout.
+/// How often a reader waits out the busy timeout of one second before it gives up.
 const MOST_BUSY_WAITS: usize = 60;
+
+/// SQLite checks for an interrupt after this many steps of its virtual machine.
+const STEPS_BETWEEN_CHECKS: i32 = 10_000;
 
 struct SqliteTarget {
     options: SqliteConnectOptions,
@@ -38,12 +41,8 @@ fn options(url: &str) -> Result<SqliteConnectOptions, String> {
         parameters.split('&').partition(|parameter| parameter.starts_with("foreign_keys="));
     let options: SqliteConnectOptions =
         format!("sqlite:{path}?{}", drivers.join("&")).parse().map_err(|error: sqlx::Error| error.to_string())?;
-    match ours
-        .last()
-        .and_then(|parameter| parameter.split_once('='))
-        .map(|(_, value)| value.to_ascii_lowercase())
-        .as_deref()
-    {
+    let foreign_keys = ours.last().and_then(|parameter| parameter.split_once('='));
+    match foreign_keys.map(|(_, value)| value.to_ascii_lowercase()).as_deref() {
         None | Some("on" | "true" | "1") => Ok(options),
         Some("off" | "false" | "0") => Ok(options.foreign_keys(false)),
         Some(_) => Err("foreign_keys must be on or off".into()),
@@ -68,7 +67,7 @@ impl SqliteTarget {
         registered::register(&mut handle)?;
         let is_interrupted = Arc::new(AtomicBool::new(false));
         let switch = is_interrupted.clone();
-        handle.set_progress_handler(10_000, move || !switch.load(Ordering::Relaxed));
+        handle.set_progress_handler(STEPS_BETWEEN_CHECKS, move || !switch.load(Ordering::Relaxed));
         drop(handle);
         Ok(Box::new(SqliteConnection { raw, is_interrupted, are_foreign_keys_suspended: false }))
     }
@@ -107,7 +106,8 @@ impl Target for SqliteTarget {
     /// A writer has the whole file to itself, so no table needs a lock.
     fn begin(&self, channel: &mut Channel, begin: &Begin, _: &mut Vec<Arc<Table>>) -> Result<()> {
         let are_suspended = &mut channel.native::<SqliteConnection>()?.connection.are_foreign_keys_suspended;
-        if std::mem::replace(are_suspended, begin.suspends_foreign_keys) != begin.suspends_foreign_keys {
+        if *are_suspended != begin.suspends_foreign_keys {
+            *are_suspended = begin.suspends_foreign_keys;
             let switched = channel.script(&format!("PRAGMA foreign_keys = {}", !begin.suspends_foreign_keys));
             switched.inspect_err(|_| channel.link = None)?;
         }
@@ -119,7 +119,8 @@ impl Target for SqliteTarget {
     }
 }
 
-/// Without WAL a writer locks the readers out, and a reader is not tried again. Its first read takes its lock.
+/// Takes the read lock now, by a first read. Without WAL a writer locks the readers out, and a query that failed for that
+/// would not be tried again.
 fn wait_for_writer(channel: &mut Channel) -> Result<()> {
     for _ in 0..MOST_BUSY_WAITS {
         match channel.script("PRAGMA schema_version") {

@@ -11,8 +11,8 @@ use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::time::Duration;
 
-const USUAL_PORT: u16 = 5432;
-const USUAL_PATIENCE: Duration = Duration::from_secs(10);
+const DEFAULT_PORT: u16 = 5432;
+const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Address {
     hosts: Vec<Host>,
@@ -29,9 +29,10 @@ pub struct Address {
     pub is_read_only: bool,
     /// The string says that a pooler is in between.
     pub is_pooled: bool,
+    /// The size of sqlx's cache of prepared statements.
     pub kept_statements: Option<usize>,
-    /// For each host.
-    pub patience: Duration,
+    /// How long to wait for each host.
+    pub connect_timeout: Duration,
     pub security: Security,
 }
 
@@ -39,12 +40,12 @@ pub struct Address {
 pub struct Host {
     /// Its name, or the folder of its socket.
     pub name: String,
-    /// Saves looking the name up.
-    pub number: Option<String>,
+    /// libpq's `hostaddr`, which is used in place of looking the name up.
+    pub ip_address: Option<String>,
     pub port: u16,
 }
 
-/// Which of several servers will do.
+/// Which of several servers will do: libpq's `target_session_attrs`, or JDBC's `targetServerType`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Wanted {
     Any,
@@ -52,8 +53,8 @@ pub enum Wanted {
     ReadOnly,
     Primary,
     Standby,
-    RatherPrimary,
-    RatherStandby,
+    PreferPrimary,
+    PreferStandby,
 }
 
 const WANTED: [(&str, Wanted); 12] = [
@@ -65,10 +66,10 @@ const WANTED: [(&str, Wanted); 12] = [
     ("standby", Wanted::Standby),
     ("secondary", Wanted::Standby),
     ("slave", Wanted::Standby),
-    ("prefer-primary", Wanted::RatherPrimary),
-    ("prefer-standby", Wanted::RatherStandby),
-    ("preferSecondary", Wanted::RatherStandby),
-    ("preferSlave", Wanted::RatherStandby),
+    ("prefer-primary", Wanted::PreferPrimary),
+    ("prefer-standby", Wanted::PreferStandby),
+    ("preferSecondary", Wanted::PreferStandby),
+    ("preferSlave", Wanted::PreferStandby),
 ];
 
 impl Wanted {
@@ -77,32 +78,32 @@ impl Wanted {
             Self::Any => true,
             Self::Writable => !is_read_only,
             Self::ReadOnly => is_read_only,
-            Self::Primary | Self::RatherPrimary => !is_standby,
-            Self::Standby | Self::RatherStandby => is_standby,
+            Self::Primary | Self::PreferPrimary => !is_standby,
+            Self::Standby | Self::PreferStandby => is_standby,
         }
     }
 
     pub fn is_optional(self) -> bool {
-        matches!(self, Self::RatherPrimary | Self::RatherStandby)
+        matches!(self, Self::PreferPrimary | Self::PreferStandby)
     }
 }
 
 impl Address {
     pub fn parse(text: &str) -> Result<Self, Reason> {
         let given = Parameters::read(spelling::pairs(text)?, |name| std::env::var(name).ok())?;
-        // It knows the system's user, and where sockets usually are.
-        let usual = PgConnectOptions::new_without_pgpass();
-        let user = given.get("user").unwrap_or(usual.get_username()).to_owned();
+        // sqlx's defaults have the system's user, and the folder where sockets usually are.
+        let defaults = PgConnectOptions::new_without_pgpass();
+        let user = given.get("user").unwrap_or(defaults.get_username()).to_owned();
         let shuffling = [("random", true), ("true", true), ("disable", false), ("false", false)];
         let seconds = given.number::<u32>("connect_timeout")?.filter(|seconds| *seconds > 0);
         Ok(Self {
-            hosts: hosts(&given, usual.get_host())?,
+            hosts: hosts(&given, defaults.get_host())?,
             shuffles_hosts: given.choice("load_balance_hosts", &shuffling)?.unwrap_or(false),
             wanted: given.choice("target_session_attrs", &WANTED)?.unwrap_or(Wanted::Any),
             database: given.get("dbname").unwrap_or(&user).into(),
             user,
             password: given.get("password").map(str::to_owned),
-            password_file: given.get("passfile").map(PathBuf::from).or_else(password_file::usual),
+            password_file: given.get("passfile").map(PathBuf::from).or_else(password_file::default_path),
             application_name: given
                 .get("applicationname")
                 .or(given.get("fallbackapplicationname"))
@@ -113,7 +114,7 @@ impl Address {
             is_read_only: given.flag("readOnly")?,
             is_pooled: given.flag("pgbouncer")?,
             kept_statements: given.number("statement-cache-capacity")?,
-            patience: seconds.map_or(USUAL_PATIENCE, |seconds| Duration::from_secs(seconds.into())),
+            connect_timeout: seconds.map_or(DEFAULT_CONNECT_TIMEOUT, |seconds| Duration::from_secs(seconds.into())),
             security: Security::read(&given)?,
         })
     }
@@ -121,8 +122,8 @@ impl Address {
     /// In the order in which to try them.
     pub fn hosts(&self) -> Vec<&Host> {
         let random = RandomState::new();
-        let turn = |at: usize| if self.shuffles_hosts { random.hash_one(at) } else { at as u64 };
-        self.hosts.iter().enumerate().sorted_by_key(|(at, _)| turn(*at)).map(|(_, host)| host).collect()
+        let rank = |at: usize| if self.shuffles_hosts { random.hash_one(at) } else { at as u64 };
+        self.hosts.iter().enumerate().sorted_by_key(|(at, _)| rank(*at)).map(|(_, host)| host).collect()
     }
 
     pub fn password(&self, host: &Host) -> Option<String> {
@@ -140,7 +141,7 @@ impl fmt::Display for Address {
 
 impl Host {
     pub fn is_socket(&self) -> bool {
-        self.number.is_none() && self.name.starts_with('/')
+        self.ip_address.is_none() && self.name.starts_with('/')
     }
 }
 
@@ -150,14 +151,14 @@ impl fmt::Display for Host {
     }
 }
 
-fn hosts(given: &Parameters, usual: &str) -> Result<Vec<Host>, Reason> {
+fn hosts(given: &Parameters, default_host: &str) -> Result<Vec<Host>, Reason> {
     let list = |name| given.get(name).map_or(Vec::new(), |all| all.split(',').map(str::trim).collect_vec());
     let names = list("host");
-    let numbers = list("hostaddr");
+    let ip_addresses = list("hostaddr");
     let ports = list("port");
-    let count = names.len().max(numbers.len()).max(1);
+    let count = names.len().max(ip_addresses.len()).max(1);
     if ![0, count].contains(&names.len())
-        || ![0, count].contains(&numbers.len())
+        || ![0, count].contains(&ip_addresses.len())
         || ![0, 1, count].contains(&ports.len())
     {
         return Err("the lists of hosts, addresses and ports differ in length".into());
@@ -166,9 +167,13 @@ fn hosts(given: &Parameters, usual: &str) -> Result<Vec<Host>, Reason> {
         let nth =
             |list: &[&str]| list.get(at).or(list.first()).filter(|item| !item.is_empty()).map(|item| item.to_string());
         let port = nth(&ports)
-            .map_or(Ok(USUAL_PORT), |port| port.parse())
+            .map_or(Ok(DEFAULT_PORT), |port| port.parse())
             .map_err(|_| "a port must be a number up to 65535")?;
-        Ok(Host { name: nth(&names).or(nth(&numbers)).unwrap_or(usual.into()), number: nth(&numbers), port })
+        Ok(Host {
+            name: nth(&names).or(nth(&ip_addresses)).unwrap_or(default_host.into()),
+            ip_address: nth(&ip_addresses),
+            port,
+        })
     };
     (0..count).map(host).collect()
 }

@@ -15,10 +15,13 @@ use std::io;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 
-/// No message of a login is longer. Anything that is not PostgreSQL's protocol would seem to be.
+/// No message of a login is longer. A greater length means that the other side speaks another protocol.
 const LONGEST_MESSAGE: u32 = 1 << 16;
-/// The server has no rule for this host, user and kind of connection.
-const NO_RULE: &str = "28000";
+/// The SQLSTATE for when `pg_hba.conf` has no entry for this host, user and kind of connection.
+const NO_HBA_ENTRY: &str = "28000";
+
+const NO_BINDING: &str = "channel_binding=require needs TLS and a SCRAM password, and the server does not offer both";
+const OUT_OF_TURN: &str = "the server sent a message out of turn";
 
 pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
@@ -36,6 +39,7 @@ pub struct Greeting {
     /// The messages as they came.
     pub bytes: Vec<u8>,
     pub settings: HashMap<String, String>,
+    /// With `secret`, this names the session in a request to cancel.
     pub process: i32,
     secret: i32,
     pub host: Option<Host>,
@@ -43,7 +47,7 @@ pub struct Greeting {
 
 struct Failure {
     reason: Reason,
-    /// It may go better with TLS, or without.
+    /// Another attempt may succeed with TLS switched the other way.
     is_about_tls: bool,
 }
 
@@ -111,7 +115,7 @@ async fn plain_stream(host: &Host) -> io::Result<Box<dyn Stream>> {
     if host.is_socket() {
         return Ok(Box::new(tokio::net::UnixStream::connect(format!("{}/.s.PGSQL.{}", host.name, host.port)).await?));
     }
-    let stream = TcpStream::connect((&**host.number.as_ref().unwrap_or(&host.name), host.port)).await?;
+    let stream = TcpStream::connect((&**host.ip_address.as_ref().unwrap_or(&host.name), host.port)).await?;
     stream.set_nodelay(true)?;
     Ok(Box::new(stream))
 }
@@ -216,10 +220,11 @@ impl Socket {
             greeting.bytes.extend(bytes);
             match message {
                 Message::ParameterStatus(status) => {
-                    _ = greeting.settings.insert(status.name()?.into(), status.value()?.into())
+                    greeting.settings.insert(status.name()?.into(), status.value()?.into());
                 }
                 Message::BackendKeyData(key) => {
-                    (greeting.process, greeting.secret) = (key.process_id(), key.secret_key())
+                    greeting.process = key.process_id();
+                    greeting.secret = key.secret_key();
                 }
                 Message::ReadyForQuery(_) => return Ok(greeting),
                 _ => {}
@@ -228,13 +233,12 @@ impl Socket {
     }
 }
 
-const NO_BINDING: &str = "channel_binding=require needs TLS and a SCRAM password, and the server does not offer both";
-const OUT_OF_TURN: &str = "the server sent a message out of turn";
-
 fn refusal(error: &ErrorResponseBody) -> io::Result<Failure> {
     let field = |kind: u8| {
         let found = error.fields().find(|field| Ok(field.type_() == kind))?;
         io::Result::Ok(found.map(|field| String::from_utf8_lossy(field.value_bytes()).into_owned()).unwrap_or_default())
     };
-    Ok(Failure { reason: field(b'M')?, is_about_tls: field(b'C')? == NO_RULE })
+    let message = field(b'M')?;
+    let sqlstate = field(b'C')?;
+    Ok(Failure { reason: message, is_about_tls: sqlstate == NO_HBA_ENTRY })
 }

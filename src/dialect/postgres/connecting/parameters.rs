@@ -4,7 +4,8 @@ use super::Reason;
 use super::spelling::Pair;
 use std::collections::HashMap;
 
-/// The name that Putback knows a parameter by, its variable, and its names in other drivers. Names are [`folded`].
+/// The name that Putback knows a parameter by, its environment variable if any, and its names in other drivers.
+/// Names are [`folded`].
 const OBEYED: [(&str, &str, &[&str]); 31] = [
     ("host", "PGHOST", &[]),
     ("hostaddr", "PGHOSTADDR", &[]),
@@ -61,7 +62,7 @@ const WEIGHTY_WORDS: [&str; 26] = [
     "role", "host", "port", "server", "socket", "endpoint", "schema", "path", "db", "tenant", "target", "read",
 ];
 
-/// These only sound so.
+/// A name that ends in one of these is harmless even so, such as `socketTimeout`.
 const HARMLESS_ENDINGS: [&str; 4] = ["timeout", "seconds", "size", "detail"];
 
 /// The obeyed parameters of a connection string, and of the environment where the string is silent.
@@ -78,11 +79,13 @@ impl Parameters {
         let mut parameters = Self::default();
         let variable = |name: &str| if name.is_empty() { None } else { variable(name).filter(|text| !text.is_empty()) };
         for (name, variable_name, _) in OBEYED {
-            parameters.inherited.extend(variable(variable_name).map(|value| (name, value)));
+            if let Some(value) = variable(variable_name) {
+                parameters.inherited.insert(name, value);
+            }
         }
-        for (name, variable_name, usual) in FIXED {
+        for (name, variable_name, accepted) in FIXED {
             let is_overridden = pairs.iter().any(|(given, _)| folded(given) == name);
-            if variable(variable_name).is_some_and(|value| !usual.contains(&&*value) && !is_overridden) {
+            if variable(variable_name).is_some_and(|value| !accepted.contains(&&*value) && !is_overridden) {
                 return Err(format!("Putback cannot obey the variable {variable_name}"));
             }
         }
@@ -102,10 +105,14 @@ impl Parameters {
         } else if let Some((known, ..)) =
             OBEYED.iter().find(|(canonical, _, others)| *canonical == name || others.contains(&&*name))
         {
-            let earlier = self.given.get(known).filter(|_| *known == "options");
-            self.given.insert(known, earlier.map_or(value.clone(), |earlier| format!("{earlier} {value}")));
-        } else if let Some((.., usual)) = FIXED.iter().find(|(known, ..)| *known == name) {
-            if !value.is_empty() && !usual.contains(&&*value) {
+            // Several `options` add up. Any other parameter replaces an earlier one of its name.
+            let value = match self.given.get(known) {
+                Some(earlier) if *known == "options" => format!("{earlier} {value}"),
+                _ => value,
+            };
+            self.given.insert(known, value);
+        } else if let Some((.., accepted)) = FIXED.iter().find(|(known, ..)| *known == name) {
+            if !value.is_empty() && !accepted.contains(&&*value) {
                 return Err(format!("Putback cannot obey the parameter {spelt}"));
             }
         } else {
@@ -114,6 +121,7 @@ impl Parameters {
         Ok(())
     }
 
+    /// From the string, or else from the environment. The name is [`folded`].
     pub fn get(&self, name: &str) -> Option<&str> {
         self.given(name).or_else(|| self.inherited.get(name).map(String::as_str))
     }
@@ -146,22 +154,23 @@ impl Parameters {
     }
 }
 
-/// Drivers differ in case, and in `_` and `-`.
+/// A name in lower case and without `_` and `-`, so that `application_name` and `ApplicationName` are the same.
 fn folded(name: &str) -> String {
     name.chars().filter(|letter| !"_-".contains(*letter)).flat_map(char::to_lowercase).collect()
 }
 
+/// Refuses an unknown parameter that looks like a typo or sounds important. Any other is ignored with a warning.
 fn judge_unknown(spelt: &str) -> Result<(), Reason> {
-    // What is no name may be the rest of a password.
+    // This may be the rest of a password that has an `&` in it, so the message must not show it.
     if !spelt.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-.".contains(letter)) {
         return Err("a parameter has no valid name; write an & in a value as %26".into());
     }
     let name = folded(spelt);
     let mut known = OBEYED.iter().flat_map(|(canonical, _, others)| others.iter().chain([canonical]));
-    let is_slip = known.any(|known_name| strsim::damerau_levenshtein(known_name, &name) <= known_name.len() / 4);
+    let is_typo = known.any(|known_name| strsim::damerau_levenshtein(known_name, &name) <= known_name.len() / 4);
     let is_weighty = WEIGHTY_WORDS.iter().any(|word| name.contains(word))
         && !HARMLESS_ENDINGS.iter().any(|ending| name.ends_with(ending));
-    if is_slip || is_weighty {
+    if is_typo || is_weighty {
         return Err(format!(
             "Putback does not know the parameter {spelt}, which may choose the target or protect the connection"
         ));

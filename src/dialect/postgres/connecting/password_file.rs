@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-pub fn usual() -> Option<PathBuf> {
+pub fn default_path() -> Option<PathBuf> {
     Some(std::env::home_dir()?.join(".pgpass"))
 }
 

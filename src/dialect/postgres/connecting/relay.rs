@@ -52,7 +52,7 @@ pub async fn hand_to_sqlx(
     Ok((connection, tokio::spawn(copy)))
 }
 
-/// Others that connect are heard side by side, so that a silent one holds nothing up.
+/// Waits for the client that knows the token. Clients are read concurrently, so that a silent stranger cannot block sqlx.
 async fn admit(listener: TcpListener, token: &str) -> io::Result<TcpStream> {
     let mut callers = FuturesUnordered::new();
     loop {
@@ -65,7 +65,8 @@ async fn admit(listener: TcpListener, token: &str) -> io::Result<TcpStream> {
     }
 }
 
-/// A startup message is its length, the protocol's version, and names and values that each end in NUL. The user comes first.
+/// The client, if it gives the token as its user name. A startup message is its length, the protocol's version, and names
+/// and values that each end in NUL. The user comes first.
 async fn with_token(mut client: TcpStream, token: &str) -> Option<TcpStream> {
     let length = client.read_u32().await.ok().filter(|length| (8..LONGEST_STARTUP).contains(length))?;
     let mut startup = vec![0; length as usize - 4];

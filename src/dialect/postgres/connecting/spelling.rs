@@ -7,8 +7,8 @@ use percent_encoding::percent_decode_str;
 /// A parameter's name and its value. Several hosts or ports stand in one value, with commas between them.
 pub type Pair = (String, String);
 
-/// A text that starts with one of these and `=` is no file's name.
-const FIRST_KEYS: [&str; 14] = [
+/// A text that has one of these before an `=` is taken for `key=value` pairs, and not for the path of a SQLite file.
+const TELLTALE_KEYS: [&str; 14] = [
     "host",
     "hostaddr",
     "port",
@@ -47,12 +47,13 @@ pub fn pairs(text: &str) -> Result<Vec<Pair>, Reason> {
     }
 }
 
+/// What follows a prefix, whose case is ignored.
 fn after<'t>(text: &'t str, start: &str) -> Option<&'t str> {
     let (head, rest) = text.split_at_checked(start.len())?;
     head.eq_ignore_ascii_case(start).then_some(rest)
 }
 
-/// SQLAlchemy names its driver after a plus.
+/// What follows `postgres://` or one of its variants, such as SQLAlchemy's `postgresql+psycopg://`.
 fn after_scheme(text: &str) -> Option<&str> {
     let (scheme, rest) = after(text, "jdbc:").unwrap_or(text).split_once("://")?;
     let scheme = scheme.split('+').next()?.to_ascii_lowercase();
@@ -60,9 +61,9 @@ fn after_scheme(text: &str) -> Option<&str> {
 }
 
 fn is_pairs(text: &str) -> bool {
-    let has_key = |word: &str| word.split_once('=').is_some_and(|(key, _)| FIRST_KEYS.contains(&key));
-    let starts_with_key = text.split_once('=').is_some_and(|(key, _)| FIRST_KEYS.contains(&key.trim()));
-    starts_with_key || !text.starts_with("sqlite:") && text.split_whitespace().any(has_key)
+    let has_key = |word: &str| word.split_once('=').is_some_and(|(key, _)| TELLTALE_KEYS.contains(&key));
+    let starts_with_key = text.split_once('=').is_some_and(|(key, _)| TELLTALE_KEYS.contains(&key.trim()));
+    starts_with_key || (!text.starts_with("sqlite:") && text.split_whitespace().any(has_key))
 }
 
 fn url(rest: &str) -> Result<Vec<Pair>, Reason> {
@@ -90,7 +91,7 @@ fn url(rest: &str) -> Result<Vec<Pair>, Reason> {
     Ok(pairs)
 }
 
-/// An `@` before any value is the end of a password.
+/// Whether the "query" is really the rest of a password with a `?` in it, as in `postgres://ann:1?x@host`.
 fn has_stray_at(query: &str) -> bool {
     query.split('=').next().is_some_and(|name| name.contains('@'))
 }

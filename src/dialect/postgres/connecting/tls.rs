@@ -13,6 +13,7 @@ use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme
 use sha2::{Digest, Sha256, Sha384, Sha512};
 use std::sync::Arc;
 
+/// `sslmode`, from the weakest to the strictest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mode {
     Disable,
@@ -33,7 +34,7 @@ const MODES: [(&str, Mode); 7] = [
     ("verify-full", Mode::VerifyFull),
 ];
 
-/// Whether the proof of the password is tied to the server's certificate, which exposes anyone in between.
+/// `channel_binding`: whether the proof of the password is tied to the server's certificate, which exposes a man in the middle.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Binding {
     Disable,
@@ -67,8 +68,8 @@ impl Security {
             roots,
             provider: provider.clone(),
         };
-        let old = [("TLSv1", false), ("TLSv1.1", false), ("TLSv1.2", false), ("TLSv1.3", true)];
-        let versions = match given.choice("ssl_min_protocol_version", &old)? {
+        let needs_tls13 = [("TLSv1", false), ("TLSv1.1", false), ("TLSv1.2", false), ("TLSv1.3", true)];
+        let versions = match given.choice("ssl_min_protocol_version", &needs_tls13)? {
             Some(true) => &[&rustls::version::TLS13][..],
             _ => rustls::ALL_VERSIONS,
         };
@@ -94,11 +95,12 @@ fn mode(given: &Parameters) -> Result<Mode, Reason> {
         ("org.postgresql.ssl.LibPQFactory", Mode::VerifyFull),
         ("org.postgresql.ssl.DefaultJavaSSLFactory", Mode::VerifyFull),
     ];
-    let on = given.choice("sslfactory", &factories)?.unwrap_or(Mode::VerifyFull);
-    let flags = [("true", on), ("1", on), ("false", Mode::Prefer), ("0", Mode::Prefer)];
+    let if_on = given.choice("sslfactory", &factories)?.unwrap_or(Mode::VerifyFull);
+    let flags = [("true", if_on), ("1", if_on), ("false", Mode::Prefer), ("0", Mode::Prefer)];
     let by_flag =
         given.choice("ssl", &[&MODES[..], &flags].concat())?.or(given.flag("requiressl")?.then_some(Mode::Require));
     let by_name = given.choice("sslmode", &MODES)?;
+    // An `sslmode` in the string decides. One from the environment can only make the other parameters stricter.
     let named = if given.given("sslmode").is_some() { by_name } else { by_flag.max(by_name) };
     let is_strict = given.choice("sslaccept", &[("strict", true), ("accept_invalid_certs", false)])? == Some(true);
     match named {
@@ -124,7 +126,8 @@ fn files(given: &Parameters) -> Files {
     }
 }
 
-/// As in libpq, a file of roots is checked against in any mode, and no other root is trusted beside it.
+/// The roots to verify the server against, or `None` not to verify it. As in libpq, a file of roots is used whenever TLS
+/// is, and no other root is trusted beside it.
 fn roots(file: Option<&str>, mode: Mode) -> Result<Option<Vec<CertificateDer<'static>>>, Reason> {
     match (file, mode) {
         (Some("system") | None, Mode::VerifyFull) => Ok(Some(rustls_native_certs::load_native_certs().certs)),
@@ -226,12 +229,14 @@ impl ServerCertVerifier for Verifier {
 /// The hash of a certificate that channel binding uses (RFC 5929): that of its signature, and at least SHA-256.
 /// `None` for a signature that names no hash.
 pub fn end_point_hash(certificate: &[u8]) -> Option<Vec<u8>> {
+    // The starts of the signature algorithms' OIDs: 1.2.840.113549.1.1 and 1.2.840.10045.4. What follows names the hash.
     const RSA: [u8; 8] = [0x2A, 0x86, 0x48, 0x86, 0xF7, 0x0D, 0x01, 0x01];
     const ECDSA: [u8; 6] = [0x2A, 0x86, 0x48, 0xCE, 0x3D, 0x04];
     let (fields, _) = der_value(certificate)?;
     let (_signed_part, rest) = der_value(fields)?;
     let (algorithm, _) = der_value(der_value(rest)?.0)?;
     match (algorithm.strip_prefix(&RSA), algorithm.strip_prefix(&ECDSA)) {
+        // MD5, SHA-1 and SHA-256.
         (Some([4 | 5 | 11]), _) | (_, Some([1] | [3, 2])) => Some(Sha256::digest(certificate).to_vec()),
         (Some([12]), _) | (_, Some([3, 3])) => Some(Sha384::digest(certificate).to_vec()),
         (Some([13]), _) | (_, Some([3, 4])) => Some(Sha512::digest(certificate).to_vec()),
@@ -242,6 +247,7 @@ pub fn end_point_hash(certificate: &[u8]) -> Option<Vec<u8>> {
 /// The content of the first value in some DER, and what follows that value.
 fn der_value(der: &[u8]) -> Option<(&[u8], &[u8])> {
     let [_tag, first, rest @ ..] = der else { return None };
+    // A short length is one byte. Otherwise that byte has its top bit set, and says how many bytes the length has.
     if *first < 0x80 {
         return rest.split_at_checked(usize::from(*first));
     }
