@@ -1,4 +1,7 @@
-//! Atoms: quad templates over the rows that instantiate them. They are what a change asks for, to the translator and the check alike.
+//! Atoms: what a change asks for, in the form that both the translator and the check read.
+//!
+//! An atom is a quad template with the rows that fill in its variables. `INSERT { ?b :price ?new } WHERE { … }` gives
+//! one for each FROM clause that the WHERE unfolds into, however many books match.
 
 use crate::mapping::{GRAPH_LIST, Layer, Mapping, Rule};
 use crate::program::Refusal;
@@ -15,22 +18,28 @@ use oxrdf::vocab::rdf;
 use spargebra::term::QuadPattern;
 use std::sync::Arc;
 
+/// Positions in [`SqlQuad::terms`].
+const PREDICATE: usize = 1;
+const OBJECT: usize = 2;
+
+/// A quad template with the rows that fill it in.
 #[derive(Debug, Clone)]
 pub struct Atom {
-    /// The solutions. Atoms with the same `solution` number have the same rows.
+    /// One row for each solution of the query.
     pub solutions: Rows,
+    /// Atoms with the same number have the same `solutions`, so each row pairs their quads.
     pub solution: usize,
-    /// Which of them give a quad.
+    /// Which rows give a quad.
     pub when: Expr,
     pub quad: SqlQuad,
     pub layer: Layer,
     pub need: Need,
-    /// The properties by whose values alone its subjects are picked.
+    /// See [`Foreach::picks_by`].
     pub picked_by: Vec<Binding>,
 }
 
 impl Atom {
-    /// The quads of a block that [`block`] made.
+    /// The quads of a block that [`quad_block`] made.
     pub fn of_block(block: Block) -> Self {
         let quad = quad_of(&block);
         let layer = Layer::Mapped;
@@ -50,6 +59,7 @@ impl Atom {
         ways
     }
 
+    /// The solutions that give a quad.
     pub fn rows(&self) -> Rows {
         self.solutions.clone().filtered(self.when.clone())
     }
@@ -62,7 +72,7 @@ impl Atom {
         self.rows().is_empty()
     }
 
-    /// Whether it gives this quad, which comes from columns.
+    /// The condition that `quad`, which comes from columns, is one of this atom's quads.
     pub fn gives(&self, quad: &SqlQuad) -> Expr {
         self.gives_as(quad, Match::AsStored)
     }
@@ -77,10 +87,10 @@ impl Atom {
         rows.filtered(quad.equals(&fresh_quad, mode)).exists()
     }
 
-    /// One atom for each set of rules that the predicates, or the classes, lead to. Otherwise each triple would seem to have a
-    /// choice among all of them.
+    /// Splits an atom whose term at position `at` is one of several properties or classes, into one atom for each set
+    /// of rules that they lead to. Otherwise each triple would seem to have a choice among all those rules.
     fn split(self, at: usize, mapping: &Mapping) -> Vec<Self> {
-        let is_name = at == 1 || self.quad.predicate.as_iri() == Some(rdf::TYPE.as_str());
+        let is_name = at == PREDICATE || self.quad.predicate.as_iri() == Some(rdf::TYPE.as_str());
         let term = if is_name { self.quad.terms()[at].spelt_out(|_| true) } else { Binding::default() };
         if term.cases.len() < 2 || term.cases.iter().any(|case| case.term.as_iri().is_none()) {
             return vec![self];
@@ -110,24 +120,29 @@ impl Atom {
 pub struct Atoms {
     pub deletes: Vec<Atom>,
     pub inserts: Vec<Atom>,
-    solutions: usize,
+    /// The last number that was given out as an [`Atom::solution`].
+    last_solution: usize,
 }
 
 impl Atoms {
+    /// Adds an atom for each template of a loop and each block of its solutions.
     pub fn add(&mut self, each: &Foreach, solutions: &Solutions) {
         for block in &solutions.0 {
             let all = each.delete.iter().map(|quad| (false, quad)).chain(each.insert.iter().map(|quad| (true, quad)));
-            self.solutions += 1;
+            self.last_solution += 1;
             for (is_insert, template) in all {
-                self.solutions += usize::from(each.is_ground);
-                let atom = instantiate(template, block, self.solutions, each).filter(|atom| !atom.is_empty());
-                if is_insert { &mut self.inserts } else { &mut self.deletes }.extend(atom);
+                if each.is_ground {
+                    self.last_solution += 1;
+                }
+                let atom = instantiate(template, block, self.last_solution, each).filter(|atom| !atom.is_empty());
+                let atoms = if is_insert { &mut self.inserts } else { &mut self.deletes };
+                atoms.extend(atom);
             }
         }
     }
 
     pub fn split_by_rules(mut self, mapping: &Mapping) -> Self {
-        for at in [1, 2] {
+        for at in [PREDICATE, OBJECT] {
             let inserts = self.inserts.into_iter().flat_map(|atom| atom.split(at, mapping));
             self.inserts = inserts.filter(|atom| !atom.is_empty()).collect();
         }
@@ -135,7 +150,8 @@ impl Atoms {
     }
 }
 
-/// A template gives no quad where a variable is unbound or a term is out of place.
+/// The atom of one template over one block. As in SPARQL, a row gives no quad where a variable is unbound or a term is
+/// out of place, such as a literal as the subject.
 fn instantiate(template: &QuadPattern, block: &Block, solution: usize, each: &Foreach) -> Option<Atom> {
     let [subject, predicate, object, graph] = bindings(template, block);
     let is_resource = |term: &crate::term::SqlTerm| term.is_literal().not();
@@ -154,6 +170,7 @@ fn instantiate(template: &QuadPattern, block: &Block, solution: usize, each: &Fo
     (!when.is_false()).then(|| Atom { solutions: block.rows.clone(), solution, when, quad, layer, need, picked_by })
 }
 
+/// What the subject, predicate, object and graph of a template are in the rows of a block.
 pub fn bindings(template: &QuadPattern, block: &Block) -> [Binding; 4] {
     graph::terms(template).map(|term| match (constant_of(&term), variable_of(&term)) {
         (Some(constant), _) => Binding::constant(&constant),
@@ -161,11 +178,13 @@ pub fn bindings(template: &QuadPattern, block: &Block) -> [Binding; 4] {
     })
 }
 
+/// The variable under which [`block`] binds its term number `at`.
 pub fn position(at: usize) -> Variable {
     Variable::new_unchecked(format!("#term{at}"))
 }
 
-/// Terms by their position, so that the tools for solutions serve for quads and witnesses too.
+/// Binds the terms to made-up variables, one for each position, so that code for solutions also works on quads and on
+/// the witnesses of refusals.
 pub fn block(rows: Rows, terms: impl IntoIterator<Item = Binding>) -> Block {
     Block { rows, bindings: terms.into_iter().enumerate().map(|(at, term)| (position(at), term)).collect() }
 }
@@ -174,6 +193,7 @@ pub fn quad_block(rows: Rows, quad: &SqlQuad) -> Block {
     block(rows, quad.terms().into_iter().cloned())
 }
 
+/// The reverse of [`quad_block`].
 pub fn quad_of(block: &Block) -> SqlQuad {
     std::array::from_fn::<_, 4, _>(|at| block.binding(&position(at)).assume_bound()).into()
 }
@@ -201,7 +221,7 @@ pub fn contains(quads: &Solutions, quad: &SqlQuad) -> Expr {
     Expr::any(quads.0.iter().filter(|block| quad_of(block).may_meet(quad)).map(has))
 }
 
-/// The terms of the first so many solutions.
+/// A query for the terms of the first `limit` solutions, whose blocks [`block`] made.
 pub fn first(solutions: &Solutions, limit: u64) -> Option<crate::term::Output> {
     let width = solutions.0.iter().map(|block| block.bindings.len()).max()?;
     let mut output = solutions.plain_output(&(0..width).map(position).collect_vec())?;
@@ -209,6 +229,7 @@ pub fn first(solutions: &Solutions, limit: u64) -> Option<crate::term::Output> {
     Some(output)
 }
 
+/// A check whose refusal shows the first of `offenders`.
 pub fn check(refusal: Refusal, offenders: Solutions) -> Check {
     Check::new(refusal, move || first(&offenders, 1))
 }

@@ -9,6 +9,7 @@ use indexmap::IndexMap;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+/// The keys of `putback.yaml` that set fields of [`Config`]. [`Options::NAMES`] are keys too.
 const KEYS: [&str; 8] = ["db", "read-db", "mapping", "ontology", "constraints", "migrations", "layout", "allow"];
 /// The flags of single commands, which mean nothing to the library.
 const COMMAND_KEYS: [&str; 13] = [
@@ -26,6 +27,7 @@ const COMMAND_KEYS: [&str; 13] = [
     "max-requests",
     "log-json",
 ];
+/// The keys that may have several values.
 const LISTS: [&str; 10] = [
     "read-db",
     "mapping",
@@ -72,6 +74,7 @@ pub struct Config {
     pub(crate) layout: Option<crate::layout::Kind>,
     /// LOAD may read any file or URL, as it may on the command line.
     pub(crate) loads_anything: bool,
+    /// What the file gives for [`COMMAND_KEYS`], for the command line to take over.
     pub(crate) flags: Vec<Flag>,
 }
 
@@ -104,7 +107,7 @@ impl Config {
         let mut config = Self::default();
         let mut seen = HashSet::new();
         for (key, Several(values)) in document.parse::<IndexMap<String, Several>>()? {
-            let name = usual_name(&key);
+            let name = flag_name(&key);
             let place = document.place(&[Step::Key(key)]);
             let values: Vec<_> = values
                 .iter()
@@ -113,9 +116,8 @@ impl Config {
             let outcome = if !seen.insert(name.clone()) {
                 Err(Error::mapping(format!("{name} is set twice")).advise("Keep one."))
             } else if values.len() != 1 && !LISTS.contains(&&*name) {
-                Err(Self::names()
-                    .find(|known| *known == name)
-                    .map_or_else(|| unknown(&name), |_| Error::mapping(format!("{name} takes one value"))))
+                let is_known = Self::names().any(|known| known == name);
+                Err(if is_known { Error::mapping(format!("{name} takes one value")) } else { unknown(&name) })
             } else if COMMAND_KEYS.contains(&&*name) {
                 config.flags.push(Flag { name, values, place: place.clone() });
                 Ok(())
@@ -134,9 +136,8 @@ impl Config {
     fn set(&mut self, key: &str, value: &str, folder: &Path) -> Result<()> {
         // A file that was written on Windows may have backslashes in its paths.
         let path = || {
-            Some(folder.join(value))
-                .filter(|path| path.exists())
-                .unwrap_or_else(|| folder.join(value.replace('\\', "/")))
+            let as_written = folder.join(value);
+            if as_written.exists() { as_written } else { folder.join(value.replace('\\', "/")) }
         };
         let database = || {
             database_file(value).map_or(value.to_owned(), |file| {
@@ -165,31 +166,52 @@ fn with_variables(value: &str) -> Result<String> {
     let mut filled = pieces.next().unwrap_or_default().to_owned();
     let mut is_escaped = filled.ends_with('$');
     for piece in pieces {
-        let is_name =
-            |name: &str| !name.is_empty() && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
-        let parts = piece.split_once('}').map(|(inner, rest)| {
-            (inner.split_once(":-").map_or((inner, None), |(name, usual)| (name, Some(usual))), rest)
-        });
-        match parts.filter(|((name, _), _)| is_name(name) && !is_escaped) {
-            Some(((name, usual), rest)) => {
-                let value = std::env::var(name)
-                    .ok()
-                    .filter(|text| !text.is_empty() || usual.is_none())
-                    .or(usual.map(str::to_owned));
-                let unset = || {
-                    Error::mapping(format!("the variable {name} is not set"))
-                        .advise(format!("Set it, or write ${{{name}:-default}}."))
-                };
-                filled.extend([&value.ok_or_else(unset)?, rest]);
-            }
-            None => filled.extend([if is_escaped { "{" } else { "${" }, piece]),
+        if is_escaped {
+            // The first `$` of `$${` is in `filled` already.
+            filled.extend(["{", piece]);
+        } else if let Some((reference, rest)) = Reference::parse(piece) {
+            filled.extend([&reference.value()?, rest]);
+        } else {
+            filled.extend(["${", piece]);
         }
         is_escaped = piece.ends_with('$');
     }
     Ok(filled)
 }
 
-fn usual_name(key: &str) -> String {
+/// `${NAME}` or `${NAME:-default}`.
+struct Reference<'a> {
+    name: &'a str,
+    default: Option<&'a str>,
+}
+
+impl<'a> Reference<'a> {
+    /// Reads what follows a `${`, and also gives the text after the `}`.
+    fn parse(text: &'a str) -> Option<(Self, &'a str)> {
+        let (inner, rest) = text.split_once('}')?;
+        let (name, default) = match inner.split_once(":-") {
+            Some((name, default)) => (name, Some(default)),
+            None => (inner, None),
+        };
+        let is_name = !name.is_empty() && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+        is_name.then_some((Self { name, default }, rest))
+    }
+
+    /// As in a shell, the default also replaces a variable that is set but empty.
+    fn value(&self) -> Result<String> {
+        let name = self.name;
+        match (std::env::var(name).ok(), self.default) {
+            (Some(value), Some(default)) if value.is_empty() => Ok(default.to_owned()),
+            (Some(value), _) => Ok(value),
+            (None, Some(default)) => Ok(default.to_owned()),
+            (None, None) => Err(Error::mapping(format!("the variable {name} is not set"))
+                .advise(format!("Set it, or write ${{{name}:-default}}."))),
+        }
+    }
+}
+
+/// A key as the flag is spelt: `read_db` is `read-db`, and `mappings` is `mapping`.
+fn flag_name(key: &str) -> String {
     match key {
         "mappings" => "mapping".into(),
         "ontologies" => "ontology".into(),
@@ -201,7 +223,7 @@ fn unknown(key: &str) -> Error {
     Error::mapping(format!("there is no setting {key:?}")).hint(text::suggest(key, Config::names()))
 }
 
-/// A URL may hold a password.
+/// Leaves the databases out, because their URLs may hold passwords.
 impl std::fmt::Debug for Config {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Config")

@@ -41,6 +41,7 @@ impl Error {
         Self::new(Code::Syntax, message)
     }
 
+    /// Sets or clears the hint. [`Self::advise`] is the short form for one that is always there.
     pub(crate) fn hint(mut self, hint: impl Into<Option<String>>) -> Self {
         self.hint = hint.into();
         self

@@ -28,7 +28,7 @@ pub struct PartColumn {
 }
 
 impl Part {
-    /// Whoever stores the part gives it its step and counts its rows.
+    /// `step` and `rows` start at 0, and are filled in when the part is stored.
     pub fn new(table: &Table, verb: Verb, columns: &[Column], follows: impl Fn(&Column) -> bool) -> Self {
         let column = |column: &Column| PartColumn {
             name: column.name.to_string(),
@@ -64,7 +64,7 @@ pub fn whole(dialect: Dialect, image: Expr) -> Expr {
     CAST_AS.of([image, Expr::Verbatim(dialect.syntax().image_type().into())])
 }
 
-/// A column with its place in some images.
+/// A column with the index of its cell in the images of a [`Part`].
 #[derive(Clone)]
 pub struct Pictured {
     pub column: Column,
@@ -76,7 +76,7 @@ impl Pictured {
         CELL_OF_ROW.of([image.clone(), Expr::index(self.place)])
     }
 
-    /// What the column stored.
+    /// The column's value in an image, cast back to its declared type.
     pub fn stored(&self, image: &Expr) -> Expr {
         VALUE_OF_CELL.of([self.cell(image), Expr::Verbatim(self.column.declared.as_str().into())])
     }
@@ -85,12 +85,14 @@ impl Pictured {
         self.column.interpret(self.stored(image))
     }
 
-    /// For two images that one transaction made.
+    /// Whether the column differs between two images. They are compared as they are, so one transaction must have made
+    /// both.
     pub fn differs(&self, one: &Expr, other: &Expr) -> Expr {
         IS_SAME.of([self.cell(one), self.cell(other)]).not()
     }
 
-    /// Both sides are printed anew, since the image may be from a session in another time zone.
+    /// Whether the stored row `row` still has the value in `image`. Both sides are printed anew, since the image may be
+    /// from a session in another time zone.
     pub fn is_still(&self, row: Alias, image: &Expr) -> Expr {
         IS_SAME.of([row.column(&self.column.name), self.stored(image)].map(|value| CELL_IMAGE.of([value])))
     }

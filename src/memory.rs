@@ -7,6 +7,7 @@ use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering};
 
+/// The index of a counter.
 type Tag = u16;
 
 /// The tag of memory that no request is charged for.
@@ -14,7 +15,7 @@ const NOBODY: Tag = 0;
 /// Requests beyond so many at a time are not counted.
 const COUNTERS: usize = 1024;
 
-/// Each has a cache line to itself.
+/// Aligned to a cache line, so that requests on different threads do not contend for one.
 #[repr(align(64))]
 struct Counter {
     bytes: AtomicIsize,
@@ -115,13 +116,13 @@ pub struct Meter {
     start: isize,
 }
 
-/// While this lives, the thread's allocations are charged to a meter.
+/// While this lives, the thread's allocations are charged to a meter. It holds the tag to go back to.
 pub struct Charging(Tag);
 
 impl Meter {
     pub fn new() -> Self {
-        let is_free = |tag: &Tag| !ALL[usize::from(*tag)].is_taken.swap(true, Ordering::Acquire);
-        let tag = (1..COUNTERS as Tag).find(is_free).unwrap_or(NOBODY);
+        let try_to_take = |tag: &Tag| !ALL[usize::from(*tag)].is_taken.swap(true, Ordering::Acquire);
+        let tag = (1..COUNTERS as Tag).find(try_to_take).unwrap_or(NOBODY);
         Self { tag, start: ALL[usize::from(tag)].bytes.load(Ordering::Relaxed) }
     }
 

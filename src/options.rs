@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use clap::builder::BoolishValueParser;
 use std::time::Duration;
 
-const USUAL_MEGABYTES: u64 = 512;
+const DEFAULT_MEGABYTES: u64 = 512;
 
 /// How one request is carried out. Start from [`Options::default`] and set fields.
 #[derive(Debug, Clone, Default, PartialEq, clap::Args)]
@@ -96,6 +96,7 @@ pub(crate) struct Idempotency {
 }
 
 impl Options {
+    /// The names that [`Self::set`] takes.
     pub(crate) const NAMES: [&str; 20] = [
         "base",
         "semantics",
@@ -119,12 +120,13 @@ impl Options {
         "no-push-down",
     ];
 
+    /// Whether the planned rows must be hashed, for a dry run to report or for `expect` to compare.
     pub(crate) fn has_digest(&self) -> bool {
         self.dry_run || self.expect.is_some()
     }
 
     pub(crate) fn most_megabytes(&self) -> u64 {
-        self.max_memory.unwrap_or(USUAL_MEGABYTES)
+        self.max_memory.unwrap_or(DEFAULT_MEGABYTES)
     }
 
     pub(crate) fn most_bytes(&self) -> u64 {
@@ -186,6 +188,7 @@ fn megabytes(text: &str) -> Result<u64, &'static str> {
     number.parse::<u64>().ok().and_then(|number| number.checked_mul(factor)).filter(|size| *size > 0).ok_or(WANTED)
 }
 
+/// Parses the value of the option `name` as one of an enum's words.
 pub(crate) fn word<T: ValueEnum>(name: &str, value: &str) -> Result<T> {
     T::from_str(value, true).map_err(|_| {
         let words: Vec<_> = T::value_variants().iter().map(name_of).collect();

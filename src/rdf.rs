@@ -9,8 +9,12 @@ use oxrdfio::{RdfFormat, RdfParseError, RdfParser, ReaderQuadParser};
 use std::io::{BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
+/// How much of a document's start is used to guess its encoding and syntax.
 const SAMPLE_BYTES: usize = 64 << 10;
+/// The most bytes that [`plain_bytes`] reads into memory.
 const LARGEST_WHOLE: u64 = 512 << 20;
+const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
+const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
 
 /// The quads of one document. Errors name it, with line and column.
 pub struct Reader {
@@ -43,9 +47,9 @@ impl Reader {
         let mut source = plain_text(Box::new(source)).map_err(fail)?;
         let buffer = source.fill_buf().map_err(|error| fail(error.into()))?;
         let sample = String::from_utf8_lossy(&buffer[..buffer.len().min(SAMPLE_BYTES)]);
-        // A byte-order mark may have been taken off a full sample.
-        let start =
-            if buffer.len() + 3 < SAMPLE_BYTES { &*sample } else { sample.rsplit_once('\n').unwrap_or_default().0 };
+        // A full sample may end within a line. It is a little short if a byte-order mark was taken off.
+        let is_whole_document = buffer.len() + BYTE_ORDER_MARK.len() < SAMPLE_BYTES;
+        let start = if is_whole_document { &*sample } else { sample.rsplit_once('\n').unwrap_or_default().0 };
         let format = origin.format.unwrap_or_else(|| guess_format(origin.name, &sample, start));
         let start = start.to_owned();
         let mut parser = RdfParser::from_format(format);
@@ -108,7 +112,7 @@ impl Iterator for Reader {
     }
 }
 
-/// A whole document as UTF-8, or at least as the bytes that should be that.
+/// A whole document, unpacked and converted to UTF-8. The caller still has to check that the bytes are valid.
 pub fn plain_bytes(source: impl Read + Send + 'static) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     plain_text(Box::new(source))?.take(LARGEST_WHOLE + 1).read_to_end(&mut bytes)?;
@@ -118,11 +122,12 @@ pub fn plain_bytes(source: impl Read + Send + 'static) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// UTF-8 without a byte-order mark, with its start in the buffer.
+/// Unpacks gzip, converts UTF-16 and Latin-1 to UTF-8, and drops a byte-order mark. The first `fill_buf` of the result
+/// gives the whole sample.
 fn plain_text(mut source: Box<dyn Read + Send>) -> Result<Box<dyn BufRead + Send>> {
     let mut start = Vec::new();
     source.by_ref().take(SAMPLE_BYTES as u64).read_to_end(&mut start)?;
-    if start.starts_with(&[0x1F, 0x8B]) {
+    if start.starts_with(&GZIP_MAGIC) {
         let mut unpacked = MultiGzDecoder::new(BufReader::new(Cursor::new(std::mem::take(&mut start)).chain(source)));
         unpacked.by_ref().take(SAMPLE_BYTES as u64).read_to_end(&mut start)?;
         source = Box::new(unpacked);
@@ -136,7 +141,9 @@ fn plain_text(mut source: Box<dyn Read + Send>) -> Result<Box<dyn BufRead + Send
         let body = text.strip_prefix("<?xml").and_then(|rest| rest.split_once("?>")).map_or(&*text, |(_, body)| body);
         return Ok(Box::new(Cursor::new(body.as_bytes().to_vec())));
     }
-    start.drain(..if start.starts_with("\u{FEFF}".as_bytes()) { 3 } else { 0 });
+    if start.starts_with(BYTE_ORDER_MARK) {
+        start.drain(..BYTE_ORDER_MARK.len());
+    }
     Ok(Box::new(Cursor::new(start).chain(BufReader::with_capacity(SAMPLE_BYTES, source))))
 }
 
@@ -146,7 +153,8 @@ fn declares_latin1(start: &[u8]) -> bool {
     declaration.split(['"', '\'']).any(|value| matches!(value, "iso-8859-1" | "latin1" | "us-ascii"))
 }
 
-/// The content tells XML and JSON from the rest. TriG takes Turtle and N-Triples too.
+/// XML and JSON are recognised by their content, whatever the name. The fallback is TriG, whose parser also reads
+/// Turtle and N-Triples.
 fn guess_format(name: &str, sample: &str, whole_lines: &str) -> RdfFormat {
     let name = name.to_lowercase();
     let extension = name.trim_end_matches(".gz").rsplit('.').next().unwrap_or_default();
@@ -193,19 +201,15 @@ pub fn replace_blank_nodes(quad: &mut Quad, new: &impl Fn(&BlankNode) -> Option<
 
 /// A label that no earlier request has used, and that stays the same for one label within this one.
 pub fn relabelled(node: &BlankNode, salt: &str) -> BlankNode {
-    BlankNode::new_unchecked(format!(
-        "n{salt}x{}",
-        node.as_str()
-            .bytes()
-            .map(|byte| if byte.is_ascii_alphanumeric() && byte != b'z' {
-                char::from(byte).to_string()
-            } else {
-                format!("z{byte:02x}")
-            })
-            .join("")
-    ))
+    // `z` is the escape character: `a-z` becomes `az2dz7a`.
+    let escape = |byte: u8| {
+        if byte.is_ascii_alphanumeric() && byte != b'z' { char::from(byte).to_string() } else { format!("z{byte:02x}") }
+    };
+    let label = node.as_str().bytes().map(escape).join("");
+    BlankNode::new_unchecked(format!("n{salt}x{label}"))
 }
 
+/// 16 random hex digits, for [`relabelled`].
 pub fn salt() -> String {
     uuid::Uuid::new_v4().simple().to_string().split_off(16)
 }

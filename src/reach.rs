@@ -1,4 +1,5 @@
-//! What a write can reach through cascades, triggers and views, and what a rule can see of it. There is no other such closure.
+//! Which tables a write can change through cascades and triggers ([`Reach`]), and which a rule reads, behind views
+//! too ([`Reads`]). Together they tell whether a write can change a rule's triples.
 
 use crate::catalog::{Catalog, Filler, ForeignKey, Name, Reaction, SqlText, Table, Triggers};
 use crate::mapping::Rule;
@@ -24,7 +25,7 @@ pub struct Cascade<'a> {
 }
 
 impl Touch {
-    /// The foreign keys that this write is subject to as their parent, each with its table.
+    /// The foreign keys that refer to what this write deletes or updates, each with the table that declares it.
     pub fn referrers<'a>(&'a self, catalog: &'a Catalog) -> impl Iterator<Item = (&'a Arc<Table>, &'a ForeignKey)> {
         let is_hit = |key: &ForeignKey| match self.verb {
             Verb::Insert => false,
@@ -41,7 +42,7 @@ impl Touch {
         })
     }
 
-    /// The first step of what foreign keys make of this write.
+    /// The writes that ON DELETE and ON UPDATE actions make directly. [`Reach::of`] follows them further.
     pub fn cascades<'a>(&'a self, catalog: &'a Catalog) -> impl Iterator<Item = Cascade<'a>> {
         self.referrers(catalog).filter_map(|(child, key)| {
             let reaction = if self.verb == Verb::Delete { key.on_delete } else { key.on_update };
@@ -50,7 +51,7 @@ impl Touch {
                 (Reaction::Cascade, Verb::Delete) => (Verb::Delete, Vec::new()),
                 _ => (Verb::Update, key.columns.clone()),
             };
-            // A foreign key does not bind its table's heirs.
+            // A foreign key is not inherited, so its action leaves the tables that inherit from `child` alone.
             let table =
                 if child.has_heirs { Arc::new(Table { only: true, ..(**child).clone() }) } else { child.clone() };
             Some(Cascade { key, reaction, touch: Touch { table, verb, columns } })
@@ -73,28 +74,44 @@ pub struct Reach {
 impl Reach {
     pub fn of(direct: Vec<Touch>, catalog: &Catalog) -> Self {
         let mut reach = Self { direct, ..Self::default() };
-        let mut pending = reach.direct.clone();
+        reach.follow_cascades(catalog);
+        reach.follow_triggers(catalog);
+        reach
+    }
+
+    fn follow_cascades(&mut self, catalog: &Catalog) {
+        let mut pending = self.direct.clone();
         while let Some(touch) = pending.pop() {
-            let next = touch.cascades(catalog).map(|cascade| cascade.touch);
-            pending.extend(next.filter(|next| reach.cascaded.insert(next.clone())));
+            for cascade in touch.cascades(catalog) {
+                if self.cascaded.insert(cascade.touch.clone()) {
+                    pending.push(cascade.touch);
+                }
+            }
         }
-        let mut pending = reach.touches().map(|touch| touch.table.clone()).collect_vec();
+    }
+
+    fn follow_triggers(&mut self, catalog: &Catalog) {
+        let mut pending = self.touches().map(|touch| touch.table.clone()).collect_vec();
         while let Some(table) = pending.pop() {
             let mut next = Vec::new();
             match &table.triggers {
                 Triggers::None => {}
                 Triggers::Known(sql) => next.extend(SqlText::new(sql).tables(catalog).cloned()),
-                Triggers::Unknown => reach.is_unbounded = true,
+                Triggers::Unknown => self.is_unbounded = true,
             }
-            if reach.triggered.contains(&table) {
+            // What a trigger does to a table is not known, so any foreign key with an action may fire.
+            if self.triggered.contains(&table) {
                 let reacts = |key: &ForeignKey| (key.on_delete, key.on_update) != (Reaction::Refuse, Reaction::Refuse);
                 next.extend(
                     catalog.references_to(&table).filter(|(_, key)| reacts(key)).map(|(child, _)| child.clone()),
                 );
             }
-            pending.extend(next.into_iter().filter(|next| reach.triggered.insert(next.clone())));
+            for reached in next {
+                if self.triggered.insert(reached.clone()) {
+                    pending.push(reached);
+                }
+            }
         }
-        reach
     }
 
     pub fn touches(&self) -> impl Iterator<Item = &Touch> {
@@ -110,6 +127,7 @@ impl Reach {
         self.touches().map(|touch| &touch.table).chain(&self.triggered).unique().cloned().collect()
     }
 
+    /// Whether these writes can change the triples of the rule that has `reads`.
     pub fn can_change(&self, reads: &Reads) -> bool {
         let is_triggered = |table: &Arc<Table>| reads.has_table(table);
         self.is_unbounded || self.touches().any(|touch| reads.sees(touch)) || self.triggered.iter().any(is_triggered)
@@ -126,6 +144,7 @@ pub struct Read {
 }
 
 impl Read {
+    /// Whether the write can change what is read. An insert that leaves a required column NULL cannot.
     pub fn sees(&self, touch: &Touch) -> bool {
         let is_filled = |name: &Name| {
             touch.columns.contains(name) || touch.table.column(name).is_none_or(|column| column.filler != Filler::None)
@@ -207,7 +226,7 @@ impl Reads {
             let names = table.columns.iter().map(|column| column.name.clone());
             let columns = names.filter(|name| has_wildcard || text.mentions(name)).collect();
             self.hidden.push(Read { table: table.clone(), columns, required: Vec::new() });
-            if let (Some(sql), true) = (&table.definition, is_new) {
+            if is_new && let Some(sql) = &table.definition {
                 self.add_hidden(sql, catalog);
             }
         }
@@ -239,7 +258,7 @@ pub struct Counts {
 }
 
 impl Counts {
-    /// With those of the table's heirs and partitions.
+    /// The count for a table together with its heirs and partitions.
     pub fn of(&self, table: &Table, verb: Verb) -> u64 {
         let matching =
             self.rows.iter().filter(|((counted, other), _)| *other == verb && table.family().contains(&counted.name));

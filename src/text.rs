@@ -1,8 +1,13 @@
-//! Text as people save and type it, and as IRIs spell it.
+//! Helpers for text: reading and writing files, showing where an error is, "did you mean" hints, tables for the
+//! terminal, and the spelling of IRIs.
 
 use crate::error::{Code, Error, Result};
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
+
+/// An error shows this many characters of its line, of which at most [`EXCERPT_LEAD`] lead up to its column.
+const EXCERPT_LENGTH: usize = 100;
+const EXCERPT_LEAD: usize = 60;
 
 /// Reads a text file. Its faults are reported under `code`.
 pub fn read(path: &Path, code: Code) -> Result<String> {
@@ -50,11 +55,11 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16, code: Code) -> Result<String> {
 /// Says where in a text an error is, and shows the place.
 pub fn located(error: Error, text: &str, line: usize, column: usize) -> Error {
     let line_text = text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
-    let skipped = column.saturating_sub(60);
+    let skipped = column.saturating_sub(EXCERPT_LEAD);
     let shown: String = line_text
         .chars()
         .skip(skipped)
-        .take(100)
+        .take(EXCERPT_LENGTH)
         .map(|letter| if letter.is_control() { ' ' } else { letter })
         .collect();
     let pointer = format!("\n  | {shown}\n  | {}^", " ".repeat(column.saturating_sub(skipped + 1)));
@@ -76,7 +81,8 @@ pub fn is_blamed(source: &str, error: &Error) -> bool {
     culprit(&error.message).is_some_and(holds)
 }
 
-/// Neither database says where in a mapping its SQL is wrong, but each names what it stumbled on.
+/// The name or token that an error message complains of: `prise` in `no such column: prise`. Neither database says
+/// where in a mapping its SQL is wrong, so the line is found by searching for this.
 fn culprit(message: &str) -> Option<&str> {
     let after = |lead: &str| Some(message.split_once(lead)?.1);
     let leads = ["column: ", "table: ", "function: ", "column ", "function ", "the prefix ", "values names "];
@@ -92,35 +98,34 @@ pub fn stray_space(source: &str) -> Option<String> {
 
 /// A text without the control characters that would steer a terminal.
 pub fn printable(text: &str) -> String {
-    text.chars()
-        .map(
-            |letter| {
-                if letter.is_control() && letter != '\n' { letter.escape_default().to_string() } else { letter.into() }
-            },
-        )
-        .collect()
+    let mut shown = String::with_capacity(text.len());
+    for letter in text.chars() {
+        if letter.is_control() && letter != '\n' {
+            shown.extend(letter.escape_default());
+        } else {
+            shown.push(letter);
+        }
+    }
+    shown
 }
 
 /// Rows in aligned columns, with a line under the first.
 pub fn table(rows: &[Vec<String>]) -> String {
     let rows: Vec<Vec<_>> = rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
-    let width = |at: usize| rows.iter().filter_map(|row| row.get(at)).map(|cell| cells(cell)).max().unwrap_or(0);
+    let width =
+        |at: usize| rows.iter().filter_map(|row| row.get(at)).map(|cell| display_width(cell)).max().unwrap_or(0);
     let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
     let rule: Vec<_> = widths.iter().map(|width| "─".repeat(*width)).collect();
     let line = |row: &Vec<String>| {
-        row.iter()
-            .zip(&widths)
-            .map(|(cell, width)| format!("{cell}{}  ", " ".repeat(width - cells(cell))))
-            .collect::<String>()
-            .trim_end()
-            .to_owned()
-            + "\n"
+        let padded =
+            row.iter().zip(&widths).map(|(cell, width)| format!("{cell}{}  ", " ".repeat(width - display_width(cell))));
+        format!("{}\n", padded.collect::<String>().trim_end())
     };
     rows.iter().take(1).chain([&rule]).chain(rows.iter().skip(1)).map(line).collect()
 }
 
 /// How wide a text is on a terminal: accents that combine take no room, and East Asian letters and emoji take double.
-fn cells(text: &str) -> usize {
+fn display_width(text: &str) -> usize {
     let width = |letter: char| match u32::from(letter) {
         0x300..=0x36F | 0x200B..=0x200F | 0xFE00..=0xFE0F => 0,
         0x1100..=0x115F | 0x2E80..=0xA4CF | 0xAC00..=0xD7A3 | 0xF900..=0xFAFF | 0xFF01..=0xFF60 => 2,
@@ -130,7 +135,8 @@ fn cells(text: &str) -> usize {
     text.chars().map(width).sum()
 }
 
-/// Writes files into a folder, none of them if one is there and may not be overwritten. Gives their paths.
+/// Writes files, given as name and content, into a folder, and gives their paths. Without `overwrite`, it writes none
+/// if one of them exists.
 pub fn write_files(folder: &Path, files: &[(String, String)], overwrite: bool) -> Result<Vec<PathBuf>> {
     let paths: Vec<_> = files.iter().map(|(name, _)| folder.join(name)).collect();
     if let Some(path) = paths.iter().find(|path| !overwrite && path.exists()) {
@@ -154,9 +160,13 @@ pub fn words(name: &str) -> Vec<String> {
             && letters[at].is_uppercase()
             && (letters[at - 1].is_lowercase() || letters.get(at + 1).is_some_and(|next| next.is_lowercase()))
     };
-    let spaced: String = (0..letters.len())
-        .flat_map(|at| starts_word(at).then_some(' ').into_iter().chain(letters[at].to_lowercase()))
-        .collect();
+    let mut spaced = String::new();
+    for (at, letter) in letters.iter().enumerate() {
+        if starts_word(at) {
+            spaced.push(' ');
+        }
+        spaced.extend(letter.to_lowercase());
+    }
     spaced.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_owned).collect()
 }
 
@@ -165,7 +175,7 @@ pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-/// Whether one word could be a slip for the other.
+/// Whether `wanted` could be a typo for `name`: one edit away, or two for a long name.
 pub fn is_near(wanted: &str, name: &str) -> bool {
     let slips = if name.len() > 6 { 2 } else { 1 };
     wanted.len() <= 2 * name.len() && strsim::osa_distance(&wanted.to_lowercase(), &name.to_lowercase()) <= slips
@@ -246,6 +256,7 @@ pub fn has_scheme(text: &str) -> bool {
 }
 
 /// What the IRIs of one kind of resource usually share: all but a final number, or else all but the last segment.
+/// `…/book17` gives `…/book`, and `…/book/dracula` gives `…/book/`.
 pub fn stem(iri: &str) -> &str {
     let start = iri.rfind(['/', '#', ':']).map_or(0, |at| at + 1);
     let word = iri[start..].trim_end_matches(|letter: char| letter.is_ascii_digit());

@@ -17,7 +17,7 @@ pub fn parse(text: &str) -> Result<Document<'_>> {
         .map_err(|error| Error::mapping(format!("it is no valid XML: {error}")))
 }
 
-/// Never less than the true depth.
+/// An upper bound on how deep the elements nest, found without recursion.
 fn depth(text: &str) -> usize {
     let mut depth = 0usize;
     let mut deepest = 0;

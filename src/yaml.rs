@@ -60,7 +60,8 @@ impl Document {
             // The parser notices a key without a colon only at the next one.
             let start = message.split_once("simple key at line ").and_then(|(_, rest)| rest.split(' ').next());
             line = start.and_then(|number| number.parse().ok()).unwrap_or(line);
-            hint = self.text.lines().take(line).last().and_then(slip).or_else(|| text::stray_space(&self.text));
+            hint =
+                self.text.lines().take(line).last().and_then(likely_mistake).or_else(|| text::stray_space(&self.text));
         }
         let cause = message.split(" at line ").next().unwrap_or_default();
         Error::mapping(format!("{}, line {line}: {cause}", self.name)).hint(hint)
@@ -85,7 +86,7 @@ impl Document {
         self.place_within(path, |_| true)
     }
 
-    /// The file, and the first line from a node on that `is_meant`, or else the node's own.
+    /// As [`Self::place`], but with the first line at or after the node that passes `is_meant`, if there is one.
     pub fn place_within(&self, path: &[Step], is_meant: impl Fn(&str) -> bool) -> String {
         // serde_yaml tells positions only in errors, so this provokes one at the node.
         let error = Seeker(path).deserialize(serde_yaml::Deserializer::from_str(&self.text)).err();
@@ -98,19 +99,24 @@ impl Document {
 }
 
 /// What is likely wrong with a line that YAML cannot read.
-fn slip(line: &str) -> Option<String> {
+fn likely_mistake(line: &str) -> Option<String> {
     let value = line.split_once(": ").map_or("", |(_, value)| value.trim());
-    let goes_on = |open: char, close: char| value.starts_with(open) && !value.ends_with(close);
+    let is_unclosed = |open: char, close: char| value.starts_with(open) && !value.ends_with(close);
     match line.trim_start_matches(' ') {
         text if text.starts_with('\t') => Some("YAML is indented with spaces, not tabs.".into()),
         text if text.starts_with("```") => Some("Remove the Markdown fence around the text.".into()),
-        _ if goes_on('{', '}') || goes_on('[', ']') || goes_on('"', '"') || value.starts_with(['@', '*', '`']) => {
+        _ if is_unclosed('{', '}')
+            || is_unclosed('[', ']')
+            || is_unclosed('"', '"')
+            || value.starts_with(['@', '*', '`']) =>
+        {
             Some(format!("Put single quotes around a value that starts with {}.", &value[..1]))
         }
         _ => None,
     }
 }
 
+/// Walks down a path and fails on purpose at its end, so that the error carries that node's position.
 struct Seeker<'a>(&'a [Step]);
 
 impl<'de> DeserializeSeed<'de> for Seeker<'_> {
@@ -194,7 +200,8 @@ impl<'de> Visitor<'de> for Several {
     }
 }
 
-/// For a key that may be left out but not left empty, since a condition that went missing would widen a rule.
+/// Deserialises a key that may be left out but not left empty. An empty `where:` that counted as absent would make its
+/// rule apply to all rows.
 pub fn filled<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
     struct Text;
     impl Visitor<'_> for Text {

@@ -1,4 +1,4 @@
-//! Building and walking SPARQL's algebra.
+//! Building and walking SPARQL's algebra. The builders fold trivial cases, so a join with [`nothing`] is nothing.
 
 use oxrdf::{Literal, NamedNode, Term, Variable};
 use spargebra::algebra::{AggregateExpression, Expression, Function, GraphPattern, OrderExpression};
@@ -11,6 +11,7 @@ pub fn fresh_variable() -> Variable {
     Variable::new_unchecked(format!("#{}", NEXT.fetch_add(1, Ordering::Relaxed)))
 }
 
+/// The pattern with no solution. `GraphPattern::default()` is the one with a single, empty solution.
 pub fn nothing() -> GraphPattern {
     GraphPattern::Values { variables: Vec::new(), bindings: Vec::new() }
 }
@@ -100,10 +101,13 @@ pub fn any(conditions: impl IntoIterator<Item = Expression>) -> Expression {
 }
 
 pub fn not(condition: Expression) -> Expression {
-    [true, false]
-        .into_iter()
-        .find(|value| condition == truth(*value))
-        .map_or_else(|| Expression::Not(condition.into()), |value| truth(!value))
+    if condition == truth(true) {
+        truth(false)
+    } else if condition == truth(false) {
+        truth(true)
+    } else {
+        Expression::Not(condition.into())
+    }
 }
 
 pub fn exists(pattern: GraphPattern) -> Expression {
@@ -114,7 +118,7 @@ pub fn call<const N: usize>(function: Function, arguments: [Expression; N]) -> E
     Expression::FunctionCall(function, arguments.into())
 }
 
-/// The variable that a blank node in a pattern stands for.
+/// A variable itself, or the variable that a blank node in a pattern stands for. `None` for a constant.
 pub fn variable_of(term: &TermPattern) -> Option<Variable> {
     match term {
         TermPattern::Variable(variable) => Some(variable.clone()),

@@ -31,7 +31,8 @@ pub enum Step {
         refusal: Refusal,
     },
     Change(Change),
-    /// Each solution gives a resource, another, and perhaps a class. Where a row makes the first one of that class, it takes the second's key.
+    /// Renames resources. The variables are the old IRI, the new IRI and a class, which may be unbound. A row that
+    /// makes the old resource one of that class gets the key of the new IRI.
     Move(Query, [Variable; 3]),
     /// Adds the number of solutions to the report's `skipped`.
     Skipped(Query),
@@ -47,10 +48,12 @@ pub enum Step {
 #[derive(Debug, Clone)]
 pub enum Definition {
     Query(Query),
-    /// The solutions of a query, each with a new node for some variables, which are to stand in these templates.
+    /// The solutions of a query, each with a new node for each of the variables. The templates are those in which the
+    /// new nodes will stand.
     Minting(Query, Vec<Variable>, Vec<QuadPattern>),
     /// The solutions of a query, each with a new placeholder for a variable.
     Placeholders(Query, Variable),
+    /// Rows that the request itself gives. `None` is unbound.
     Data(Arc<Vec<Vec<Option<Term>>>>),
 }
 
@@ -74,17 +77,18 @@ pub struct Change {
     pub stage: Stage,
 }
 
-/// Which rewritings a change still has before it.
+/// How far a change has come through the rewritings of `semantics/`: first for the constraints, then for the ontology.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Stage {
     #[default]
     Asked,
-    /// The constraints have had their say.
+    /// Rewritten for the constraints, but not yet for the ontology.
     Constrained,
     /// As `Asked`, from RUL, which deletes no causes and stores nothing that a more specific triple implies.
     Rul,
     /// As `Constrained`, from RUL.
     AsWritten,
+    /// Ready to be translated to tables.
     Final,
 }
 
@@ -163,13 +167,12 @@ impl Relation {
     }
 }
 
-/// What a service under [`OWN_SERVICES`] stands for.
+/// What a SERVICE under [`OWN_SERVICES`] stands for.
 pub enum Own<'a> {
+    /// The rows of the [`Relation`] with this id, under these variables.
     Let(u64, &'a [Variable]),
     /// The pattern sees all graphs, the default one under [`DEFAULT_GRAPH`], with or without what is entailed.
-    Everywhere {
-        entailed: bool,
-    },
+    Everywhere { entailed: bool },
 }
 
 impl<'a> Own<'a> {
@@ -245,9 +248,13 @@ pub fn quad([subject, predicate, object, graph]: [TermPattern; 4]) -> QuadPatter
 
 /// A template that gives its quad only in the solutions where `condition` holds; `None` if it holds in none.
 pub fn only_where(query: &mut Query, template: &QuadPattern, condition: Expression) -> Option<QuadPattern> {
-    if condition == algebra::truth(true) || condition == algebra::truth(false) {
-        return (condition == algebra::truth(true)).then(|| template.clone());
+    if condition == algebra::truth(true) {
+        return Some(template.clone());
     }
+    if condition == algebra::truth(false) {
+        return None;
+    }
+    // The new subject is unbound where the condition fails, and a template with an unbound variable gives no quad.
     let subject = fresh_variable();
     let unbound = Expression::Coalesce(Vec::new());
     query.pattern = algebra::extend(
@@ -258,7 +265,7 @@ pub fn only_where(query: &mut Query, template: &QuadPattern, condition: Expressi
     Some(QuadPattern { subject: subject.into(), ..template.clone() })
 }
 
-/// The function that tells a blank node which stands for a missing value.
+/// `isPlaceholder(term)`: whether it is a blank node that stands for a missing value.
 pub const IS_PLACEHOLDER: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("urn:putback:isPlaceholder");
 
 pub fn is_placeholder(term: &TermPattern) -> Expression {
@@ -267,8 +274,10 @@ pub fn is_placeholder(term: &TermPattern) -> Expression {
     })
 }
 
-/// The function of a term and a datatype that spells the term as a column of that datatype would show it, if one takes it.
+/// `asStored(term, datatype)`: the term as a column of that datatype would show it, or unchanged if such a column would
+/// not take it.
 pub const AS_STORED: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("urn:putback:asStored");
 
-/// The function of an instant and another time. Where that has no zone, it gives the instant as the database's local time.
+/// `onClockOf(instant, other)`: the instant in the database's local time if `other` has no time zone, and otherwise
+/// unchanged. This lets `NOW()` be compared with a timestamp that has no zone.
 pub const ON_CLOCK_OF: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("urn:putback:onClockOf");

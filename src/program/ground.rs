@@ -1,4 +1,7 @@
 //! Ground quads as loops over data, so that one translator serves them and the solutions of WHERE alike.
+//!
+//! `INSERT DATA { book:1 :title "A" ; :price 5 . book:2 :title "B" }` becomes a loop that inserts `?s :title ?t` and
+//! `?s :price ?p` for the rows `(book:1 "A" 5)` and `(book:2 "B" UNDEF)`.
 
 use super::algebra::fresh_variable;
 use super::graph::{self, DEFAULT_GRAPH, Definition, Foreach, Relation, Step};
@@ -10,7 +13,7 @@ use oxrdf::{GraphName, NamedNodeRef, NamedOrBlankNodeRef, Quad, Term, TermRef, V
 use spargebra::term::TermPattern;
 use std::sync::Arc;
 
-/// With more kinds of subject than this, they share one table.
+/// Subjects are grouped into kinds by the start of their IRIs. With more kinds than this, they are not grouped.
 const MOST_KINDS: usize = 40;
 /// A table with more columns than this is mostly empty.
 const MOST_COLUMNS: usize = 60;
@@ -48,18 +51,20 @@ impl Ground {
         }
         let mut tables = Vec::new();
         for columns in kinds.into_values() {
-            let is_cell = |(heading, quads): &(Heading<'_>, Vec<&Quad>)| {
+            // A column of a wide table has one known property, and at most one value for each subject.
+            let fits_wide_table = |(heading, quads): &(Heading<'_>, Vec<&Quad>)| {
                 heading.predicate.is_some()
                     && heading.is_default_graph
                     && quads.iter().map(|quad| &quad.subject).collect::<foldhash::HashSet<_>>().len() == quads.len()
             };
-            let (cells, lists): (Vec<_>, Vec<_>) = columns.into_iter().partition(is_cell);
+            let (cells, lists): (Vec<_>, Vec<_>) = columns.into_iter().partition(fits_wide_table);
             tables.extend(cells.chunks(MOST_COLUMNS).map(wide_table));
             tables.extend(lists.iter().map(|(heading, quads)| long_table(*heading, quads)));
         }
-        let as_loop = |(variables, rows, mut each): Table| {
+        let as_loop = |Table { variables, rows, mut each }| {
             let relation = Relation::new("data", variables);
-            (each.query, each.is_ground) = (relation.rows().into(), true);
+            each.query = relation.rows().into();
+            each.is_ground = true;
             steps.push(Step::Let(relation, Definition::Data(Arc::new(rows))));
             each
         };
@@ -67,7 +72,12 @@ impl Ground {
     }
 }
 
-type Table = (Vec<Variable>, Vec<Vec<Option<Term>>>, Foreach);
+/// Rows of terms, with the loop that makes quads of them. The loop has no query yet.
+struct Table {
+    variables: Vec<Variable>,
+    rows: Vec<Vec<Option<Term>>>,
+    each: Foreach,
+}
 
 fn kind(subject: NamedOrBlankNodeRef<'_>) -> &str {
     match subject {
@@ -85,10 +95,12 @@ fn heading<'a>(is_insert: bool, quad: &'a Quad, vocabulary: &Vocabulary) -> Head
     Heading { is_insert, predicate, class, is_default_graph: quad.graph_name.is_default_graph() }
 }
 
-fn add(each: &mut Foreach, heading: Heading<'_>, terms: [TermPattern; 4]) {
-    if heading.is_insert { &mut each.insert } else { &mut each.delete }.push(graph::quad(terms));
+fn add_template(each: &mut Foreach, heading: Heading<'_>, terms: [TermPattern; 4]) {
+    let templates = if heading.is_insert { &mut each.insert } else { &mut each.delete };
+    templates.push(graph::quad(terms));
 }
 
+/// A row for each subject: the subject, and then its object under each heading.
 fn wide_table(columns: &[(Heading<'_>, Vec<&Quad>)]) -> Table {
     let subjects: IndexSet<_, RandomState> =
         columns.iter().flat_map(|(_, quads)| quads).map(|quad| &quad.subject).collect();
@@ -100,7 +112,7 @@ fn wide_table(columns: &[(Heading<'_>, Vec<&Quad>)]) -> Table {
     let variables = std::iter::repeat_with(fresh_variable).take(columns.len() + 1).collect_vec();
     for ((heading, quads), at) in columns.iter().zip(1..) {
         let predicate = heading.predicate.unwrap_or(rdf::TYPE).into_owned();
-        add(
+        add_template(
             &mut each,
             *heading,
             [
@@ -114,9 +126,10 @@ fn wide_table(columns: &[(Heading<'_>, Vec<&Quad>)]) -> Table {
             rows[row][at] = Some(quad.object.clone());
         }
     }
-    (variables, rows, each)
+    Table { variables, rows, each }
 }
 
+/// A row for each quad, with all four terms.
 fn long_table(heading: Heading<'_>, quads: &[&Quad]) -> Table {
     let row = |quad: &&Quad| {
         let graph = match &quad.graph_name {
@@ -128,12 +141,17 @@ fn long_table(heading: Heading<'_>, quads: &[&Quad]) -> Table {
     };
     let variables = [(); 4].map(|()| fresh_variable());
     let mut each = Foreach::default();
-    let mut terms = variables.clone().map(TermPattern::from);
-    for (at, fixed) in
-        [(1, heading.predicate), (2, heading.class), (3, heading.is_default_graph.then_some(DEFAULT_GRAPH))]
-    {
-        terms[at] = fixed.map_or(terms[at].clone(), |node| node.into_owned().into());
-    }
-    add(&mut each, heading, terms);
-    (variables.into(), quads.iter().map(row).collect(), each)
+    let [subject, predicate, object, graph] = variables.clone().map(TermPattern::from);
+    let fixed_or = |fixed: Option<NamedNodeRef<'_>>, variable: TermPattern| match fixed {
+        Some(node) => node.into_owned().into(),
+        None => variable,
+    };
+    let terms = [
+        subject,
+        fixed_or(heading.predicate, predicate),
+        fixed_or(heading.class, object),
+        fixed_or(heading.is_default_graph.then_some(DEFAULT_GRAPH), graph),
+    ];
+    add_template(&mut each, heading, terms);
+    Table { variables: variables.into(), rows: quads.iter().map(row).collect(), each }
 }

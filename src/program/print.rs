@@ -18,12 +18,13 @@ const MOST_ROWS_SHOWN: usize = 5;
 struct Printer {
     relations: HashMap<u64, String>,
     variables: IndexSet<String>,
-    shows_all_rows: bool,
+    /// Prints all rows, whole literals and the real names of variables, where `explain` shortens them.
+    is_verbatim: bool,
 }
 
 /// A pattern as the body of a SPARQL query.
 pub fn pattern_text(pattern: &GraphPattern) -> String {
-    Printer { shows_all_rows: true, ..Printer::default() }.pattern(pattern)
+    Printer { is_verbatim: true, ..Printer::default() }.pattern(pattern)
 }
 
 impl fmt::Display for GraphProgram {
@@ -85,7 +86,7 @@ impl Printer {
 
     fn rows(&self, rows: impl ExactSizeIterator<Item = impl Iterator<Item = Option<String>>>) -> String {
         let count = rows.len();
-        let shown = if self.shows_all_rows { usize::MAX } else { MOST_ROWS_SHOWN };
+        let shown = if self.is_verbatim { usize::MAX } else { MOST_ROWS_SHOWN };
         let rows = rows
             .take(shown)
             .map(|row| format!("({})", row.map(|term| term.unwrap_or("UNDEF".into())).join(" ")))
@@ -115,10 +116,10 @@ impl Printer {
     }
 
     fn variable(&mut self, variable: &Variable) -> String {
-        // The parser names the value of an aggregate with 32 random digits.
+        // The parser names the value of an aggregate with up to 32 random hex digits.
         let is_made_up = variable.as_str().starts_with('#')
             || variable.as_str().len() > 28 && variable.as_str().bytes().all(|byte| byte.is_ascii_hexdigit());
-        if is_made_up && !self.shows_all_rows {
+        if is_made_up && !self.is_verbatim {
             format!("?_{}", self.variables.insert_full(variable.to_string()).0)
         } else {
             variable.to_string()
@@ -180,7 +181,8 @@ impl Printer {
         }
     }
 
-    /// Braces keep what follows from reaching into a pattern.
+    /// A pattern that stands beside another, in braces where a FILTER, OPTIONAL, BIND or MINUS in it would otherwise
+    /// apply to both.
     fn operand(&mut self, pattern: &GraphPattern) -> String {
         match pattern {
             GraphPattern::Filter { .. }
@@ -191,39 +193,46 @@ impl Printer {
         }
     }
 
+    /// Peels the solution modifiers off a pattern, from the outside in, and prints them as one SELECT.
     fn select(&mut self, mut pattern: &GraphPattern) -> String {
         let mut distinct = "";
         let mut head = String::new();
         let mut tail = String::new();
         if let GraphPattern::Slice { inner, start, length } = pattern {
-            (tail, pattern) = (
-                format!(" OFFSET {start}{}", length.map(|length| format!(" LIMIT {length}")).unwrap_or_default()),
-                inner,
-            );
+            let limit = length.map(|length| format!(" LIMIT {length}")).unwrap_or_default();
+            tail = format!(" OFFSET {start}{limit}");
+            pattern = inner;
         }
         if let GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } = pattern {
-            (distinct, pattern) = ("DISTINCT ", inner);
+            distinct = "DISTINCT ";
+            pattern = inner;
         }
         if let GraphPattern::Project { inner, variables } = pattern {
-            (head, pattern) = (self.variables(variables), inner);
+            head = self.variables(variables);
+            pattern = inner;
         }
         if let GraphPattern::OrderBy { inner, expression } = pattern {
             let keys = expression.iter().map(|key| match key {
                 OrderExpression::Asc(key) => format!("ASC({})", self.expression(key)),
                 OrderExpression::Desc(key) => format!("DESC({})", self.expression(key)),
             });
-            (tail, pattern) = (format!(" ORDER BY {}{tail}", keys.collect_vec().join(" ")), inner);
+            tail = format!(" ORDER BY {}{tail}", keys.collect_vec().join(" "));
+            pattern = inner;
         }
-        if let (GraphPattern::Group { inner, variables, aggregates }, "", "") = (pattern, &*head, &*tail) {
+        if let GraphPattern::Group { inner, variables, aggregates } = pattern
+            && head.is_empty()
+            && tail.is_empty()
+        {
             let keys = self.variables(variables);
-            head = format!(
-                "{keys} {}",
-                aggregates
-                    .iter()
-                    .map(|(name, aggregate)| format!("({} AS {})", self.aggregate(aggregate), self.variable(name)))
-                    .join(" ")
-            );
-            (tail, pattern) = (if keys.is_empty() { keys } else { format!(" GROUP BY {keys}") }, inner);
+            let aggregates = aggregates
+                .iter()
+                .map(|(name, aggregate)| format!("({} AS {})", self.aggregate(aggregate), self.variable(name)))
+                .join(" ");
+            head = format!("{keys} {aggregates}");
+            if !keys.is_empty() {
+                tail = format!(" GROUP BY {keys}");
+            }
+            pattern = inner;
         }
         format!(
             "SELECT {distinct}{} {{ {} }}{tail}",
@@ -248,7 +257,7 @@ impl Printer {
         let operator = match expression {
             E::NamedNode(node) => return node.to_string(),
             E::Literal(literal) => {
-                return if self.shows_all_rows { literal.to_string() } else { show(&literal.clone().into()) };
+                return if self.is_verbatim { literal.to_string() } else { show(&literal.clone().into()) };
             }
             E::Variable(variable) => return self.variable(variable),
             E::Bound(variable) => return format!("BOUND({})", self.variable(variable)),

@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 const LONGEST_SHOWN: usize = 200;
 
-/// A refusal whose message has gaps for the terms of a witness.
+/// A refusal whose message has gaps. They are filled from the *witness*: the terms of one offending row, which is
+/// fetched only after a check has failed.
 #[derive(Debug, Clone)]
 pub struct Refusal {
     pub code: Code,
@@ -40,12 +41,13 @@ impl Refusal {
         self
     }
 
+    /// Adds a gap for the witness's term at `index`.
     pub fn term(mut self, index: usize) -> Self {
         self.message.push(Piece::Term(index));
         self
     }
 
-    /// The three terms from `first` on.
+    /// Adds gaps for the three terms from `first` on.
     pub fn triple(self, first: usize) -> Self {
         self.term(first).text(" ").term(first + 1).text(" ").term(first + 2)
     }

@@ -40,12 +40,13 @@ pub struct PlannedRows {
     pub table: Arc<Table>,
     pub verb: Verb,
     pub rows: Rows,
-    /// What finds a stored row.
+    /// The column values by which each stored row is found.
     pub identity: Values,
     pub cells: IndexMap<Name, Cell>,
     /// Each new row has values for one of these sets of columns, and is found by them.
     pub addresses: Vec<Vec<Name>>,
-    /// The columns that the mapping stamps in a stored row. They are no cells, since a triple may follow them unasked.
+    /// The columns that the mapping stamps in a stored row, such as `updated_at`. They are not among `cells`, because
+    /// the triples that show them may change without the request asking for it.
     pub stamped: Vec<Name>,
 }
 
@@ -53,6 +54,7 @@ pub struct PlannedRows {
 pub struct Cell {
     /// NULL empties the column of a row that is updated, and leaves the default to one that is inserted.
     pub value: Expr,
+    /// In which rows the column is written.
     pub changes: Expr,
 }
 
@@ -97,7 +99,7 @@ impl PlannedRows {
 pub enum Step {
     /// Evaluated once. Whoever runs the program picks its carrier.
     Let(Arc<Relation>, Query),
-    /// Refuses the request if `offenders` has a row, which holds the place of one of `checks`.
+    /// Refuses the request if `offenders` has a row. That row holds the index of the failed one of `checks`.
     Require {
         offenders: Query,
         checks: Vec<Check>,
@@ -107,7 +109,7 @@ pub enum Step {
     Together(Vec<Statement>),
     /// Foreign and unique keys are checked at the end.
     Defer,
-    /// The one value of the query is a key that the sequence must be moved beyond, as the last step before commit.
+    /// Moves a sequence past the key that `highest` gives, as the last step before commit.
     Advance {
         sequence: Name,
         highest: Query,
@@ -139,11 +141,13 @@ impl Check {
 
 #[derive(Debug, Clone, Default)]
 pub enum Wording {
+    /// The witness's terms fill the gaps of the refusal.
     #[default]
     Gaps,
-    /// The witness is a quad that no rule takes; the mapping can tell why.
+    /// The witness is a quad that no rule takes, and the mapping is asked why.
     Unplaced,
-    /// After the triple, the witness has a term for each of these that is lacking.
+    /// The names of what a new row needs. After its quad, the witness has a term for each, which is bound if that one
+    /// is missing.
     Lacking(Vec<String>),
 }
 
@@ -154,7 +158,8 @@ pub struct Write {
     pub rehearsal: Option<Statement>,
     /// Its rows count in the report. Those of a statement that only prepares or completes another do not.
     pub is_counted: bool,
-    /// The checks are folded into it and fail it, so a failure calls for planning again without that.
+    /// The checks are folded into the statement and make it fail. The update is then planned again unfused, to word the
+    /// refusal.
     pub is_fused: bool,
     /// Explanations for a broken foreign key, which SQLite does not name.
     pub diagnoses: Vec<Check>,
@@ -170,7 +175,7 @@ impl From<Write> for Step {
 pub enum Telling {
     /// A count of solutions that were left out.
     Skipped,
-    /// For each alternative's place, how many triples the policy sent there.
+    /// For the index of each alternative, how many triples the policy sent there.
     Choice(Choice),
 }
 

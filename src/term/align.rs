@@ -1,4 +1,7 @@
 //! Lining one term up with another, slot by slot. Both equality and inversion rest on it.
+//!
+//! The *target* is the term whose slots are wanted, and the *source* gives their values. Aligning the target
+//! `<book/{id}>` with the source `<book/7>` pairs `id` with 7: a query tests `id = 7`, and an insert stores it.
 
 use super::template::Inversion;
 use super::{Part, STRING, Slot, SqlTerm, Template, datatype};
@@ -23,6 +26,7 @@ pub enum Alignment {
 }
 
 impl Alignment {
+    /// The terms are equal exactly where `guard` holds, with no slots left to compare.
     fn decided(guard: Expr) -> Self {
         Self::Slots { guard, pairs: Vec::new() }
     }
@@ -42,6 +46,7 @@ impl Alignment {
         Some(guard.and(Expr::all(pairs.iter().map(|(target, source)| target.equals(source)))))
     }
 
+    /// The condition that the terms are equal, which is `by_text` where they could not be lined up.
     fn condition(self, by_text: impl FnOnce() -> Expr) -> Expr {
         self.into_condition().unwrap_or_else(by_text)
     }
@@ -79,15 +84,18 @@ impl Template {
         }
     }
 
+    /// Takes a constant or a list of texts apart in the process, into values for this template's slots.
     fn invert_known(&self, known: &Expr) -> Alignment {
         // No stored text has a NUL, and PostgreSQL fails on a parameter that does.
         if let Some(slot) = self.as_slot().filter(|slot| slot.ty == Type::Text) {
             let is_clean = known.test_known(|text| !text.contains('\0')).is_some_and(|verdict| verdict.is_true());
-            let cleaned = || known.map_known(Type::Text, |text| (!text.contains('\0')).then(|| text.into()));
-            return Alignment::computed([(
-                slot.clone(),
-                if is_clean { known.clone() } else { cleaned().unwrap_or(Expr::Null(Type::Text)) },
-            )]);
+            let value = if is_clean {
+                known.clone()
+            } else {
+                let cleaned = known.map_known(Type::Text, |text| (!text.contains('\0')).then(|| text.into()));
+                cleaned.unwrap_or(Expr::Null(Type::Text))
+            };
+            return Alignment::computed([(slot.clone(), value)]);
         }
         let columns = match known {
             Expr::Listed(_, list) => list.taken_apart(self.signature(), || self.invert_all(&list.values)),
@@ -95,7 +103,7 @@ impl Template {
             _ => self.invert_all(&[None]),
         };
         let Some(columns) = columns else { return Alignment::Texts };
-        // One value is a constant, which names no relation.
+        // A single value has no alias. Its columns become constants, so any alias will do.
         let alias = known.alias().unwrap_or_else(Alias::fresh);
         Alignment::computed(self.slots().cloned().zip(columns.into_iter().map(|column| column.in_relation(alias))))
     }
@@ -117,7 +125,7 @@ impl Template {
         Some(self.slots().zip(columns).map(|(slot, values)| List::new(slot.ty, values)).collect())
     }
 
-    /// A text that only templates which invert alike share.
+    /// A cache key: templates with the same signature take every text apart in the same way.
     fn signature(&self) -> String {
         let part = |part: &Part| match part {
             Part::Fixed(text) => format!("{text:?}"),
@@ -137,7 +145,8 @@ impl Template {
         })
     }
 
-    /// `{a}-{b}` is `x-y-z` in two ways, each of which an index can serve.
+    /// Equality with a constant that fits in several ways. `{a}-{b}` is `x-y-z` if `a = 'x' AND b = 'y-z'` or
+    /// `a = 'x-y' AND b = 'z'`, and an index can serve both.
     fn equals_one_inversion(&self, fixed: &Self) -> Option<Expr> {
         let has_values = |values: Vec<Arc<str>>| {
             let is_storable = Expr::Bool(!values.iter().any(|value| value.contains('\0')));
@@ -187,7 +196,8 @@ impl SqlTerm {
         }
     }
 
-    /// For a literal that shows a typed column, where `1.50` is `1.5`.
+    /// Aligns a literal that shows a typed column by its value, so that `1.50` matches `1.5`. `None` where that does
+    /// not apply, and the texts must be aligned.
     fn align_by_value(&self, source: &Self, mode: Match) -> Option<Alignment> {
         let tag = self.tag.as_fixed()?;
         let slot = self.lexical.as_slot()?;
@@ -221,7 +231,7 @@ impl SqlTerm {
         }
     }
 
-    /// This term as a column of a datatype would show it, with where that column takes it.
+    /// The condition that a column of the datatype `tag` takes this term, and the term as that column would show it.
     pub fn as_stored(&self, tag: &str) -> Option<(Expr, Self)> {
         let ty = datatype::value_type(tag)?;
         let column = |value: Expr| Self::new(tag, Template::of(value, ty));
@@ -237,6 +247,7 @@ impl SqlTerm {
 
     /// Whether both are the same term. With [`Match::AsStored`], `self` is the one that comes from columns.
     pub fn equals(&self, other: &Self, mode: Match) -> Expr {
+        // A known term makes the better source, since the process can take it apart.
         let swaps = self.is_known() && (!other.is_known() || self.is_constant() && mode == Match::Exact);
         let (target, source) = if swaps { (other, self) } else { (self, other) };
         target

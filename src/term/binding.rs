@@ -9,8 +9,18 @@ use std::sync::Arc;
 
 /// A list with more tags than this carries them as a column.
 const MOST_LISTED_TAGS: usize = 12;
+/// [`Binding::spelt_out`] leaves a list with more IRIs than this as it is.
 const MOST_SPELT_OUT: usize = 64;
 
+// Positions in `SqlQuad::terms`.
+const SUBJECT: usize = 0;
+const PREDICATE: usize = 1;
+const OBJECT: usize = 2;
+const GRAPH: usize = 3;
+/// The predicate goes first because it rules out the most.
+const COMPARISON_ORDER: [usize; 4] = [PREDICATE, GRAPH, SUBJECT, OBJECT];
+
+/// A term, and the condition on the rows in which the binding is that term.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Case {
     pub when: Expr,
@@ -99,7 +109,7 @@ impl Binding {
         if self == other {
             return self.is_bound();
         }
-        self.satisfies(|own| other.satisfies(|theirs| own.equals(theirs, mode)))
+        self.satisfies(|left| other.satisfies(|right| left.equals(right, mode)))
     }
 
     /// As [`Self::equals`], in a form that a hash join can serve where several pairs of shapes could meet.
@@ -117,14 +127,9 @@ impl Binding {
     /// A text that no other term has, or NULL where it is unbound.
     pub fn text_key(&self) -> Expr {
         let key = |term: &SqlTerm| {
-            term.tag
-                .0
-                .iter()
-                .chain(&[Part::Fixed(" ".into())])
-                .chain(&term.lexical.0)
-                .cloned()
-                .collect::<Template>()
-                .text()
+            let space = Part::Fixed(" ".into());
+            let parts = term.tag.0.iter().chain([&space]).chain(&term.lexical.0);
+            parts.cloned().collect::<Template>().text()
         };
         Expr::case(self.cases.iter().map(|case| (case.when.clone(), key(&case.term))), Expr::Null(Type::Text))
     }
@@ -133,7 +138,7 @@ impl Binding {
         self.only().is_some_and(SqlTerm::is_constant)
     }
 
-    /// Only the cases that `keep` passes, and only where its condition holds.
+    /// Bound only where the condition that `keep` gives for its term holds.
     pub fn restricted(&self, keep: impl Fn(&SqlTerm) -> Expr) -> Self {
         let tests = self.cases.iter().map(|case| keep(&case.term)).collect_vec();
         if tests.iter().all(Expr::is_true) {
@@ -144,11 +149,11 @@ impl Binding {
     }
 
     pub fn may_meet(&self, other: &Self) -> bool {
-        self.cases.iter().any(|own| other.cases.iter().any(|theirs| own.term.may_meet(&theirs.term)))
+        self.cases.iter().any(|left| other.cases.iter().any(|right| left.term.may_meet(&right.term)))
     }
 
     pub fn may_equal(&self, other: &Self) -> bool {
-        self.cases.iter().any(|own| other.cases.iter().any(|theirs| own.term.may_equal(&theirs.term)))
+        self.cases.iter().any(|left| other.cases.iter().any(|right| left.term.may_equal(&right.term)))
     }
 
     /// Unbound wherever `condition` does not hold.
@@ -165,7 +170,8 @@ impl Binding {
         Self { cases: [&self.cases[..], &rest.cases].concat(), certain: self.certain || other.certain }
     }
 
-    /// With a constant case for each IRI of a listed column, if it has only a few and all are names.
+    /// Replaces a listed column of IRIs by one constant case for each, if there are few and all pass `is_name`. The
+    /// rules for each class or property can then be picked at plan time.
     pub fn spelt_out(&self, is_name: impl Fn(&str) -> bool) -> Self {
         let split = |Case { when, term }: &Case| {
             let column = term.lexical.known().filter(|_| term.tag.as_fixed() == Some(super::IRI))?;
@@ -176,7 +182,7 @@ impl Binding {
                 Some(Case { when: when.clone().and(column.test_known(|text| text == &***name)?), term })
             };
             let is_worth_it = names.len() <= MOST_SPELT_OUT && names.iter().all(|name| is_name(name));
-            is_worth_it.then(|| names.iter().map(case).collect::<Option<Vec<_>>>())?
+            if is_worth_it { names.iter().map(case).collect::<Option<Vec<_>>>() } else { None }
         };
         let cases = self.cases.iter().flat_map(|case| split(case).unwrap_or_else(|| vec![case.clone()]));
         Self { cases: cases.collect(), certain: self.certain }
@@ -191,7 +197,13 @@ impl Binding {
                 *template = Template::fixed(text);
             }
         }
-        self.each_expr(&mut |_| {});
+        self.drop_impossible_cases();
+    }
+
+    /// Tidies up after conditions have been folded to constants.
+    fn drop_impossible_cases(&mut self) {
+        self.cases.retain(|case| !case.when.is_false());
+        self.certain |= self.cases.iter().any(|case| case.when.is_true());
     }
 
     /// The same, in rows where it is known to be bound.
@@ -202,7 +214,8 @@ impl Binding {
         Self { certain: true, ..self }
     }
 
-    /// The values that the term determines, whichever case holds.
+    /// The values that can be read back from the term, whichever case holds: `id` for `<book/{id}>`, but neither text
+    /// of `<{a}-{b}>`.
     pub fn determined(&self) -> Vec<Expr> {
         let values = |case: &Case| {
             let templates = [&case.term.tag, &case.term.lexical].into_iter().filter(|template| template.is_injective());
@@ -224,8 +237,7 @@ impl Rewrite for Binding {
             change(&mut case.when);
             case.term.each_expr(change);
         }
-        self.cases.retain(|case| !case.when.is_false());
-        self.certain |= self.cases.iter().any(|case| case.when.is_true());
+        self.drop_impossible_cases();
     }
 }
 
@@ -251,8 +263,7 @@ impl SqlQuad {
 
     /// Whether this quad, which comes from columns, is the one that a request names.
     pub fn equals(&self, named: &Self, mode: Match) -> Expr {
-        // The predicate goes first because it rules out the most.
-        Expr::all([1, 3, 0, 2].into_iter().map(|at| self.terms()[at].equals(named.terms()[at], mode)))
+        Expr::all(COMPARISON_ORDER.into_iter().map(|at| self.terms()[at].equals(named.terms()[at], mode)))
     }
 
     /// As [`Self::may_meet`], where a literal that a column would convert counts too.
@@ -266,12 +277,12 @@ impl SqlQuad {
         // With many tables, most pairs of quads differ in how their subjects start, which is the quickest to see.
         let subjects = self.subject.only().zip(other.subject.only());
         !subjects.is_some_and(|(a, b)| a.lexical.starts_apart(&b.lexical))
-            && [1, 3, 0].into_iter().all(|at| self.terms()[at].may_meet(other.terms()[at]))
+            && [PREDICATE, GRAPH, SUBJECT].into_iter().all(|at| self.terms()[at].may_meet(other.terms()[at]))
             && objects().any(|(a, b)| a.term.may_meet(&b.term) || is_converted(&a.term, &b.term))
     }
 
     pub fn may_meet(&self, other: &Self) -> bool {
-        [1, 3, 0, 2].into_iter().all(|at| self.terms()[at].may_meet(other.terms()[at]))
+        COMPARISON_ORDER.into_iter().all(|at| self.terms()[at].may_meet(other.terms()[at]))
     }
 }
 

@@ -5,14 +5,16 @@ use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
-/// Numbers by how their terms start.
+/// The caller's numbers for some terms, looked up by the fixed text that each term starts with.
 #[derive(Debug, Clone, Default)]
 pub struct TermIndex {
     by_start: BTreeMap<String, Vec<usize>>,
+    /// The lengths of the keys of `by_start`, so that a look-up tries only those prefixes.
     lengths: BTreeSet<usize>,
 }
 
-/// Of two terms that can be equal, the start of one begins with the start of the other. `None` stands for any term.
+/// The key of a term: `<` and the fixed start of an IRI, `"` for any other fixed tag, and nothing for an unknown term.
+/// If two terms can be equal, the key of one is a prefix of the other's.
 fn start(term: Option<&SqlTerm>) -> String {
     match term.and_then(|term| Some((term.tag.as_fixed()?, term.lexical.0.first()))) {
         Some((IRI, Some(Part::Fixed(text)))) => format!("<{text}"),
@@ -38,7 +40,7 @@ impl TermIndex {
         shorter.chain(longer).flatten().copied().sorted_unstable().dedup().collect()
     }
 
-    /// About how many pairs of its own terms it fails to tell apart.
+    /// Roughly how many pairs of its terms the index cannot tell apart. The lower, the more useful it is.
     pub fn crowding(&self) -> usize {
         let all: usize = self.by_start.values().map(Vec::len).sum();
         self.by_start

@@ -2,6 +2,10 @@
 //!
 //! Every term is a pair of texts. The *tag* is `iri`, `blank`, a datatype IRI or `@language`, and the *lexical* form
 //! is the rest. Each is a [`Template`], so matching, inverting and comparing work the same for all kinds of term.
+//!
+//! `<http://shop.example/book/{id}>` has the fixed tag `iri`, and a lexical form of one fixed part and one integer
+//! *slot*. Comparing it with `<http://shop.example/book/7>` gives `id = 7`, so no IRI is built in SQL. A term without
+//! the values of its slots is a *shape*. A text is *known* if it is a constant or a list that the process holds.
 
 mod align;
 mod binding;
@@ -80,7 +84,7 @@ impl SqlTerm {
 
     pub fn is_literal(&self) -> Expr {
         match self.tag.0.first() {
-            Some(Part::Fixed(start)) => Expr::Bool(![IRI, BLANK, DEFAULT_GRAPH].contains(&&**start)),
+            Some(Part::Fixed(start)) => Expr::Bool(is_literal_tag(start)),
             _ if self.tag.is_resource_tag() => Expr::FALSE,
             _ => self.has_tag(IRI).or(self.has_tag(BLANK)).not(),
         }
@@ -105,6 +109,10 @@ impl std::fmt::Display for SqlTerm {
             (tag, lexical) => write!(f, "\"{lexical}\"^^<{tag}>"),
         }
     }
+}
+
+fn is_literal_tag(tag: &str) -> bool {
+    ![IRI, BLANK, DEFAULT_GRAPH].contains(&tag)
 }
 
 /// The tag and the lexical form of a term.
@@ -134,13 +142,14 @@ pub fn join(tag: &str, lexical: String) -> Option<Term> {
     })
 }
 
-/// Any text can name a blank node in a mapping, but few characters may stand in a label.
+/// Any text can name a blank node in a mapping, but few characters may stand in a label: `a/1` becomes `a_2F1`.
 fn escape_label(text: &str) -> String {
     let escape =
         |byte: u8| if byte.is_ascii_alphanumeric() { char::from(byte).to_string() } else { format!("_{byte:02X}") };
     if text.is_empty() { "_".into() } else { text.bytes().map(escape).collect() }
 }
 
+/// The reverse of [`escape_label`]. A label that it could not have made stays as it is.
 fn unescape_label(label: &str) -> Cow<'_, str> {
     let text = match label {
         "_" => Some(String::new()),

@@ -65,7 +65,8 @@ impl Template {
         Some(Expr::concat(self.0.iter().map(part).collect::<Option<_>>()?))
     }
 
-    /// The same texts from an injective template: each segment whose values could run into each other has them as one.
+    /// An injective template for the same texts. A segment whose values could run into each other becomes one slot:
+    /// `x/{a}-{b}` gives `x/{a || '-' || b}`.
     pub(super) fn merged(&self) -> Option<Self> {
         let Segments { segments, separators } = self.segments()?;
         let merge =

@@ -11,7 +11,11 @@ use itertools::Itertools;
 use oxrdf::{NamedNodeRef, Term};
 use std::hash::{Hash, Hasher};
 
-/// A column that says which shape a row has, unless there is only one, then the slots. Shapes share columns of a type.
+/// The columns that carry a binding: a *selector* with the index of the row's shape, where one is needed, and then the
+/// values of the slots.
+///
+/// Shapes share columns of the same type. `<book/{id}>`, `<author/{id}>` and `"{title}"` together take the selector,
+/// one integer and one text.
 #[derive(Debug, Clone)]
 pub struct Spread {
     shapes: IndexSet<SqlTerm>,
@@ -38,13 +42,14 @@ impl Hash for Spread {
 }
 
 impl Spread {
-    /// Room for any of `bindings`.
+    /// A spread that can carry any of `bindings`.
     pub fn of<'a>(bindings: impl IntoIterator<Item = &'a Binding>) -> Self {
         let (shapes, certain) = shapes_of(bindings);
         Self::with(shapes, certain)
     }
 
-    /// Room for any of `bindings`, in which equal terms have equal columns.
+    /// As [`Self::of`], but equal terms always have equal columns, as DISTINCT and GROUP BY need. Shapes that could
+    /// give the same term are widened into one.
     pub fn canonical<'a>(bindings: impl IntoIterator<Item = &'a Binding>) -> Self {
         let (shapes, certain) = shapes_of(bindings);
         let (constants, open): (Vec<_>, Vec<_>) = shapes.into_iter().partition(SqlTerm::is_constant);
@@ -70,10 +75,11 @@ impl Spread {
             let mut taken = Vec::from_iter(has_selector.then_some(0));
             for slot in shape.slots() {
                 let free = (0..types.len()).find(|at| types[*at] == slot.ty && !taken.contains(at));
-                taken.push(free.unwrap_or(types.len()));
-                if free.is_none() {
+                let column = free.unwrap_or_else(|| {
                     types.push(slot.ty);
-                }
+                    types.len() - 1
+                });
+                taken.push(column);
             }
             taken.split_off(has_selector.into())
         };
@@ -89,6 +95,7 @@ impl Spread {
         &self.types
     }
 
+    /// The expression for each column. [`Self::unpack`] is the reverse.
     pub fn pack(&self, binding: &Binding) -> Vec<Expr> {
         let mut arms = vec![Vec::new(); self.types.len()];
         for Case { when, term } in &binding.cases {
@@ -114,10 +121,12 @@ impl Spread {
                     *value = column(*at);
                 }
             });
-            let when = match self.has_selector {
-                true => column(0).eq(Expr::index(index)),
-                false if self.certain => Expr::TRUE,
-                false => column(0).not_null(),
+            let when = if self.has_selector {
+                column(0).eq(Expr::index(index))
+            } else if self.certain {
+                Expr::TRUE
+            } else {
+                column(0).not_null()
             };
             Case { when, term }
         };
@@ -167,7 +176,8 @@ fn shapes_of<'a>(bindings: impl IntoIterator<Item = &'a Binding>) -> (IndexSet<S
     (shapes, certain)
 }
 
-/// An ill-typed literal in a request is no data error. Only a fixed tag is validated, so its tag gets a column.
+/// The shape under which a term is carried. A request may hold an ill-typed literal such as `"x"^^xsd:integer`, which
+/// must not be reported as bad stored data. Decoding validates only fixed tags, so its tag is carried in a column.
 fn shape_of(term: &SqlTerm) -> SqlTerm {
     if may_be_ill_typed(term) { SqlTerm { tag: any_text(), lexical: any_text() } } else { term.shape() }
 }
@@ -219,17 +229,17 @@ fn widen_segments(a: &Template, b: &Template) -> Option<Template> {
     Some(Segments { segments, separators: these.separators }.joined())
 }
 
-/// The reverse of [`widen_segments`]. `own` is the shape of `template`.
-fn fit_segments(shape: &Template, own: &Template, template: &Template) -> Option<Vec<Expr>> {
+/// The values for the slots of `shape`, which [`widen_segments`] made, that give `template`.
+fn fit_segments(shape: &Template, narrow: &Template, template: &Template) -> Option<Vec<Expr>> {
     let wide = shape.segments()?;
-    let segments = own.segments()?;
+    let segments = narrow.segments()?;
     let template = template.segments()?;
     if wide.separators != segments.separators {
         return None;
     }
     let mut values = Vec::new();
-    for (wide, own, segment) in itertools::izip!(wide.segments, segments.segments, template.segments) {
-        if wide == own {
+    for (wide, narrow, segment) in itertools::izip!(wide.segments, segments.segments, template.segments) {
+        if wide == narrow {
             values.extend(segment.slots().map(|slot| slot.value.clone()));
         } else if wide == any_segment() {
             values.push(segment.decoded()?);
@@ -242,21 +252,21 @@ fn fit_segments(shape: &Template, own: &Template, template: &Template) -> Option
 
 /// The values of the slots of `shape` that give `term`, if every term of that form has them.
 fn fit(shape: &SqlTerm, term: &SqlTerm) -> Option<Vec<Expr>> {
-    let own = shape_of(term);
-    let part = |shape: &Template, own: &Template, template: &Template| match template.as_fixed() {
+    let narrow = shape_of(term);
+    let part = |shape: &Template, narrow: &Template, template: &Template| match template.as_fixed() {
         _ if *shape == any_text() || (shape.is_resource_tag() && term.is_literal().is_false()) => {
             Some(vec![template.text()])
         }
-        _ if shape == own => Some(template.slots().map(|slot| slot.value.clone()).collect()),
+        _ if shape == narrow => Some(template.slots().map(|slot| slot.value.clone()).collect()),
         Some(fixed) => match shape.invert(fixed) {
             Inversion::One(values) => {
                 Some(shape.slots().zip(values).map(|(slot, value)| Expr::value(slot.ty, value)).collect())
             }
             _ => None,
         },
-        None => fit_segments(shape, own, template),
+        None => fit_segments(shape, narrow, template),
     };
-    Some([part(&shape.tag, &own.tag, &term.tag)?, part(&shape.lexical, &own.lexical, &term.lexical)?].concat())
+    Some([part(&shape.tag, &narrow.tag, &term.tag)?, part(&shape.lexical, &narrow.lexical, &term.lexical)?].concat())
 }
 
 /// A query with the way to turn its rows into terms.

@@ -9,15 +9,17 @@ use std::sync::Arc;
 
 /// Bounds the search for ways to split a text among several slots.
 const MOST_ATTEMPTS: usize = 10_000;
+/// A text that fits in more ways than this is compared whole.
 const MOST_INVERSIONS: usize = 32;
 
+/// A value within a text, such as `{id}` in `book/{id}`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Slot {
     pub value: Expr,
     pub ty: Type,
     /// Percent-encoded, as R2RML does within an IRI template.
     pub encoded: bool,
-    /// As a tag, it is that of an IRI, a blank node or the default graph.
+    /// The slot is a term's tag, and is known never to be that of a literal.
     pub is_resource_tag: bool,
 }
 
@@ -26,6 +28,7 @@ impl Slot {
         Self { value, ty, encoded: false, is_resource_tag: false }
     }
 
+    /// The slot percent-encoded, if values of its type can need that.
     pub fn encoded(self) -> Self {
         let can_need_it =
             matches!(self.ty, Type::Text | Type::Char(_) | Type::Time | Type::Timestamp | Type::TimestampTz);
@@ -81,7 +84,7 @@ pub enum Part {
     Slot(Slot),
 }
 
-/// No fixed part is empty, and no two are adjacent.
+/// A text such as `book/{id}`. No fixed part is empty, and no two are adjacent.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct Template(pub Vec<Part>);
 
@@ -195,16 +198,18 @@ impl Template {
     /// Whether different values of the slots always give different texts.
     pub fn is_injective(&self) -> bool {
         let places = || (0..self.0.len()).filter(|at| matches!(self.0[*at], Part::Slot(_)));
-        let is_told = |at: usize, beside: Option<&Part>, test: fn(&Slot, char) -> bool| match (&self.0[at], beside) {
+        let has_boundary = |at: usize, beside: Option<&Part>, test: fn(&Slot, char) -> bool| match (&self.0[at], beside)
+        {
             (Part::Slot(slot), Some(Part::Fixed(text))) => text.chars().any(|letter| test(slot, letter)),
             _ => false,
         };
-        // Slots are read off from both ends, and one that is left over has the rest.
-        let from_start = places().take_while(|at| is_told(*at, self.0.get(at + 1), Slot::ends_before));
-        let from_end = places().rev().take_while(|at| is_told(*at, self.0[..*at].last(), Slot::starts_after));
+        // Slots with a clear boundary are read off from both ends. One more may be left over: it gets the rest.
+        let from_start = places().take_while(|at| has_boundary(*at, self.0.get(at + 1), Slot::ends_before));
+        let from_end = places().rev().take_while(|at| has_boundary(*at, self.0[..*at].last(), Slot::starts_after));
         from_start.count() + from_end.count() + 1 >= places().count()
     }
 
+    /// Whether the fixed starts already show that no text fits both.
     pub(super) fn starts_apart(&self, other: &Self) -> bool {
         let (Some(Part::Fixed(a)), Some(Part::Fixed(b))) = (self.0.first(), other.0.first()) else { return false };
         !a.starts_with(&**b) && !b.starts_with(&**a)
@@ -250,13 +255,22 @@ impl Template {
         if let (Some(a), Some(b)) = (self.as_fixed(), other.as_fixed()) {
             return a == b;
         }
-        let is_literal_tag = |tag: &Self| matches!(tag.0.first(), Some(Part::Fixed(start)) if ![super::IRI, super::BLANK, super::DEFAULT_GRAPH].contains(&&**start));
-        if self == other || self.is_resource_tag() || other.is_resource_tag() {
-            return self == other || !(is_literal_tag(self) || is_literal_tag(other));
+        if self == other {
+            return true;
+        }
+        if self.is_resource_tag() || other.is_resource_tag() {
+            let is_of_literal =
+                |tag: &Self| matches!(tag.0.first(), Some(Part::Fixed(start)) if super::is_literal_tag(start));
+            return !is_of_literal(self) && !is_of_literal(other);
         }
         if self.starts_apart(other) || self.lists_none_like(other) || other.lists_none_like(self) {
             return false;
         }
+        self.automata_meet(other)
+    }
+
+    /// Runs both templates as automata side by side, to see whether one text can take both to their ends.
+    fn automata_meet(&self, other: &Self) -> bool {
         let a = self.steps();
         let b = other.steps();
         let mut pending = vec![(0, 0)];
@@ -303,16 +317,22 @@ impl Template {
     }
 }
 
-/// A template as an automaton.
+/// One state of a template as an automaton.
 enum Step<'a> {
     Letter(char),
+    /// Exactly one letter that the slot may contain.
     One(&'a Slot),
+    /// Any number of such letters, or none.
     Any(&'a Slot),
 }
 
 impl Step<'_> {
+    /// How many steps further the automaton is after reading a letter here.
     fn advance(&self) -> usize {
-        usize::from(!matches!(self, Self::Any(_)))
+        match self {
+            Self::Letter(_) | Self::One(_) => 1,
+            Self::Any(_) => 0,
+        }
     }
 
     fn shares_a_letter_with(&self, other: &Self) -> bool {
@@ -325,11 +345,21 @@ impl Step<'_> {
     }
 }
 
+/// Adds to `found` each way to divide `text` among `parts`, by backtracking. `values` holds those of the slots before
+/// `parts`, and the search stops when `attempts` are used up.
 fn split(parts: &[Part], text: &str, values: &mut Vec<Arc<str>>, found: &mut Vec<Vec<Arc<str>>>, attempts: &mut usize) {
     let (slot, rest) = match parts {
-        [] => return found.extend(text.is_empty().then(|| values.clone())),
+        [] => {
+            if text.is_empty() {
+                found.push(values.clone());
+            }
+            return;
+        }
         [Part::Fixed(fixed), rest @ ..] => {
-            return text.strip_prefix(&**fixed).map_or((), |text| split(rest, text, values, found, attempts));
+            if let Some(after) = text.strip_prefix(&**fixed) {
+                split(rest, after, values, found, attempts);
+            }
+            return;
         }
         [Part::Slot(slot), rest @ ..] => (slot, rest),
     };

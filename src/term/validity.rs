@@ -16,7 +16,7 @@ const ZONE: &str = "(Z|[+-][01][0-9]:[0-5][0-9])?";
 const DECIMAL: &str = "[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)";
 
 impl SqlTerm {
-    /// Whether its columns' types leave room for a value that makes no term.
+    /// Whether some stored value could make an invalid term, as a text column shown as `xsd:integer` can.
     pub fn may_be_invalid(&self) -> bool {
         let is_natural = |tag| self.lexical.as_slot().is_some_and(|slot| slot.ty.datatype().as_str() == tag);
         match self.tag.as_fixed() {
@@ -30,7 +30,7 @@ impl SqlTerm {
         }
     }
 
-    /// Fails unless a lexical form that it gave makes a term.
+    /// Fails if `lexical`, which this shape made from stored values, is not valid for its tag.
     pub(super) fn validate(&self, lexical: &str) -> Result<()> {
         let fault = match self.tag.as_fixed().filter(|_| self.may_be_invalid()) {
             Some(IRI) if NamedNodeRef::new(lexical).is_err() => "is no absolute IRI".to_owned(),
