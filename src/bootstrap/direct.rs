@@ -7,49 +7,43 @@ use itertools::Itertools;
 use std::sync::Arc;
 
 pub fn plan(tables: &[&Arc<Table>], base: &str) -> Plan {
-    let name = |table: &Table| percent_encode(&table.name.to_string());
-    let subject = |table: &Table| match table.keys.first().filter(|key| key.primary) {
-        Some(key) => {
-            let piece = |(at, column): (usize, &Name)| {
-                (
-                    format!(
-                        "{}{}=",
-                        if at == 0 { format!("{base}{}/", name(table)) } else { ";".into() },
-                        percent_encode(column)
-                    ),
-                    column.clone(),
-                )
-            };
-            Template { pieces: key.columns.iter().enumerate().map(piece).collect(), is_blank: false }
-        }
-        None => row_node(table, &name(table)),
+    Plan { namespace: base.into(), maps: tables.iter().map(|table| triples_map(table, tables, base)).collect() }
+}
+
+fn encoded_name(table: &Table) -> String {
+    percent_encode(&table.name.to_string())
+}
+
+fn triples_map(table: &Arc<Table>, tables: &[&Arc<Table>], base: &str) -> TriplesMap {
+    let class = format!("{base}{}", encoded_name(table));
+    let columns = table
+        .columns
+        .iter()
+        .map(|column| (format!("{class}#{}", percent_encode(&column.name)), Object::Column(column.name.clone())));
+    let reference = |key: &ForeignKey| {
+        let parent = tables.iter().position(|other| other.name == key.parent)?;
+        let property = format!("{class}#ref-{}", key.columns.iter().map(|name| percent_encode(name)).join(";"));
+        Some((property, Object::reference(parent, key)))
     };
-    let map = |table: &&Arc<Table>| {
-        let class = format!("{base}{}", name(table));
-        let columns = table
-            .columns
-            .iter()
-            .map(|column| (format!("{class}#{}", percent_encode(&column.name)), Object::Column(column.name.clone())));
-        let reference = |key: &ForeignKey| {
-            let parent = tables.iter().position(|other| other.name == key.parent)?;
-            Some((
-                format!("{class}#ref-{}", key.columns.iter().map(|name| percent_encode(name)).join(";")),
-                Object::Reference(
-                    parent,
-                    key.columns.iter().cloned().zip(key.parent_columns.iter().cloned()).collect(),
-                ),
-            ))
-        };
-        TriplesMap {
-            table: (*table).clone(),
-            name: name(table),
-            subject: subject(table),
-            properties: columns.chain(table.foreign_keys.iter().filter_map(reference)).collect(),
-            class: Some(class),
-            caveat: caveat(table),
-        }
+    TriplesMap {
+        table: table.clone(),
+        name: encoded_name(table),
+        subject: subject(table, base),
+        properties: columns.chain(table.foreign_keys.iter().filter_map(reference)).collect(),
+        class: Some(class),
+        caveat: caveat(table),
+    }
+}
+
+/// `BASE/table/a={a};b={b}` for the primary key `(a, b)`.
+fn subject(table: &Table, base: &str) -> Template {
+    let name = encoded_name(table);
+    let Some(key) = table.keys.first().filter(|key| key.primary) else { return row_node(table, &name) };
+    let piece = |(at, column): (usize, &Name)| {
+        let lead = if at == 0 { format!("{base}{name}/") } else { ";".into() };
+        (format!("{lead}{}=", percent_encode(column)), column.clone())
     };
-    Plan { namespace: base.into(), maps: tables.iter().map(map).collect() }
+    Template { pieces: key.columns.iter().enumerate().map(piece).collect(), is_blank: false }
 }
 
 fn caveat(table: &Table) -> Option<String> {
@@ -62,7 +56,8 @@ fn caveat(table: &Table) -> Option<String> {
     Some(format!("{} has no primary key, so {consequence}.", table.name))
 }
 
-/// A blank node for each row of a table without a key. A view has no rows to tell apart, so its values must do.
+/// A blank node for each row of a table without a primary key. A view has no row ids, so there the node is made from
+/// the row's values.
 fn row_node(table: &Table, name: &str) -> Template {
     let required = table.columns.iter().filter(|column| column.is_required).collect_vec();
     let columns = if !table.row_id.is_empty() {

@@ -1,4 +1,5 @@
-//! The columns that applications keep up themselves, as declarations under `tables:`.
+//! Guessing by their names the columns that an application maintains, such as `updated_at` and `lock_version`, and
+//! declaring them under `tables:` so that Putback's writes maintain them too.
 
 use crate::catalog::{Column, Dialect, Filler, Table, Type};
 use crate::mapping::spell;
@@ -62,25 +63,28 @@ pub fn find(tables: &[&Arc<Table>], dialect: Dialect) -> Option<Habits> {
     let entries = all.iter().filter_map(Usual::entry).join("");
     let names =
         |test: fn(&Usual<'_>) -> bool| all.iter().filter(|usual| test(usual)).map(|usual| &usual.table.name).join(", ");
-    let notes = [
-        (
-            names(|usual| !usual.on_insert().is_empty() || !usual.on_update().is_empty()),
-            "tables.yaml keeps up the timestamps and versions of",
-        ),
-        (names(|usual| usual.deleted.is_some()), "tables.yaml has, in a comment, a soft delete to switch on for"),
-    ];
-    let notes =
-        notes.into_iter().filter(|(names, _)| !names.is_empty()).map(|(names, note)| format!("{note} {names}."));
-    (!entries.is_empty()).then(|| Habits { text: format!("{HEADING}tables:\n{entries}"), notes: notes.collect() })
+    if entries.is_empty() {
+        return None;
+    }
+    let stamped = names(|usual| !usual.on_insert().is_empty() || !usual.on_update().is_empty());
+    let soft_deleted = names(|usual| usual.deleted.is_some());
+    let mut notes = Vec::new();
+    if !stamped.is_empty() {
+        notes.push(format!("tables.yaml keeps up the timestamps and versions of {stamped}."));
+    }
+    if !soft_deleted.is_empty() {
+        notes.push(format!("tables.yaml has, in a comment, a soft delete to switch on for {soft_deleted}."));
+    }
+    Some(Habits { text: format!("{HEADING}tables:\n{entries}"), notes })
 }
 
-/// In YAML, a name with quotes of its own needs another pair.
+/// A text as a YAML scalar. It is quoted unless it is plain, so that a quoted SQL name keeps its own quotes.
 fn yaml(text: &str) -> String {
     let is_plain = text.chars().all(|letter| letter.is_ascii_alphanumeric() || "_. +".contains(letter));
     if is_plain { text.into() } else { serde_json::Value::from(text).to_string() }
 }
 
-fn present(column: &Column) -> String {
+fn current_time(column: &Column) -> String {
     if column.ty == Type::Date { "CURRENT_DATE" } else { "CURRENT_TIMESTAMP" }.into()
 }
 
@@ -103,16 +107,17 @@ impl<'t> Usual<'t> {
 
     /// What the database fills by itself needs no declaration.
     fn on_insert(&self) -> Vec<(&'t Column, String)> {
-        let times = self.created.into_iter().chain(self.updated).map(|column| (column, present(column)));
+        let times = self.created.into_iter().chain(self.updated).map(|column| (column, current_time(column)));
         let all = times.chain(self.version.map(|column| (column, "0".into())));
         all.filter(|(column, _)| column.filler == Filler::None).collect()
     }
 
     fn on_update(&self) -> Vec<(&'t Column, String)> {
         let version = self.version.map(|column| (column, format!("{} + 1", spell(self.dialect, &column.name))));
-        self.updated.map(|column| (column, present(column))).into_iter().chain(version).collect()
+        self.updated.map(|column| (column, current_time(column))).into_iter().chain(version).collect()
     }
 
+    /// The table's entry under `tables:`, if it has any of the usual columns.
     fn entry(&self) -> Option<String> {
         let dialect = self.dialect;
         let line = |key: &str, stamps: Vec<(&Column, String)>| {
@@ -127,7 +132,7 @@ impl<'t> Usual<'t> {
             lines +=
                 "    # If the application marks its rows in place of deleting them, take the # off these two lines.\n";
             lines += &format!("    # where: {}\n", yaml(&format!("{} IS NULL", spell(dialect, &column.name))));
-            lines += &line("# on-delete", vec![(column, present(column))]);
+            lines += &line("# on-delete", vec![(column, current_time(column))]);
         }
         let name = &self.table.name;
         let name = name.schema.iter().chain([&name.name]).map(|part| spell(dialect, part)).join(".");

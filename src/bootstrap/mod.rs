@@ -51,23 +51,23 @@ impl Selection {
     fn wanted<'a>(&self, catalog: &'a Catalog) -> Vec<&'a Arc<Table>> {
         let is_wanted = |table: &&Arc<Table>| {
             let picks = |pattern: &String| fits(pattern, table) && (!pattern.contains('*') || self.is_usual(table));
-            !table.columns.is_empty()
-                && (self.schema.is_empty() || self.schema.iter().any(|name| name == schema(table)))
-                && if self.table.is_empty() { self.is_usual(table) } else { self.table.iter().any(picks) }
-                && !self.exclude.iter().any(|pattern| fits(pattern, table))
+            let is_in_schema = self.schema.is_empty() || self.schema.iter().any(|name| name == schema(table));
+            let is_picked = if self.table.is_empty() { self.is_usual(table) } else { self.table.iter().any(picks) };
+            let is_excluded = self.exclude.iter().any(|pattern| fits(pattern, table));
+            !table.columns.is_empty() && is_in_schema && is_picked && !is_excluded
         };
         catalog.tables.iter().filter(is_wanted).collect()
     }
 
-    /// Views, partitions and virtual tables repeat what other tables say, and an extension's tables are its own affair. They
-    /// are mapped only where named in full.
+    /// Whether a table is mapped without being named in full. Views, partitions and virtual tables repeat what other
+    /// tables say, and the tables of extensions and of Putback are not the user's data.
     fn is_usual(&self, table: &Table) -> bool {
         let is_bookkeeping =
             table.is_of_extension || table.name.name.starts_with("putback_") || &*table.name.name == "_sqlx_migrations";
         (self.direct || !table.is_view) && !table.is_partition && !table.is_virtual && !is_bookkeeping
     }
 
-    /// A misspelt filter would leave out a table that is wanted, or show one that is not.
+    /// Refuses a filter that matches nothing: a misspelt one would leave out a wanted table, or expose an unwanted one.
     fn check(&self, catalog: &Catalog) -> Result<()> {
         let all = || catalog.tables.iter();
         if let Some(name) = self.schema.iter().find(|name| !all().any(|table| schema(table) == *name)) {
@@ -94,21 +94,24 @@ fn schema(table: &Table) -> &str {
 }
 
 fn fits(pattern: &str, table: &Table) -> bool {
-    let names = [table.name.name.to_string(), format!("{}.{}", schema(table), table.name.name)];
-    // `log_*` must not fit every table of the schema `log_archive`.
-    let names = &names[..if pattern.contains('.') { 2 } else { 1 }];
-    names.iter().any(|name| matches(&pattern.to_lowercase(), &name.to_lowercase()))
+    let is_match = |name: &str| matches_wildcards(&pattern.to_lowercase(), &name.to_lowercase());
+    // Only a pattern with a dot sees the schema, or `log_*` would fit every table of the schema `log_archive`.
+    is_match(&table.name.name) || (pattern.contains('.') && is_match(&format!("{}.{}", schema(table), table.name.name)))
 }
 
-fn matches(pattern: &str, name: &str) -> bool {
+/// Whether `name` is `pattern` with any text for each `*`.
+fn matches_wildcards(pattern: &str, name: &str) -> bool {
     let mut parts = pattern.split('*');
-    let rest = name.strip_prefix(parts.next().unwrap_or_default());
-    let last = parts.next_back();
-    let rest = parts.fold(rest, |rest, part| rest?.split_once(part).map(|(_, rest)| rest));
-    rest.is_some_and(|rest| last.map_or(rest.is_empty(), |last| rest.ends_with(last)))
+    let Some(mut rest) = name.strip_prefix(parts.next().unwrap_or_default()) else { return false };
+    let Some(last) = parts.next_back() else { return rest.is_empty() };
+    for part in parts {
+        let Some((_, after)) = rest.split_once(part) else { return false };
+        rest = after;
+    }
+    rest.ends_with(last)
 }
 
-/// The base as the start of further IRIs.
+/// The base in a form that names can be appended to: `http://shop.example` gives `http://shop.example/`.
 pub fn stem(base: Option<&str>) -> String {
     let base = base.unwrap_or(DEFAULT_BASE);
     // Relative IRIs leave a base's fragment behind, and the properties need a `#` of their own.

@@ -10,7 +10,7 @@ struct Use<'a> {
     domain: Option<String>,
     range: Option<String>,
     is_literal: bool,
-    /// With the place that it is about.
+    /// The name of the table or column, and the database's comment on it.
     comment: Option<(String, &'a String)>,
 }
 
@@ -41,8 +41,10 @@ fn use_of<'a>(plan: &Plan, map: &'a TriplesMap, object: &Object) -> Use<'a> {
         Object::Column(name) => {
             (Some(format!("xsd:{}", local_name(map.table.type_of(name).datatype().as_str()))), Some(name))
         }
-        Object::Link(template, target) => (class(target), template.pieces.first().map(|(_, column)| column)),
-        Object::Reference(at, pairs) => (class(&plan.maps[*at].class), pairs.first().map(|(column, _)| column)),
+        Object::Link { template, class: target } => (class(target), template.pieces.first().map(|(_, column)| column)),
+        Object::Reference { parent, joins } => {
+            (class(&plan.maps[*parent].class), joins.first().map(|(column, _)| column))
+        }
     };
     let of_column = column.and_then(|name| Some((map.table.place(name), map.table.comments.get(&**name)?)));
     // A link table has no class that its comment could go to.

@@ -1,6 +1,6 @@
 //! A planned mapping as R2RML, in Turtle that people can edit.
 
-use crate::catalog::{Catalog, Dialect, Name, Table};
+use crate::catalog::{Catalog, Dialect, ForeignKey, Name, Table};
 use crate::mapping::spell;
 use crate::rdf::COMMON_PREFIXES;
 use crate::text::printable;
@@ -17,10 +17,23 @@ pub struct Template {
 
 pub enum Object {
     Column(Name),
-    /// Another row's IRI, from this row's columns.
-    Link(Template, Option<String>),
-    /// The subject of the triples map in this place, where each pair of columns is equal.
-    Reference(usize, Vec<(Name, Name)>),
+    /// Another row's IRI, built from this row's columns, with that row's class.
+    Link {
+        template: Template,
+        class: Option<String>,
+    },
+    /// The subject of the triples map at index `parent` of [`Plan::maps`], joined on pairs of a child's and a parent's
+    /// column.
+    Reference {
+        parent: usize,
+        joins: Vec<(Name, Name)>,
+    },
+}
+
+impl Object {
+    pub fn reference(parent: usize, key: &ForeignKey) -> Self {
+        Self::Reference { parent, joins: key.columns.iter().cloned().zip(key.parent_columns.iter().cloned()).collect() }
+    }
 }
 
 pub struct TriplesMap {
@@ -39,6 +52,7 @@ pub struct Plan {
     pub maps: Vec<TriplesMap>,
 }
 
+/// A text as a quoted Turtle string.
 pub fn string(text: &str) -> String {
     Literal::from(text).to_string()
 }
@@ -57,12 +71,13 @@ impl Plan {
         self.maps.iter().filter_map(|map| map.caveat.as_ref())
     }
 
+    /// An IRI in Turtle: `:name` where that is possible, and otherwise in full.
     pub fn iri(&self, iri: &str) -> String {
         let local = iri.strip_prefix(&self.namespace).filter(|local| is_plain(local));
         local.map_or_else(|| format!("<{iri}>"), |local| format!(":{local}"))
     }
 
-    /// A prefix for each table whose rows one value names, so that a request can say `track:1`.
+    /// A prefix for each table whose IRIs end in its one key column, so that a request can say `track:1`.
     fn row_prefixes(&self) -> impl Iterator<Item = (&str, &str)> {
         let is_taken = |name: &str| name == "rr" || COMMON_PREFIXES.iter().any(|(prefix, _)| *prefix == name);
         let named =
@@ -88,11 +103,13 @@ fn template(template: &Template, dialect: Dialect) -> String {
     format!("rr:template {}{}", string(&text), if template.is_blank { " ; rr:termType rr:BlankNode" } else { "" })
 }
 
+/// The table by its name, or a query where the subject needs a hidden row id or inheriting tables must be left out.
 fn logical_table(map: &TriplesMap, catalog: &Catalog) -> String {
     let table = &map.table;
-    let is_found = catalog.own_table(&table.name.name).is_some_and(|found| found == table)
+    let is_unambiguous = catalog.own_table(&table.name.name).is_some_and(|found| found == table)
         && catalog.tables.iter().filter(|other| other.name.name == table.name.name).count() == 1;
-    let parts = || table.name.schema.iter().filter(|_| !is_found).chain([&table.name.name]);
+    let schema = if is_unambiguous { None } else { table.name.schema.as_ref() };
+    let parts = schema.into_iter().chain([&table.name.name]);
     let hidden = map
         .subject
         .pieces
@@ -102,56 +119,46 @@ fn logical_table(map: &TriplesMap, catalog: &Catalog) -> String {
         .map(|column| format!("{column}, "))
         .join("");
     if hidden.is_empty() && !table.has_heirs {
-        format!("rr:tableName {}", string(&parts().map(|name| spell(catalog.dialect, name)).join(".")))
+        format!("rr:tableName {}", string(&parts.map(|name| spell(catalog.dialect, name)).join(".")))
     } else {
-        format!(
-            "rr:sqlQuery {}",
-            string(&format!(
-                "SELECT {hidden}* FROM {}{}",
-                if table.has_heirs { "ONLY " } else { "" },
-                parts().map(|name| crate::sql::quote(name)).join(".")
-            ))
-        )
+        let only = if table.has_heirs { "ONLY " } else { "" };
+        let name = parts.map(|name| crate::sql::quote(name)).join(".");
+        format!("rr:sqlQuery {}", string(&format!("SELECT {hidden}* FROM {only}{name}")))
     }
 }
 
-pub fn mapping(plan: &Plan, catalog: &Catalog) -> String {
-    let column = |name: &Name| string(&spell(catalog.dialect, name));
-    let object = |object: &Object| match object {
+fn object_map(object: &Object, plan: &Plan, dialect: Dialect) -> String {
+    let column = |name: &Name| string(&spell(dialect, name));
+    match object {
         Object::Column(name) => format!("rr:column {}", column(name)),
-        Object::Link(link, _) => template(link, catalog.dialect),
-        Object::Reference(at, pairs) => {
-            let joins = pairs
-                .iter()
-                .map(|(child, parent)| {
-                    format!(" ;\n      rr:joinCondition [ rr:child {} ; rr:parent {} ]", column(child), column(parent))
-                })
-                .join("");
-            format!("rr:parentTriplesMap <#{}>{joins}", plan.maps[*at].name)
+        Object::Link { template: link, .. } => template(link, dialect),
+        Object::Reference { parent, joins } => {
+            let condition = |(child, parent): &(Name, Name)| {
+                format!(" ;\n      rr:joinCondition [ rr:child {} ; rr:parent {} ]", column(child), column(parent))
+            };
+            format!("rr:parentTriplesMap <#{}>{}", plan.maps[*parent].name, joins.iter().map(condition).join(""))
         }
+    }
+}
+
+fn triples_map(map: &TriplesMap, plan: &Plan, catalog: &Catalog) -> String {
+    let property = |(name, object): &(String, Object)| {
+        let object = object_map(object, plan, catalog.dialect);
+        format!(" ;\n  rr:predicateObjectMap [ rr:predicate {} ; rr:objectMap [ {object} ] ]", plan.iri(name))
     };
-    let map = |map: &TriplesMap| {
-        let class = map.class.iter().map(|class| format!(" ; rr:class {}", plan.iri(class))).join("");
-        let properties = map
-            .properties
-            .iter()
-            .map(|(name, value)| {
-                format!(
-                    " ;\n  rr:predicateObjectMap [ rr:predicate {} ; rr:objectMap [ {} ] ]",
-                    plan.iri(name),
-                    object(value)
-                )
-            })
-            .join("");
-        format!(
-            "\n{}<#{}>\n  rr:logicalTable [ {} ] ;\n  rr:subjectMap [ {}{class} ]{properties} .\n",
-            map.caveat.iter().map(|caveat| format!("# {}\n", printable(caveat).replace('\n', " "))).join(""),
-            map.name,
-            logical_table(map, catalog),
-            template(&map.subject, catalog.dialect)
-        )
-    };
+    let comment = map.caveat.iter().map(|caveat| format!("# {}\n", printable(caveat).replace('\n', " "))).join("");
+    let name = &map.name;
+    let table = logical_table(map, catalog);
+    let subject = template(&map.subject, catalog.dialect);
+    let class = map.class.iter().map(|class| format!(" ; rr:class {}", plan.iri(class))).join("");
+    let properties = map.properties.iter().map(property).join("");
+    format!(
+        "\n{comment}<#{name}>\n  rr:logicalTable [ {table} ] ;\n  rr:subjectMap [ {subject}{class} ]{properties} .\n"
+    )
+}
+
+pub fn mapping(plan: &Plan, catalog: &Catalog) -> String {
     let prefixes =
         [("rr", "http://www.w3.org/ns/r2rml#"), ("", &*plan.namespace)].into_iter().chain(plan.row_prefixes());
-    declarations(prefixes) + &plan.maps.iter().map(map).join("")
+    declarations(prefixes) + &plan.maps.iter().map(|map| triples_map(map, plan, catalog)).join("")
 }

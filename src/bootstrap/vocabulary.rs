@@ -18,15 +18,27 @@ struct Planner<'a> {
     names: Vec<Vec<String>>,
 }
 
+/// The row that a foreign key refers to.
+struct Target {
+    /// The index of its table.
+    table: usize,
+    /// Its IRI, from the columns of the foreign key.
+    iri: Template,
+}
+
+/// A link table as a property, from the row of its first foreign key to the row of its second.
+struct Link<'a> {
+    subject: Target,
+    object: Target,
+    object_key: &'a ForeignKey,
+}
+
 pub fn plan(tables: &[&Arc<Table>], base: &str) -> Plan {
     let mut taken = HashSet::new();
     let name = |table: &&Arc<Table>| {
         let is_shared = tables.iter().any(|other| other.name.name == table.name.name && other.name != table.name);
-        unused(
-            words(&if is_shared { table.name.to_string() } else { table.name.name.to_string() }),
-            "table",
-            &mut taken,
-        )
+        let name = if is_shared { table.name.to_string() } else { table.name.name.to_string() };
+        unused(words(&name), "table", &mut taken)
     };
     let namespace = if base.ends_with('/') { format!("{base}ns#") } else { base.into() };
     let planner = Planner { tables, namespace, base, names: tables.iter().map(name).collect() };
@@ -39,14 +51,19 @@ pub fn plan(tables: &[&Arc<Table>], base: &str) -> Plan {
     Plan { namespace: planner.namespace, maps }
 }
 
-/// Adds a number to words that another has.
+/// Takes a name that is not in `taken` yet, adding 2, 3… as a last word if needed. `otherwise` replaces an empty name.
 fn unused(mut name_words: Vec<String>, otherwise: &str, taken: &mut HashSet<String>) -> Vec<String> {
     if name_words.is_empty() {
         name_words.push(otherwise.into());
     }
-    let numbered = (1..)
-        .map(|number: u32| name_words.iter().cloned().chain((number > 1).then(|| number.to_string())).collect_vec());
-    numbered.into_iter().find(|words| taken.insert(words.concat())).unwrap_or_default()
+    let mut candidate = name_words.clone();
+    let mut number = 1;
+    while !taken.insert(candidate.concat()) {
+        number += 1;
+        candidate = name_words.clone();
+        candidate.push(number.to_string());
+    }
+    candidate
 }
 
 fn capitalised(word: &str) -> String {
@@ -59,7 +76,8 @@ fn camel(words: &[String]) -> String {
     )
 }
 
-/// The primary key, or else one that no row can lack. SQLite's hidden rowid is only a stand-in.
+/// The primary key, or else a unique key whose columns are all required. SQLite's hidden rowid does not count; see
+/// [`stand_in`].
 fn key(table: &Table) -> Option<&[Name]> {
     let is_filled = |name: &Name| table.columns.iter().any(|column| column.name == *name && column.is_required);
     table.keys.iter().find(|key| key.primary || key.columns.iter().all(is_filled)).map(|key| &key.columns[..])
@@ -87,26 +105,26 @@ impl Planner<'_> {
         self.tables.iter().position(|table| table.name == key.parent)
     }
 
-    /// The parent's IRI from the child's own columns, where they hold its key as it is spelt there.
-    fn target(&self, table: &Table, foreign_key: &ForeignKey) -> Option<(usize, Template)> {
+    /// The parent's IRI from the child's own columns, which saves a join. `None` unless the foreign key refers to the
+    /// key in that IRI, with columns of the same types.
+    fn target(&self, table: &Table, foreign_key: &ForeignKey) -> Option<Target> {
         let parent = self.parent(foreign_key)?;
-        let column = |name: &Name| {
-            Some(foreign_key.columns[foreign_key.parent_columns.iter().position(|theirs| theirs == name)?].clone())
-                .filter(|child| {
-                    table.column(child).map(|column| column.ty)
-                        == self.tables[parent].column(name).map(|column| column.ty)
-                })
-        };
-        let columns = key(self.tables[parent])
-            .filter(|key| key.len() == foreign_key.columns.len())?
-            .iter()
-            .map(column)
-            .collect::<Option<Vec<_>>>()?;
-        Some((parent, self.template(parent, columns)))
+        let parent_key = key(self.tables[parent]).filter(|key| key.len() == foreign_key.columns.len())?;
+        let type_of = |table: &Table, name: &Name| table.column(name).map(|column| column.ty);
+        let mut columns = Vec::new();
+        for name in parent_key {
+            let at = foreign_key.parent_columns.iter().position(|referred| referred == name)?;
+            let child = &foreign_key.columns[at];
+            if type_of(table, child) != type_of(self.tables[parent], name) {
+                return None;
+            }
+            columns.push(child.clone());
+        }
+        Some(Target { table: parent, iri: self.template(parent, columns) })
     }
 
     /// The two ends of a table that holds nothing but two foreign keys, and that nothing refers to.
-    fn as_link(&self, at: usize) -> Option<[(&ForeignKey, (usize, Template)); 2]> {
+    fn as_link(&self, at: usize) -> Option<Link<'_>> {
         let table = self.tables[at];
         let place = |key: &&ForeignKey| table.columns.iter().position(|column| key.columns.contains(&column.name));
         let (a, b) = table.foreign_keys.iter().sorted_by_key(place).collect_tuple()?;
@@ -121,8 +139,10 @@ impl Planner<'_> {
         let is_one_to_one = key(table).is_some_and(|key| key == a.columns || key == b.columns);
         let is_referred_to =
             self.tables.iter().flat_map(|other| &other.foreign_keys).any(|key| key.parent == table.name);
-        (is_bare && !is_one_to_one && !is_referred_to)
-            .then_some([(a, self.target(table, a)?), (b, self.target(table, b)?)])
+        if !is_bare || is_one_to_one || is_referred_to {
+            return None;
+        }
+        Some(Link { subject: self.target(table, a)?, object: self.target(table, b)?, object_key: b })
     }
 
     /// `artist_id` links by `artist`, and a key of several columns by the name of its parent.
@@ -144,16 +164,19 @@ impl Planner<'_> {
         rest.iter().any(|word| !names(to, word) && !is_run_together(word)).then_some(rest)
     }
 
+    /// The triples map of a link table. Its property gets the first name that `maps` do not use for the same subjects.
     fn link(&self, at: usize, maps: &[TriplesMap]) -> Option<TriplesMap> {
-        let [(_, (from, subject)), (key, (to, object))] = self.as_link(at)?;
-        let is_alike = |map: &&TriplesMap| {
+        let Link { subject, object, object_key } = self.as_link(at)?;
+        let Target { table: from, iri: subject } = subject;
+        let Target { table: to, iri: object } = object;
+        let has_same_subjects = |map: &&TriplesMap| {
             map.subject.pieces.first().map(|piece| &piece.0) == subject.pieces.first().map(|piece| &piece.0)
         };
         let is_free = |name: &String| {
-            !maps.iter().filter(is_alike).flat_map(|map| &map.properties).any(|(property, _)| property == name)
+            !maps.iter().filter(has_same_subjects).flat_map(|map| &map.properties).any(|(property, _)| property == name)
         };
         let options = [
-            self.relation(at, from, to).unwrap_or_else(|| self.link_name(key, to)),
+            self.relation(at, from, to).unwrap_or_else(|| self.link_name(object_key, to)),
             self.names[at].clone(),
             [self.names[from].clone(), self.names[at].clone()].concat(),
         ];
@@ -163,11 +186,13 @@ impl Planner<'_> {
             name: camel(&self.names[at]),
             subject,
             class: None,
-            properties: vec![(name, Object::Link(object, Some(self.class(to))))],
+            properties: vec![(name, Object::Link { template: object, class: Some(self.class(to)) })],
             caveat: None,
         })
     }
 
+    /// The triples map of a table whose rows are resources. `entities` has the indexes of all such tables, in the order
+    /// of their maps.
     fn entity(&self, at: usize, entities: &[usize]) -> TriplesMap {
         let table = self.tables[at];
         let mut taken = HashSet::new();
@@ -178,30 +203,18 @@ impl Planner<'_> {
         };
         let mut linked = HashSet::new();
         for column in &table.columns {
-            for key in table
-                .foreign_keys
-                .iter()
-                .filter(|key| key.columns.first() == Some(&column.name))
-                .unique_by(|key| (&key.columns, &key.parent))
-            {
-                let Some((parent, place)) = self
-                    .parent(key)
-                    .and_then(|parent| Some((parent, entities.iter().position(|entity| *entity == parent)?)))
-                else {
-                    continue;
+            let starting_here = table.foreign_keys.iter().filter(|key| key.columns.first() == Some(&column.name));
+            for key in starting_here.unique_by(|key| (&key.columns, &key.parent)) {
+                let Some(parent) = self.parent(key) else { continue };
+                let Some(parent_map) = entities.iter().position(|entity| *entity == parent) else { continue };
+                let object = match self.target(table, key) {
+                    Some(target) => Object::Link { template: target.iri, class: Some(self.class(parent)) },
+                    None => Object::reference(parent_map, key),
                 };
-                let by_join = || {
-                    Object::Reference(
-                        place,
-                        key.columns.iter().cloned().zip(key.parent_columns.iter().cloned()).collect(),
-                    )
-                };
-                add(
-                    self.link_name(key, parent),
-                    self.target(table, key)
-                        .map_or_else(by_join, |(_, target)| Object::Link(target, Some(self.class(parent)))),
-                );
-                linked.extend(key.columns.iter().filter(|_| key.columns.len() == 1));
+                add(self.link_name(key, parent), object);
+                if let [only] = &key.columns[..] {
+                    linked.insert(only);
+                }
             }
             let is_only_an_id = caveat.is_none() && own_key == [column.name.clone()] && column.ty != Type::Text;
             if !linked.contains(&column.name) && !is_only_an_id {
@@ -219,14 +232,15 @@ impl Planner<'_> {
     }
 }
 
-/// Without a key, a row is named by its place where that lasts, and otherwise by the values that it must have.
+/// The columns that name the rows of a table without a key, with a caveat: the rowid if there is one, or else the
+/// required columns, or else a guess.
 fn stand_in(table: &Table) -> (Vec<Name>, Option<String>) {
     let names = |columns: &[&Column]| columns.iter().map(|column| column.name.clone()).collect_vec();
-    let place = table.row_id.iter().filter(|column| column.ty == Type::Integer).collect_vec();
+    let row_id = table.row_id.iter().filter(|column| column.ty == Type::Integer).collect_vec();
     let required = table.columns.iter().filter(|column| column.is_required && !column.is_computed()).collect_vec();
     let id = table.columns.iter().find(|column| column.name.eq_ignore_ascii_case("id"));
-    let (columns, risk) = if !place.is_empty() {
-        (names(&place), "VACUUM may renumber them")
+    let (columns, risk) = if !row_id.is_empty() {
+        (names(&row_id), "VACUUM may renumber them")
     } else if !required.is_empty() {
         (names(&required), "rows that agree there are one resource")
     } else {

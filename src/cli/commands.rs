@@ -1,6 +1,7 @@
 //! What each command does.
 
 use super::arguments::{Cli, Command, Request};
+use super::input::Form;
 use super::{demo, input, journal, output};
 use crate::bootstrap::{self, Selection};
 use crate::config::Config;
@@ -62,8 +63,8 @@ impl Job {
         Ok(&self.config)
     }
 
-    /// A command that cannot roll back must not pass over `--dry-run` in silence.
-    fn config_in_earnest(&self, command: &str) -> Result<&Config> {
+    /// For a command that cannot roll back. It refuses `--dry-run`, since ignoring that would write for real.
+    fn config_without_dry_run(&self, command: &str) -> Result<&Config> {
         if self.config.options.dry_run {
             return Err(Error::syntax(format!("{command} has no dry run"))
                 .advise("Leave out --dry-run, or set PUTBACK_DRY_RUN=false."));
@@ -71,6 +72,7 @@ impl Job {
         self.config()
     }
 
+    /// Opens the database, runs `work` and closes it again.
     async fn with_store(&self, work: impl AsyncFnOnce(&Putback) -> Result<()>) -> Result<()> {
         let putback = Putback::open(Config { loads_anything: true, ..self.config()?.clone() }).await?;
         let outcome = work(&putback).await;
@@ -89,6 +91,7 @@ impl Job {
             .await
     }
 
+    /// Runs a command that writes, and prints its report.
     async fn change(&self, work: impl AsyncFnOnce(&Putback) -> Result<Report>) -> Result<()> {
         self.with_store(async |putback| output::report(&work(putback).await?, putback, self.as_json)).await
     }
@@ -96,11 +99,8 @@ impl Job {
     async fn update(&self, request: &Request) -> Result<()> {
         self.with_request(request, async |putback, text, options| {
             let outcome = putback.update(text, options).await;
-            output::report(
-                &outcome.map_err(|error| input::with_other_command(error, text, false))?,
-                putback,
-                self.as_json,
-            )
+            let report = outcome.map_err(|error| input::with_other_command(error, text, Form::Update))?;
+            output::report(&report, putback, self.as_json)
         })
         .await
     }
@@ -110,7 +110,7 @@ impl Job {
             format.unwrap_or(if stdout().is_terminal() && !self.as_json { Format::Table } else { Format::Json });
         self.with_request(request, async |putback, text, options| {
             let outcome = putback.query(text, format, stdout(), options).await;
-            outcome.map(drop).map_err(|error| input::with_other_command(error, text, true))
+            outcome.map(drop).map_err(|error| input::with_other_command(error, text, Form::Query))
         })
         .await
     }
@@ -181,7 +181,7 @@ impl Job {
     }
 
     async fn migrate(&self) -> Result<()> {
-        let count = Putback::migrate(self.config_in_earnest("migrate")?).await?;
+        let count = Putback::migrate(self.config_without_dry_run("migrate")?).await?;
         if self.as_json {
             output::json(&serde_json::json!({ "status": "applied", "migrations": count }))
         } else {
@@ -190,9 +190,9 @@ impl Job {
     }
 
     async fn bootstrap(&self, selection: &Selection, out: &Path, overwrite: bool) -> Result<()> {
-        let config = self.config_in_earnest("bootstrap")?;
+        let config = self.config_without_dry_run("bootstrap")?;
         let catalog = Putback::catalog(&config.db).await?;
-        let db = shareable(&config.db, out);
+        let db = shareable_db(&config.db, out);
         let draft = bootstrap::draft(&catalog, selection, config.options.base.as_deref(), db.as_deref())?;
         let files = text::write_files(out, &draft.files, overwrite)?;
         for caveat in draft.caveats.iter() {
@@ -248,18 +248,22 @@ fn next_step(command: &str, folder: &Path, needs_db: bool) -> String {
     format!("putback {command} --config {path}{}", if needs_db { " --db URL" } else { "" })
 }
 
-/// The database as a file in `folder` may name it: by a URL that holds no secret, or by a relative path, so that a copy of
-/// the project does not write to the original.
-fn shareable(db: &str, folder: &Path) -> Option<String> {
-    let Some(file) = database_file(db) else { return (!may_hold_secret(db)).then(|| db.into()) };
+/// How a `putback.yaml` in `folder` should name the database: by its URL, or by a relative path so that a copy of the
+/// project does not write to the original. `None` if the URL may hold a secret.
+fn shareable_db(db: &str, folder: &Path) -> Option<String> {
+    let Some(file) = database_file(db) else {
+        return if may_hold_secret(db) { None } else { Some(db.into()) };
+    };
     let path = pathdiff::diff_paths(resolved(Path::new(file.path))?, resolved(folder)?)?;
     Some(format!("{}{}{}", file.scheme, path.display(), file.parameters))
 }
 
-/// A whole path without links, of which the last parts need not exist yet.
+/// An absolute path with its symbolic links resolved. Its last parts need not exist yet.
 fn resolved(path: &Path) -> Option<PathBuf> {
     let path = std::path::absolute(path).ok()?;
     path.ancestors().find_map(|start| {
-        Some(start.canonicalize().ok()?.components().chain(path.strip_prefix(start).ok()?.components()).collect())
+        let existing = start.canonicalize().ok()?;
+        let rest = path.strip_prefix(start).ok()?;
+        Some(existing.components().chain(rest.components()).collect())
     })
 }

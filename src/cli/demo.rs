@@ -12,6 +12,7 @@ macro_rules! bundled {
     ($($path:literal),*) => { [$(($path.to_owned(), include_str!(concat!("../../", $path)).to_owned())),*] };
 }
 
+/// Each step's title and update.
 const TOUR: [(&str, &str); 5] = [
     (
         "Re-price all poetry",
@@ -58,10 +59,8 @@ pub async fn run() -> Result<()> {
         output::print(&format!("\n{}\n{}\n\n", paint(BOLD, &format!("{number}. {title}")), indented(update)))?;
         output::print(&format!("{}\n", indented(&outcome(&putback, update).await?.join("\n"))))?;
     }
-    output::print(&format!(
-        "\n{}\n   putback undo 1\n\n",
-        paint(BOLD, &format!("{}. Take the new prices back", TOUR.len() + 1))
-    ))?;
+    let title = paint(BOLD, &format!("{}. Take the new prices back", TOUR.len() + 1));
+    output::print(&format!("\n{title}\n   putback undo 1\n\n"))?;
     let preview = putback.undo(1, &Options { dry_run: true, ..putback.options() }).await?.preview.unwrap_or_default();
     let summary = output::summary(&putback.undo(1, &putback.options()).await?, &putback);
     output::print(&format!("{}\n", indented(&preview.rows.iter().map(output::row_line).chain(summary).join("\n"))))?;
@@ -71,6 +70,7 @@ pub async fn run() -> Result<()> {
     )
 }
 
+/// Runs an update as a dry run, for its SQL and rows, and then for real. Gives the lines to print.
 async fn outcome(putback: &Putback, update: &str) -> Result<Vec<String>> {
     let preview = match putback.update(update, &Options { dry_run: true, ..putback.options() }).await {
         Ok(report) => report.preview.unwrap_or_default(),

@@ -13,6 +13,28 @@ use tempfile::NamedTempFile;
 const QUERY_FORMS: [&str; 4] = ["select", "ask", "construct", "describe"];
 const UPDATE_FORMS: [&str; 10] = ["insert", "delete", "with", "load", "clear", "drop", "create", "add", "move", "copy"];
 
+#[derive(Clone, Copy)]
+pub enum Form {
+    Query,
+    Update,
+}
+
+impl Form {
+    /// Guesses from the first keyword, for a request that does not parse.
+    fn of(request: &str) -> Option<Self> {
+        let lines = request.lines().filter(|line| !line.trim_start().starts_with('#'));
+        for word in lines.flat_map(|line| line.split([' ', '\t', '{'])).map(str::to_lowercase) {
+            if QUERY_FORMS.contains(&word.as_str()) {
+                return Some(Self::Query);
+            }
+            if UPDATE_FORMS.contains(&word.as_str()) {
+                return Some(Self::Update);
+            }
+        }
+        None
+    }
+}
+
 pub fn is_standard_input(file: &Path) -> bool {
     file == Path::new("-")
 }
@@ -62,18 +84,18 @@ impl Request {
 }
 
 /// Points to the other command where a query was given to `update`, or an update to `query`.
-pub fn with_other_command(error: Error, request: &str, wanted_query: bool) -> Error {
-    let lines = request.lines().filter(|line| !line.trim_start().starts_with('#'));
-    let mut words = lines.flat_map(|line| line.split([' ', '\t', '{'])).map(str::to_lowercase);
-    let form = words.find(|word| QUERY_FORMS.iter().chain(&UPDATE_FORMS).any(|form| form == word));
-    match form.filter(|_| error.code == Code::Syntax).map(|form| QUERY_FORMS.contains(&&*form)) {
-        Some(true) if !wanted_query => error.advise("This is a query, so give it to `putback query`."),
-        Some(false) if wanted_query => error.advise("This is an update, so give it to `putback update`."),
+pub fn with_other_command(error: Error, request: &str, expected: Form) -> Error {
+    if error.code != Code::Syntax {
+        return error;
+    }
+    match (Form::of(request), expected) {
+        (Some(Form::Query), Form::Update) => error.advise("This is a query, so give it to `putback query`."),
+        (Some(Form::Update), Form::Query) => error.advise("This is an update, so give it to `putback update`."),
         _ => error,
     }
 }
 
-/// Standard input as a file, since an update may have to start again.
+/// Copies standard input to a file, since an update that is retried has to read it again.
 pub async fn spool() -> Result<NamedTempFile> {
     let copy = NamedTempFile::new()?;
     let mut file = copy.reopen()?;

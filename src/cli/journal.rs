@@ -24,9 +24,13 @@ fn remarks(change: &Change) -> impl Iterator<Item = String> {
     undone.into_iter().chain(change.obstacle.as_ref().map(|why| format!("cannot be undone, because {why}")))
 }
 
+/// The start of a request on one line, without its prefix declarations.
 fn in_short(request: &str) -> String {
     let line = request.get(prologue_length(request)..).unwrap_or(request).split_whitespace().join(" ");
-    line.char_indices().nth(LONGEST_LISTED).map_or(line.clone(), |(end, _)| format!("{}…", &line[..end]))
+    match line.char_indices().nth(LONGEST_LISTED) {
+        Some((end, _)) => format!("{}…", &line[..end]),
+        None => line,
+    }
 }
 
 pub fn list(changes: &[Change], as_json: bool) -> Result<()> {

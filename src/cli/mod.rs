@@ -16,6 +16,10 @@ use settings::Invocation;
 use std::process::ExitCode;
 use tracing_subscriber::EnvFilter;
 
+// The exit codes besides success.
+const FAILED: u8 = 1;
+const INVALID_INPUT: u8 = 2;
+const REFUSED: u8 = 3;
 /// What a shell reports for a process that SIGINT ended.
 const INTERRUPTED: u8 = 130;
 
@@ -25,13 +29,14 @@ pub fn main() -> ExitCode {
     let config = invocation.configure();
     let command = &invocation.command;
     start_logs(command);
+    // This gives `None` if Ctrl-C came first.
     let work = async {
         let config = match config {
             Ok(config) => config,
             Err(error) => return Some(Err(error)),
         };
         tokio::select! {
-            // The handler is in place before the work starts.
+            // Polling the signal first installs its handler before the work starts.
             biased;
             _ = tokio::signal::ctrl_c(), if !command.handles_signals() => None,
             outcome = commands::run(command, config) => Some(outcome),
@@ -51,9 +56,9 @@ pub fn main() -> ExitCode {
 
 fn fail(error: Error, as_json: bool) -> ExitCode {
     let code = match error.code {
-        Code::Syntax | Code::Mapping => 2,
-        code if code.is_refusal() => 3,
-        _ => 1,
+        Code::Syntax | Code::Mapping => INVALID_INPUT,
+        code if code.is_refusal() => REFUSED,
+        _ => FAILED,
     };
     if as_json {
         _ = output::json(&Report::from(error))

@@ -3,13 +3,14 @@
 use crate::engine::{Candidates, Preview, Putback, Report, RowChange, Status, Suggestion, TableChanges, TripleChange};
 use crate::error::{Code, Error, Result};
 use crate::text::{printable, table};
-use crate::translate::Survey;
+use crate::translate::{Ability, Survey};
 use indexmap::IndexMap;
 use indicatif::{ProgressBar, ProgressStyle};
 use itertools::Itertools;
 use std::io::{IsTerminal, Write, stderr, stdout};
 use std::path::PathBuf;
 
+// ANSI styles.
 pub const BOLD: u8 = 1;
 pub const DIM: u8 = 2;
 const RED: u8 = 31;
@@ -56,7 +57,8 @@ pub fn abbreviated(error: Error, putback: &Putback) -> Error {
     Error { message: putback.abbreviate(&error.message), hint, ..error }
 }
 
-/// Whether the reader of standard output has gone. A failure anywhere else starts with its place.
+/// Whether the reader of standard output has gone, as under `| head`. The message for any other broken pipe starts with
+/// the name of its file or URL.
 pub fn is_closed_pipe(error: &Error) -> bool {
     error.code == Code::Io && error.message.starts_with("Broken pipe")
 }
@@ -85,12 +87,14 @@ impl Drop for Progress {
     }
 }
 
-/// A failure would say that nothing changed, so an update that is committed succeeds even if its report is lost.
+/// Prints a report. If the update is committed, failing to print is only a warning, because an error would tell the
+/// caller that nothing changed.
 pub fn report(report: &Report, putback: &Putback, as_json: bool) -> Result<()> {
     for warning in &report.warnings {
         warn(&format!("warning: {}", putback.abbreviate(warning)));
     }
-    match if as_json { json(report) } else { print(&report_text(report, putback)) } {
+    let printed = if as_json { json(report) } else { print(&report_text(report, putback)) };
+    match printed {
         Err(error) if report.status == Status::Applied && !is_closed_pipe(&error) => {
             warn(&format!("the update is applied, but its report could not be written: {error}"));
             Ok(())
@@ -110,39 +114,41 @@ pub fn table_counts(tables: &[TableChanges]) -> String {
     let table = |changes: &TableChanges| {
         let counts = [(changes.inserted, "inserted"), (changes.updated, "updated"), (changes.deleted, "deleted")];
         let counts = counts.iter().filter(|(count, _)| *count > 0).map(|(count, verb)| format!("{count} {verb}"));
-        format!(
-            "{}: {}",
-            changes.table,
-            changes.truncated.then(|| "truncated".into()).into_iter().chain(counts).join(", ")
-        )
+        let truncated = changes.truncated.then(|| "truncated".to_owned());
+        format!("{}: {}", changes.table, truncated.into_iter().chain(counts).join(", "))
     };
     tables.iter().map(table).join("; ")
 }
 
 pub fn summary(report: &Report, putback: &Putback) -> Vec<String> {
-    let changes = if report.rows.is_empty() { "No row changes.".into() } else { table_counts(&report.rows) };
-    let triggered = (!report.triggered.is_empty()).then(|| format!("By triggers: {}", table_counts(&report.triggered)));
-    let head = match report.change {
+    let mut lines = Vec::new();
+    for (label, iri) in &report.minted {
+        lines.push(printable(&putback.abbreviate(&format!("_:{label} became <{iri}>"))));
+    }
+    for choice in &report.choices {
+        let pattern = putback.abbreviate(&choice.pattern);
+        let scores = choice.alternatives.iter().map(|each| format!("{} {}", each.id, each.score)).join(", ");
+        lines.push(printable(&format!("{pattern} went to {} ({}: {scores})", choice.winner, choice.policy)));
+    }
+    if report.skipped > 0 {
+        lines.push(format!("{} solutions were skipped", report.skipped));
+    }
+    if !report.triggered.is_empty() {
+        lines.push(printable(&format!("By triggers: {}", table_counts(&report.triggered))));
+    }
+    if let Some(digest) = &report.digest
+        && !report.rows.is_empty()
+    {
+        lines.push(paint(DIM, &format!("To apply just this: --expect {digest}")));
+    }
+    let verdict = match report.change {
         _ if report.status == Status::DryRun => paint(YELLOW, "Dry run, rolled back."),
         Some(number) => paint(GREEN, &format!("Applied as change {number}.")),
         None => paint(GREEN, "Applied."),
     };
-    let digest = report.digest.as_ref().filter(|_| !report.rows.is_empty());
-    let digest = digest.map(|digest| paint(DIM, &format!("To apply just this: --expect {digest}")));
-    let minted = report.minted.iter().map(|(label, iri)| putback.abbreviate(&format!("_:{label} became <{iri}>")));
-    let choices = report.choices.iter().map(|choice| {
-        let scores = choice.alternatives.iter().map(|each| format!("{} {}", each.id, each.score)).join(", ");
-        format!("{} went to {} ({}: {scores})", putback.abbreviate(&choice.pattern), choice.winner, choice.policy)
-    });
-    let skipped = (report.skipped > 0).then(|| format!("{} solutions were skipped", report.skipped));
-    minted
-        .chain(choices)
-        .chain(skipped)
-        .chain(triggered)
-        .map(|line| printable(&line))
-        .chain(digest)
-        .chain([format!("{head} {}", printable(&changes))])
-        .collect()
+    let changes = if report.rows.is_empty() { "No row changes.".into() } else { table_counts(&report.rows) };
+    lines.push(format!("{verdict} {}", printable(&changes)));
+    lines
 }
 
 fn preview_lines(preview: &Preview, putback: &Putback) -> Vec<String> {
@@ -161,6 +167,8 @@ pub fn triple_line(change: &TripleChange, putback: &Putback) -> String {
     paint(colour, &format!("{sign} {}", putback.abbreviate(&change.triple))) + &reason
 }
 
+/// A changed row on one line, such as `~ book id=1 price=9.5 → 10`. An update shows its first column and those that
+/// change.
 pub fn row_line(change: &RowChange) -> String {
     let value = |value: &Option<String>| {
         let is_bare = |text: &str| text.parse::<bool>().is_ok() || text.parse().is_ok_and(f64::is_finite);
@@ -171,18 +179,20 @@ pub fn row_line(change: &RowChange) -> String {
     };
     match (&change.before, &change.after) {
         (Some(before), Some(after)) => {
-            let cell = |(at, ((name, old), new)): (usize, ((&String, _), _))| {
-                if old == new {
-                    (at == 0).then(|| printable(&format!("{name}={}", value(old))))
-                } else {
-                    Some(format!("{}={} → {}", printable(name), paint(RED, &value(old)), paint(GREEN, &value(new))))
+            let mut cells = Vec::new();
+            for (at, ((name, old), new)) in before.iter().zip(after.values()).enumerate() {
+                if old != new {
+                    cells.push(format!(
+                        "{}={} → {}",
+                        printable(name),
+                        paint(RED, &value(old)),
+                        paint(GREEN, &value(new))
+                    ));
+                } else if at == 0 {
+                    cells.push(printable(&format!("{name}={}", value(old))));
                 }
-            };
-            format!(
-                "~ {} {}",
-                printable(&change.table),
-                before.iter().zip(after.values()).enumerate().filter_map(cell).join(" ")
-            )
+            }
+            format!("~ {} {}", printable(&change.table), cells.join(" "))
         }
         (Some(before), None) => paint(RED, &format!("- {} {}", change.table, all(before))),
         (None, after) => paint(GREEN, &format!("+ {} {}", change.table, after.iter().map(all).join(""))),
@@ -193,55 +203,66 @@ pub fn survey(survey: &Survey, putback: &Putback, as_json: bool) -> Result<()> {
     if as_json {
         return json(survey);
     }
-    let yes = |can: bool| if can { "yes" } else { "no" }.to_owned();
     for (subject, abilities) in &survey.abilities.iter().chunk_by(|ability| &ability.subject) {
         let abilities = abilities.collect_vec();
-        let name = |ability: &crate::translate::Ability| {
-            putback.abbreviate(&format!("{}<{}>", if ability.is_class { "a " } else { "" }, ability.name))
-        };
-        let rows = abilities.iter().map(|ability| {
-            let places = if ability.places.len() > 1 {
-                format!("ambiguous: {}", ability.places.join(" | "))
-            } else {
-                ability.places.join("")
-            };
-            vec![
-                name(ability),
-                yes(ability.insert),
-                yes(ability.delete),
-                places,
-                putback.abbreviate(&ability.requires.join(", ")),
-            ]
-        });
-        let head = ["", "insert", "delete", "written to", "a new row also needs"].map(str::to_owned).into();
-        let mut notes = IndexMap::<_, Vec<_>>::new();
-        for ability in &abilities {
-            for note in ability.notes.iter() {
-                notes.entry(note).or_default().push(name(ability));
-            }
-        }
-        let notes = notes.iter().map(|(note, names)| printable(&format!("  {}: {note}\n", names.join(", ")))).join("");
-        let roles = abilities.iter().flat_map(|ability| &ability.roles).unique_by(|role| (&role.table, &role.role));
-        let roles =
-            roles.map(|role| printable(&format!("  {} ({}): {}\n", role.table, role.role, role.reason))).join("");
-        print(&format!(
-            "{}\n{}{roles}{notes}\n",
-            paint(BOLD, subject),
-            table(&std::iter::once(head).chain(rows).collect_vec())
-        ))?;
+        let heading = paint(BOLD, subject);
+        let table = ability_table(&abilities, putback);
+        print(&format!("{heading}\n{table}{}{}\n", role_lines(&abilities), note_lines(&abilities, putback)))?;
     }
-    survey.findings.iter().try_for_each(|finding| print(&format!("{}\n", paint(YELLOW, &putback.abbreviate(finding)))))
+    for finding in &survey.findings {
+        print(&format!("{}\n", paint(YELLOW, &putback.abbreviate(finding))))?;
+    }
+    Ok(())
+}
+
+fn ability_name(ability: &Ability, putback: &Putback) -> String {
+    putback.abbreviate(&format!("{}<{}>", if ability.is_class { "a " } else { "" }, ability.name))
+}
+
+fn ability_table(abilities: &[&Ability], putback: &Putback) -> String {
+    let yes_or_no = |can: bool| if can { "yes" } else { "no" }.to_owned();
+    let mut rows = vec![["", "insert", "delete", "written to", "a new row also needs"].map(str::to_owned).to_vec()];
+    for ability in abilities {
+        let places = if ability.places.len() > 1 {
+            format!("ambiguous: {}", ability.places.join(" | "))
+        } else {
+            ability.places.join("")
+        };
+        rows.push(vec![
+            ability_name(ability, putback),
+            yes_or_no(ability.insert),
+            yes_or_no(ability.delete),
+            places,
+            putback.abbreviate(&ability.requires.join(", ")),
+        ]);
+    }
+    table(&rows)
+}
+
+fn role_lines(abilities: &[&Ability]) -> String {
+    let roles = abilities.iter().flat_map(|ability| &ability.roles).unique_by(|role| (&role.table, &role.role));
+    roles.map(|role| printable(&format!("  {} ({}): {}\n", role.table, role.role, role.reason))).join("")
+}
+
+/// Each note once, after the classes and properties that it is about.
+fn note_lines(abilities: &[&Ability], putback: &Putback) -> String {
+    let mut names_by_note = IndexMap::<_, Vec<_>>::new();
+    for ability in abilities {
+        for note in &ability.notes {
+            names_by_note.entry(note).or_default().push(ability_name(ability, putback));
+        }
+    }
+    names_by_note.iter().map(|(note, names)| printable(&format!("  {}: {note}\n", names.join(", ")))).join("")
 }
 
 pub fn written(files: &[PathBuf], next: &str, as_json: bool) -> Result<()> {
-    match files {
-        _ if as_json => json(
-            &serde_json::json!({ "status": "applied", "files": files.iter().map(|file| file.display().to_string()).collect_vec() }),
-        ),
-        [] => print("Nothing has changed, so nothing was written.\n"),
-        _ => {
-            print(&format!("{}Next: {next}\n", files.iter().map(|file| format!("Wrote {}\n", file.display())).join("")))
-        }
+    let names = files.iter().map(|file| file.display().to_string()).collect_vec();
+    if as_json {
+        json(&serde_json::json!({ "status": "applied", "files": names }))
+    } else if names.is_empty() {
+        print("Nothing has changed, so nothing was written.\n")
+    } else {
+        print(&format!("{}Next: {next}\n", names.iter().map(|name| format!("Wrote {name}\n")).join("")))
     }
 }
 

@@ -11,7 +11,9 @@ use std::ffi::OsString;
 /// The command line as clap understands it.
 pub struct Invocation {
     pub command: Command,
+    /// The arguments as given, kept so that [`Self::adopt`] can parse them again.
     words: Vec<OsString>,
+    /// The name of the subcommand.
     name: String,
     matches: ArgMatches,
 }
@@ -45,11 +47,13 @@ impl Invocation {
         Ok(config)
     }
 
+    /// Whether a flag or its variable gives this option.
     fn is_given(&self, id: &str) -> bool {
         self.matches.value_source(id).is_some_and(|source| source != ValueSource::DefaultValue)
     }
 
-    /// Parses the command line again as if it had the flag, so that clap alone knows what each one takes.
+    /// Takes over a flag from the configuration file, if this command has it and it is not given already. The command
+    /// line is parsed again with the flag added, so that only clap needs to know what values it takes.
     fn adopt(&mut self, flag: &Flag) -> Result<()> {
         let cli = Cli::command();
         let mut arguments = cli.find_subcommand(&self.name).into_iter().flat_map(clap::Command::get_arguments);
@@ -80,8 +84,11 @@ impl Invocation {
             options.choose.clear();
         }
         for (name, id) in Options::NAMES.map(|name| (name, name.replace('-', "_"))) {
-            let values = self.matches.get_raw(&id).filter(|_| self.is_given(&id));
-            values.into_iter().flatten().try_for_each(|value| options.set(name, &value.to_string_lossy()))?;
+            if self.is_given(&id) {
+                for value in self.matches.get_raw(&id).into_iter().flatten() {
+                    options.set(name, &value.to_string_lossy())?;
+                }
+            }
         }
         Ok(())
     }

@@ -15,6 +15,7 @@ use std::collections::HashSet;
 
 pub const SCHEMA_TABLE_NAMES: [&str; 2] = ["schema_axiom", "schema_term"];
 
+/// The version of `layout.json`.
 pub const FORMAT: u32 = 1;
 /// Leaves room within PostgreSQL's 63 bytes for a number and for the suffix of an index.
 const LONGEST_NAME: usize = 44;
@@ -25,7 +26,9 @@ const RESERVED_STARTS: [&str; 6] = ["pg_", "sqlite_", "pragma_", "json_each_", "
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Content {
+    /// The members of a class. The other kinds are the values of a property.
     Instances,
+    /// IRIs and blank nodes.
     Resources,
     /// Literals of this datatype.
     Literals(String),
@@ -56,6 +59,7 @@ impl Content {
     }
 }
 
+/// Where one class or property is stored.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Place {
     pub iri: String,
@@ -67,37 +71,41 @@ pub struct Place {
 }
 
 impl Place {
-    /// Where a class or property goes that an update adds. It follows from the IRI alone, so that every instance, and a
-    /// later migration, comes to the same.
+    /// The place of a class or property that an update adds. It follows from the IRI alone, so that every running
+    /// instance and any later migration arrive at the same one.
     pub fn grown(kind: Kind, iri: &str, is_class: bool) -> Self {
-        // FNV-1a, which never changes.
-        let hash = iri
-            .bytes()
-            .chain([u8::from(is_class)])
-            .fold(0xCBF2_9CE4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3));
+        let hash = stable_hash(iri.bytes().chain([u8::from(is_class)]));
         let content = if is_class { Content::Instances } else { Content::Anything };
-        match kind {
-            Kind::Hybrid => Self {
-                iri: iri.into(),
-                table: content.shared_table(),
-                id: Some((hash >> 12) as i64 | 1 << 52),
-                content,
-            },
-            _ => Self { iri: iri.into(), table: format!("{}__{:010x}", readable(iri), hash >> 24), id: None, content },
+        if kind == Kind::Hybrid {
+            // 52 bits of the hash, and the next bit set to stay clear of the ids that count up from 1.
+            let id = (hash >> 12) as i64 | 1 << 52;
+            Self { iri: iri.into(), table: content.shared_table(), id: Some(id), content }
+        } else {
+            Self { iri: iri.into(), table: format!("{}__{:010x}", readable(iri), hash >> 24), id: None, content }
         }
     }
 
+    /// The IRI and whether it is a class, since one IRI can be both a class and a property.
     pub fn key(&self) -> (&str, bool) {
         (&self.iri, self.content.is_class())
     }
 }
 
+/// FNV-1a. The result ends up in names and ids in the database, so it must not change between versions.
+fn stable_hash(bytes: impl Iterator<Item = u8>) -> u64 {
+    const OFFSET_BASIS: u64 = 0xCBF2_9CE4_8422_2325;
+    const PRIME: u64 = 0x100_0000_01B3;
+    bytes.fold(OFFSET_BASIS, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(PRIME))
+}
+
+/// A whole layout, as `layout.json` keeps it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Blueprint {
     pub format: u32,
     pub kind: Kind,
     pub dialect: Dialect,
     pub places: Vec<Place>,
+    /// Subject, predicate and object of each axiom. Sorted, for binary search.
     pub axioms: Vec<[String; 3]>,
 }
 
@@ -168,6 +176,7 @@ impl<'a> Allotter<'a> {
     }
 }
 
+/// What the table of a property with these ranges holds.
 fn content(ranges: &[&NamedNode]) -> Content {
     let (datatypes, classes): (Vec<&NamedNode>, Vec<_>) =
         ranges.iter().filter(|range| ***range != rdfs::RESOURCE).partition(|range| is_datatype(range.as_ref()));
@@ -193,7 +202,8 @@ fn in_preorder<'a>(ontology: &'a Ontology, names: &'a IndexSet<NamedNode>, is_cl
     order
 }
 
-/// `AcceptedPaper` as `accepted_paper`. No name has two underscores in a row, which the names made from it use.
+/// A table name from an IRI: `AcceptedPaper` gives `accepted_paper`. It never has two underscores in a row, so it
+/// cannot clash with a derived name such as `accepted_paper__key`.
 fn readable(iri: &str) -> String {
     let mut name = crate::text::words(local_name(iri.trim_end_matches(['/', '#']))).join("_");
     let is_reserved = RESERVED_STARTS.iter().any(|start| format!("{name}_").starts_with(start));

@@ -1,4 +1,5 @@
-//! A layout following the ontology while it runs: new tables, inheritance and labels, in the update's own transaction.
+//! Adapting a layout's tables when an update changes the ontology: new tables, inheritance, views and labels. The
+//! statements run in the update's own transaction.
 
 use super::blueprint::{Blueprint, Content, FORMAT, Place};
 use super::{Kind, hierarchy, labels, rules};
@@ -16,13 +17,10 @@ pub const READ_GROWTH: &str = "SELECT iri, kind FROM schema_term ORDER BY kind, 
 pub struct Growth(Vec<(String, bool)>);
 
 impl Growth {
+    /// From the rows of [`READ_GROWTH`].
     pub fn from_rows(rows: Vec<Vec<Option<String>>>) -> Self {
-        Self(
-            rows.into_iter()
-                .filter_map(|row| row.into_iter().flatten().collect_tuple())
-                .map(|(iri, kind)| (iri, kind == "class"))
-                .collect(),
-        )
+        let pairs = rows.into_iter().filter_map(|row| row.into_iter().flatten().collect_tuple());
+        Self(pairs.map(|(iri, kind)| (iri, kind == "class")).collect())
     }
 }
 
@@ -33,7 +31,8 @@ pub fn grown_rules(kind: Kind, dialect: Dialect, growth: &Growth) -> Option<File
     (!places.is_empty()).then(|| File { name: "schema_term.yaml".into(), text: rules::for_places(&places, dialect) })
 }
 
-/// Where a rule keeps its class or property.
+/// Reads the place of a class or property back from the rule that `rules.rs` wrote for it. `None` for the rules of the
+/// axioms.
 fn place(rule: &Rule) -> Option<Place> {
     let iri = rule
         .class()
@@ -46,6 +45,7 @@ fn place(rule: &Rule) -> Option<Place> {
         None if object.tag.is_resource_tag() => Content::Resources,
         None => Content::Anything,
     };
+    // In the hybrid layout, the rule has a condition such as `t.class = 7`.
     let id =
         rule.rows.filter.conjuncts().iter().find_map(|test| {
             if let (_, [Expr::Value(_, id)]) = test.as_constant_test()? { id.parse().ok() } else { None }
@@ -78,17 +78,18 @@ fn missing_places(blueprint: &Blueprint, ontology: &Ontology) -> Vec<Place> {
         .collect()
 }
 
+/// Gives a new class or property its table or id, and lists it in `schema_term`.
 fn make_room(place: &Place, dialect: Dialect) -> Vec<Rendered> {
-    let sort = place.shape().id_column();
+    let class_or_property = place.shape().id_column();
     let iri = dialect.syntax().placeholder(1);
     let insert = |table: &str, values: String| {
         Rendered::plain(&format!("INSERT INTO {table} VALUES ({values}) ON CONFLICT DO NOTHING"), [&place.iri])
     };
     let mut statements = match place.id {
-        Some(id) => vec![insert(sort, format!("{id}, {iri}, {id}"))],
+        Some(id) => vec![insert(class_or_property, format!("{id}, {iri}, {id}"))],
         None => place.shape().create_if_missing(dialect).iter().map(|sql| Rendered::plain(sql, [])).collect(),
     };
-    statements.push(insert("schema_term", format!("{iri}, '{sort}'")));
+    statements.push(insert("schema_term", format!("{iri}, '{class_or_property}'")));
     statements
 }
 

@@ -9,7 +9,7 @@ use itertools::Itertools;
 use oxrdf::NamedNode;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// SQLite takes 500 terms in one union.
+/// SQLite allows at most 500 SELECTs in one union, so a longer one is nested.
 const MOST_TERMS: usize = 400;
 
 impl Blueprint {
@@ -22,14 +22,15 @@ impl Blueprint {
     }
 }
 
-/// The pairs of a child's and a parent's table. `INHERITS` cannot express a cycle, or a change of type.
+/// The pairs of a child's and a parent's table. Edges on a cycle or between different types of value are left out,
+/// since `INHERITS` cannot express them.
 pub fn inheritance(blueprint: &Blueprint, ontology: &Ontology) -> BTreeSet<(String, String)> {
     let places = blueprint.by_key();
     let tables = |(child, parent): (&NamedNode, &NamedNode), is_class: bool| {
-        let place = places.get(&(child.as_str(), is_class))?;
-        let theirs = places.get(&(parent.as_str(), is_class))?;
-        (place.content == theirs.content && !ontology.is_at_most(parent, child, form(is_class)))
-            .then(|| (place.table.clone(), theirs.table.clone()))
+        let lower = places.get(&(child.as_str(), is_class))?;
+        let upper = places.get(&(parent.as_str(), is_class))?;
+        let can_inherit = lower.content == upper.content && !ontology.is_at_most(parent, child, form(is_class));
+        can_inherit.then(|| (lower.table.clone(), upper.table.clone()))
     };
     let of = |is_class| edges(ontology, is_class).into_iter().filter_map(move |edge| tables(edge, is_class));
     if blueprint.has_inheritance() { of(true).chain(of(false)).collect() } else { BTreeSet::new() }
@@ -39,7 +40,7 @@ pub fn view_name(place: &Place) -> String {
     format!("{}__all", place.table)
 }
 
-/// A view for each table that has others below it, by its name.
+/// For each table that has others below it, the name and the CREATE VIEW of their union.
 pub fn views(blueprint: &Blueprint, ontology: &Ontology) -> BTreeMap<String, String> {
     let places = blueprint.by_key();
     let view = |place: &Place| {

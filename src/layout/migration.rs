@@ -13,7 +13,7 @@ fn script(statements: impl IntoIterator<Item = String>) -> String {
     statements.into_iter().map(|statement| statement + ";\n").collect()
 }
 
-fn seed<'a>(axioms: impl Iterator<Item = &'a [String; 3]>) -> Vec<String> {
+fn insert_axioms<'a>(axioms: impl Iterator<Item = &'a [String; 3]>) -> Vec<String> {
     insert_all("schema_axiom", axioms.map(|terms| format!("({})", terms.iter().map(|term| literal(term)).join(", "))))
 }
 
@@ -36,7 +36,7 @@ pub fn create(new: &Blueprint) -> String {
     let inherit = |(child, parent): (String, String)| Some(dialect.ddl().inheritance()?.inherit(&child, &parent));
     script(chain!(
         tables::SCHEMA_TABLES.map(String::from),
-        seed(new.axioms.iter()),
+        insert_axioms(new.axioms.iter()),
         tables,
         hierarchy::inheritance(new, &ontology).into_iter().filter_map(inherit),
         hierarchy::views(new, &ontology).into_values(),
@@ -45,13 +45,14 @@ pub fn create(new: &Blueprint) -> String {
 }
 
 pub fn remove(old: &Blueprint) -> String {
-    let (guard, converted) = match old.kind {
+    let (guard, data_tables) = match old.kind {
         Kind::Quads => return script(drop_tables(["graph", "quad"].map(String::from), old.dialect)),
         Kind::Hybrid => (
             Vec::new(),
             tables::shared_contents().iter().map(Content::shared_table).chain(labels::table_names()).collect(),
         ),
-        // No migration knows the tables that updates made, and left behind they would bring their rows to the next layout.
+        // This script cannot name the tables that updates will add. Left behind, their rows would turn up in the next
+        // layout, so it fails if there are any.
         Kind::SchemaSpecific | Kind::NoIsa => (
             require_none("updates have added the tables that schema_term lists", "schema_term"),
             old.places.iter().map(|place| place.table.clone()).collect_vec(),
@@ -59,7 +60,7 @@ pub fn remove(old: &Blueprint) -> String {
     };
     let views =
         old.places.iter().filter(|_| old.has_views()).map(|place| hierarchy::drop_view(&hierarchy::view_name(place)));
-    script(chain!(guard, views, drop_tables(chain!(converted, SCHEMA_TABLE_NAMES.map(String::from)), old.dialect)))
+    script(chain!(guard, views, drop_tables(chain!(data_tables, SCHEMA_TABLE_NAMES.map(String::from)), old.dialect)))
 }
 
 fn drop_tables(tables: impl IntoIterator<Item = String>, dialect: Dialect) -> Vec<String> {
@@ -81,6 +82,7 @@ pub fn change(old: &Blueprint, new: &Blueprint) -> String {
         Some(earlier) => relocate(earlier, place, new.dialect),
         None => adopt(place, new.kind, new.dialect),
     };
+    let has_namesake = |place: &Place| after.contains_key(&(&*place.iri, !place.content.is_class()));
     let syntax = new.dialect.ddl().inheritance();
     let is_rebuilt = |table: &String| changed.iter().any(|place| place.table == *table);
     let is_missing = |edge: &&(String, String)| !old_edges.contains(edge) || is_rebuilt(&edge.0) || is_rebuilt(&edge.1);
@@ -88,11 +90,7 @@ pub fn change(old: &Blueprint, new: &Blueprint) -> String {
         change_axioms(old, new),
         old_views.keys().chain(views.keys()).unique().map(|name| hierarchy::drop_view(name)),
         old_edges.difference(&edges).filter_map(|(child, parent)| Some(syntax?.disinherit(child, parent))),
-        gone.flat_map(|place| retire(
-            place,
-            after.contains_key(&(&*place.iri, !place.content.is_class())),
-            new.dialect
-        )),
+        gone.flat_map(|place| retire(place, has_namesake(place), new.dialect)),
         changed.iter().flat_map(rebuild),
         edges.iter().filter(is_missing).filter_map(|(child, parent)| Some(syntax?.inherit_if_needed(child, parent))),
         views.values().cloned(),
@@ -107,10 +105,11 @@ fn change_axioms(old: &Blueprint, new: &Blueprint) -> Vec<String> {
     };
     let gone = old.axioms.iter().filter(|axiom| new.axioms.binary_search(axiom).is_err());
     let added = new.axioms.iter().filter(|axiom| old.axioms.binary_search(axiom).is_err());
-    gone.map(delete).chain(seed(added)).collect()
+    gone.map(delete).chain(insert_axioms(added)).collect()
 }
 
-/// Drops a place that nothing uses. `has_namesake` says that its IRI lives on as a property for a class, or the reverse.
+/// Drops a place that the ontology no longer has, and fails the migration if it is still in use. `has_namesake` says
+/// that its IRI lives on, as a property where it was a class or the reverse.
 fn retire(place: &Place, has_namesake: bool, dialect: Dialect) -> Vec<String> {
     let name = local_name(&place.iri);
     let iri = literal(&place.iri);
@@ -124,14 +123,15 @@ fn retire(place: &Place, has_namesake: bool, dialect: Dialect) -> Vec<String> {
     statements
 }
 
-/// An update may have added the same class or property already. Whatever it put there moves to the new place.
+/// Creates a new place. An update may have added the same class or property already, so any rows at [`Place::grown`]
+/// are moved over.
 fn adopt(place: &Place, kind: Kind, dialect: Dialect) -> Vec<String> {
     let grown = Place::grown(kind, &place.iri, place.content.is_class());
     let iri = literal(&place.iri);
-    let sort = place.shape().id_column();
-    let mut statements = vec![format!("DELETE FROM schema_term WHERE iri = {iri} AND kind = '{sort}'")];
+    let class_or_property = place.shape().id_column();
+    let mut statements = vec![format!("DELETE FROM schema_term WHERE iri = {iri} AND kind = '{class_or_property}'")];
     match place.id {
-        Some(_) => statements.push(format!("DELETE FROM {sort} WHERE iri = {iri}")),
+        Some(_) => statements.push(format!("DELETE FROM {class_or_property} WHERE iri = {iri}")),
         None => statements.extend(grown.shape().create_if_missing(dialect)),
     }
     statements.extend(labels::enter(std::slice::from_ref(place)));

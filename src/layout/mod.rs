@@ -53,7 +53,8 @@ pub fn generate(kind: Kind, dialect: Dialect, ontologies: &[PathBuf], folder: &P
     crate::text::write_files(folder, &files, old.is_some())
 }
 
-/// The tables hold the axioms between names, and nothing else of the files.
+/// The axioms between named classes and properties. The tables hold nothing else of the files, so the rest is dropped
+/// with a warning.
 fn storable_axioms(ontologies: &[PathBuf]) -> Result<Axioms> {
     let mut axioms = Axioms::read(ontologies, &|_| None)?;
     let stated = axioms.triples.len();
@@ -100,7 +101,9 @@ fn next_number(migrations: &Path) -> Result<u64> {
 }
 
 fn configuration(kind: Kind) -> String {
-    let sql =
+    let settings =
         if kind == Kind::Quads { String::new() } else { format!("layout: {}\nsemantics: causes\n", name_of(&kind)) };
-    format!("# Name the database with --db, or here with db.\nmigrations: migrations\nmapping: mapping.yaml\n{sql}")
+    format!(
+        "# Name the database with --db, or here with db.\nmigrations: migrations\nmapping: mapping.yaml\n{settings}"
+    )
 }

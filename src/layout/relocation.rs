@@ -9,7 +9,8 @@ use crate::text::local_name;
 use itertools::Itertools;
 use oxrdf::vocab::xsd;
 
-/// Fails the migration, with this reason as the name of a constraint, if there are such rows.
+/// Statements that fail the migration if `SELECT … FROM {rows}` finds any. `reason` is the name of the constraint that
+/// fails, which puts it in the database's error message.
 pub fn require_none(reason: &str, rows: &str) -> Vec<String> {
     vec![
         format!("CREATE TEMP TABLE putback_guard (found bigint CONSTRAINT {} CHECK (found = 0))", quote(reason)),
@@ -28,7 +29,8 @@ pub fn vacate(place: &Place, dialect: Dialect) -> Vec<String> {
     }
 }
 
-/// The rows pass through a table of terms, and the migration fails if one of them would not come out the same.
+/// Moves the rows through a temporary table of lexical forms and kinds. The migration fails if the new place cannot
+/// hold one of them exactly.
 pub fn relocate(from: &Place, to: &Place, dialect: Dialect) -> Vec<String> {
     let terms = as_terms(&from.content, dialect);
     let mut statements = vec![format!("CREATE TEMP TABLE putback_moved AS SELECT {terms} FROM {}", from.rows(dialect))];
@@ -83,7 +85,7 @@ fn fits(content: &Content, dialect: Dialect) -> Option<String> {
     })
 }
 
-/// A cast that succeeds may still change a value.
+/// The test that the text `value` is the same value after a cast to `ty`. A cast can succeed and still round.
 fn survives_cast(ty: Type, dialect: Dialect) -> Option<String> {
     match ty {
         Type::Boolean => Some("value IN ('true', 'false', '1', '0')".into()),

@@ -7,6 +7,7 @@ use itertools::Itertools;
 
 const ROWS_IN_ONE_INSERT: usize = 400;
 
+/// A text as an SQL string.
 pub fn literal(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''"))
 }
@@ -73,20 +74,20 @@ impl Shape<'_> {
         self.definitions(dialect, " IF NOT EXISTS")
     }
 
-    fn definitions(&self, dialect: Dialect, condition: &str) -> Vec<String> {
+    fn definitions(&self, dialect: Dialect, if_not_exists: &str) -> Vec<String> {
         let name = quote(self.name);
         let columns = self.columns();
-        let part = |suffix: &str| quote(&format!("{}__{suffix}", self.name));
+        let suffixed = |suffix: &str| quote(&format!("{}__{suffix}", self.name));
         let key = (!self.is_hashed(dialect))
-            .then(|| format!("CONSTRAINT {} PRIMARY KEY ({})", part("key"), columns.join(", ")));
+            .then(|| format!("CONSTRAINT {} PRIMARY KEY ({})", suffixed("key"), columns.join(", ")));
         let body =
             columns.iter().map(|column| format!("{column} {} NOT NULL", self.type_of(column))).chain(key).join(", ");
         let storage = dialect.ddl().key_table_options();
         let indexes = self.indexes(dialect).into_iter().map(|(suffix, on)| {
             let unique = if suffix == "key" { "UNIQUE " } else { "" };
-            format!("CREATE {unique}INDEX{condition} {} ON {name} {on}", part(suffix))
+            format!("CREATE {unique}INDEX{if_not_exists} {} ON {name} {on}", suffixed(suffix))
         });
-        std::iter::once(format!("CREATE TABLE{condition} {name} ({body}){storage}")).chain(indexes).collect()
+        std::iter::once(format!("CREATE TABLE{if_not_exists} {name} ({body}){storage}")).chain(indexes).collect()
     }
 
     fn type_of(&self, column: &str) -> &'static str {
@@ -97,7 +98,7 @@ impl Shape<'_> {
         }
     }
 
-    /// Those besides a primary key: the suffix of each name, and what follows the table's name.
+    /// The indexes besides the primary key, each as the suffix of its name and what follows `ON table`.
     fn indexes(&self, dialect: Dialect) -> Vec<(&'static str, String)> {
         match (self.content.is_class(), self.is_shared) {
             (true, false) => Vec::new(),

@@ -10,24 +10,24 @@ use std::time::Duration;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 
-/// The connections that are open. Each holds a receiver.
+/// The open connections. Each holds a receiver of `stopping`, so all are closed once no receiver is left.
 pub struct Connections {
     stopping: watch::Sender<bool>,
     /// How long a connection may be idle, or take over the head of a request.
-    patience: Duration,
+    idle_timeout: Duration,
 }
 
 impl Connections {
-    pub fn new(patience: Duration) -> Self {
-        Self { stopping: watch::Sender::new(false), patience }
+    pub fn new(idle_timeout: Duration) -> Self {
+        Self { stopping: watch::Sender::new(false), idle_timeout }
     }
 
-    /// Never ends. Dropping it closes the port and leaves the connections open.
+    /// Accepts connections for ever. Dropping the future closes the port and leaves the connections open.
     pub async fn accept(&self, mut listener: TcpListener, routes: Router) {
         loop {
-            // This waits a failure out, such as a lack of file descriptors.
+            // axum's `accept` retries after a failure, such as a lack of file descriptors.
             let (stream, client) = axum::serve::Listener::accept(&mut listener).await;
-            tokio::spawn(serve(stream, client, routes.clone(), self.patience, self.stopping.subscribe()));
+            tokio::spawn(serve(stream, client, routes.clone(), self.idle_timeout, self.stopping.subscribe()));
         }
     }
 
@@ -38,12 +38,12 @@ impl Connections {
     }
 }
 
-/// A connection that fails has lost its client, so there is nobody to tell.
+/// Serves one connection. Its errors are ignored: the client has gone, so there is nobody to tell.
 async fn serve(
     stream: TcpStream,
     client: SocketAddr,
     routes: Router,
-    patience: Duration,
+    idle_timeout: Duration,
     mut stopping: watch::Receiver<bool>,
 ) {
     _ = stream.set_nodelay(true);
@@ -55,7 +55,7 @@ async fn serve(
     let mut connection = pin!(
         hyper::server::conn::http1::Builder::new()
             .timer(TokioTimer::new())
-            .header_read_timeout(patience)
+            .header_read_timeout(idle_timeout)
             .serve_connection(TokioIo::new(stream), answer)
     );
     tokio::select! {

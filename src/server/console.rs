@@ -9,7 +9,7 @@ use axum::response::{IntoResponse, Response};
 
 /// Nothing is loaded from elsewhere, no text can become markup, and no other page can frame the Apply button.
 /// Browsers set style attributes themselves when they replace selected text in the editor.
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'nonce-NONCE'; style-src-attr 'unsafe-inline'; connect-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; trusted-types 'none'";
+const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'nonce-NONCE'; style-src-attr 'unsafe-inline'; connect-src 'self'; img-src data:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; trusted-types 'none'";
 
 macro_rules! files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("console/", $name)))),*] };
@@ -67,7 +67,7 @@ pub async fn page() -> Response {
     let nonce = uuid::Uuid::new_v4().simple().to_string();
     let headers = [
         (header::CONTENT_TYPE, "text/html; charset=utf-8".into()),
-        (header::CONTENT_SECURITY_POLICY, POLICY.replace("NONCE", &nonce)),
+        (header::CONTENT_SECURITY_POLICY, CONTENT_SECURITY_POLICY.replace("NONCE", &nonce)),
         (header::CACHE_CONTROL, "no-cache".to_owned()),
     ];
     (headers, include_str!("console/index.html").replace("NONCE", &nonce)).into_response()
@@ -79,12 +79,15 @@ pub async fn asset(Path(name): Path<String>) -> Response {
         Some("js") => "text/javascript; charset=utf-8",
         _ => "text/plain; charset=utf-8",
     };
-    FILES.iter().find(|(file, _)| *file == name).map_or(StatusCode::NOT_FOUND.into_response(), |(_, text)| {
-        ([(header::CONTENT_TYPE, media_type), (header::CACHE_CONTROL, "no-cache")], *text).into_response()
-    })
+    match FILES.iter().find(|(file, _)| *file == name) {
+        Some((_, text)) => {
+            ([(header::CONTENT_TYPE, media_type), (header::CACHE_CONTROL, "no-cache")], *text).into_response()
+        }
+        None => StatusCode::NOT_FOUND.into_response(),
+    }
 }
 
-/// What can be written. Looking through the data for clashes is left to the command.
+/// What can be written. Unlike `putback check`, this does not search the data for clashes.
 pub async fn check(call: Call) -> Answer {
     let (abilities, prefixes) = call.service.putback.call(&call.options()?, commands::abilities).await?;
     Ok(json(&serde_json::json!({

@@ -50,11 +50,12 @@ async fn answer(call: &Call, triples: Vec<Triple>) -> Answer {
     stream::answer(call, call.options()?, move |call, sink| commands::write_triples(call, &triples, format, sink)).await
 }
 
-/// What a path may stand for: itself below the base, and itself on the base's host.
+/// The IRIs that the request's path may stand for. With the base `http://x.example/shop/`, the path `/book/1` gives
+/// `http://x.example/shop/book/1` and `http://x.example/book/1`.
 fn names(call: &Call) -> Vec<NamedNode> {
     let configured = call.service.putback.options().base;
     let bases = configured.map_or_else(|| vec![call.origin(), bootstrap::stem(None)], |base| vec![base]);
-    let paths = [in_letters(call.uri.path()), call.uri.path().to_owned()];
+    let paths = [as_iri_path(call.uri.path()), call.uri.path().to_owned()];
     let below = |(base, path): (&String, &String)| {
         let on_its_host = Iri::parse(base.as_str()).ok().and_then(|base| base.resolve(path).ok());
         [Some(bootstrap::stem(Some(base)) + path.trim_start_matches('/')), on_its_host.map(Iri::into_inner)]
@@ -62,16 +63,20 @@ fn names(call: &Call) -> Vec<NamedNode> {
     bases.iter().cartesian_product(&paths).flat_map(below).flatten().unique().flat_map(NamedNode::new).collect()
 }
 
-/// A URL escapes the letters beyond ASCII, which an IRI has as they are.
-fn in_letters(path: &str) -> String {
+/// Decodes the letters beyond ASCII, which a URL escapes and an IRI does not: `/Malm%C3%B6%20C` gives `/Malmö%20C`.
+fn as_iri_path(path: &str) -> String {
     let Some(decoded) = percent_decode(&escaping_ascii_twice(path)) else { return path.into() };
     if decoded.chars().all(|letter| letter.is_ascii() || is_unreserved(letter)) { decoded } else { path.into() }
 }
 
+/// Turns `%20` into `%2520`, and so for all of `%00` to `%7F`, so that decoding leaves them as they were.
 fn escaping_ascii_twice(path: &str) -> String {
     let mut pieces = path.split('%');
-    let first = pieces.next().unwrap_or_default().to_owned();
-    pieces.fold(first, |text, piece| {
-        text + if piece.starts_with(|digit| ('0'..='7').contains(&digit)) { "%25" } else { "%" } + piece
-    })
+    let mut escaped = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let is_ascii = piece.starts_with(|digit| ('0'..='7').contains(&digit));
+        escaped += if is_ascii { "%25" } else { "%" };
+        escaped += piece;
+    }
+    escaped
 }

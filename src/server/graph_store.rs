@@ -27,11 +27,12 @@ pub async fn write(call: Call) -> Answer {
     let has_digest = options.expect.is_some();
     let location = HeaderValue::from_str(graph.as_str()).ok().filter(|_| is_new);
     let base = if graph == DEFAULT_GRAPH { options.base.clone() } else { Some(graph.as_str().into()) };
-    let upload = (!drops).then(|| Upload::new(&call)).transpose()?;
+    let upload = if drops { None } else { Some(Upload::new(&call)?) };
     let work = call.run(options, move |call| {
         let quads = upload.map(|upload| upload.quads(&graph, base.as_deref(), call.cancellation)).transpose()?;
         commands::write_graph(call, &graph, quads, replaces)
     });
+    // A failed precondition of DELETE means that the graph is missing, unless `expect` could have failed instead.
     let (report, existed) =
         work.await.map_err(|error| if drops && !has_digest { not_found(error) } else { error.into() })?;
     let mut response = call.report(&report);
@@ -53,8 +54,7 @@ fn target(call: &Call) -> Answer<(NamedNode, bool)> {
         (None, None, false) if call.method == Method::POST => (format!("{address}/{}", uuid::Uuid::new_v4()), true),
         _ => return Err(Problem::bad_request("name one graph, with ?graph=IRI or ?default")),
     };
-    Ok((
-        NamedNode::new(name).map_err(|error| Problem::bad_request(format!("the graph is no absolute IRI: {error}")))?,
-        is_new,
-    ))
+    let graph =
+        NamedNode::new(name).map_err(|error| Problem::bad_request(format!("the graph is no absolute IRI: {error}")))?;
+    Ok((graph, is_new))
 }

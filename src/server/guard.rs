@@ -22,7 +22,8 @@ pub struct Caller {
     pub role: Option<String>,
     /// Why it may not update, if it may not.
     pub write_refusal: Option<&'static str>,
-    /// Its place among the admitted requests and among the running ones. One that only waits gives it up.
+    /// Its permits from [`Service::admitted`] and [`Service::running`]. `None` while it waits for the journal's next
+    /// change.
     pub slot: Option<Arc<[OwnedSemaphorePermit; 2]>>,
 }
 
@@ -63,7 +64,7 @@ async fn pass(service: &Service, request: Request, next: Next) -> Response {
     match service.admit(parts.uri.path(), &parts.headers).await {
         Ok(caller) => {
             if let Some(caller) = caller {
-                _ = parts.extensions.insert(caller);
+                parts.extensions.insert(caller);
             }
             next.run(Request::from_parts(parts, body)).await
         }
@@ -75,7 +76,7 @@ async fn pass(service: &Service, request: Request, next: Next) -> Response {
 }
 
 impl Service {
-    /// `None` for the routes that need no place among the running requests.
+    /// Checks the host and the token, and waits for a slot. `None` for the routes that need no slot.
     async fn admit(&self, path: &str, headers: &HeaderMap) -> Answer<Option<Caller>> {
         if path == "/health" || path == "/" || path.starts_with("/console/") {
             return Ok(None);
@@ -92,27 +93,32 @@ impl Service {
             return Ok(None);
         }
         let is_foreign = header(headers, header::ORIGIN).is_some_and(|origin| !self.trusts(origin, host));
-        let refusals = [
-            (self.settings.read_only, "the service is read-only"),
-            (token.is_some_and(|token| !token.may_write), "this token may only read"),
-            (is_foreign, "a page from another origin may not update, unless --allow-origin names it"),
-        ];
+        let write_refusal = if self.settings.read_only {
+            Some("the service is read-only")
+        } else if token.is_some_and(|token| !token.may_write) {
+            Some("this token may only read")
+        } else if is_foreign {
+            Some("a page from another origin may not update, unless --allow-origin names it")
+        } else {
+            None
+        };
         Ok(Some(Caller {
             name: token.map(|token| token.name.clone()),
             role: token.and_then(|token| token.role.clone()),
-            write_refusal: refusals.into_iter().find(|(applies, _)| *applies).map(|(_, why)| why),
+            write_refusal,
             slot: Some(self.slot().await?.into()),
         }))
     }
 
-    /// Whether a page from this origin may update. `*` does not say so.
+    /// Whether a page from this origin may update. `--allow-origin '*'` only lets pages read.
     fn trusts(&self, origin: &str, host: &str) -> bool {
         origin.split_once("://").is_some_and(|(_, authority)| {
             authority.eq_ignore_ascii_case(host) || self.settings.allow_origin.iter().any(|allowed| allowed == origin)
         })
     }
 
-    /// A page can reach a local service under a name of its own by changing what that name resolves to. It cannot know a token.
+    /// Guards against DNS rebinding, where a web page points its own host name at a local service. A public service
+    /// with tokens takes any name unless `--allow-host` is given, since such a page cannot know a token.
     fn expects_host(&self, host: &str) -> bool {
         let name = host
             .rsplit_once(':')
@@ -126,6 +132,7 @@ impl Service {
         is_address || is_unrestricted || self.settings.allow_host.iter().any(is_named)
     }
 
+    /// Joins the queue, or fails at once if that is full, and then waits for a turn to run.
     pub async fn slot(&self) -> Answer<[OwnedSemaphorePermit; 2]> {
         let busy = || {
             Problem::new(StatusCode::SERVICE_UNAVAILABLE, Code::Limit, "too many requests are running")

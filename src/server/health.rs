@@ -7,21 +7,33 @@ use tokio::sync::Mutex;
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 
-/// When the last probe ended, and whether the database answered it.
+/// The last probe. The lock is held while the next one runs.
 #[derive(Default)]
-pub struct Health(Mutex<Option<(Instant, bool)>>);
+pub struct Health(Mutex<Option<Probe>>);
+
+#[derive(Clone, Copy)]
+struct Probe {
+    ended: Instant,
+    is_good: bool,
+}
 
 impl Health {
     pub async fn is_good(&self, putback: &Putback) -> bool {
         let asked = Instant::now();
         let mut last = self.0.lock().await;
         // Those who asked while a probe ran share its outcome.
-        if last.is_none_or(|(ended, _)| ended <= asked) {
-            let options = Options { timeout: Some(TIMEOUT), ..putback.options() };
-            let outcome = putback.call(&options, commands::ping).await;
-            *last = Some((Instant::now(), outcome.is_ok()));
-            outcome.unwrap_or_else(|error| tracing::warn!(error = error.message, "unhealthy"));
+        if let Some(probe) = *last
+            && probe.ended > asked
+        {
+            return probe.is_good;
         }
-        matches!(*last, Some((_, true)))
+        let options = Options { timeout: Some(TIMEOUT), ..putback.options() };
+        let outcome = putback.call(&options, commands::ping).await;
+        let is_good = outcome.is_ok();
+        *last = Some(Probe { ended: Instant::now(), is_good });
+        if let Err(error) = outcome {
+            tracing::warn!(error = error.message, "unhealthy");
+        }
+        is_good
     }
 }

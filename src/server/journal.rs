@@ -19,9 +19,10 @@ const POLL: Duration = Duration::from_millis(100);
 const USUALLY_LISTED: u64 = 50;
 const MOST_LISTED: u64 = 200;
 
-/// One look at the journal serves all who wait.
+/// The journal's latest change, cached for [`POLL`] so that all waiting requests share one query.
 #[derive(Default)]
 pub struct LatestChange {
+    /// When it was read, and what was read.
     known: Mutex<Option<(Instant, Option<String>)>>,
     is_stopping: AtomicBool,
 }
@@ -39,7 +40,8 @@ impl LatestChange {
         }
         let options = Options { timeout: Some(service.timeout()), ..service.putback.options() };
         let number = service.putback.call(&options, commands::latest_change).await?;
-        Ok(known.insert((Instant::now(), number)).1.clone())
+        *known = Some((Instant::now(), number.clone()));
+        Ok(number)
     }
 }
 
@@ -57,7 +59,8 @@ pub async fn feed(mut call: Call) -> Answer {
     })
 }
 
-/// A request holds no place while it waits, or some readers could keep out the update that they wait for.
+/// Waits until there is a change after `after`, the deadline passes or the service stops. The request gives up its slot
+/// meanwhile, or waiting readers could keep out the very update that they wait for.
 async fn wait(call: &mut Call, after: u64, deadline: Instant) -> Answer<()> {
     let service = call.service.clone();
     let is_over = || Instant::now() >= deadline || service.latest_change.is_stopping.load(Ordering::Relaxed);
@@ -66,7 +69,9 @@ async fn wait(call: &mut Call, after: u64, deadline: Instant) -> Answer<()> {
         call.caller.slot = None;
         loop {
             let latest = Some(service.latest_change.get(&service).await?);
-            if std::mem::replace(&mut seen, latest) != seen || is_over() {
+            let has_changed = latest != seen;
+            seen = latest;
+            if has_changed || is_over() {
                 break;
             }
             tokio::time::sleep(POLL).await;

@@ -12,7 +12,7 @@ use tracing::Span;
 /// The status that proxies log for a client that left before its answer.
 const CLIENT_LEFT: u16 = 499;
 
-/// It is written when it is dropped, which also happens to a request whose client has gone.
+/// A request's log line and metrics. They are written on drop, so a request whose client has gone gets them too.
 pub struct Entry<'a> {
     pub id: String,
     /// Adds the id, the client and its token's name to every line that the request causes.
@@ -31,7 +31,7 @@ impl<'a> Entry<'a> {
         let id = request_id(request.headers());
         let client = request.extensions().get::<SocketAddr>().map(|address| address.ip().to_string());
         Self {
-            // With this level and target, no filter that lets the audit line through can strip it of the span.
+            // The highest level and the audit target, so that any filter that shows the audit line keeps this span.
             span: tracing::error_span!(target: "putback::audit", "request", id, client, token = tracing::field::Empty),
             id,
             service,
@@ -44,7 +44,8 @@ impl<'a> Entry<'a> {
     }
 
     pub fn close(&mut self, response: &mut Response) {
-        (self.status, self.error) = (response.status().as_u16(), response.extensions_mut().remove());
+        self.status = response.status().as_u16();
+        self.error = response.extensions_mut().remove();
     }
 }
 
@@ -57,7 +58,7 @@ impl Drop for Entry<'_> {
             return;
         }
         let _within = self.span.enter();
-        // A refusal quotes the request's data and is the client's business. These are the operator's.
+        // Only failures that the operator must mend are logged in full. A refusal quotes the request's data.
         if let Some(error @ Error { code: Code::Database | Code::Mapping | Code::Internal, .. }) = &self.error {
             tracing::error!(error = error.message, "failed");
         }
@@ -72,6 +73,7 @@ impl Drop for Entry<'_> {
     }
 }
 
+/// The client's `X-Request-Id` if it is safe to log, or else 12 random hex digits.
 fn request_id(headers: &HeaderMap) -> String {
     let given = headers.get("x-request-id").and_then(|id| id.to_str().ok()).filter(|id| {
         (1..=64).contains(&id.len()) && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))

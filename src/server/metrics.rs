@@ -25,9 +25,10 @@ const ROUTES: [&str; 16] = [
     "/.well-known/void",
 ];
 const CHANGES: [&str; 3] = ["inserted", "updated", "deleted"];
+/// The upper bounds of the histogram, in seconds.
 const BUCKETS: [f64; 8] = [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10.0, f64::INFINITY];
 
-/// Only Putback's own words are labels, so no request can make more series.
+/// All labels come from fixed lists, so requests cannot make the number of series grow without bound.
 #[derive(Default)]
 pub struct Metrics(Mutex<Series>);
 
@@ -40,6 +41,7 @@ struct Series {
     seconds: f64,
 }
 
+/// The label for a path: `/changes/7/undo` gives `/changes`.
 pub fn route(path: &str) -> &'static str {
     ROUTES
         .into_iter()
@@ -60,14 +62,19 @@ impl Metrics {
             *series.errors.entry(code.name()).or_default() += 1;
         }
         for (count, bound) in series.durations.iter_mut().zip(BUCKETS) {
-            *count += u64::from(took.as_secs_f64() <= bound);
+            if took.as_secs_f64() <= bound {
+                *count += 1;
+            }
         }
         series.seconds += took.as_secs_f64();
     }
 
     pub fn count_rows(&self, report: &Report) {
+        if report.status != Status::Applied {
+            return;
+        }
         let mut series = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        for table in report.rows.iter().filter(|_| report.status == Status::Applied) {
+        for table in &report.rows {
             for (sum, count) in series.rows.iter_mut().zip([table.inserted, table.updated, table.deleted]) {
                 *sum += count;
             }

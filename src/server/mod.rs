@@ -36,8 +36,9 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// However short that is, a connection may be idle for this long.
+/// A connection may be idle for as long as `--timeout`, but at least for this long.
 const SHORTEST_IDLE_TIME: Duration = Duration::from_secs(5);
+
 /// Serves until SIGINT or SIGTERM, and then lets the running requests finish.
 pub async fn serve(putback: Putback, settings: Settings, started: impl FnOnce(SocketAddr)) -> Result<()> {
     let bind = settings.bind.clone();
@@ -56,7 +57,7 @@ pub async fn serve(putback: Putback, settings: Settings, started: impl FnOnce(So
         () = stop.next() => tracing::info!("stopping"),
     }
     service.latest_change.stop();
-    // Neither a client that never finishes nor a long request may keep the service up against its operator.
+    // Running requests get one timeout to finish, and a second signal cuts that short.
     tokio::select! {
         _ = tokio::time::timeout(service.timeout(), connections.finish()) => {}
         () = stop.next() => tracing::warn!("stopping at once; what has not committed is rolled back"),

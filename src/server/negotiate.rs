@@ -4,6 +4,7 @@ use crate::engine::Formats;
 use axum::http::{HeaderMap, header};
 use oxrdfio::RdfFormat;
 use sparesults::QueryResultsFormat;
+use std::cmp::Reverse;
 
 /// The offers, best first, each with its media type and the names that clients also know it by.
 const SOLUTIONS: [&[&str]; 4] = [
@@ -42,6 +43,7 @@ fn ranges(headers: &HeaderMap) -> Vec<Range> {
     accepted.flat_map(|value| value.split(',')).map(Range::new).collect()
 }
 
+/// One entry of an Accept header, such as `text/*;q=0.5`.
 struct Range {
     name: String,
     /// In thousandths.
@@ -58,24 +60,44 @@ impl Range {
     }
 
     /// How closely it names an offer, if it covers it.
-    fn closeness(&self, offer: &[&str]) -> Option<usize> {
-        let covers_kind = self.name.strip_suffix('*').is_some_and(|kind| offer[0].starts_with(kind));
-        [self.name == "*/*", covers_kind, offer.contains(&self.name.as_str()), self.name == offer[0]]
-            .into_iter()
-            .rposition(|covers| covers)
+    fn closeness(&self, offer: &[&str]) -> Option<Closeness> {
+        let media_type = offer[0];
+        if self.name == media_type {
+            Some(Closeness::Exact)
+        } else if offer.contains(&self.name.as_str()) {
+            Some(Closeness::Alias)
+        } else if self.name.strip_suffix('*').is_some_and(|kind| media_type.starts_with(kind)) {
+            Some(Closeness::Kind)
+        } else if self.name == "*/*" {
+            Some(Closeness::Anything)
+        } else {
+            None
+        }
     }
 }
 
-/// The closest range gives an offer its quality. Among equals, the one that is named wins, and then the one named first.
+/// How a range covers an offer, the loosest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Closeness {
+    /// `*/*`
+    Anything,
+    /// Such as `text/*`.
+    Kind,
+    Alias,
+    Exact,
+}
+
+/// Each offer has the quality of the closest range that covers it, and the highest quality wins. Ties go to the offer
+/// that is named more closely, then to the one that the client names first, then to the first of `offers`.
 fn best(offers: &[&[&'static str]], ranges: &[Range]) -> Option<&'static str> {
     let rate = |offer: &&[&'static str]| {
         let covering = ranges
             .iter()
-            .rev()
-            .zip(0..)
-            .filter_map(|(range, early)| Some((range.closeness(offer)?, early, range.quality)));
-        let (closeness, early, quality) = covering.max()?;
-        (quality > 0).then_some(((quality, closeness, early), offer[0]))
+            .enumerate()
+            .filter_map(|(at, range)| Some((range.closeness(offer)?, Reverse(at), range.quality)));
+        let (closeness, earliness, quality) = covering.max()?;
+        (quality > 0).then_some(((quality, closeness, earliness), offer[0]))
     };
+    // Reversed, because `max_by_key` keeps the last of equals.
     offers.iter().rev().filter_map(rate).max_by_key(|(rating, _)| *rating).map(|(_, media_type)| media_type)
 }

@@ -27,7 +27,7 @@ impl Problem {
     }
 }
 
-/// For a request whose only precondition is that its target exists.
+/// Answers a failed precondition with 404, for a request whose only precondition is that its target exists.
 pub fn not_found(error: Error) -> Problem {
     if error.code == Code::Precondition { Problem(StatusCode::NOT_FOUND, error) } else { error.into() }
 }
@@ -79,6 +79,7 @@ impl IntoResponse for Problem {
             }
             _ => {}
         }
+        // The log takes it from there.
         response.extensions_mut().insert(error);
         response
     }

@@ -21,8 +21,11 @@ pub async fn sparql(mut call: Call) -> Answer {
         }
         _ => {}
     }
-    match (call.one("query")?.map(str::to_owned), call.one("update")?.map(str::to_owned), call.method == Method::POST) {
-        (Some(query), None, _) => {
+    let query = call.one("query")?.map(str::to_owned);
+    let update = call.one("update")?.map(str::to_owned);
+    let is_post = call.method == Method::POST;
+    match (query, update) {
+        (Some(query), None) => {
             let dataset = call.dataset("default-graph-uri", "named-graph-uri")?;
             let formats = call.formats();
             stream::answer(&call, call.options()?, move |call, sink| {
@@ -30,14 +33,14 @@ pub async fn sparql(mut call: Call) -> Answer {
             })
             .await
         }
-        (None, Some(update), true) => {
+        (None, Some(update)) if is_post => {
             let using = call.dataset("using-graph-uri", "using-named-graph-uri")?;
             Ok(call.report(&call.run(call.write_options()?, move |call| commands::update(call, &update, using)).await?))
         }
         // Some clients take the endpoint for the Graph Store too.
-        (None, None, false) if names_a_graph(&call) => graph_store::read(call).await,
-        (None, None, false) => description(&call).await,
-        (None, Some(_), false) => Err(Problem::bad_request("an update cannot be sent by GET").advise("Use POST.")),
+        (None, None) if !is_post && names_a_graph(&call) => graph_store::read(call).await,
+        (None, None) if !is_post => description(&call).await,
+        (None, Some(_)) => Err(Problem::bad_request("an update cannot be sent by GET").advise("Use POST.")),
         _ => Err(Problem::bad_request("a request needs either a query or an update")),
     }
 }
@@ -69,10 +72,11 @@ fn with_language(call: &Call) -> Answer<Options> {
     Ok(Options { language: language.unwrap_or_default(), ..call.options()? })
 }
 
-/// The `update` or `query` field of a form, whose other fields are options; or else the body, as curl calls any body a form.
+/// The text of a posted request. In a form it is the `update` or `query` field, and the other fields are options.
+/// Otherwise it is the whole body, even one that is labelled a form, as `curl -d` labels everything.
 fn posted(call: &mut Call) -> Answer<String> {
     let is_word = |name: &str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
-    let fields = (call.media_type() == FORM).then(|| request::decode(&call.body).ok()).flatten();
+    let fields = if call.media_type() == FORM { request::decode(&call.body).ok() } else { None };
     let fields = fields.filter(|fields| fields.iter().all(|(name, _)| is_word(name))).unwrap_or_default();
     let Some((_, text)) = fields.iter().find(|(name, _)| name == "update" || name == "query").cloned() else {
         return call.text();
@@ -81,6 +85,7 @@ fn posted(call: &mut Call) -> Answer<String> {
     Ok(text)
 }
 
+/// The SPARQL 1.1 Service Description.
 async fn description(call: &Call) -> Answer {
     let update = if call.caller.write_refusal.is_some() { "" } else { ", sd:SPARQL11Update" };
     let origin = call.origin();

@@ -23,6 +23,8 @@ pub const FORM: &str = "application/x-www-form-urlencoded";
 
 const DATASET_PARAMETERS: [&str; 2] = ["using-graph-uri", "using-named-graph-uri"];
 
+/// An HTTP request that has passed the guard, with its body read. The `call` that a closure given to [`Self::run`] gets
+/// is another type, [`crate::engine::Call`].
 pub struct Call {
     pub service: Arc<Service>,
     pub caller: Caller,
@@ -54,15 +56,11 @@ impl FromRequest<Arc<Service>> for Call {
     }
 }
 
-/// Text that is not UTF-8 is refused rather than stored with gaps in it.
+/// The fields of a form or a query string. Text that is not UTF-8 is refused, not stored with replacement characters.
 pub fn decode(form: &[u8]) -> Answer<Vec<(String, String)>> {
     let text = |part: &[u8]| {
-        String::from_utf8(
-            percent_encoding::percent_decode(
-                &part.iter().map(|byte| if *byte == b'+' { b' ' } else { *byte }).collect_vec(),
-            )
-            .collect(),
-        )
+        let spaced = part.iter().map(|byte| if *byte == b'+' { b' ' } else { *byte }).collect_vec();
+        String::from_utf8(percent_encoding::percent_decode(&spaced).collect())
     };
     let pair = |pair: &[u8]| {
         let mut parts = pair.splitn(2, |byte| *byte == b'=');
@@ -74,13 +72,14 @@ pub fn decode(form: &[u8]) -> Answer<Vec<(String, String)>> {
         .collect()
 }
 
-/// Clients add parameters of their own, which are ignored. So `dry_run` and `dryRun` must count, or they would write.
+/// The option that a parameter sets, ignoring case and separators. Unknown parameters are ignored, since clients add
+/// their own, so a `dry_run` or `dryRun` that went unrecognised would write for real.
 fn option_named(name: &str) -> Option<&'static str> {
-    let name = letters(name);
-    Options::NAMES.into_iter().find(|known| letters(known) == name)
+    let name = normalised(name);
+    Options::NAMES.into_iter().find(|known| normalised(known) == name)
 }
 
-fn letters(name: &str) -> String {
+fn normalised(name: &str) -> String {
     name.replace(['-', '_', ' '], "").to_ascii_lowercase()
 }
 
@@ -89,14 +88,15 @@ fn meant_by(name: &str) -> Option<&'static str> {
     if option_named(name).is_some() || DATASET_PARAMETERS.contains(&name) {
         return None;
     }
-    let name = letters(name);
+    let name = normalised(name);
     let is_meant = |known: &&str| {
-        let ours = letters(known);
-        // Among short words, a client's own would be one slip away.
-        ours.len() > 4 && text::is_near(&name, &ours) || name.len() >= 3 && ours.len() > 4 && ours.starts_with(&name)
+        let ours = normalised(known);
+        let is_abbreviation = name.len() >= 3 && ours.starts_with(&name);
+        // A short name such as `base` is one typo away from too many of the clients' own parameters.
+        ours.len() > 4 && (text::is_near(&name, &ours) || is_abbreviation)
     };
-    let by_sense = ["preview", "simulate", "rollback"].contains(&&*name).then_some("dry-run");
-    by_sense.or_else(|| Options::NAMES.into_iter().chain(DATASET_PARAMETERS).find(is_meant))
+    let by_synonym = ["preview", "simulate", "rollback"].contains(&&*name).then_some("dry-run");
+    by_synonym.or_else(|| Options::NAMES.into_iter().chain(DATASET_PARAMETERS).find(is_meant))
 }
 
 impl Call {
@@ -126,26 +126,22 @@ impl Call {
             .to_ascii_lowercase()
             .split_once("charset=")
             .map(|(_, text)| text.trim_matches(['"', ' ', ';']).to_owned());
+        let is_declared_utf8 =
+            charset.is_none_or(|declared| ["utf-8", "utf8", "us-ascii"].iter().any(|name| declared.starts_with(name)));
         match String::from_utf8(self.body.to_vec()) {
-            Ok(text)
-                if charset.is_none_or(|declared| {
-                    declared.starts_with("utf-8") || declared.starts_with("utf8") || declared.starts_with("us-ascii")
-                }) =>
-            {
-                Ok(text)
-            }
+            Ok(text) if is_declared_utf8 => Ok(text),
             _ => Err(Problem::bad_request("the body must be UTF-8")),
         }
     }
 
-    /// Where the service is reached, which is the base of last resort.
+    /// `http://HOST` as the client reached the service. It is the base IRI where none is configured.
     pub fn origin(&self) -> String {
-        Some(format!("http://{}", header(&self.headers, header::HOST).unwrap_or_default()))
-            .filter(|origin| origin.len() > 7 && NamedNode::new(origin).is_ok())
-            .unwrap_or("http://localhost".into())
+        let host = header(&self.headers, header::HOST).unwrap_or_default();
+        let origin = format!("http://{host}");
+        if !host.is_empty() && NamedNode::new(&origin).is_ok() { origin } else { "http://localhost".into() }
     }
 
-    /// A request may tighten the operator's limits, and never loosen them.
+    /// The operator's options with the request's parameters applied. A request may tighten limits, never loosen them.
     pub fn options(&self) -> Answer<Options> {
         let configured = Options {
             timeout: Some(self.service.timeout()),
@@ -154,13 +150,14 @@ impl Call {
             ..self.service.putback.options()
         };
         let mut options = configured.clone();
-        self.parameters
-            .iter()
-            .filter_map(|(name, value)| Some((option_named(name)?, value)))
-            .try_for_each(|(name, value)| options.set(name, value))?;
-        if configured.overlay == Overlay::Only && options.overlay != Overlay::Only
-            || configured.dry_run && !options.dry_run
-        {
+        for (name, value) in &self.parameters {
+            if let Some(option) = option_named(name) {
+                options.set(option, value)?;
+            }
+        }
+        let leaves_overlay = configured.overlay == Overlay::Only && options.overlay != Overlay::Only;
+        let leaves_dry_run = configured.dry_run && !options.dry_run;
+        if leaves_overlay || leaves_dry_run {
             return Err(Error::new(
                 Code::Forbidden,
                 "the service was started so that it leaves the mapped tables alone",
@@ -200,7 +197,7 @@ impl Call {
         }
     }
 
-    /// Each token has keys of its own.
+    /// The token's name is hashed into the key, so that callers with different tokens cannot collide.
     fn idempotency(&self) -> Option<Idempotency> {
         let hash = |parts: &[&[u8]]| BASE64_STANDARD.encode(Sha256::digest(parts.join(&0)));
         let key = self.headers.get("idempotency-key").filter(|key| !key.is_empty())?;
@@ -217,6 +214,7 @@ impl Call {
         self.one(name)?.map(parsed).transpose()
     }
 
+    /// The dataset that the parameters named `default` and `named` give, if they give one.
     pub fn dataset(&self, default: &str, named: &str) -> Answer<Option<QueryDataset>> {
         let graphs = |name| {
             self.all(name)
@@ -237,7 +235,7 @@ impl Call {
         super::negotiate::formats(&self.headers)
     }
 
-    /// The request keeps its place for as long as the work runs, which may be longer or shorter than its client stays.
+    /// Runs `work` in the engine. The work holds the request's slot too, so it stays taken if the client leaves early.
     pub fn run<T, W>(&self, options: Options, work: W) -> impl Future<Output = Result<T, Error>> + use<T, W>
     where
         T: Send + 'static,

@@ -21,7 +21,9 @@ pub struct Service {
     pub settings: Settings,
     pub tokens: Vec<Token>,
     pub is_loopback: bool,
+    /// A permit for each request that may run at once.
     pub running: Arc<Semaphore>,
+    /// A permit for each request that may run or wait.
     pub admitted: Arc<Semaphore>,
     pub metrics: Metrics,
     pub health: Health,

@@ -18,8 +18,13 @@ use tokio::sync::mpsc::{self, error::SendTimeoutError};
 const WARNING: &str = "putback-warning";
 const MOST_WARNINGS: usize = 5;
 const LONGEST_WARNING: usize = 300;
-/// With its commas escaped, a warning stays one where a client joins the headers.
+/// Commas are escaped because clients join repeated headers with them.
 const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b',');
+
+/// How many chunks the work may be ahead of the client.
+const BUFFERED_CHUNKS: usize = 4;
+/// While the client does not read, the work looks this often whether it is cancelled.
+const CANCELLATION_POLL: Duration = Duration::from_millis(200);
 
 /// A part of the body, with the media type of the whole.
 type Chunk = (&'static str, Vec<u8>);
@@ -42,9 +47,8 @@ impl Write for Channel<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let mut chunk = (self.media_type, bytes.to_vec());
         loop {
-            match tokio::runtime::Handle::current()
-                .block_on(self.sender.send_timeout(chunk, Duration::from_millis(200)))
-            {
+            let sending = self.sender.send_timeout(chunk, CANCELLATION_POLL);
+            match tokio::runtime::Handle::current().block_on(sending) {
                 Ok(()) => return Ok(bytes.len()),
                 Err(SendTimeoutError::Timeout(unsent)) if self.cancellation.check().is_ok() => chunk = unsent,
                 Err(_) => return Err(io::ErrorKind::BrokenPipe.into()),
@@ -57,13 +61,14 @@ impl Write for Channel<'_> {
     }
 }
 
-/// An error before the first bytes is an ordinary error. After them it breaks the connection, so no client takes half an answer for a whole.
+/// Sends what `work` writes. An error before the answer has started becomes an ordinary error response. A later one
+/// breaks the connection, so that no client takes half an answer for a whole.
 pub async fn answer(
     call: &Call,
     options: Options,
     work: impl FnOnce(&engine::Call<'_>, &mut dyn Sink) -> Result<()> + Send + 'static,
 ) -> Answer {
-    let (sender, mut receiver) = mpsc::channel(4);
+    let (sender, mut receiver) = mpsc::channel(BUFFERED_CHUNKS);
     let warnings = Warnings::default();
     let heard = warnings.clone();
     let mut running = Box::pin(call.run(options, move |call| {

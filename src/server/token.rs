@@ -22,20 +22,18 @@ pub struct Token {
 impl Token {
     pub async fn all(settings: &Settings, putback: &Putback) -> Result<Vec<Self>> {
         let kinds = [("write", &settings.write_token, true), ("read", &settings.read_token, false)];
-        let tokens = kinds.into_iter().flat_map(|(kind, texts, may_write)| {
-            texts
-                .iter()
-                .zip(1..)
-                .map(move |(text, number)| Self::new(format!("{kind}-{number}"), text.trim(), may_write))
-        });
-        let tokens = tokens.collect_vec();
+        let mut tokens = Vec::new();
+        for (kind, texts, may_write) in kinds {
+            for (text, number) in texts.iter().zip(1..) {
+                tokens.push(Self::new(format!("{kind}-{number}"), text.trim(), may_write));
+            }
+        }
         for token in &tokens {
             token.check(putback).await?;
         }
-        match tokens.iter().duplicates_by(|token| &token.secret).next() {
-            Some(token) => Err(token.invalid("is the same as an earlier one")),
-            None => Ok(()),
-        }?;
+        if let Some(token) = tokens.iter().duplicates_by(|token| &token.secret).next() {
+            return Err(token.invalid("is the same as an earlier one"));
+        }
         Ok(tokens)
     }
 
@@ -44,7 +42,8 @@ impl Token {
         Self { name, role, may_write, secret: secret.into() }
     }
 
-    /// The role is never quoted, because it is a part of the secret if the `@` was not meant to start one.
+    /// Refuses an empty token, or a role that cannot be taken. The errors never show the role: if the `@` was meant as
+    /// a part of the secret, so is the text after it.
     async fn check(&self, putback: &Putback) -> Result<()> {
         match self.role.as_deref() {
             _ if self.secret.is_empty() => Err(self.invalid("is empty")),
@@ -70,7 +69,7 @@ impl Token {
         Error::mapping(format!("the token {} {fault}", self.name))
     }
 
-    /// The time taken depends on what is given alone.
+    /// Compares in a time that depends only on the length of `given`, so that timing tells nothing of the secret.
     fn matches(&self, given: &[u8]) -> Choice {
         let pairs = given.iter().zip(self.secret.as_bytes().iter().cycle());
         pairs.fold(given.len().ct_eq(&self.secret.len()), |same, (given, secret)| same & given.ct_eq(secret))
@@ -78,7 +77,8 @@ impl Token {
 
     /// `None` where the service has no tokens.
     pub fn find<'a>(tokens: &'a [Self], headers: &HeaderMap) -> Answer<Option<&'a Self>> {
-        let given = shown(headers).unwrap_or_default();
+        let given = given_secret(headers).unwrap_or_default();
+        // Every token is compared, even after a match, so that timing does not tell which one it was.
         let found =
             tokens.iter().fold(None, |found, token| if token.matches(&given).into() { Some(token) } else { found });
         if found.is_none() && !tokens.is_empty() {
@@ -89,8 +89,8 @@ impl Token {
     }
 }
 
-/// Basic takes the token as the password, with any user name.
-fn shown(headers: &HeaderMap) -> Option<Vec<u8>> {
+/// The token in the Authorization header. Basic takes it as the password, with any user name.
+fn given_secret(headers: &HeaderMap) -> Option<Vec<u8>> {
     let (scheme, rest) = header(headers, header::AUTHORIZATION)?.split_once(' ')?;
     match scheme.to_ascii_lowercase().as_str() {
         "bearer" => Some(rest.trim().into()),

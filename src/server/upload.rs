@@ -13,7 +13,7 @@ use oxrdfio::RdfFormat;
 use std::collections::HashMap;
 use std::io::Cursor;
 
-/// XML entities may stand for so many times the largest body.
+/// XML entities may expand to this many times `--max-body`.
 const MOST_GROWTH: usize = 4;
 /// The JSON-LD parser takes time in the square of the depth, and cannot be stopped meanwhile.
 const DEEPEST_JSON: usize = 200;
@@ -23,7 +23,7 @@ pub struct Upload(Vec<(Option<RdfFormat>, Bytes)>);
 
 impl Upload {
     pub fn new(call: &Call) -> Answer<Self> {
-        // Packed data could unpack to far more than the largest body, and is not UTF-8.
+        // This also keeps gzip out, which could unpack to far more than `--max-body`.
         let text = std::str::from_utf8(&call.body).ok().filter(|text| !text.contains('\0')).ok_or_else(|| {
             Problem::unsupported("the body is not UTF-8 text")
                 .advise("Send it unpacked and in UTF-8, or use `putback load`.")
@@ -68,6 +68,7 @@ impl Upload {
     }
 }
 
+/// The format that a media type names. `None` leaves it to be guessed from the content.
 fn format(media_type: &str, text: &str, method: &Method) -> Answer<Option<RdfFormat>> {
     let fault = match RdfFormat::from_media_type(media_type) {
         // A PUT whose body was forgotten must not empty the graph.
@@ -98,7 +99,8 @@ fn parts<'a>(content_type: &str, body: &'a str) -> Option<Vec<(String, &'a str)>
     files.split(&format!("\n--{boundary}")).map(part).collect()
 }
 
-/// How much text the references to XML entities stand for. Ten that each repeat the last ten times would fill the memory.
+/// An estimate of how much text the references to XML entities expand to. It guards against the "billion laughs", where
+/// ten entities that each repeat the last ten times fill the memory.
 fn entity_bytes(text: &str) -> usize {
     let mut sizes = HashMap::new();
     let mut total = 0usize;
