@@ -3,7 +3,7 @@
 use crate::catalog::{Key, Name, Table};
 use crate::sql::{Alias, Expr, Item, Op, Rewrite, Rows, Values};
 use crate::term::SqlQuad;
-use crate::translate::roles::{Action, Plan, at_row};
+use crate::translate::roles::{Action, Form, Plan, at_row};
 use indexmap::IndexMap;
 use itertools::Itertools;
 use std::sync::Arc;
@@ -17,11 +17,29 @@ pub struct Demand {
     pub address: Option<Values>,
     /// Where the address is not a key, a further condition that the row must meet. It reads the row as `ROW`.
     pub scope: Expr,
+    /// The row's own IRI, where that says more than the address does.
+    pub iri: Option<RowIri>,
     /// Where the demand applies. Unlike the filter of `rows`, this may read the addressed row.
     pub when: Expr,
     pub effect: Effect,
     /// The triple that makes the demand, which a refusal blames.
     pub quad: SqlQuad,
+}
+
+/// `:department{d.id}/{course.name}` gives a course's name, but not the teacher through whom it has its department. Two
+/// new courses of one name then have the same address, and only their IRIs tell them apart.
+#[derive(Debug, Clone, PartialEq)]
+pub struct RowIri {
+    pub form: Form,
+    pub text: Expr,
+}
+
+/// Whether the new rows that some demands ask for can be told apart by their IRIs. IRIs of two templates may name one
+/// row, so all must be of the same.
+pub fn have_comparable_iris<'d>(demands: impl IntoIterator<Item = &'d Demand>) -> bool {
+    let loose = demands.into_iter().filter(|demand| demand.loose_address().is_some());
+    let mut forms = loose.map(|demand| demand.iri.as_ref().map(|iri| &iri.form));
+    matches!(forms.all_equal_value(), Ok(Some(_)))
 }
 
 #[derive(Debug, Clone)]
@@ -64,6 +82,9 @@ impl Rewrite for Demand {
     fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
         (&mut self.rows, (&mut self.address, &mut self.quad)).each_expr(change);
         [&mut self.scope, &mut self.when].each_expr(change);
+        if let Some(iri) = &mut self.iri {
+            iri.text.each_expr(change);
+        }
         if let Effect::Put(put) = &mut self.effect {
             [&mut put.values, &mut put.conditions].each_expr(change);
             [&mut put.creates, &mut put.misfits].each_expr(change);
@@ -78,6 +99,7 @@ impl Demand {
             rows,
             address: None,
             scope: Expr::TRUE,
+            iri: None,
             when: Expr::TRUE,
             effect,
             quad: quad.clone(),

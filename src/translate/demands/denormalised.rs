@@ -116,5 +116,6 @@ fn following(follower: &Demand, leader: &Demand, target: Alias) -> Option<Demand
     let effect = Effect::Put(Put { creates: leader.put()?.creates.clone(), ..follower.put()?.clone() });
     let address = leader.address.clone();
     let scope = leader.scope.clone();
-    (!rows.is_empty()).then(|| Demand { rows, address, scope, when: joins_others.not(), effect, ..follower })
+    let iri = leader.iri.clone();
+    (!rows.is_empty()).then(|| Demand { rows, address, scope, iri, when: joins_others.not(), effect, ..follower })
 }

@@ -1,12 +1,13 @@
 //! Narrowing down which row a triple means, when the values that it gives are not a key. All conditions read the row as
 //! `ROW`.
 
+use super::demand::{Demand, RowIri};
 use super::placement::Placement;
 use crate::catalog::Name;
 use crate::sql::Expr;
 use crate::term::{Binding, Match, SqlQuad};
 use crate::translate::request::{Request, says_of};
-use crate::translate::roles::{Plan, ROW, Role, Target, form_of, names_in};
+use crate::translate::roles::{Form, Plan, ROW, Role, Target, form_of, names_in};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -18,10 +19,22 @@ pub struct Filter {
     pub is_name: bool,
 }
 
-/// The condition that the row at a target's address must also meet.
-pub fn scope(request: &Request<'_>, placement: &Placement, target: &Target) -> Expr {
-    let name = named(request, placement, target.scan, &target.address);
-    Expr::all(target.scope.iter().cloned().chain(name.map(|(condition, _)| condition)))
+/// How an IRI names a row beyond the columns by which the row is looked for.
+struct Naming {
+    condition: Expr,
+    /// The triple's term that has the IRI.
+    term: Binding,
+    form: Option<Form>,
+}
+
+/// A target's demand, with the condition that the row at its address must also meet.
+pub fn narrowed(request: &Request<'_>, placement: &Placement, target: &Target, demand: Demand) -> Demand {
+    let scope = Expr::all(target.scope.iter().cloned());
+    let Some(Naming { condition, term, form }) = named(request, placement, target.scan, &target.address) else {
+        return Demand { scope, ..demand };
+    };
+    let iri = form.filter(|_| term.certain).map(|form| RowIri { form, text: term.text_key() });
+    Demand { scope: scope.and(condition), iri, ..demand }
 }
 
 /// The filter for looking up the row of a scan by the columns `by`.
@@ -35,8 +48,8 @@ pub fn of_lookup(request: &Request<'_>, placement: &Placement, scan: usize, by: 
         Some(target) => Expr::all(target.scope.iter().cloned()),
         None => meets_conditions(plan, scan),
     };
-    if let Some((condition, name)) = named(request, placement, scan, by) {
-        return Filter { condition: filter.condition.and(condition), context: Some(name), is_name: true };
+    if let Some(Naming { condition, term, .. }) = named(request, placement, scan, by) {
+        return Filter { condition: filter.condition.and(condition), context: Some(term), is_name: true };
     }
     match agrees_with_siblings(request, placement, scan) {
         always if always.is_true() => filter,
@@ -67,9 +80,8 @@ fn meets_conditions(plan: &Plan, scan: usize) -> Expr {
     plan.body.part(&group).around(scan, &row).0.exists()
 }
 
-/// Where an IRI names a row by more than the columns `by`, the rules that give its class say which row it is. Returns
-/// that condition, and the triple's term that has the IRI.
-fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name]) -> Option<(Expr, Binding)> {
+/// Where an IRI names a row by more than the columns `by`, the rules that give its class say which row it is.
+fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name]) -> Option<Naming> {
     let plan = &placement.way.plan;
     let quad = &placement.atom.quad;
     let table = plan.body.table(scan);
@@ -98,7 +110,7 @@ fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name])
         let (rows, given) = other.body.part(&other.way_to(at)).around(at, &row);
         rows.filtered(given.subject.equals(term, Match::AsStored)).exists()
     };
-    Some((Expr::any(distinct.map(names)), term.clone()))
+    Some(Naming { condition: Expr::any(distinct.map(names)), term: term.clone(), form: form_of(binding) })
 }
 
 /// Whether a reference also has the subject's other values through the same link: those that the request inserts, and

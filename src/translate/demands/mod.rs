@@ -30,7 +30,7 @@ mod spelling;
 mod targets;
 mod tier;
 
-pub use demand::{Demand, Demands, Effect, Put, TableDemands};
+pub use demand::{Demand, Demands, Effect, Put, TableDemands, have_comparable_iris};
 pub use entity::entities;
 pub use generator::Generator;
 pub use invert::Inverted;

@@ -1,6 +1,6 @@
 //! The rows of a table that the request itself creates or changes, so that its other triples can refer to them.
 
-use super::demand::{Demand, Effect, Put};
+use super::demand::{Demand, Effect, Put, RowIri, have_comparable_iris};
 use super::draft::Draft;
 use super::generator::Generator;
 use crate::catalog::{Column, Name, Table, Type};
@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub struct Requested {
     pub rows: Rows,
     pub values: Values,
-    /// The subject that asks for the row, as a text.
+    /// The row's IRI if the demands have it, else the subject that asks for the row, as a text.
     pub subject: Expr,
 }
 
@@ -47,7 +47,11 @@ fn branch(target: Alias, demand: &Demand, address: &[Name], columns: &[&Column])
     let keys = demand.address.clone().unwrap_or_else(|| table.identity_of(target));
     let given = |column: &Column| demand.value(&column.name).cloned().unwrap_or(Expr::Null(column.ty));
     let values = columns.iter().flat_map(|column| [given(column), column.read(target)]);
-    let subject = if demand.quad.subject.certain { demand.quad.subject.text_key() } else { Expr::Null(Type::Text) };
+    let subject = match &demand.iri {
+        Some(iri) => iri.text.clone(),
+        None if demand.quad.subject.certain => demand.quad.subject.text_key(),
+        None => Expr::Null(Type::Text),
+    };
     let creates = demand.put().map_or(Expr::FALSE, |put| put.creates.clone());
     let rest = [subject, table.is_found(target).flag(), creates.flag()];
     rows.select(address.iter().map(|name| keys[name].clone()).chain(values).chain(rest).collect())
@@ -66,9 +70,14 @@ fn define(
     let columns = table.columns_named(names).collect_vec();
     let all = Query::union(demands.iter().map(|(target, demand)| branch(*target, demand, address, &columns)).collect())
         .into_item();
-    let keys = (0..address.len()).map(|at| all.at(at)).collect_vec();
+    let address_values = (0..address.len()).map(|at| all.at(at)).collect_vec();
     let after_values = address.len() + 2 * columns.len();
     let [subject, is_stored, creates] = std::array::from_fn(|at| all.at(after_values + at));
+    let mut keys = address_values.clone();
+    let is_told_by_iri = have_comparable_iris(demands.iter().map(|(_, demand)| demand));
+    if is_told_by_iri {
+        keys.push(subject.clone());
+    }
     let is_new = max(is_stored, Type::Integer).raised().not().and(max(creates, Type::Integer).raised());
     let mut values = Vec::new();
     let mut generated = Vec::new();
@@ -82,7 +91,7 @@ fn define(
         }
         values.push(Expr::case(made_up.map(|value| (lacks, value)), known));
     }
-    let selected = [keys.clone(), values, vec![min(subject, Type::Text), is_new.flag()]].concat();
+    let selected = [address_values, values, vec![min(subject, Type::Text), is_new.flag()]].concat();
     let types = address.iter().chain(names).map(|name| table.type_of(name)).chain([Type::Text, Type::Integer]);
     let relation = Relation::new(format!("{} requested", table.name.name), types.collect());
     let item = draft.steps.define(relation, Rows::from(all).select(selected).group_by(keys).into()).scan();
@@ -100,7 +109,9 @@ fn define(
         let demand = Demand::new(table, rows, Effect::Put(put), &<[Binding; 4]>::default().into()).at(read(address, 0));
         // If the address is not a key, hidden rows may share it. A false scope keeps the demand from finding them.
         let scope = Expr::Bool(demand.loose_address().is_none());
-        draft.demands.add(Demand { scope, ..demand });
+        let example = demands.iter().find_map(|(_, demand)| demand.iri.clone()).filter(|_| is_told_by_iri);
+        let iri = example.map(|iri| RowIri { text: item.at(subject_at), ..iri });
+        draft.demands.add(Demand { scope, iri, ..demand });
     }
     Requested { values, subject: item.at(subject_at), rows: item.into() }
 }

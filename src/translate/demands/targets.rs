@@ -68,7 +68,7 @@ pub fn demand(request: &Request<'_>, placement: &Placement, target: &Target) -> 
         put.owner = way.plan.kind_columns(scan);
         put.conditions.extend(key_back(placement, scan).into_iter().filter(|(name, _)| !address.contains_key(name)));
     }
-    Some(Demand { scope: filters::scope(request, placement, target), ..placement.demand(scan, put).at(address) })
+    Some(filters::narrowed(request, placement, target, placement.demand(scan, put).at(address)))
 }
 
 /// The condition under which a target's row may be created.

@@ -31,4 +31,4 @@ pub use plan::{Claim, Plan};
 pub use plans::{Incoming, Plans};
 pub use readings::{Reading, Readings, likely_opposite};
 pub use removal::{Action, Removal, nothing_in};
-pub use resources::form_of;
+pub use resources::{Form, form_of};

@@ -4,7 +4,7 @@ use super::group::group;
 use super::wishes::{Flag, Wishes};
 use crate::catalog::{ForeignKey, Name, Table};
 use crate::sql::{Alias, Expr, Item, Rewrite, Rows, Values};
-use crate::translate::demands::{Demand, TableDemands};
+use crate::translate::demands::{Demand, TableDemands, have_comparable_iris};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -20,7 +20,8 @@ pub fn gather(TableDemands { table, target, all }: &TableDemands) -> Wishes {
         }
     }
     // Grouping is needed only if a row of the table could come twice.
-    match bundles.iter().map(|bundle| bundle.wishes(table, *target)).exactly_one() {
+    let is_told_by_iri = have_comparable_iris(all);
+    match bundles.iter().map(|bundle| bundle.wishes(table, *target, is_told_by_iri)).exactly_one() {
         Ok(Gathered { wishes, is_unique: true }) => wishes,
         Ok(Gathered { wishes, is_unique: false }) => group(table, *target, vec![wishes], None),
         Err(several) => group(table, *target, several.map(|gathered| gathered.wishes).collect(), record_owner(all)),
@@ -63,10 +64,11 @@ impl Bundle<'_> {
         self.rows.from == demand.rows.from
             && self.demands[0].address == demand.address
             && self.demands[0].scope == demand.scope
+            && self.demands[0].iri == demand.iri
             && !differences.any(Expr::has_subquery)
     }
 
-    fn wishes(&self, table: &Arc<Table>, target: Alias) -> Gathered {
+    fn wishes(&self, table: &Arc<Table>, target: Alias, is_told_by_iri: bool) -> Gathered {
         let mut rows = self.rows.clone();
         let mut exists = Expr::TRUE;
         let address = self.demands[0].address.clone();
@@ -83,6 +85,9 @@ impl Bundle<'_> {
             }
         }
         let mut wishes = Wishes::new(rows.clone(), exists, address.unwrap_or_default());
+        if is_told_by_iri {
+            wishes.iri = self.demands.iter().find_map(|demand| Some(demand.iri.as_ref()?.text.clone()));
+        }
         for demand in &self.demands {
             wishes.add(demand, rows.fold(&demand.rows.filter.clone().and(demand.when.clone())));
         }

@@ -18,6 +18,8 @@ struct Columns<'t> {
     values: Vec<(Wish, bool)>,
     /// Each with whether it is raised in all rows.
     flags: Vec<(Flag, bool)>,
+    /// Whether a last column has the IRIs of new rows.
+    has_iri: bool,
 }
 
 /// Unions the `parts` and groups them by row. With `owner`, the new rows of one owner that fill different columns
@@ -27,10 +29,14 @@ pub fn group(table: &Arc<Table>, target: Alias, parts: Vec<Wishes>, owner: Optio
     let may_be_new = parts.iter().any(|part| !part.exists.is_true());
     let is_new_by_identity = parts.iter().any(|part| !part.exists.is_true() && columns.is_by_identity(part));
     let union = Query::union(parts.into_iter().map(|part| columns.select(part)).collect());
+    let last = union.width().saturating_sub(1);
     let (union, rank) = columns.ranked(union, owner.as_deref());
 
     let mut outside = Projection::default();
     let mut keys = Vec::from_iter(rank);
+    if columns.has_iri {
+        keys.push(union.at(last));
+    }
     let mut positions = 0..;
     // Reads the union's next columns: as keys of the grouping, or else through an aggregate.
     let mut read = |names: &[Name], is_key: &dyn Fn(&Name) -> bool| {
@@ -91,6 +97,7 @@ impl<'t> Columns<'t> {
                 .unique()
                 .map(|flag| (flag.clone(), is_always(flag)))
                 .collect(),
+            has_iri: parts.iter().any(|part| part.iri.is_some()),
         };
         let creators = parts.iter().filter(|part| !part.exists.is_true() && !columns.is_by_identity(part));
         columns.address = creators.flat_map(|part| part.address.keys()).unique().cloned().collect();
@@ -116,7 +123,10 @@ impl<'t> Columns<'t> {
             self.values.iter().map(|(wish, _)| or_null(wishes.values.get(wish), wish.column())),
             self.flags.iter().map(|(flag, _)| wishes.flag(flag).flag()),
         );
-        let columns = columns.collect_vec();
+        let mut columns = columns.collect_vec();
+        if self.has_iri {
+            columns.push(wishes.iri.clone().unwrap_or(Expr::Null(Type::Text)).only_if(is_new.clone(), Type::Text));
+        }
         let reads_row = columns.iter().any(|column| column.reads(self.target));
         wishes.rows.from.retain(|item| item.alias != self.target || item.optional_on.is_none() || reads_row);
         wishes.rows.select(columns)

@@ -50,6 +50,8 @@ pub struct Wishes {
     pub exists: Expr,
     /// What a new row is known by.
     pub address: Values,
+    /// Tells apart new rows that have the same address.
+    pub iri: Option<Expr>,
     pub values: IndexMap<Wish, Expr>,
     pub flags: IndexMap<Flag, Expr>,
 }
@@ -57,12 +59,13 @@ pub struct Wishes {
 impl Rewrite for Wishes {
     fn each_expr(&mut self, change: &mut dyn FnMut(&mut Expr)) {
         (&mut self.exists, (&mut self.address, (&mut self.values, &mut self.flags))).each_expr(change);
+        self.iri.each_expr(change);
     }
 }
 
 impl Wishes {
     pub fn new(rows: Rows, exists: Expr, address: Values) -> Self {
-        Self { rows, exists, address, values: IndexMap::new(), flags: IndexMap::new() }
+        Self { rows, exists, address, iri: None, values: IndexMap::new(), flags: IndexMap::new() }
     }
 
     pub fn flag(&self, flag: &Flag) -> Expr {
