@@ -18,25 +18,32 @@ pub struct Cancellation {
 struct Shared {
     is_cancelled: AtomicBool,
     on_cancel: Notify,
-    /// With the most bytes that it may show.
-    meter: Option<(Meter, u64)>,
-    /// It stays set once the memory has been freed.
+    memory: Option<MemoryLimit>,
+    /// The request went over its memory limit. This stays set even after the memory has been freed.
     was_too_large: AtomicBool,
 }
 
+#[derive(Debug)]
+struct MemoryLimit {
+    meter: Meter,
+    most_bytes: u64,
+}
+
 impl Cancellation {
+    /// With a time limit only.
     pub fn after(timeout: Option<Duration>) -> Self {
         Self { deadline: timeout.and_then(|timeout| Instant::now().checked_add(timeout)), ..Self::default() }
     }
 
+    /// With limits on time and memory.
     pub fn within(timeout: Option<Duration>, most_bytes: u64) -> Self {
-        let shared = Shared { meter: Some((Meter::new(), most_bytes)), ..Shared::default() };
+        let shared = Shared { memory: Some(MemoryLimit { meter: Meter::new(), most_bytes }), ..Shared::default() };
         Self { shared: shared.into(), ..Self::after(timeout) }
     }
 
     /// Counts what this thread allocates toward the request's memory, until the result is dropped.
     pub fn charge_this_thread(&self) -> Option<Charging> {
-        self.shared.meter.as_ref().map(|(meter, _)| meter.charge_this_thread())
+        self.shared.memory.as_ref().map(|memory| memory.meter.charge_this_thread())
     }
 
     pub fn cancel(&self) {
@@ -44,12 +51,13 @@ impl Cancellation {
         self.shared.on_cancel.notify_one();
     }
 
+    /// Fails if the request must end.
     pub fn check(&self) -> Result<()> {
-        if let Some((meter, most)) = &self.shared.meter
-            && (meter.bytes() > *most || self.shared.was_too_large.load(Ordering::Relaxed))
+        if let Some(MemoryLimit { meter, most_bytes }) = &self.shared.memory
+            && (meter.bytes() > *most_bytes || self.shared.was_too_large.load(Ordering::Relaxed))
         {
             self.shared.was_too_large.store(true, Ordering::Relaxed);
-            return Err(Error::new(Code::Limit, format!("the request needs more than {} MB of memory", most >> 20))
+            return Err(Error::new(Code::Limit, format!("the request needs more than {} MB of memory", most_bytes >> 20))
                 .advise("Narrow the request, or raise --max-memory. `putback explain` names the parts that SQL does not compute."));
         }
         if self.shared.is_cancelled.load(Ordering::SeqCst) || self.is_late() { Err(self.error()) } else { Ok(()) }

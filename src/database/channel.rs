@@ -13,6 +13,9 @@ use std::any::Any;
 pub type Flow = std::ops::ControlFlow<()>;
 pub type RowSink<'s> = &'s mut dyn FnMut(Row) -> Result<Flow>;
 
+/// The most rows that are taken from the connection in one wait.
+const ROWS_AT_A_TIME: usize = 256;
+
 pub struct Channel {
     /// `None` before BEGIN, and once it is no longer known what the connection is doing.
     pub link: Option<Link>,
@@ -21,7 +24,7 @@ pub struct Channel {
     pub statements: usize,
 }
 
-/// A dialect's own type of connection, with what waits on it.
+/// A dialect's own type of connection, with what is needed to wait on it.
 pub struct Native<'c, C> {
     pub connection: &'c mut C,
     pub driver: &'c Driver,
@@ -56,7 +59,8 @@ impl Channel {
         self.drive(sink, |connection| connection.fetch(statement)).map(drop)
     }
 
-    /// A statement that is abandoned half-way takes its connection with it, which is what stops it and rolls it back.
+    /// Runs a statement, and says how many rows it changed. If it ends in anything but success or an error from the
+    /// database, the connection is dropped, which stops the statement and rolls it back.
     fn drive(
         &mut self,
         sink: RowSink<'_>,
@@ -64,8 +68,9 @@ impl Channel {
     ) -> Result<u64> {
         let link = self.link.as_mut().ok_or_else(lost)?;
         let driver = link.driver.clone();
-        let mut batches = start(&mut *link.connection).ready_chunks(256);
+        let mut batches = start(&mut *link.connection).ready_chunks(ROWS_AT_A_TIME);
         let mut changed = 0;
+        // The outer error is a cancellation or the sink's. The inner one is sqlx's.
         let mut pump = || -> Result<sqlx::Result<u64>> {
             while let Some(batch) = driver.wait(&self.cancellation, batches.next())? {
                 for outcome in batch {
@@ -85,7 +90,8 @@ impl Channel {
         let outcome = pump();
         drop(batches);
         self.statements += 1;
-        if !matches!(outcome, Ok(Ok(_) | Err(sqlx::Error::Database(_)))) {
+        let is_link_usable = matches!(outcome, Ok(Ok(_) | Err(sqlx::Error::Database(_))));
+        if !is_link_usable {
             self.abandon();
         }
         driver.word(outcome?)

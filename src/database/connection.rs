@@ -37,7 +37,8 @@ pub fn changing<'c, T: 'c>(
     futures_util::stream::once(async move { work.await.map(count).map(Outcome::Changed) }).boxed()
 }
 
-/// An array of rows. Only integers and booleans go as numbers: JSON would change the others.
+/// Columns as a JSON array of rows, such as `[[1,"a"],[2,null]]`. Only integers and booleans go as numbers, since other
+/// numbers could lose digits.
 pub fn json_rows(columns: &[List]) -> String {
     let mut json = vec![b'['];
     for row in 0..columns.first().map_or(0, |list| list.values.len()) {

@@ -13,6 +13,7 @@ pub struct Diagnosis {
     pub collided: bool,
 }
 
+/// A dialect's function for reading its database's errors.
 pub type Diagnose = fn(&dyn DatabaseError) -> Diagnosis;
 
 pub fn diagnosis(error: &sqlx::Error, diagnose: Diagnose) -> Diagnosis {
@@ -27,6 +28,7 @@ pub fn diagnosis(error: &sqlx::Error, diagnose: Diagnose) -> Diagnosis {
     }
 }
 
+/// An error from sqlx as the user sees it, with a hint where there is one.
 pub fn failure(error: &sqlx::Error, diagnose: Diagnose) -> Error {
     let Diagnosis { code, message, transient, collided } = diagnosis(error, diagnose);
     let (preface, hint) = match code {

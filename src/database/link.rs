@@ -20,7 +20,8 @@ pub struct Link {
     pub verified: HashMap<Alias, String>,
 }
 
-/// For which statements Putback's settings hold on the whole connection, so that they can run without a transaction.
+/// Which statements can run on this connection without a transaction, because the settings that they need have been
+/// made for the whole connection.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Tuning {
     None,
@@ -28,13 +29,14 @@ pub enum Tuning {
     Writes,
 }
 
+/// Lets synchronous code wait for one connection's futures.
 #[derive(Clone)]
 pub struct Driver {
     runtime: Arc<Background>,
     diagnose: Diagnose,
 }
 
-/// A runtime that may be dropped within another.
+/// A runtime that is shut down without blocking. Dropping a plain one inside another runtime would panic.
 struct Background(Option<Runtime>);
 
 impl Drop for Background {
@@ -79,7 +81,7 @@ impl Link {
         Self { connection, driver, tuning: Tuning::None, last_used: Instant::now(), verified: HashMap::new() }
     }
 
-    /// A connection that fails to say goodbye is gone all the same.
+    /// Errors are ignored, since the connection is gone either way.
     pub fn close(self) {
         _ = self.driver.wait(&Cancellation::default(), self.connection.close());
     }

@@ -11,8 +11,9 @@ use std::path::Path;
 /// Putback's own tables have a history of their own, so that the application's `_sqlx_migrations` never sees them.
 const OWN_HISTORY: &str = "putback_migrations";
 
-/// A layout's new mapping is written before its migration runs, and may no longer show the data that is in the way.
-const STUCK: &str = "This migration changed nothing. Fix the rows in SQL and migrate again, or put the layout's folder \
+/// For a migration that existing rows break. A layout's new mapping is written before its migration runs, so Putback
+/// may no longer show those rows.
+const CONSTRAINT_ADVICE: &str = "This migration changed nothing. Fix the rows in SQL and migrate again, or put the layout's folder \
     back as it was, fix the data with Putback, and run `layout` again.";
 
 /// One step in the history of Putback's own tables.
@@ -38,7 +39,7 @@ pub fn migrate(database: &Database, migrations: &Migrations<'_>) -> Result<usize
                 Migrator::new(*folder).await.map_err(|error| Error::mapping(error).at(folder.display()))?
             }
         };
-        link.connection.migrate(&migrator).await.map_err(|error| word(error, database.target.diagnose()))?;
+        link.connection.migrate(&migrator).await.map_err(|error| migration_error(error, database.target.diagnose()))?;
         Ok(migrator.iter().filter(|migration| migration.migration_type.is_up_migration()).count())
     };
     let outcome = link.driver.wait(&Cancellation::default(), work);
@@ -61,11 +62,11 @@ fn own_migrator(scripts: &[OwnMigration]) -> Migrator {
     migrator
 }
 
-fn word(error: MigrateError, diagnose: Diagnose) -> Error {
+fn migration_error(error: MigrateError, diagnose: Diagnose) -> Error {
     match error {
         MigrateError::ExecuteMigration(error, version) => {
             match failure(&error, diagnose).at(format!("migration {version}")) {
-                error if error.code == Code::Constraint => error.advise(STUCK),
+                error if error.code == Code::Constraint => error.advise(CONSTRAINT_ADVICE),
                 error => error,
             }
         }

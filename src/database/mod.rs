@@ -1,6 +1,9 @@
 //! Connections and transactions, as far as all databases share them. `dialect/` supplies a [`Target`] and a [`Connection`].
 //!
 //! The pipeline is synchronous and runs on threads with large stacks; a [`Session`] waits on sqlx for it.
+//!
+//! A [`Database`] is a pool of idle *links*, each a connection with the runtime that drives it. A [`Session`] is one
+//! transaction. It takes a link from the pool, and sends its statements through a [`Channel`].
 
 mod cancel;
 mod channel;

@@ -10,7 +10,7 @@ use std::time::Instant;
 
 const MOST_IDLE_CONNECTIONS: usize = 32;
 
-/// sqlx's own pool pings on every release, which a one-cell update would feel.
+/// A pool of connections. sqlx's own pings on every release, which would add a round trip to each small update.
 pub struct Database {
     pub(super) target: Box<dyn Target>,
     idle: Mutex<Vec<Link>>,
@@ -54,7 +54,7 @@ impl Database {
         }
     }
 
-    /// Ends the idle connections politely, so that the server logs nothing and SQLite folds its journal in.
+    /// Closes the idle connections properly, so that PostgreSQL logs no lost client and SQLite checkpoints its journal.
     pub fn close(&self) {
         while let Some(link) = self.take_idle() {
             link.close();

@@ -15,9 +15,10 @@ use std::time::Duration;
 
 /// How long to wait for a statement that commits by itself.
 const LONE_PATIENCE: Duration = Duration::from_secs(5);
-/// A connection that answered this recently is trusted with a statement that cannot be sent twice.
+/// A connection that answered this recently is taken to be alive. That matters for a statement that commits by itself,
+/// which cannot be sent again if the connection turns out dead.
 const WARM_FOR: Duration = Duration::from_millis(50);
-/// A connection forgets when its kept statements were verified once it knows of so many.
+/// A link's [`Link::verified`] is emptied at this size.
 const MOST_VERIFIED: usize = 1024;
 
 /// Dropping a session rolls it back.
@@ -25,14 +26,14 @@ pub struct Session {
     database: Arc<Database>,
     channel: Channel,
     /// The BEGIN that has yet to be sent.
-    awaited: Option<Begin>,
+    pending_begin: Option<Begin>,
     /// It has committed, or may have.
     pub is_over: bool,
     /// The tables that its statements named.
     pub used: IndexSet<Arc<Table>>,
     /// The tables that are locked, or are to be, before the transaction takes its snapshot.
     pub locked: Vec<Arc<Table>>,
-    /// The server's time for this transaction, once it has looked at stamps.
+    /// The server's time for this transaction, known once it has checked its tables for schema changes.
     pub stamped_at: Option<String>,
 }
 
@@ -42,7 +43,7 @@ impl Session {
         Self {
             database: database.clone(),
             channel: Channel { link: None, cancellation: cancellation.clone(), statements: 0 },
-            awaited: Some(Begin { access, role: role.map(str::to_owned), suspends_foreign_keys: false }),
+            pending_begin: Some(Begin { access, role: role.map(str::to_owned), suspends_foreign_keys: false }),
             is_over: false,
             used: IndexSet::new(),
             locked: Vec::new(),
@@ -70,22 +71,23 @@ impl Session {
     /// Has BEGIN lock these tables against changes of their definition. A snapshot that was taken without the lock could
     /// miss a trigger which is created a moment later, and still fires. It is too late for that once BEGIN has been sent.
     pub fn expect_writes(&mut self, tables: Vec<Arc<Table>>) {
-        if self.awaited.is_some() {
+        if self.pending_begin.is_some() {
             self.locked = tables;
+            // Only tables that store rows themselves have a row id.
             self.locked.retain(|table| !table.row_id.is_empty());
         }
     }
 
-    /// It is too late for that once BEGIN has been sent.
+    /// Has SQLite skip its foreign keys in this transaction. It has no effect once BEGIN has been sent.
     pub fn suspend_foreign_keys(&mut self) {
-        if let Some(begin) = &mut self.awaited {
+        if let Some(begin) = &mut self.pending_begin {
             begin.suspends_foreign_keys = true;
         }
     }
 
     /// Sends BEGIN, unless that has been done.
     pub fn start(&mut self) -> Result<()> {
-        let Some(begin) = self.awaited.take() else { return Ok(()) };
+        let Some(begin) = self.pending_begin.take() else { return Ok(()) };
         let target = &self.database.target;
         loop {
             let idle = self.database.take_idle();
@@ -142,6 +144,8 @@ impl Session {
         Ok(rows)
     }
 
+    /// Refuses a statement that is too large, notes its tables, and makes the indexes that it asks
+    /// for.
     fn prepare_for(&mut self, statement: &Rendered) -> Result<()> {
         statement.require_bearable(self.dialect().syntax().features())?;
         self.used.extend(statement.tables.iter().cloned());
@@ -167,7 +171,7 @@ impl Session {
         let is_warm = |link: &mut Link| link.tuning == Tuning::Writes && link.last_used.elapsed() < WARM_FOR;
         let link = self.database.take_idle_if(|link| is_warm(link) && link.verified.contains_key(&statement))?;
         let rendered = render(&link.verified[&statement]);
-        self.awaited = None;
+        self.pending_begin = None;
         self.channel.link = Some(link);
         self.channel.cancellation = Cancellation::after(Some(LONE_PATIENCE));
         let outcome = self.execute(&rendered);
@@ -198,9 +202,11 @@ impl Session {
         Some(rows)
     }
 
+    /// Whether a statement may run outside a transaction: BEGIN has not been sent, no role is to be taken, and the
+    /// request has time to wait for it.
     fn may_go_alone(&self, access: Access) -> bool {
         let cancellation = &self.channel.cancellation;
-        self.awaited.as_ref().is_some_and(|begin| begin.access == access && begin.role.is_none())
+        self.pending_begin.as_ref().is_some_and(|begin| begin.access == access && begin.role.is_none())
             && cancellation.time_left().is_none_or(|left| left > LONE_PATIENCE)
             && cancellation.check().is_ok()
     }
@@ -208,16 +214,16 @@ impl Session {
     pub fn commit(mut self) -> Result<()> {
         self.channel.cancellation.check()?;
         // A transaction that never began, or a statement that committed by itself, needs no more.
-        if self.awaited.is_some() || self.is_over {
+        if self.pending_begin.is_some() || self.is_over {
             return Ok(());
         }
-        // From here on the outcome must be heard, whatever the caller does.
+        // COMMIT cannot be cancelled, or its outcome would be unknown.
         self.channel.cancellation = Cancellation::default();
         let outcome = self.script("COMMIT");
         self.conclude(outcome)
     }
 
-    /// After a statement that may have committed.
+    /// Takes the outcome of a statement that commits. An error becomes "outcome unknown" if the connection is gone.
     fn conclude<T>(&mut self, outcome: Result<T>) -> Result<T> {
         match outcome {
             Ok(value) => {
@@ -226,7 +232,8 @@ impl Session {
                 self.release();
                 Ok(value)
             }
-            // A server that is going down, or a pooler that has lost it, sends an error too, whatever became of the commit.
+            // A server that is going down, or a pooler that has lost it, sends an error even if the commit went
+            // through. So the error is believed only if the connection still answers.
             Err(error) if !self.database.target.is_server() || self.script("SELECT 1").is_ok() => Err(error),
             Err(error) => {
                 self.is_over = true;

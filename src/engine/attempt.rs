@@ -1,4 +1,4 @@
-//! One attempt at a request: its transaction, the model as that sees it, and what has come of it so far.
+//! The state of one try at a request: its transaction, the model as that transaction sees it, and the report so far.
 
 use super::call::Call;
 use super::execute::Miss;
@@ -21,7 +21,8 @@ use crate::term::Output;
 use indexmap::{IndexMap, IndexSet};
 use std::sync::Arc;
 
-/// Each lock takes a place in a table that all of the server's sessions share. This is half its default size.
+/// The most tables that are locked ahead of a write. Each lock takes a place in PostgreSQL's lock table, which all
+/// sessions share. This is half its default size.
 const MOST_LOCKED: usize = 3200;
 
 pub struct Attempt<'a> {
@@ -35,41 +36,42 @@ pub struct Attempt<'a> {
     pub report: Report,
     pub postponed: Postponed,
     pub lessons: Lessons,
-    /// For a dry run, and for `expect`.
+    /// A hash of the row changes, kept for a dry run and for `--expect`.
     pub digest: Option<Digest>,
-    /// It is stored only if the journal is on.
+    /// The request's journal entry. It is stored only if the journal is on.
     pub entry: Entry,
 }
 
 /// What waits for the end of the transaction.
 #[derive(Default)]
 pub struct Postponed {
-    /// The highest key written to each sequence's column.
+    /// For each sequence, the highest key written to its column. The sequence is moved past it before the commit.
     pub advances: IndexMap<Name, i64>,
     /// Deferred triggers could not fire yet, and wait for a later change or for the commit.
     pub has_waiting_triggers: bool,
-    /// The kept statement that ran in this transaction.
-    pub kept: Option<Alias>,
+    /// The id of the kept plan that ran in this transaction, if one did.
+    pub kept_plan: Option<Alias>,
 }
 
 /// What one attempt leaves for the next.
 #[derive(Debug, Clone, Default)]
 pub struct Lessons {
-    /// A fused write failed, and only the separate checks can say why.
-    pub is_careful: bool,
+    /// A fused statement failed. The next attempt runs the checks separately, to find out why.
+    pub avoids_fusing: bool,
+    /// The tables that were written. An attempt that locks takes these.
     pub written: IndexSet<Arc<Table>>,
-    /// It has committed, or may have.
+    /// The transaction has committed, or may have.
     pub is_over: bool,
-    /// All tables that were read, written or in reach.
+    /// All tables that were read or written, or that a cascade or a trigger could reach.
     pub used: IndexSet<Arc<Table>>,
-    /// A written table has a foreign key to nothing, and no other foreign key matters.
+    /// The next attempt runs with SQLite's foreign keys off. See [`super::broken_keys`].
     pub suspends_foreign_keys: bool,
-    /// By table, where keys had to be guessed and the database gave others.
+    /// The tables that gave other keys to new rows than the plan had guessed.
     pub misses: IndexMap<Arc<Table>, Miss>,
 }
 
 impl<'a> Attempt<'a> {
-    /// It sees no axioms until `interpret::choose_view` has read them.
+    /// The attempt starts with the plain view. `interpret::choose_view` then reads the stored axioms.
     pub fn new(call: &'a Call<'a>, session: Session) -> Result<Self> {
         let options = call.options;
         let model = call.model()?;
@@ -91,7 +93,7 @@ impl<'a> Attempt<'a> {
         })
     }
 
-    /// How the label of a new blank node starts. The digest must be able to tell that it is new.
+    /// The prefix for the labels of new blank nodes: `start`, and a mark by which the digest knows them as new.
     pub fn label_start(&self, start: &str) -> String {
         format!("{start}{}", self.digest.as_ref().map_or("", Digest::label_mark))
     }
@@ -100,12 +102,13 @@ impl<'a> Attempt<'a> {
         self.session.dialect().control()
     }
 
-    /// Under `plain` an axiom is a triple like any other, except that a layout's tables must follow it.
+    /// Whether axioms need special handling. Under `plain` they are triples like any other, unless a layout's tables
+    /// must follow them.
     pub fn minds_axioms(&self) -> bool {
         self.semantics != Semantics::Plain || self.call.engine.config.layout.is_some()
     }
 
-    /// The ontology by which this request's graph entails, which under `plain` is none.
+    /// The ontology that entailment uses in this request. Under `plain` it is empty.
     pub fn ontology_in_force(&self) -> Arc<Ontology> {
         if self.semantics == Semantics::Plain { Arc::default() } else { self.view.ontology.clone() }
     }
@@ -119,11 +122,12 @@ impl<'a> Attempt<'a> {
         self.session.expect_writes(if tables.len() <= MOST_LOCKED { tables } else { Vec::new() });
     }
 
+    /// What the request's role may not do.
     pub fn restrictions(&mut self) -> Result<Arc<Restrictions>> {
         self.model.restrictions(&self.options.role, &mut self.session)
     }
 
-    /// Fails, for another attempt, if a table that this one has used is no longer what the catalog says.
+    /// Fails if a table that this attempt used no longer matches the catalog. `retry` then reads the catalog again.
     pub fn require_same_schema(&mut self) -> Result<()> {
         let used = std::mem::take(&mut self.session.used);
         self.lessons.used.extend(used.iter().cloned());
@@ -136,14 +140,15 @@ impl<'a> Attempt<'a> {
         Err(Error::new(Code::Database, "the database's schema changed during the request"))
     }
 
-    /// Only the separate checks can say why a statement with its checks folded in has failed.
+    /// A fused statement does not say which of its checks failed. So, where the request can still be tried again, this
+    /// asks for another attempt with separate checks.
     pub fn after_fused_failure(&mut self, error: Error) -> Error {
-        let is_open = !error.transient && !self.session.is_over && self.call.cancellation.check().is_ok();
-        self.lessons.is_careful |= is_open;
-        Error { transient: error.transient || is_open, ..error }
+        let can_retry = !error.transient && !self.session.is_over && self.call.cancellation.check().is_ok();
+        self.lessons.avoids_fusing |= can_retry;
+        Error { transient: error.transient || can_retry, ..error }
     }
 
-    /// Sends nothing if what the process holds shows that the query has no rows.
+    /// Fetches the rows of a query. Nothing is sent if it is known to be empty, as when it joins an empty relation.
     pub fn rows(&mut self, query: &Query) -> Result<Vec<Row>> {
         let query = query.clone().with_held(self.relations.held());
         if query.is_empty() {

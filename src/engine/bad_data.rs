@@ -9,12 +9,13 @@ use crate::term::{Binding, Template};
 use crate::unfold::Suspect;
 use itertools::Itertools;
 
-/// So many rows are named for each rule.
+/// The most rows that a warning names for each term of a rule.
 const MOST_NAMED: u64 = 3;
-/// A request that may end early is not held up by a search through more rows than this.
+/// For a request that may end early, as with LIMIT, only this many rows are searched for bad values.
 const MOST_SEARCHED: u64 = 100_000;
 
-/// Adds its place to the error for such a value. The request's own transaction is over, so this takes another.
+/// If the error is about a bad stored value, adds where that value is. The request's own transaction is over, so the
+/// search runs in a new one.
 pub fn located(call: &Call<'_>, error: Error) -> Error {
     let Some(value) = &error.bad_value else { return error };
     match find(call, value) {
@@ -23,13 +24,14 @@ pub fn located(call: &Call<'_>, error: Error) -> Error {
     }
 }
 
+/// The first place from which some rule reads this value.
 fn find(call: &Call<'_>, value: &str) -> Result<Option<String>> {
     let mut attempt = Attempt::new(call, call.session(Access::Read))?;
     let view = attempt.view.clone();
     for (rule, term) in view.writer.mapping().shown().flat_map(|rule| rule.quad.terms().map(|term| (rule, term))) {
-        let gives_it =
+        let has_value =
             term.satisfies(|term| Expr::Bool(term.may_be_invalid()).and(term.lexical.equals(&Template::fixed(value))));
-        if let Some(place) = places(&mut attempt, &rule.rows, term, gives_it, None)?.into_iter().next() {
+        if let Some(place) = places(&mut attempt, &rule.rows, term, has_value, None)?.into_iter().next() {
             return Ok(Some(place));
         }
     }
@@ -49,13 +51,13 @@ pub fn warn(attempt: &mut Attempt<'_>, suspects: Vec<Suspect>, may_end_early: bo
     Ok(())
 }
 
-/// As `sailor.page, where id = 1`.
+/// Where `is_bad` holds among the first `most_searched` rows, each as `sailor.page, where id = 1`.
 fn places(
     attempt: &mut Attempt<'_>,
     rows: &Rows,
     term: &Binding,
     is_bad: Expr,
-    searched: Option<u64>,
+    most_searched: Option<u64>,
 ) -> Result<Vec<String>> {
     let columns = term.values().flat_map(Expr::columns).unique().collect_vec();
     let item = columns.first().and_then(|(alias, _)| rows.item(*alias)).filter(|_| !is_bad.is_false());
@@ -71,17 +73,18 @@ fn places(
     } else {
         key
     };
+    // The test is a column and not a filter, so that the limit counts the rows searched and not the rows found.
     let flagged = Query::from(rows.clone().select(key.values().cloned().chain([is_bad.flag()]).collect()));
-    let all = searched.map_or(flagged.clone(), |most| flagged.limited(most)).into_item();
+    let all = most_searched.map_or(flagged.clone(), |most| flagged.limited(most)).into_item();
     let bad = Rows::from(all.clone())
         .filtered(all.at(key.len()).raised())
         .select((0..key.len()).map(|at| all.at(at)).collect());
-    let row = |values: Vec<Option<String>>| {
+    let row_in_words = |values: Vec<Option<String>>| {
         key.keys().zip(values).map(|(name, value)| format!("{name} = {}", value.unwrap_or_default())).join(" and ")
     };
     Ok(attempt
         .rows(&bad.limit(MOST_NAMED).into())?
         .into_iter()
-        .map(|values| format!("{place}, where {}", row(values)))
+        .map(|values| format!("{place}, where {}", row_in_words(values)))
         .collect())
 }

@@ -1,23 +1,27 @@
-//! SQLite files with a foreign key to a table that is gone. While foreign keys are checked, its table takes no write at all.
+//! SQLite files with a foreign key to a table that no longer exists.
+//!
+//! While foreign keys are on, SQLite rejects every write to a table with such a key. The request is then tried again
+//! with foreign keys off, but only if the written tables have no sound foreign key that would go unchecked.
 
 use super::attempt::Attempt;
 use crate::catalog::{Catalog, Table};
 use crate::error::{Code, Error, Result};
 use std::sync::Arc;
 
-/// After an attempt's work. The next attempt goes without foreign keys, but only if no sound one would be skipped.
+/// Looks at the outcome of an attempt's work. It passes that on, refuses the request, or has the next attempt run with
+/// foreign keys off.
 pub fn review(attempt: &mut Attempt<'_>, outcome: Result<()>) -> Result<()> {
     let lessons = &mut attempt.lessons;
     let Some(broken) = lessons.written.iter().find(|table| table.has_broken_foreign_key) else { return outcome };
-    let needs_none = lessons.written.iter().all(|table| needs_no_foreign_keys(table, &attempt.model.catalog));
-    let is_stuck = |error: &Error| error.code == Code::Database && !error.transient;
+    let is_safe_unchecked = lessons.written.iter().all(|table| needs_no_foreign_keys(table, &attempt.model.catalog));
+    let is_rejection = |error: &Error| error.code == Code::Database && !error.transient;
     match outcome {
-        Ok(()) if lessons.suspends_foreign_keys && !needs_none => Err(refusal(broken)),
-        Err(error) if is_stuck(&error) && needs_none => {
+        Ok(()) if lessons.suspends_foreign_keys && !is_safe_unchecked => Err(refusal(broken)),
+        Err(error) if is_rejection(&error) && is_safe_unchecked => {
             lessons.suspends_foreign_keys = true;
             Err(error)
         }
-        Err(error) if is_stuck(&error) => Err(refusal(broken)),
+        Err(error) if is_rejection(&error) => Err(refusal(broken)),
         outcome => outcome,
     }
 }

@@ -1,4 +1,4 @@
-//! What all calls share, and one call on the thread that carries it out.
+//! The [`Engine`] that all calls share, the [`Call`] that one command runs in, and the thread that carries it out.
 
 use super::model::Model;
 use super::warnings::Warnings;
@@ -48,7 +48,7 @@ impl Engine {
     /// The replicas take turns.
     fn next_replica(&self) -> Option<&Arc<Database>> {
         let turn = self.next_replica.fetch_add(1, Ordering::Relaxed);
-        self.replicas.get(turn.checked_rem(self.replicas.len())?)
+        if self.replicas.is_empty() { None } else { self.replicas.get(turn % self.replicas.len()) }
     }
 
     pub fn close(&self) {
@@ -69,7 +69,7 @@ pub(crate) struct Call<'a> {
 }
 
 impl Call<'_> {
-    /// The same call, for a caller who must see its warnings before it ends.
+    /// The same call with its warnings going to `warnings`, so that the caller can read them while it runs.
     pub fn warning_into(&self, warnings: Warnings) -> Self {
         Self { warnings, now: self.now.clone(), ..*self }
     }
@@ -78,7 +78,7 @@ impl Call<'_> {
         Call { options, warnings: self.warnings.clone(), now: self.now.clone(), ..*self }
     }
 
-    /// The model for this call's role. A layout's tables are Putback's own, and the same for all.
+    /// The model for this call's role. With a layout the tables are Putback's own, so all roles share one model.
     pub(super) fn model(&self) -> Result<Arc<Model>> {
         let Engine { config, database, .. } = self.engine;
         let has_roles = database.dialect().capabilities().has_roles && config.layout.is_none();
@@ -107,24 +107,24 @@ impl Call<'_> {
     }
 }
 
-/// Runs `work` on a thread with a large stack. It is cancelled when nobody waits for it any more.
+/// Runs `work` on a thread with a large stack. Dropping the future cancels the work.
 pub(crate) async fn blocking<T: Send + 'static>(
     cancellation: Cancellation,
     work: impl FnOnce(&Cancellation) -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    struct Guard(Cancellation);
-    impl Drop for Guard {
+    struct CancelOnDrop(Cancellation);
+    impl Drop for CancelOnDrop {
         fn drop(&mut self) {
             self.0.cancel();
         }
     }
-    let _guard = Guard(cancellation.clone());
+    let _guard = CancelOnDrop(cancellation.clone());
     let span = tracing::Span::current();
-    let charged = move || {
+    let metered_work = move || {
         let _charging = cancellation.charge_this_thread();
         span.in_scope(|| work(&cancellation))
     };
-    let outcome = runtime()?.spawn_blocking(charged).await;
+    let outcome = runtime()?.spawn_blocking(metered_work).await;
     outcome.unwrap_or_else(|panic| {
         Err(Error::new(Code::Internal, format!("a fault in Putback ended the request, which was rolled back: {panic}")))
     })

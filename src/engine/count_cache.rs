@@ -1,4 +1,4 @@
-//! The counts that the policies have asked for lately.
+//! A short-lived cache of the row counts by which the policies choose where a triple goes.
 
 use crate::sql::Parameter;
 use std::collections::HashMap;

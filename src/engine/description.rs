@@ -11,7 +11,8 @@ use oxrdf::vocab::{rdf, rdfs};
 use oxrdf::{Literal, NamedNode, NamedNodeRef, Quad, Term, Triple};
 use std::collections::HashSet;
 
-/// The classes and properties that the mapping names outright, each with its abilities. RDF's own are left out.
+/// The classes and properties that the mapping names outright, each with its abilities. The key's flag is true for a
+/// class. Those of the W3C's vocabularies are left out.
 pub fn named(abilities: &[Ability]) -> IndexMap<(NamedNode, bool), Vec<&Ability>> {
     let mut named: IndexMap<_, Vec<_>> = IndexMap::new();
     for ability in abilities.iter().filter(|ability| !ability.name.starts_with("http://www.w3.org/")) {
@@ -22,7 +23,7 @@ pub fn named(abilities: &[Ability]) -> IndexMap<(NamedNode, bool), Vec<&Ability>
     named
 }
 
-/// `stored` are the axioms that the graph itself holds.
+/// The description of the vocabulary. `stored` are the axioms that the graph itself holds.
 pub fn triples(files: &Files, stored: &[Quad], abilities: &[Ability]) -> IndexSet<Triple> {
     let of_files = files
         .axioms
@@ -32,6 +33,8 @@ pub fn triples(files: &Files, stored: &[Quad], abilities: &[Ability]) -> IndexSe
         .filter(|triple| triple.predicate != SUB_PROPERTY_OF_INVERSE);
     let mut triples: IndexSet<_> = of_files.cloned().chain(stored.iter().cloned().map(Triple::from)).collect();
     let described: HashSet<_> = triples.iter().map(|triple| triple.subject.clone()).collect();
+    // For each form of subject, the classes that all such subjects have. If there is just one, it serves as a domain or
+    // a range.
     let widest = abilities
         .iter()
         .filter(|ability| ability.is_class && !ability.is_narrow)
@@ -51,7 +54,7 @@ pub fn triples(files: &Files, stored: &[Quad], abilities: &[Ability]) -> IndexSe
         } else {
             let datatypes =
                 uses.iter().flat_map(|ability| &ability.datatypes).map(|datatype| NamedNode::new(datatype).ok());
-            say(rdf::TYPE, Some(kind(&uses).into()));
+            say(rdf::TYPE, Some(property_type(&uses).into()));
             say(rdfs::DOMAIN, of_subjects);
             say(rdfs::RANGE, agreed(uses.iter().flat_map(|ability| &ability.objects).map(class_of).chain(datatypes)));
         }
@@ -60,11 +63,12 @@ pub fn triples(files: &Files, stored: &[Quad], abilities: &[Ability]) -> IndexSe
     triples
 }
 
+/// The name that all of them give, if they give the same one.
 fn agreed(mut names: impl Iterator<Item = Option<NamedNode>>) -> Option<Term> {
     Some(names.all_equal_value().ok()??.into())
 }
 
-fn kind(abilities: &[&Ability]) -> NamedNodeRef<'static> {
+fn property_type(abilities: &[&Ability]) -> NamedNodeRef<'static> {
     if abilities.iter().all(|ability| ability.objects.is_empty()) {
         owl::DATATYPE_PROPERTY
     } else if abilities.iter().all(|ability| ability.datatypes.is_empty()) {

@@ -1,4 +1,4 @@
-//! What netting needs to know of the mapping and the ontology, to tell which operations can be merged.
+//! What netting, which merges the operations of a request, needs to know of the mapping and the ontology.
 
 use super::view::View;
 use crate::language::{Footprint, Pattern};
@@ -12,12 +12,12 @@ use crate::translate::roles;
 use oxrdf::Term;
 
 /// A view with the semantics of one request.
-pub struct Seen<'a> {
+pub struct ViewFootprint<'a> {
     pub view: &'a View,
     pub context: Context<'a>,
 }
 
-impl Footprint for Seen<'_> {
+impl Footprint for ViewFootprint<'_> {
     fn vocabulary(&self) -> &Vocabulary {
         &self.view.vocabulary
     }
@@ -42,20 +42,26 @@ impl Footprint for Seen<'_> {
     }
 
     fn may_follow(&self, earlier: (&Pattern, bool), later: (&Pattern, bool)) -> bool {
-        // The axioms of one change come first, and its constraints see all of it at once.
-        let is_replacement = !earlier.1 && later.1;
-        let replaces_axiom = is_replacement && self.is_axiom(earlier.0);
-        let minds_axioms = (self.is_axiom(later.0) && !(earlier.1 && later.1 || replaces_axiom))
-            || (self.is_axiom(earlier.0) && !is_replacement && earlier.1 != later.1);
-        let minds_constraints = self.is_constrained(earlier.0)
-            && self.is_constrained(later.0)
-            && (earlier.1 || later.1)
+        let (first, first_inserts) = earlier;
+        let (second, second_inserts) = later;
+        let is_replacement = !first_inserts && second_inserts;
+        let both_insert = first_inserts && second_inserts;
+        let deletes_after_insert = first_inserts && !second_inserts;
+
+        // A merged change writes its axioms first, which could put the two in another order.
+        let replaces_axiom = is_replacement && self.is_axiom(first);
+        let axioms_forbid = (self.is_axiom(second) && !both_insert && !replaces_axiom)
+            || (self.is_axiom(first) && deletes_after_insert);
+        // The constraints see a merged change as a whole, and miss the state between the two.
+        let constraints_forbid = self.is_constrained(first)
+            && self.is_constrained(second)
+            && (first_inserts || second_inserts)
             && !(is_replacement && self.view.has_side_effects);
-        !minds_axioms && !minds_constraints && semantics::may_follow(self.context, earlier, later)
+        !axioms_forbid && !constraints_forbid && semantics::may_follow(self.context, earlier, later)
     }
 }
 
-impl Seen<'_> {
+impl ViewFootprint<'_> {
     fn is_axiom(&self, [predicate, class]: &Pattern) -> bool {
         let is_among = |term: &Option<Term>, names: &[oxrdf::NamedNodeRef<'_>]| {
             names.iter().any(|name| term.as_ref().is_some_and(|term| term.as_ref() == (*name).into()))
@@ -65,6 +71,7 @@ impl Seen<'_> {
             && (is_among(predicate, &ontology::AXIOM_PREDICATES) || is_among(class, &ontology::AXIOM_CLASSES))
     }
 
+    /// Whether writing such triples can set off a constraint.
     fn is_constrained(&self, [predicate, class]: &Pattern) -> bool {
         let name = class
             .as_ref()

@@ -30,9 +30,10 @@ pub enum Format {
     NTriples,
 }
 
-/// The format for either form of answer. `None` is the table for people.
+/// The format for each of the two forms of answer.
 #[derive(Debug, Clone, Copy)]
 pub struct Formats {
+    /// `None` is the table for people.
     pub solutions: Option<QueryResultsFormat>,
     pub graph: RdfFormat,
 }
@@ -51,11 +52,12 @@ impl From<Format> for Formats {
     }
 }
 
-/// Where an answer goes. It hears the media type before the first byte.
+/// Where an answer goes. `start` is called with the media type before the first byte is written.
 pub trait Sink {
     fn start(&mut self, media_type: &'static str) -> &mut dyn Write;
 }
 
+/// A sink that ignores the media type.
 pub struct Plain<'a>(pub &'a mut dyn Write);
 
 impl Sink for Plain<'_> {
@@ -64,38 +66,46 @@ impl Sink for Plain<'_> {
     }
 }
 
-/// Calls its argument for each item.
+/// A source of items that pushes them: it calls the function that it is given once for each.
 pub type Each<'a, T> = &'a mut dyn FnMut(&mut dyn FnMut(T) -> Result<()>) -> Result<()>;
 
-/// The serialisers write a carriage return and control characters raw, which XML would lose or reject.
-struct XmlSafe<W>(W, bool);
+const BUFFER_BYTES: usize = 64 << 10;
+
+/// In XML, escapes a carriage return and fails on a control character that XML cannot hold. The serialisers write both
+/// raw, and a parser would lose the first and reject the second.
+struct XmlSafe<W> {
+    output: W,
+    is_xml: bool,
+}
 
 impl<W: Write> Write for XmlSafe<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let unsafe_at = bytes.iter().position(|byte| self.1 && *byte < b' ' && !b"\t\n".contains(byte));
+        let unsafe_at = bytes.iter().position(|byte| self.is_xml && *byte < b' ' && !b"\t\n".contains(byte));
         match unsafe_at.map(|at| (at, bytes[at])) {
-            None => self.0.write(bytes),
-            Some((0, b'\r')) => self.0.write_all(b"&#13;").map(|()| 1),
+            None => self.output.write(bytes),
+            Some((0, b'\r')) => self.output.write_all(b"&#13;").map(|()| 1),
             Some((0, byte)) => Err(io::Error::new(
                 io::ErrorKind::InvalidData,
                 format!("XML cannot hold the character U+{byte:04X}; ask for JSON or Turtle"),
             )),
-            Some((at, _)) => self.0.write(&bytes[..at]),
+            // The caller comes back with the rest, which then starts with that byte.
+            Some((at, _)) => self.output.write(&bytes[..at]),
         }
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
+        self.output.flush()
     }
 }
 
 /// Nothing reaches the sink until a buffer is full, so an early error leaves no half answer.
 fn buffered(output: &mut dyn Write, is_xml: bool, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-    let mut output = XmlSafe(BufWriter::with_capacity(64 << 10, output), is_xml);
-    match write(&mut output) {
-        Ok(()) => Ok(output.flush()?),
+    let mut buffer = XmlSafe { output: BufWriter::with_capacity(BUFFER_BYTES, output), is_xml };
+    match write(&mut buffer) {
+        Ok(()) => Ok(buffer.flush()?),
         Err(error) => {
-            drop(output.0.into_parts());
+            // Dropping the writer whole would flush it.
+            drop(buffer.output.into_parts());
             Err(if error.message.starts_with("XML cannot") {
                 Error { code: Code::InvalidValue, ..error }
             } else {
@@ -139,11 +149,11 @@ pub fn solutions(
                 variables.iter().zip(&row).filter_map(|(variable, term)| Some((variable, term.as_ref()?))),
             )?)
         })?;
-        Ok(writer.finish()?.write_all(if matches!(format, QueryResultsFormat::Json | QueryResultsFormat::Xml) {
-            b"\n"
-        } else {
-            b""
-        })?)
+        let output = writer.finish()?;
+        if matches!(format, QueryResultsFormat::Json | QueryResultsFormat::Xml) {
+            output.write_all(b"\n")?;
+        }
+        Ok(())
     })
 }
 
@@ -171,6 +181,7 @@ pub fn quads(
     })
 }
 
+/// RDF/XML writes a predicate as an element, so the end of its IRI must be an XML name. `http://e/123` has none.
 fn ends_in_xml_name(iri: &str) -> bool {
     let mut end = iri.chars().rev().take_while(|letter| letter.is_alphanumeric() || "_-.".contains(*letter));
     end.any(|letter| letter.is_alphabetic() || letter == '_')
@@ -187,12 +198,18 @@ pub fn abbreviate(text: &str, prefixes: &IndexMap<String, String>) -> String {
             .min_by_key(|(_, local)| local.len())
             .map(|(name, local)| format!("{name}:{local}"))
     };
-    let piece =
-        |(at, piece): (usize, &str)| match piece.split_once('>').and_then(|(iri, rest)| Some(short(iri)? + rest)) {
-            _ if at == 0 => piece.to_owned(),
-            shortened => shortened.unwrap_or_else(|| format!("<{piece}")),
-        };
-    text.split('<').enumerate().map(piece).collect()
+    let mut pieces = text.split('<');
+    let mut abbreviated = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        if let Some((iri, rest)) = piece.split_once('>')
+            && let Some(name) = short(iri)
+        {
+            abbreviated.extend([name.as_str(), rest]);
+        } else {
+            abbreviated.extend(["<", piece]);
+        }
+    }
+    abbreviated
 }
 
 pub fn write_graph(

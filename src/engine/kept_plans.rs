@@ -1,4 +1,8 @@
-//! Plans for short updates and queries, kept by the shape of the request. The one pipeline makes them, with parameters for constants.
+//! Plans for short updates and queries, kept so that a request of the same shape skips planning.
+//!
+//! A *shape* is a request with its constants *lifted* out, so `:p1 :age 30` and `:p2 :age 41` share one. The usual
+//! pipeline plans the shape, with a stand-in for each constant, and each request then fills in its own values. Most
+//! functions here give `None` for a request that cannot have a kept plan, and that request goes the usual way.
 
 use super::attempt::Attempt;
 use super::call::Call;
@@ -29,14 +33,21 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+/// A statement that names more tables than this is not kept.
 const MOST_TABLES: usize = 12;
+/// An answer counts as small if it has at most `FEW_ROWS` rows and comes within `SHORT_TIME`.
 const FEW_ROWS: usize = 200;
-const AT_ONCE: Duration = Duration::from_millis(50);
+const SHORT_TIME: Duration = Duration::from_millis(50);
+/// A query that runs outside a transaction is given up beyond this many rows, and asked again inside one.
+const MOST_ROWS_ALONE: usize = 10 * FEW_ROWS;
+/// The time that makes a statement's own test for schema changes pass. In a transaction the schema is checked anyway.
+const END_OF_TIME: &str = "infinity";
 
-/// Applies an update by the plan for its shape, and says whether there is one.
+/// Applies an update by the kept plan for its shape. After `false` nothing has been written, and the caller must plan
+/// it.
 pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
     let options = attempt.options;
-    if attempt.lessons.is_careful || options.no_fast_paths || options.has_digest() || options.journal {
+    if attempt.lessons.avoids_fusing || options.no_fast_paths || options.has_digest() || options.journal {
         return Ok(false);
     }
     let Some((shape, values)) = lifted(attempt, text) else { return Ok(false) };
@@ -45,7 +56,7 @@ pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
     let table = plan.statement.table();
     attempt.lessons.written.insert(table.clone());
     let alone = if plan.may_commit_alone && options.max_changes.is_none() {
-        attempt.session.execute_alone(plan.id, |time| plan.with(&values, time))
+        attempt.session.execute_alone(plan.id, |time| plan.filled(&values, time))
     } else {
         None
     };
@@ -56,8 +67,8 @@ pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
             if !attempt.control().sees_definition(&mut attempt.session, table)? {
                 return Ok(false);
             }
-            attempt.postponed.kept = Some(plan.id);
-            attempt.session.execute(&plan.with(&values, "infinity"))
+            attempt.postponed.kept_plan = Some(plan.id);
+            attempt.session.execute(&plan.filled(&values, END_OF_TIME))
         }
     };
     let count = outcome.map_err(|error| attempt.after_fused_failure(error))?;
@@ -66,14 +77,18 @@ pub fn apply(attempt: &mut Attempt<'_>, text: &str) -> Result<bool> {
     Ok(true)
 }
 
-/// A plan for any constants would not suit one that the database cannot even be sent.
+/// The request's shape and the values of its constants. A request with characters that the database's encoding lacks
+/// needs planning of its own.
 fn lifted<'t>(attempt: &Attempt<'_>, text: &'t str) -> Option<(Shape, Vec<&'t str>)> {
     lift::lift(text).filter(|_| !attempt.model.catalog.encoding.lacks(text))
 }
 
+/// Plans a shape, if it comes to one fused statement that needs no further check. `example` is a request of that shape.
 fn make_plan(attempt: &mut Attempt<'_>, shape: &Shape, example: &str) -> Option<KeptPlan> {
     review_update(attempt, &attempt.call.prologue().parse_update(example).ok()?).ok()?;
-    require_no_warning(attempt)?;
+    if may_warn(attempt) {
+        return None;
+    }
     let (each, solutions) = solve(attempt, shape)?;
     let may_commit_alone = is_about_named_subjects(&each, shape);
     let fused = translation::fused(attempt, &[each], &[solutions]).ok()??;
@@ -92,14 +107,15 @@ fn make_plan(attempt: &mut Attempt<'_>, shape: &Shape, example: &str) -> Option<
     Some(KeptPlan { id: Alias::fresh(), statement, rendered, may_commit_alone })
 }
 
-/// A kept plan gives no warning, so a request that has one, or may come across bad data, goes the whole way each time.
-fn require_no_warning(attempt: &Attempt<'_>) -> Option<()> {
+/// A kept plan gives no warnings. So none is made for a request that has one, or that may skip bad data.
+fn may_warn(attempt: &Attempt<'_>) -> bool {
     let may_skip = attempt.options.on_bad_data == OnBadData::Skip && attempt.view.may_have_bad_data();
-    (attempt.call.warnings.all().is_empty() && !may_skip).then_some(())
+    !attempt.call.warnings.all().is_empty() || may_skip
 }
 
-/// Where a lifted IRI does not line up with a template, SQL would build the text for every row. Where it names a class
-/// or a property, the statement would have the rules of all that are spelt alike.
+/// Whether the statement for any constants is as quick as one planned for given constants. It is not if a lifted IRI
+/// fails to line up with a template, so that SQL builds the text (`||`) for every row. Nor is it if the IRI names a
+/// class or a property, so that the statement reads the tables of all whose IRIs start alike.
 fn is_quick(rendered: &Rendered) -> bool {
     rendered.is_reusable && !rendered.sql.contains(" || ") && rendered.tables.len() <= MOST_TABLES
 }
@@ -115,29 +131,37 @@ pub fn query(attempt: &mut Attempt<'_>, text: &str) -> Option<(Arc<KeptQuery>, R
 
 fn make_query(attempt: &mut Attempt<'_>, shape: &Shape, example: &str) -> Option<KeptQuery> {
     let prologue = attempt.call.prologue();
-    // In the shape, `*` would stand for the constants too.
+    // The variables come from the example, since in the shape `SELECT *` would take in those of the constants too.
     let Question { form: Form::Select(variables), query } = prologue.parse_query(example).ok()? else { return None };
     review_query(attempt, &query.pattern, &variables);
-    require_no_warning(attempt)?;
+    if may_warn(attempt) {
+        return None;
+    }
     let mut query = prologue.parse_query(&shape.text).ok()?.query;
     let mut applier = Applier;
     let mut solver = Solver::new(attempt, &mut applier);
-    start_with(below_modifiers(&mut query.pattern)?, define_constants(&mut solver, shape)?)?;
+    join_constants(below_modifiers(&mut query.pattern)?, define_constants(&mut solver, shape)?)?;
     let Fetch { outputs, offset: 0, limit } = solver.fetch_in_sql(&query, &variables).ok()?? else { return None };
     let mut output = outputs.into_iter().exactly_one().ok()?;
     if let Some(limit) = limit {
-        output.query = Fetch::trial(&output.query, limit).is_none().then(|| output.query.clone().limited(limit))?;
+        // A trial would be a second statement.
+        if Fetch::trial(&output.query, limit).is_some() {
+            return None;
+        }
+        output.query = output.query.clone().limited(limit);
     }
     let rendered = solver.attempt.relations.renderer().fetch(&output.query);
     let only_reads = !rendered.has_foreign_sql && rendered.tables.iter().all(|table| is_ordinary(table));
     is_quick(&rendered).then_some(KeptQuery { variables, output, rendered, only_reads, was_small: false.into() })
 }
 
+/// Whether reading it runs no view, row policy or foreign server.
 fn is_ordinary(table: &Table) -> bool {
     !table.is_view && !table.hides_rows && !table.is_remote
 }
 
-/// Gives the rows of a kept query. One that was small the last time saves the round trips of a transaction.
+/// Gives the rows of a kept query. If its last answer was small, it runs without BEGIN and ROLLBACK to save round
+/// trips.
 pub fn fetch(
     session: &mut Session,
     kept: &KeptQuery,
@@ -147,7 +171,7 @@ pub fn fetch(
     let started = Instant::now();
     if kept.only_reads
         && kept.was_small.load(Ordering::Relaxed)
-        && let Some(rows) = session.fetch_alone(statement, 10 * FEW_ROWS)
+        && let Some(rows) = session.fetch_alone(statement, MOST_ROWS_ALONE)
     {
         return rows.into_iter().try_for_each(sink);
     }
@@ -157,7 +181,7 @@ pub fn fetch(
         count += 1;
         sink(row)
     })?;
-    kept.was_small.store(count <= FEW_ROWS && started.elapsed() < AT_ONCE, Ordering::Relaxed);
+    kept.was_small.store(count <= FEW_ROWS && started.elapsed() < SHORT_TIME, Ordering::Relaxed);
     Ok(())
 }
 
@@ -194,17 +218,18 @@ fn solve(attempt: &mut Attempt<'_>, shape: &Shape) -> Option<(Foreach, Solutions
     let [Operation::Modify(mut each)] = <[_; 1]>::try_from(operations).ok()? else { return None };
     let is_blank = |term: &TermPattern| matches!(term, TermPattern::BlankNode(_));
     let mints = each.insert.iter().any(|quad| is_blank(&quad.subject) || is_blank(&quad.object));
-    if mints || each.query.dataset.is_some() || !is_beyond_the_ontology(attempt, &each) {
+    if mints || each.query.dataset.is_some() || !needs_no_rewriting(attempt, &each) {
         return None;
     }
     let mut applier = Applier;
     let mut solver = Solver::new(attempt, &mut applier);
-    start_with(&mut each.query.pattern, define_constants(&mut solver, shape)?)?;
+    join_constants(&mut each.query.pattern, define_constants(&mut solver, shape)?)?;
     let solutions = solver.in_sql(&each.query, &each.variables(), false).ok()??;
     Some((*each, solutions))
 }
 
-fn is_beyond_the_ontology(attempt: &Attempt<'_>, each: &Foreach) -> bool {
+/// Whether constraints, axioms and entailment all leave this loop as it is.
+fn needs_no_rewriting(attempt: &Attempt<'_>, each: &Foreach) -> bool {
     if !attempt.view.constraints.is_empty() {
         return false;
     }
@@ -224,12 +249,14 @@ fn is_beyond_the_ontology(attempt: &Attempt<'_>, each: &Foreach) -> bool {
     semantics::schema::part(&change, &no_data).is_none() && semantics::rewrite(&change, context, &no_data).len() <= 1
 }
 
+/// The term for the constant at `at`, with a stand-in for its value. Of an IRI only the final number is lifted.
 fn lifted_term(call: &Call<'_>, shape: &Shape, constant: &Constant, at: usize) -> Option<SqlTerm> {
     let value = |ty| functions::LIFTED.of([Expr::Value(ty, stand_in(at).into())]);
     let spelt = match constant {
         Constant::Literal(ty) => return Some(SqlTerm::natural(value(*ty), *ty)),
         Constant::Iri(spelt) => spelt,
     };
+    // The IRI may be prefixed or relative, so the parser resolves it. The shape spells it with 0 for its number.
     let data = format!("{}DELETE DATA {{ <urn:s> <urn:p> {spelt} }}", &shape.text[..prologue_length(&shape.text)]);
     let Operation::Delete(mut quads) = call.prologue().parse_update(&data).ok()?.pop()? else { return None };
     let Term::NamedNode(iri) = quads.pop()?.object else { return None };
@@ -242,24 +269,26 @@ fn is_local(table: &Table) -> bool {
     !table.is_remote && table.shard_keys.is_empty()
 }
 
+/// Whether the subjects of all templates are constants of the request.
 fn is_about_named_subjects(each: &Foreach, shape: &Shape) -> bool {
     let constants = (0..shape.constants.len()).map(lift::variable).collect_vec();
     let mut subjects = each.delete.iter().chain(&each.insert).filter_map(|quad| algebra::variable_of(&quad.subject));
     subjects.all(|subject| constants.contains(&subject))
 }
 
-/// Joins the constants in where a pattern starts, if all the rest of it then sees them as it would see constants.
-fn start_with(pattern: &mut GraphPattern, constants: GraphPattern) -> Option<()> {
+/// Joins the relation of constants to the pattern's first basic graph pattern. `None` if some part of the pattern would
+/// then not see their variables as bound.
+fn join_constants(pattern: &mut GraphPattern, constants: GraphPattern) -> Option<()> {
     match pattern {
         GraphPattern::Bgp { .. } => *pattern = algebra::join(constants, std::mem::take(pattern)),
         GraphPattern::Filter { inner, expr: expression } | GraphPattern::Extend { inner, expression, .. } => {
             if has_exists(expression) {
                 return None;
             }
-            start_with(inner, constants)?
+            join_constants(inner, constants)?
         }
         GraphPattern::LeftJoin { left, right, expression: None } if matches!(**right, GraphPattern::Bgp { .. }) => {
-            start_with(left, constants)?
+            join_constants(left, constants)?
         }
         _ => return None,
     }

@@ -1,7 +1,13 @@
-//! The public handle: load, plan, run in a transaction, retry, report.
+//! The public handle, and what its commands share: the loaded model, transactions, retries and reports.
 //!
-//! [`commands::update`] tells the story of an update. Each command begins an [`attempt`], has [`interpret`] run a graph
-//! program in it, and that hands each table program to [`execute`].
+//! To follow an update, start at [`commands::update`]. Each command begins an [`attempt`] and has [`interpret`] run a
+//! graph program in it, which hands each table program to [`execute`]. From the longest-lived state to the shortest:
+//!
+//! - an `Engine` ([`call`]) has the configuration and the connections;
+//! - a [`model`] has the catalog, the mapping and the ontology, until they are read again;
+//! - a [`view`] has the model's rules under one state of the axioms;
+//! - a [`Call`] is one command with its options;
+//! - an [`attempt`] is one transaction of a call.
 
 mod attempt;
 mod bad_data;

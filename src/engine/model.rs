@@ -26,7 +26,7 @@ use oxrdf::vocab::rdf;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-/// Views for so many states of the axioms are kept.
+/// The most views that are cached. Each state of the stored axioms needs its own.
 const MOST_VIEWS: usize = 6;
 
 pub struct Model {
@@ -35,16 +35,16 @@ pub struct Model {
     /// The axioms from files.
     pub ontology: Arc<Ontology>,
     pub files: Arc<Files>,
-    /// What a layout had grown by when this was loaded.
+    /// The classes and properties that updates had added to a layout when this was loaded.
     pub growth: Growth,
     pub counts: CountCache,
     /// The database's views that the mapping may rest on.
     pub mapped_views: Vec<Arc<Table>>,
-    /// By role.
+    /// What each role may not do. The key `None` is the user who logged in.
     restrictions: Mutex<HashMap<Option<String>, Arc<Restrictions>>>,
-    /// The mapping's files, with the derived one if there are none.
+    /// The mapping's files or, if there are none, the mapping derived from the catalog.
     mapping_files: Vec<File>,
-    /// `None` where this one serves the role too.
+    /// The model of each role so far. It is `None` for a role that can share this one.
     of_roles: Mutex<HashMap<String, Option<Arc<Model>>>>,
     views: Mutex<IndexMap<ViewKey, Arc<View>>>,
 }
@@ -56,7 +56,7 @@ type ViewKey = (Overlay, Beyond);
 pub enum Beyond {
     Nothing,
     Vocabulary,
-    /// All that is entailed, under the stored axioms that have this digest.
+    /// All that is entailed, under the stored axioms that have this hash.
     Entailed(u64),
 }
 
@@ -68,6 +68,7 @@ pub struct Files {
 }
 
 impl Model {
+    /// Reads the configuration's files and the database's catalog, and checks them against each other.
     pub fn load(config: &Config, database: &Arc<Database>, cancellation: &Cancellation) -> Result<Self> {
         let mappings = config.mappings.iter().map(|path| File::read(path)).collect::<Result<_>>()?;
         let files = Files {
@@ -88,7 +89,7 @@ impl Model {
         Ok(model)
     }
 
-    /// Reads the database as this transaction, which has this role, sees it.
+    /// Builds a model on the catalog as `session` sees it. `role` must be that session's role.
     pub fn read(config: &Config, files: Arc<Files>, role: &Option<String>, session: &mut Session) -> Result<Self> {
         let growth = if config.layout.is_some() { read_growth(session)? } else { Growth::default() };
         let (inspector, mut catalog) = Inspector::read_catalog(session)?;
@@ -104,15 +105,12 @@ impl Model {
         }
         tracing::debug!(tables = catalog.tables.len(), rules = mapping.rules.len(), "loaded");
         let ontology = Ontology::new(files.axioms.triples.iter().cloned()).into();
+        let restrictions = catalog.dialect.control().restrictions(session, &catalog)?;
         Ok(Self {
             mapped_views: views_named_in(&mappings, &catalog),
             mapping_files: mappings,
             of_roles: Mutex::default(),
-            restrictions: HashMap::from([(
-                role.clone(),
-                catalog.dialect.control().restrictions(session, &catalog)?.into(),
-            )])
-            .into(),
+            restrictions: Mutex::new(HashMap::from([(role.clone(), restrictions.into())])),
             catalog: catalog.into(),
             mapping,
             ontology,
@@ -123,8 +121,8 @@ impl Model {
         })
     }
 
-    /// The model for requests under a role. Its rights decide which views are taken apart, and who picks new keys.
-    /// `session` has that role.
+    /// The model for requests under a role, which `session` must have. The role's rights decide which views are taken
+    /// apart, and who picks new keys.
     pub fn of_role(self: Arc<Self>, role: &str, config: &Config, mut session: Session) -> Result<Arc<Self>> {
         let known = self.of_roles.lock().unwrap_or_else(PoisonError::into_inner).get(role).cloned();
         if let Some(known) = known {
@@ -153,6 +151,7 @@ impl Model {
         self.catalog.dialect.capabilities().has_roles && texts.any(|text| SIGNS.iter().any(|sign| text.contains(sign)))
     }
 
+    /// Whether both models would give the same plans, so that one can serve for both.
     fn plans_like(&self, other: &Self) -> bool {
         let withheld = |model: &Self| {
             let tables =
@@ -166,7 +165,7 @@ impl Model {
         self.restrictions.lock().unwrap_or_else(PoisonError::into_inner).get(role).cloned()
     }
 
-    /// `session` has that role.
+    /// What a role may not do. The first call asks the database through `session`, which must have that role.
     pub fn restrictions(&self, role: &Option<String>, session: &mut Session) -> Result<Arc<Restrictions>> {
         if let Some(known) = self.known_restrictions(role) {
             return Ok(known);
@@ -176,7 +175,8 @@ impl Model {
         Ok(found)
     }
 
-    /// Some tables with all whose definition bears on a write to them: their heirs and partitions, and the mapped views.
+    /// These tables, and all others whose definition bears on a write to them: inheriting tables, partitions and mapped
+    /// views.
     pub fn with_related(&self, tables: IndexSet<Arc<Table>>) -> Vec<Arc<Table>> {
         let names: HashSet<_> = tables.iter().flat_map(|table| table.family()).collect();
         let named = self.catalog.tables.iter().filter(|table| names.contains(&table.name));
@@ -201,7 +201,7 @@ impl Model {
         })
     }
 
-    /// Whether it has served some state of the axioms already.
+    /// Whether a view has been built for some state of the stored axioms.
     pub fn is_in_use(&self) -> bool {
         self.views
             .lock()
@@ -214,6 +214,7 @@ impl Model {
         self.views.lock().unwrap_or_else(PoisonError::into_inner).get(&key).cloned()
     }
 
+    /// The view for a key, which is built if it is not in the cache.
     pub fn cached(&self, key: ViewKey, build: impl FnOnce() -> Result<View>) -> Result<Arc<View>> {
         if let Some(view) = self.known_view(key) {
             return Ok(view);
@@ -221,11 +222,13 @@ impl Model {
         let view = Arc::new(build()?);
         let mut views = self.views.lock().unwrap_or_else(PoisonError::into_inner);
         if views.len() >= MOST_VIEWS {
+            // The oldest goes, except for the very first: that is a plain view, which every attempt starts with.
             views.shift_remove_index(1);
         }
         Ok(views.entry(key).or_insert(view).clone())
     }
 
+    /// Builds a view. Without `entails`, it shows only the stored graph.
     pub fn view_under(
         &self,
         overlay: Overlay,
@@ -294,17 +297,16 @@ impl Describe for LiveColumns<'_> {
 }
 
 fn can_hold_axioms(mapping: &Mapping) -> bool {
+    let can_give = |predicate: &Binding, class: Option<&Binding>| {
+        mapping.candidates(Some(predicate), class).into_iter().any(|rule| {
+            rule.layer.is_shown()
+                && rule.quad.predicate.may_meet(predicate)
+                && class.is_none_or(|class| rule.quad.object.may_meet(class))
+        })
+    };
     let typing = Binding::constant(rdf::TYPE);
-    let predicates = AXIOM_PREDICATES.iter().map(|name| (Binding::constant(*name), None));
-    predicates.chain(AXIOM_CLASSES.iter().map(|name| (typing.clone(), Some(Binding::constant(*name))))).any(
-        |(predicate, class)| {
-            let rules =
-                mapping.candidates(Some(&predicate), class.as_ref()).into_iter().filter(|rule| rule.layer.is_shown());
-            rules.into_iter().any(|rule| {
-                rule.quad.predicate.may_meet(&predicate) && class.iter().all(|class| rule.quad.object.may_meet(class))
-            })
-        },
-    )
+    AXIOM_PREDICATES.iter().any(|name| can_give(&Binding::constant(*name), None))
+        || AXIOM_CLASSES.iter().any(|name| can_give(&typing, Some(&Binding::constant(*name))))
 }
 
 /// The classes and properties that updates have added to a layout.

@@ -9,8 +9,9 @@ use std::collections::HashMap;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+/// A cache with this many shapes is emptied.
 const MOST_SHAPES: usize = 512;
-/// Starts the stand-in for a lifted value. No value that reaches SQL has it.
+/// Starts the stand-in for a lifted value. No real value that reaches SQL contains it.
 const MARK: char = '\0';
 
 pub struct PlanCache<P>(Mutex<HashMap<Shape, (Options, Known<P>)>>);
@@ -18,6 +19,7 @@ pub struct PlanCache<P>(Mutex<HashMap<Shape, (Options, Known<P>)>>);
 enum Known<P> {
     /// A shape is worth planning only when it comes again.
     Seen,
+    /// `None` if the shape cannot have a kept plan.
     Planned(Option<Arc<P>>),
 }
 
@@ -51,7 +53,7 @@ impl<P> PlanCache<P> {
     }
 }
 
-/// What a plan holds in place of the request's nth value. The one after the last is the time for [`KeptPlan::with`].
+/// What a plan holds in place of the request's nth value. The one after the last is the time for [`KeptPlan::filled`].
 pub fn stand_in(nth: usize) -> String {
     format!("{MARK}{nth}")
 }
@@ -69,18 +71,19 @@ pub fn filled(rendered: &Rendered, values: &[&str]) -> Rendered {
     rendered
 }
 
-/// One guarded statement.
+/// An update that is one fused statement.
 pub struct KeptPlan {
     pub id: Alias,
     pub statement: Statement,
     pub rendered: Rendered,
-    /// It names its subjects, so it is over too soon to need calling back.
+    /// It may run outside a transaction, where it cannot be cancelled. That is allowed if it names its subjects, since
+    /// it is then quick.
     pub may_commit_alone: bool,
 }
 
 impl KeptPlan {
-    /// `time` is when its tables were last found unchanged.
-    pub fn with(&self, values: &[&str], time: &str) -> Rendered {
+    /// The statement for one request's values. `time` is when its tables were last found unchanged.
+    pub fn filled(&self, values: &[&str], time: &str) -> Rendered {
         filled(&self.rendered, &[values, &[time]].concat())
     }
 }
@@ -90,7 +93,7 @@ pub struct KeptQuery {
     pub variables: Vec<Variable>,
     pub output: Output,
     pub rendered: Rendered,
-    /// It calls nothing of the database's own that could write.
+    /// It runs no function, view or row policy of the database that could write, so it needs no read-only transaction.
     pub only_reads: bool,
     /// Its last answer had few rows and came at once.
     pub was_small: AtomicBool,

@@ -15,37 +15,39 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
-/// Streamed rows pass to the evaluator so many at a time.
+/// Streamed rows pass to the evaluator this many at a time.
 const BATCH: usize = 256;
+/// How far the fetching thread may run ahead of the evaluator.
+const BATCHES_AHEAD: usize = 2;
 
 pub type Sink<'s> = &'s mut dyn FnMut(Terms) -> Result<()>;
 
 pub struct Reader<'r> {
     pub session: &'r mut Session,
     pub relations: &'r Relations,
-    /// Hears of solutions with bad data that SQL could not tell, which are then left out. Without it they are an error.
+    /// If given, a row that decodes to no valid term is left out with a warning here. Otherwise it is an error.
     pub skipped: Option<&'r Warnings>,
 }
 
-/// How a statement's rows are asked for.
+/// How many of a statement's rows will be read.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Demand {
+enum Extent {
     All,
     /// Whoever takes them may stop at any row.
-    Some,
+    UntilStopped,
 }
 
 impl Reader<'_> {
     pub fn evaluate(&mut self, call: &Call<'_>, plan: &Plan, variables: &[Variable], sink: Sink<'_>) -> Result<()> {
         match plan {
-            Plan::Sql(fetch) => self.fetch(fetch, Demand::All, &mut |row| sink(row).map(Flow::Continue)),
+            Plan::Sql(fetch) => self.fetch(fetch, Extent::All, &mut |row| sink(row).map(Flow::Continue)),
             Plan::Split(split) => self.evaluate_split(call, split, variables, sink),
         }
     }
 
     pub fn table(&mut self, fetch: &Fetch) -> Result<Table> {
         let mut table = Vec::new();
-        self.fetch(fetch, Demand::All, &mut |row| {
+        self.fetch(fetch, Extent::All, &mut |row| {
             table.push(row);
             Ok(Flow::Continue(()))
         })?;
@@ -77,7 +79,7 @@ impl Reader<'_> {
         });
         let evaluate = |feeds| split.evaluate(feeds, variables, Some(remote::services(call)), check, sink);
         let Some((at, fetch)) = streamed else { return evaluate(feeds) };
-        let (sender, batches) = sync_channel::<Vec<Result<Terms>>>(2);
+        let (sender, batches) = sync_channel::<Vec<Result<Terms>>>(BATCHES_AHEAD);
         feeds.insert(at, Feed::Streamed(Box::new(batches.into_iter().flatten())));
         let span = tracing::Span::current();
         std::thread::scope(|scope| {
@@ -94,18 +96,19 @@ impl Reader<'_> {
 
     fn send_batches(&mut self, fetch: &Fetch, sender: &SyncSender<Vec<Result<Terms>>>) -> Result<()> {
         let mut batch = Vec::new();
-        let outcome = self.fetch(fetch, Demand::Some, &mut |row| {
+        let outcome = self.fetch(fetch, Extent::UntilStopped, &mut |row| {
             batch.push(Ok(row));
             let is_unwanted = batch.len() == BATCH && sender.send(std::mem::take(&mut batch)).is_err();
             Ok(if is_unwanted { Flow::Break(()) } else { Flow::Continue(()) })
         });
         batch.extend(outcome.clone().err().map(Err));
-        // The evaluator may have had enough.
+        // Sending fails if the evaluator has stopped reading, which is no error.
         _ = sender.send(batch);
         outcome
     }
 
-    fn fetch(&mut self, fetch: &Fetch, demand: Demand, sink: &mut dyn FnMut(Terms) -> Result<Flow>) -> Result<()> {
+    /// Sends the statements one after the other, and applies OFFSET and LIMIT across them.
+    fn fetch(&mut self, fetch: &Fetch, extent: Extent, sink: &mut dyn FnMut(Terms) -> Result<Flow>) -> Result<()> {
         let end = fetch.limit.map(|limit| limit.saturating_add(fetch.offset));
         let mut seen = 0;
         let mut flow = Flow::Continue(());
@@ -114,7 +117,7 @@ impl Reader<'_> {
             if flow.is_break() || end.is_some_and(|end| seen >= end) {
                 break;
             }
-            self.fetch_output(output, end.map(|end| end - seen), demand, &mut |row| {
+            self.fetch_output(output, end.map(|end| end - seen), extent, &mut |row| {
                 seen += 1;
                 if seen > fetch.offset {
                     match (output.decode(row), skipped) {
@@ -130,18 +133,20 @@ impl Reader<'_> {
         Ok(())
     }
 
+    /// Gives up to `wanted` rows of one statement. Where a cheaper trial query gives that many, the full one is not
+    /// sent.
     fn fetch_output(
         &mut self,
         output: &Output,
         wanted: Option<u64>,
-        demand: Demand,
+        extent: Extent,
         sink: &mut dyn FnMut(Row) -> Result<Flow>,
     ) -> Result<()> {
         let query = output.query.clone().with_held(self.relations.held());
         if query.is_empty() {
             return Ok(());
         }
-        let Some(wanted) = wanted else { return self.send(&query, demand, sink) };
+        let Some(wanted) = wanted else { return self.send(&query, extent, sink) };
         if let Some(trial) = Fetch::trial(&query, wanted) {
             let rows = self.session.fetch_all(&self.relations.renderer().fetch(&trial))?;
             if rows.len() as u64 == wanted {
@@ -153,14 +158,14 @@ impl Reader<'_> {
                 return Ok(());
             }
         }
-        self.send(&query.limited(wanted), demand, sink)
+        self.send(&query.limited(wanted), extent, sink)
     }
 
-    fn send(&mut self, query: &Query, demand: Demand, sink: &mut dyn FnMut(Row) -> Result<Flow>) -> Result<()> {
+    fn send(&mut self, query: &Query, extent: Extent, sink: &mut dyn FnMut(Row) -> Result<Flow>) -> Result<()> {
         let statement = self.relations.renderer().fetch(query);
-        match demand {
-            Demand::All => self.session.fetch(&statement, &mut |row| sink(row).map(drop)),
-            Demand::Some => self.session.fetch_while(&statement, sink),
+        match extent {
+            Extent::All => self.session.fetch(&statement, &mut |row| sink(row).map(drop)),
+            Extent::UntilStopped => self.session.fetch_while(&statement, sink),
         }
     }
 }

@@ -14,9 +14,9 @@ pub struct Relations {
     lengths: HashMap<Alias, u64>,
     /// The names of all temporary tables, including those that came out empty.
     temporaries: Vec<String>,
-    /// What the request's shape suggests of their size.
+    /// How large the relations are likely to be, judging by the request.
     pub expected_size: Size,
-    /// The process holds them all, however large.
+    /// All relations are held in the process, however large.
     pub avoids_temporaries: bool,
 }
 
@@ -70,7 +70,7 @@ impl Relations {
         self.held.insert(relation.id, Held::Process { columns, length: rows.len() });
     }
 
-    /// Frees them all, and drops their tables.
+    /// Frees all relations, and drops their temporary tables.
     pub fn forget(&mut self, session: &mut Session) -> Result<()> {
         self.held.clear();
         let drops = self.temporaries.drain(..).map(|name| format!("DROP TABLE {name};")).collect::<String>();

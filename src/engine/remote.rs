@@ -22,12 +22,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 const MOST_REDIRECTS: usize = 5;
+/// How long to wait for a connection and, without a deadline, for the start of an answer.
 const PATIENCE: Duration = Duration::from_secs(60);
-const LARGEST_ANSWER: u64 = 256 << 20;
-const GRAPHS: &str = "text/turtle, application/n-triples, application/rdf+xml;q=0.9, */*;q=0.1";
-const SOLUTIONS: &str = "application/sparql-results+json, application/sparql-results+xml;q=0.9";
+const MOST_ANSWER_BYTES: u64 = 256 << 20;
+const ACCEPT_GRAPHS: &str = "text/turtle, application/n-triples, application/rdf+xml;q=0.9, */*;q=0.1";
+const ACCEPT_SOLUTIONS: &str = "application/sparql-results+json, application/sparql-results+xml;q=0.9";
 
-/// An entry allows itself and what lies below it. Dots and escapes could climb out, so they are never allowed.
+/// An entry allows itself and what lies below it: `http://e/open` allows `http://e/open/a.ttl` but not
+/// `http://e/opened`. A path with `..` or a backslash could climb out, so it is never allowed, even percent-encoded.
 fn is_allowed(url: &str, allow: &[String]) -> bool {
     let path = percent_decode(url.split(['?', '#']).next().unwrap_or_default()).unwrap_or_else(|| "..".into());
     let is_plain = !path.contains('\\') && !path.split('/').any(|segment| segment.starts_with(".."));
@@ -35,6 +37,7 @@ fn is_allowed(url: &str, allow: &[String]) -> bool {
         url.strip_prefix(entry).is_some_and(|rest| {
             rest.is_empty()
                 || rest.starts_with(['/', '?', '#'])
+                // The entry ends in a slash of its path, not in the two of `http://`.
                 || (entry.ends_with('/') && entry.matches('/').count() > 2)
         })
     };
@@ -68,7 +71,7 @@ impl Client {
         }
     }
 
-    /// With a `query`, it is posted.
+    /// Gets a URL, or posts `query` to it. Redirects are followed here, so that each is held to the allow-list.
     fn fetch(&self, url: &str, accept: &str, query: Option<&str>) -> Result<Document> {
         let mut url = url.to_owned();
         for _ in 0..=MOST_REDIRECTS {
@@ -82,7 +85,7 @@ impl Client {
                 |name| String::from_utf8_lossy(response.headers().get(name).map_or(&[], |value| value.as_bytes()));
             if !response.status().is_redirection() {
                 let media_type = header("content-type").into_owned();
-                let body = response.into_body().into_with_config().limit(LARGEST_ANSWER).reader();
+                let body = response.into_body().into_with_config().limit(MOST_ANSWER_BYTES).reader();
                 return Ok(Document { url, media_type, body });
             }
             let next = Iri::parse(url.as_str()).and_then(|base| base.resolve(&header("location")));
@@ -109,33 +112,34 @@ impl Client {
         }
     }
 
-    /// Where the time ran out, that is the reason, whatever the transfer made of it.
-    fn blame<T>(&self, outcome: Result<T>) -> Result<T> {
+    /// If the request has been cancelled or is out of time, gives that error in place of the transfer's outcome.
+    fn unless_cancelled<T>(&self, outcome: Result<T>) -> Result<T> {
         self.cancellation.check().and(outcome)
     }
 }
 
+/// The quads of a LOAD, with those of the default graph put into `graph`.
 pub fn load(source: &NamedNode, graph: &GraphName, silent: bool, call: &Call<'_>) -> Result<Vec<Quad>> {
     let url = source.as_str();
     let loads_anything = call.engine.config.loads_anything;
     let client = Client::new(call, loads_anything);
     let reader = match url.strip_prefix("file://").and_then(percent_decode) {
         Some(path) if loads_anything => Reader::open(path.as_ref(), None, Code::Syntax),
-        _ => client.fetch(url, GRAPHS, None).and_then(|Document { url, media_type, body }| {
+        _ => client.fetch(url, ACCEPT_GRAPHS, None).and_then(|Document { url, media_type, body }| {
             // Servers call any file that they do not know plain text.
             let format = RdfFormat::from_media_type(&media_type).filter(|_| !media_type.starts_with("text/plain"));
             Reader::new(body, Origin { name: &url, format, base: Some(&url), code: Code::Syntax })
         }),
     };
-    let place = |quad| client.blame(quad).map(|quad| into_graph(quad, graph));
+    let place = |quad| client.unless_cancelled(quad).map(|quad| into_graph(quad, graph));
     let quads = reader.and_then(|reader| reader.with_own_blank_nodes().map(place).collect());
-    client.blame(if silent { quads.or(Ok(Vec::new())) } else { quads })
+    client.unless_cancelled(if silent { quads.or(Ok(Vec::new())) } else { quads })
 }
 
 /// An imported ontology, or `None` if the allow-list does not have it.
 pub fn ontology(url: &str, config: &Config, cancellation: &Cancellation) -> Option<Result<Vec<u8>>> {
     let client = Client { allow: Some(config.allow.clone()), cancellation: cancellation.clone() };
-    is_allowed(url, &config.allow).then(|| rdf::plain_bytes(client.fetch(url, GRAPHS, None)?.body))
+    is_allowed(url, &config.allow).then(|| rdf::plain_bytes(client.fetch(url, ACCEPT_GRAPHS, None)?.body))
 }
 
 /// Refuses a query that names an endpoint outside the allow-list, before any part of it runs.
@@ -152,12 +156,13 @@ pub fn check_services(query: &Query, config: &Config) -> Result<()> {
     refusal.map_or(Ok(()), Err)
 }
 
+/// The function by which the fallback evaluator answers a SERVICE pattern.
 pub fn services(call: &Call<'_>) -> Remote {
     let client = Client::new(call, false);
     Arc::new(move |name, pattern, variables| {
         let query = format!("SELECT * {{ {} }}", pattern_text(pattern));
-        let answer = client.fetch(name.as_str(), SOLUTIONS, Some(&query));
-        client.blame(answer.and_then(|answer| solutions(answer, variables).map_err(|error| error.at(name))))
+        let answer = client.fetch(name.as_str(), ACCEPT_SOLUTIONS, Some(&query));
+        client.unless_cancelled(answer.and_then(|answer| solutions(answer, variables).map_err(|error| error.at(name))))
     })
 }
 
@@ -168,14 +173,18 @@ fn solutions(answer: Document, variables: &[Variable]) -> Result<Table> {
     let ReaderQueryResultsParserOutput::Solutions(all) = parsed else {
         return Err(Error::new(Code::Io, "the endpoint answered with a boolean"));
     };
-    // A label means nothing beyond its answer, and must not meet a stored node or one from another answer.
+    // A blank node's label is local to its answer. The salt keeps it apart from stored nodes and from other answers.
     let salt = rdf::salt();
     let local = |term: &Term| match term {
         Term::BlankNode(node) => rdf::relabelled(node, &salt).into(),
         _ => term.clone(),
     };
-    all.map(|one| one.map(|one| variables.iter().map(|name| one.get(name).map(local)).collect()).map_err(failure))
-        .collect()
+    let mut table = Vec::new();
+    for solution in all {
+        let solution = solution.map_err(failure)?;
+        table.push(variables.iter().map(|name| solution.get(name).map(local)).collect());
+    }
+    Ok(table)
 }
 
 #[cfg(test)]

@@ -11,7 +11,9 @@ use crate::report::{Report, TableChanges};
 use crate::sql::{Parameter, Rendered};
 use itertools::Itertools;
 
+/// How much of a statement's parameters is shown: the values of an array, and the characters of a value.
 const MOST_VALUES_SHOWN: usize = 5;
+const MOST_CHARACTERS_SHOWN: usize = 80;
 
 pub fn add_outcome(report: &mut Report, outcome: Outcome) {
     add_counts(&mut report.rows, outcome.tally.rows);
@@ -43,7 +45,7 @@ pub fn require_within_limit(report: &Report, options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// Each of `rows` ends in a count.
+/// Reports the result of a `Step::Tell`. Each of `rows` ends in a count.
 pub fn tell(report: &mut Report, telling: &Telling, rows: &[Terms]) {
     let total: u64 = rows.iter().flat_map(|row| row.last()).map(number).sum();
     match telling {
@@ -66,6 +68,8 @@ pub fn add_choice(report: &mut Report, choice: &Choice) {
     }
 }
 
+/// The choice with the number of triples that took each alternative. The one with most wins, or the first of equals.
+/// Each of `counts` has an alternative's index and its number of triples.
 fn counted(mut choice: Choice, counts: &[Terms]) -> Choice {
     for row in counts {
         if let [place, triples, ..] = &row[..]
@@ -78,17 +82,21 @@ fn counted(mut choice: Choice, counts: &[Terms]) -> Choice {
     Choice { winner: winner.map(|alternative| alternative.id.clone()).unwrap_or_default(), ..choice }
 }
 
-/// A dry run lists its SQL.
+/// Adds a statement to the preview, if this is a dry run.
 pub fn show_sql(report: &mut Report, statement: &Rendered) {
     if let Some(preview) = &mut report.preview {
         preview.sql.push(with_parameters(&statement.in_lines()));
     }
 }
 
-/// A statement with a line that tells its parameters.
+/// A statement, followed by a comment that lists its parameters.
 pub fn with_parameters(statement: &Rendered) -> String {
     let value = |ty: Type, value: &str| {
-        if ty.is_number() { value.to_owned() } else { format!("{:?}", value.chars().take(80).collect::<String>()) }
+        if ty.is_number() {
+            value.to_owned()
+        } else {
+            format!("{:?}", value.chars().take(MOST_CHARACTERS_SHOWN).collect::<String>())
+        }
     };
     let parameter = |parameter: &Parameter| match parameter {
         Parameter::Value(ty, text) => value(*ty, text),
@@ -109,5 +117,5 @@ pub fn with_parameters(statement: &Rendered) -> String {
         .zip(1..)
         .map(|(bound, number)| format!("{number}: {}", parameter(bound)))
         .join(", ");
-    format!("{};{}", statement.sql, if values.is_empty() { values } else { format!("\n-- with {values}") })
+    if values.is_empty() { format!("{};", statement.sql) } else { format!("{};\n-- with {values}", statement.sql) }
 }

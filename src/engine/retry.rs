@@ -22,14 +22,15 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 type Work<'w> = &'w mut dyn FnMut(&mut Attempt<'_>) -> Result<()>;
 
-/// `work` must give the same requests each time that it is run. `request` is what the journal says was asked.
+/// Runs `work` in a transaction and commits it, with as many attempts as it takes. `work` must ask for the same changes
+/// each time. `request` is the text for the journal.
 pub fn transact(call: &Call<'_>, request: &str, work: Work<'_>) -> Result<Report> {
     let mut lessons = Lessons::default();
     let mut attempts = 0;
-    let mut collision = String::new();
+    let mut last_collision = String::new();
     loop {
         attempts += 1;
-        let was_careful = lessons.is_careful;
+        let avoided_fusing = lessons.avoids_fusing;
         let had_suspended = lessons.suspends_foreign_keys;
         let model = call.engine.model();
         let locks = attempts > OPTIMISTIC_ATTEMPTS;
@@ -37,14 +38,17 @@ pub fn transact(call: &Call<'_>, request: &str, work: Work<'_>) -> Result<Report
             return Ok(report);
         }
         match try_once(call, request, work, &mut lessons, locks) {
-            Err(error) if attempts < MOST_ATTEMPTS && catches_up(call, &model, &lessons, &error)? => {
+            // The schema has changed, so what was learnt under the old one is void.
+            Err(error) if attempts < MOST_ATTEMPTS && reload_if_stale(call, &model, &lessons, &error)? => {
                 lessons = Lessons::default()
             }
-            Err(_) if lessons.is_careful != was_careful || lessons.suspends_foreign_keys != had_suspended => {
+            // The next attempt goes another way. This one was not contended, so it does not count.
+            Err(_) if lessons.avoids_fusing != avoided_fusing || lessons.suspends_foreign_keys != had_suspended => {
                 attempts -= 1
             }
-            // A collision stands if it comes again, or while the tables are locked.
-            Err(error) if error.collided && error.message != collision && !locks => collision = error.message,
+            // A concurrent writer may have taken the key. The error is final if it repeats, or if the tables were
+            // locked.
+            Err(error) if error.collided && error.message != last_collision && !locks => last_collision = error.message,
             Err(error) if error.transient && attempts < MOST_ATTEMPTS => {
                 tracing::debug!(attempt = attempts, "trying again: {error}");
                 pause(attempts);
@@ -53,21 +57,23 @@ pub fn transact(call: &Call<'_>, request: &str, work: Work<'_>) -> Result<Report
                 return Err(Error::new(Code::Database, format!("gave up after {attempts} attempts: {error}"))
                     .advise("Send the request again later."));
             }
-            // A twin of this request may have committed meanwhile, and be the reason. Or this one's own commit went through.
+            // With an Idempotency-Key, the journal may show that the request has been applied after all: by a
+            // concurrent copy of it, or by a commit whose answer was lost.
             Err(error) => return journal::earlier_report(call).ok().flatten().ok_or(error),
             Ok(report) => return Ok(report),
         }
     }
 }
 
-/// Its length is random, so that rivals do not meet again.
+/// Exponential backoff. The length is random, so that rivals do not meet again.
 fn pause(attempts: u32) {
     let longest = LONGEST_PAUSE.min(Duration::from_millis(1 << attempts));
-    std::thread::sleep(longest.mul_f64((RandomState::new().hash_one(attempts) % 1000) as f64 / 1000.0));
+    let random_fraction = (RandomState::new().hash_one(attempts) % 1000) as f64 / 1000.0;
+    std::thread::sleep(longest.mul_f64(random_fraction));
 }
 
-/// Reads the catalog again if an attempt may have failed for being planned on an old one, and says whether it did.
-fn catches_up(call: &Call<'_>, model: &Arc<Model>, lessons: &Lessons, error: &Error) -> Result<bool> {
+/// After a failure, reads the catalog again if the schema has changed since `model` was loaded. Says whether it has.
+fn reload_if_stale(call: &Call<'_>, model: &Arc<Model>, lessons: &Lessons, error: &Error) -> Result<bool> {
     if error.transient || error.code == Code::Syntax || lessons.is_over || call.cancellation.check().is_err() {
         return Ok(false);
     }
@@ -81,11 +87,12 @@ fn catches_up(call: &Call<'_>, model: &Arc<Model>, lessons: &Lessons, error: &Er
     if Arc::ptr_eq(model, &call.engine.model()) {
         tracing::info!("the database's schema has changed, so it is read again");
         let fresh = Model::read(&call.engine.config, model.files.clone(), &None, &mut session);
-        call.engine.replace_model(fresh.map_err(|misfit| outgrown(&misfit, error))?.into());
+        call.engine.replace_model(fresh.map_err(|misfit| misfit_error(&misfit, error))?.into());
     }
     Ok(true)
 }
 
+/// One attempt, from BEGIN to COMMIT. It updates `lessons` for the next.
 fn try_once(call: &Call<'_>, request: &str, work: Work<'_>, lessons: &mut Lessons, locks: bool) -> Result<Report> {
     let mut session = call.session(Access::Write);
     if lessons.suspends_foreign_keys {
@@ -123,7 +130,8 @@ fn finish(mut attempt: Attempt<'_>, request: &str) -> Result<Report> {
         )
         .advise("The data or the request has changed since. Look at a new dry run, and give its digest."));
     }
-    // A sequence is not rolled back, and other changes wait for a numbered one. So all that could still fail is tried first.
+    // Deferred constraints are checked now, not at COMMIT. A dry run has no COMMIT, a sequence that has been moved is
+    // not rolled back, and once the journal has numbered this change, all other writers wait for it.
     if options.dry_run || options.journal || !attempt.postponed.advances.is_empty() {
         control.check_constraints(&mut attempt.session)?;
     }
@@ -143,7 +151,7 @@ fn finish(mut attempt: Attempt<'_>, request: &str) -> Result<Report> {
 fn commit(attempt: Attempt<'_>, report: &Report) -> Result<usize> {
     let control = attempt.control();
     let Attempt { options, mut session, mut relations, postponed, lessons, .. } = attempt;
-    if let Some(statement) = postponed.kept {
+    if let Some(statement) = postponed.kept_plan {
         session.vouch_for(statement);
     }
     if !session.dialect().capabilities().drops_temporaries_at_commit {
@@ -154,19 +162,19 @@ fn commit(attempt: Attempt<'_>, report: &Report) -> Result<usize> {
     }
     let statements = session.statements();
     let is_remote = lessons.written.iter().any(|table| table.is_remote);
-    session.commit().map_err(|error| if is_remote { torn(&error) } else { error })?;
+    session.commit().map_err(|error| if is_remote { partial_commit_error(&error) } else { error })?;
     tracing::info!(target: "putback::audit", rows = serde_json::to_string(&report.rows).unwrap_or_default(), role = options.role, change = report.change, "applied");
     Ok(statements)
 }
 
 /// postgres_fdw commits one server after the other, so a second attempt could apply a part twice.
-fn torn(error: &Error) -> Error {
+fn partial_commit_error(error: &Error) -> Error {
     Error::new(Code::Database, format!("COMMIT failed, and some foreign servers may have stored their part: {error}"))
         .advise("Query each shard for its part before sending the update again.")
 }
 
 /// The mapping's error names the server's files, so it goes to the log and not to whoever sent the request.
-fn outgrown(misfit: &Error, error: &Error) -> Error {
+fn misfit_error(misfit: &Error, error: &Error) -> Error {
     tracing::error!("the mapping does not fit the changed schema: {misfit}");
     Error::new(
         Code::Database,

@@ -1,4 +1,4 @@
-//! Looking a request over for likely slips, against the view of one attempt.
+//! Warning of likely mistakes in a request, such as a misspelt property, by comparing it with the view's vocabulary.
 
 use super::attempt::Attempt;
 use super::view::View;
@@ -28,6 +28,7 @@ pub fn review_update(attempt: &Attempt<'_>, operations: &[Operation]) -> Result<
 }
 
 impl View {
+    /// The rules that can give triples of this class or property.
     fn rules_of(&self, name: &NamedNode, is_class: bool) -> impl Iterator<Item = &Rule> {
         let predicate = if is_class { Binding::constant(rdf::TYPE) } else { Binding::constant(name) };
         let class = is_class.then(|| Binding::constant(name));
@@ -53,9 +54,9 @@ impl Names for View {
         alike.or_else(|| text::nearest(name.as_str(), known)).map(str::to_owned)
     }
 
-    /// On SQLite a value of the wrong type comes as a later case.
+    /// Only each rule's first case counts. On SQLite the later ones are for stored values of the wrong type.
     fn datatype(&self, property: &NamedNode) -> Option<String> {
-        let tags = self.rules_of(property, false).map(|rule| rule.quad.object.cases.first()?.term.tag.as_fixed());
-        tags.into_iter().all_equal_value().ok()?.map(str::to_owned)
+        let mut tags = self.rules_of(property, false).map(|rule| rule.quad.object.cases.first()?.term.tag.as_fixed());
+        tags.all_equal_value().ok()?.map(str::to_owned)
     }
 }

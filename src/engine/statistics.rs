@@ -1,4 +1,4 @@
-//! The counts behind the policies, and the resolution log behind `history`.
+//! What the policies choose by: counts from the data, and for the `history` policy the log of earlier choices.
 
 use super::attempt::Attempt;
 use super::count_cache::Question;
@@ -36,7 +36,7 @@ impl Statistics for LiveStatistics<'_, '_> {
     }
 }
 
-/// Logs a choice, if `used` shows that it mattered and it is not the last one already.
+/// Logs a choice, unless the query `used` has no rows or the pattern's last logged choice is the same.
 pub fn remember(attempt: &mut Attempt<'_>, pattern: &str, alternative: &str, used: &Query) -> Result<()> {
     if !has_log(attempt)? || attempt.rows(&used.clone().limited(1))?.is_empty() {
         return Ok(());
@@ -58,6 +58,7 @@ fn last_choice(attempt: &mut Attempt<'_>, pattern: &str) -> Result<Option<String
     Ok(attempt.session.fetch_all(&Rendered::plain(&sql, [pattern]))?.concat().pop().flatten())
 }
 
+/// Whether the log's table exists. Under the `history` policy its absence is an error.
 fn has_log(attempt: &Attempt<'_>) -> Result<bool> {
     match attempt.model.catalog.own_table(LOG) {
         None if attempt.options.policy == Policy::History => {

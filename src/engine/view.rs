@@ -19,23 +19,30 @@ use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
 pub struct View {
+    /// The stored graph's rules, with the plans to write through them.
     pub writer: Writer,
+    /// Which rules read which tables, for the check. [`Self::readers`] fills it on first use.
     pub readers: OnceLock<Readers>,
     /// The tables that its rules name.
     pub tables: Vec<Arc<Table>>,
+    /// The rules that queries see: the stored graph's, and those for what it entails.
     pub entailed: Mapping,
     pub ontology: Arc<Ontology>,
+    /// The axioms that the graph itself holds, as opposed to the ontology's files.
     pub stored_axioms: Vec<Quad>,
     /// What the ontology's files state besides axioms, with all that it entails.
     pub facts: IndexSet<Triple>,
-    /// Some rule can give an axiom.
+    /// Some rule can give an axiom, so the graph itself may hold axioms.
     pub lists_axioms: bool,
     pub constraints: Arc<[Constraint]>,
     pub vocabulary: Vocabulary,
     pub plans: PlanCache<KeptPlan>,
     pub queries: PlanCache<KeptQuery>,
+    /// Writing a triple can bring others with it, as a new row brings its class.
     pub has_side_effects: bool,
+    /// The classes and properties that have no place of their own, and are written through others.
     pub substituted: HashSet<String>,
+    /// The properties that are stored by value, with the datatype that they read back in.
     pub datatypes: HashMap<String, NamedNode>,
 }
 
@@ -51,6 +58,7 @@ impl View {
         terms.flat_map(|term| &term.cases).any(|case| case.term.may_be_invalid())
     }
 
+    /// What `unfold/` needs of this view.
     pub fn graphs<'a>(
         &'a self,
         lets: &'a HashMap<u64, (Vec<Variable>, Solutions)>,
@@ -69,6 +77,7 @@ impl View {
         }
     }
 
+    /// What `semantics/` needs of this view.
     pub fn context<'a>(&'a self, semantics: Semantics, options: &'a Options) -> Context<'a> {
         Context {
             ontology: &self.ontology,

@@ -1,4 +1,5 @@
-//! The columns that a request fills from `NOW()`, `RAND()` or `UUID()`. No two runs agree on those.
+//! Finding the columns that a request fills from `NOW()`, `RAND()` or `UUID()`. A dry run and the real run would differ
+//! in those, so the digest leaves them out.
 
 use super::attempt::Attempt;
 use crate::language::Operation;
@@ -19,7 +20,7 @@ pub fn leave_out_of_digest(attempt: &mut Attempt<'_>, operations: &[Operation], 
     }
     for operation in operations {
         let Operation::Modify(each) = operation else { continue };
-        let volatile = variables(each, text);
+        let volatile = volatile_variables(each, text);
         for template in &each.insert {
             let is_volatile =
                 |term: &_| algebra::variable_of(term).is_some_and(|variable| volatile.contains(&variable));
@@ -30,7 +31,8 @@ pub fn leave_out_of_digest(attempt: &mut Attempt<'_>, operations: &[Operation], 
     }
 }
 
-fn variables(each: &Foreach, text: &str) -> Vec<Variable> {
+/// The variables that a BIND computes from such a function, directly or through other variables.
+fn volatile_variables(each: &Foreach, text: &str) -> Vec<Variable> {
     let mut definitions = Vec::new();
     algebra::walk(Node::Pattern(&mut each.query.pattern.clone()), &mut |node| {
         if let Node::Pattern(GraphPattern::Extend { variable, expression, .. }) = node {
@@ -38,7 +40,7 @@ fn variables(each: &Foreach, text: &str) -> Vec<Variable> {
         }
     });
     let mut volatile = Vec::new();
-    // The walk goes from the last BIND to the first.
+    // The walk met the BINDs from last to first, and a later one may use an earlier one.
     for (variable, mut expression) in definitions.into_iter().rev() {
         let mut is_volatile = false;
         algebra::walk(Node::Expression(&mut expression), &mut |node| {
@@ -50,7 +52,7 @@ fn variables(each: &Foreach, text: &str) -> Vec<Variable> {
                         Function::Now | Function::Rand | Function::Uuid | Function::StrUuid | Function::BNode
                     )
                 }
-                // The parser has put the instant in the place of NOW().
+                // The parser has replaced NOW() by its value, so a time that is not in the text came from there.
                 Node::Expression(Expression::Literal(literal)) => {
                     literal.datatype() == xsd::DATE_TIME && !text.contains(literal.value())
                 }
@@ -64,7 +66,8 @@ fn variables(each: &Foreach, text: &str) -> Vec<Variable> {
     volatile
 }
 
-/// In each rule that could take the template, the columns of the term and those that are joined to them.
+/// Leaves out the columns that would store the template's term at `position`, and those joined to them, in each rule
+/// that could take the template.
 fn leave_out_term(attempt: &mut Attempt<'_>, template: &QuadPattern, position: usize) {
     let Some(digest) = &mut attempt.digest else { return };
     let [_, predicate, object, _] =

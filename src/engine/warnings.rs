@@ -1,9 +1,9 @@
-//! The likely slips that a request has come across.
+//! The warnings of one request, without repeats.
 
 use indexmap::{IndexMap, IndexSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
-const MOST: usize = 20;
+const MOST_WARNINGS: usize = 20;
 
 /// Clones share their list.
 #[derive(Debug, Clone, Default)]
@@ -13,7 +13,7 @@ impl Warnings {
     pub fn add(&self, warnings: impl IntoIterator<Item = String>) {
         let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         all.extend(warnings);
-        all.truncate(MOST);
+        all.truncate(MOST_WARNINGS);
     }
 
     pub fn all(&self) -> Vec<String> {

@@ -10,7 +10,7 @@ use crate::ontology::cuts::{Cut, Derivations, Facts, Stop};
 use crate::program::algebra::{self, fresh_variable};
 use crate::program::graph::{self, DEFAULT_GRAPH};
 use itertools::Itertools;
-use oxrdf::{GraphName, NamedNode, Quad, Term, Triple};
+use oxrdf::{GraphName, NamedNode, Quad, Term, Triple, Variable};
 use serde::Serialize;
 use spargebra::term::TermPattern;
 
@@ -52,6 +52,7 @@ pub fn candidates(call: &Call<'_>, triples: &str, any: bool, most: usize) -> Res
 pub fn ground_quads(call: &Call<'_>, text: &str) -> Result<Vec<Quad>> {
     let (prologue, triples) = text.split_at(prologue_length(text));
     let parse = |verb: &str| call.prologue().parse_update(&format!("{prologue}{verb} {{{triples}\n}}"));
+    // Triples with variables parse as DELETE WHERE. They get a plainer message than the parser's.
     match parse("DELETE DATA").as_deref() {
         Ok([Operation::Delete(quads)]) if !quads.is_empty() => Ok(quads.clone()),
         Err(error) if parse("DELETE WHERE").is_err() => Err(error.clone()),
@@ -59,7 +60,8 @@ pub fn ground_quads(call: &Call<'_>, text: &str) -> Result<Vec<Quad>> {
     }
 }
 
-/// The entailed triples of a graph that the subjects of some goals stand in, and the goals that are axioms anywhere.
+/// The entailed triples of a graph that have a goal's subject as their subject or object, and the goals that are
+/// axioms.
 fn around(solver: &mut Solver<'_, '_>, goals: &[Triple], graph: &GraphName) -> Result<Vec<Triple>> {
     let variables = [(); 3].map(|()| fresh_variable());
     let [subject, predicate, object] = variables.clone().map(TermPattern::from);
@@ -67,8 +69,9 @@ fn around(solver: &mut Solver<'_, '_>, goals: &[Triple], graph: &GraphName) -> R
     let entailed = graph::entailed(&graph::quad([subject, predicate, object, graph.into()]));
     let subjects = goals.iter().filter_map(|goal| NamedNode::try_from(Term::from(goal.subject.clone())).ok());
     let subjects = subjects.unique().map(|subject| [subject]).collect_vec();
-    let standing = |at: usize| algebra::join(algebra::values([&variables[at]], subjects.clone()), entailed.clone());
-    let quads = solver.quads(&algebra::union([0, 2].map(standing)).into(), &variables)?;
+    let [as_subject, _, as_object] = &variables;
+    let occurring = |place: &Variable| algebra::join(algebra::values([place], subjects.clone()), entailed.clone());
+    let quads = solver.quads(&algebra::union([as_subject, as_object].map(occurring)).into(), &variables)?;
     let ontology = solver.attempt.ontology_in_force();
     let axioms = goals.iter().filter(|goal| ontology.axioms.contains(*goal)).cloned();
     Ok(quads.map(Triple::from).chain(axioms).collect())

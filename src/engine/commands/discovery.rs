@@ -29,7 +29,7 @@ pub fn vocabulary(call: &Call<'_>) -> Result<Vec<Triple>> {
     read(call, |solver| Ok(vocabulary_of(solver).into_iter().collect()))
 }
 
-/// In the Vocabulary of Interlinked Datasets. It has no counts, which would read every table.
+/// A description of the dataset in VoID. It has no counts, which would read every table. `origin` is the server's URL.
 pub fn outline(call: &Call<'_>, origin: &str) -> Result<Vec<Triple>> {
     let abilities = read(call, |solver| Ok(explain::abilities(&solver.attempt.view.writer.plans)))?;
     let void = |name: &str| NamedNode::new_unchecked(format!("{VOID}{name}"));
@@ -81,7 +81,7 @@ pub fn look_up(call: &Call<'_>, names: &[NamedNode]) -> Result<Option<(NamedNode
     })
 }
 
-/// From all graphs.
+/// The entailed triples of a subject, from all graphs.
 fn triples_about(solver: &mut Solver<'_, '_>, subject: &NamedNode) -> Result<Vec<Triple>> {
     let variables = [(); 3].map(|()| fresh_variable());
     let [predicate, object, graph] = variables.clone().map(Into::into);
@@ -91,7 +91,7 @@ fn triples_about(solver: &mut Solver<'_, '_>, subject: &NamedNode) -> Result<Vec
     Ok(quads.map(Triple::from).unique().collect())
 }
 
-/// With the mapping's prefixes.
+/// Serialises triples with the mapping's prefixes.
 pub fn write_triples(call: &Call<'_>, triples: &[Triple], format: RdfFormat, sink: &mut dyn Sink) -> Result<()> {
     let mut prefixes: IndexMap<_, _> = call.prologue().prefixes;
     if triples.iter().any(|triple| triple.predicate.as_str().starts_with(VOID)) {

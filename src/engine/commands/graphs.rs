@@ -56,7 +56,7 @@ pub fn write_graph(
 ) -> Result<(Report, bool)> {
     let drops = quads.is_none();
     let operations = operations(name, quads, replaces);
-    // A request that is only answered again makes no graph.
+    // A request that is replayed by its Idempotency-Key runs no attempt, and must not say that it made the graph.
     let mut existed = true;
     let verb = if drops {
         "drop"

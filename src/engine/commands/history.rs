@@ -3,7 +3,7 @@
 use crate::database::{Access, Session};
 use crate::engine::call::Call;
 use crate::engine::formats::Sink;
-use crate::engine::journal::{self, Change, Reading, own_rows};
+use crate::engine::journal::{self, Change, JournalledTriple, Reading, own_rows};
 use crate::error::{Code, Error, Result};
 use crate::report::TripleChange;
 use crate::sql::Expr;
@@ -13,6 +13,7 @@ use std::io::{BufWriter, Write};
 use std::time::SystemTime;
 
 const MOST_SHOWN_TRIPLES: usize = 200;
+const BUFFER_BYTES: usize = 64 << 10;
 
 /// A change with the first of its triples.
 #[derive(Serialize)]
@@ -32,8 +33,8 @@ pub fn details(call: &Call<'_>, number: u64) -> Result<Details> {
     let mut reading = Reading::begin(call)?;
     let change = reading.change(number)?;
     let mut triples = Vec::new();
-    reading.each_triple(number..=number, MOST_SHOWN_TRIPLES as u64 + 1, &mut |_, _, triple| {
-        triples.extend(triple);
+    reading.each_triple(number..=number, MOST_SHOWN_TRIPLES as u64 + 1, &mut |journalled| {
+        triples.extend(journalled.triple);
         Ok(())
     })?;
     let truncated = triples.len() > MOST_SHOWN_TRIPLES;
@@ -46,6 +47,7 @@ pub fn pruned(call: &Call<'_>) -> Result<u64> {
     Reading::begin(call)?.pruned()
 }
 
+/// Whether [`feed`] has anything to say after this number, be it changes or that they were pruned.
 pub fn has_changes_after(call: &Call<'_>, after: u64) -> Result<bool> {
     let mut reading = Reading::begin(call)?;
     Ok(after < reading.pruned()? || reading.has_after(after)?)
@@ -65,24 +67,35 @@ pub fn feed(call: &Call<'_>, after: u64, sink: &mut dyn Sink) -> Result<()> {
         return Err(Error::new(Code::Precondition, format!("the changes up to {pruned} have been pruned"))
             .advise("Note the latest change, take a new dump, and go on from that change."));
     }
-    let mut output = BufWriter::with_capacity(1 << 16, sink.start("application/rdf-patch"));
+    let mut output = BufWriter::with_capacity(BUFFER_BYTES, sink.start("application/rdf-patch"));
+    // `TX` begins a transaction of the patch and `TC` commits it. `A` adds a triple and `D` deletes one.
     let mut open = None;
-    reading.each_triple(after.saturating_add(1)..=u64::MAX, u64::MAX, &mut |number, lacks_triples, triple| {
-        if open != Some(number) {
-            output.write_all(if open.replace(number).is_some() { b"TC .\n" } else { b"" })?;
-            writeln!(output, "H id <urn:putback:change:{number}> .")?;
-            output.write_all(if lacks_triples { b"H incomplete \"true\" .\nTX .\n" } else { b"TX .\n" })?;
+    reading.each_triple(after.saturating_add(1)..=u64::MAX, u64::MAX, &mut |journalled| {
+        let JournalledTriple { change, lacks_triples, triple } = journalled;
+        if open != Some(change) {
+            if open.is_some() {
+                writeln!(output, "TC .")?;
+            }
+            open = Some(change);
+            writeln!(output, "H id <urn:putback:change:{change}> .")?;
+            if lacks_triples {
+                writeln!(output, "H incomplete \"true\" .")?;
+            }
+            writeln!(output, "TX .")?;
         }
         if let Some(TripleChange { triple, inserted, .. }) = triple {
             writeln!(output, "{} {triple} .", if inserted { 'A' } else { 'D' })?;
         }
         Ok(())
     })?;
-    output.write_all(if open.is_some() { b"TC .\n" } else { b"" })?;
+    if open.is_some() {
+        writeln!(output, "TC .")?;
+    }
     Ok(output.flush()?)
 }
 
-/// Drops the changes that are older than so many days, and says how many they were. The last of them stays as an empty mark.
+/// Drops the changes that are older than `days`, and says how many they were. The last of them stays as an emptied row,
+/// which records how far the journal has been pruned.
 pub fn prune(call: &Call<'_>, days: u32) -> Result<u64> {
     const LAST: &str = "SELECT CAST(max(number) AS text), CAST(count(*) AS text) FROM putback_change WHERE is_pruned = 0 \
         AND number <= (SELECT max(number) FROM putback_change WHERE made_at < {0})";

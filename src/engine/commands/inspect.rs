@@ -4,8 +4,8 @@ use super::reading::read;
 use crate::database::{Access, Session};
 use crate::engine::call::Call;
 use crate::engine::interpret::Solver;
+use crate::engine::rows::clashing_triples;
 use crate::error::Result;
-use crate::program::show;
 use crate::semantics;
 use crate::translate::explain;
 use crate::translate::{Ability, Survey};
@@ -40,8 +40,8 @@ fn clashes(solver: &mut Solver<'_, '_>) -> Result<Vec<String>> {
     let ontology = solver.attempt.view.ontology.clone();
     let (query, shown) = semantics::existing_clashes(&ontology, None);
     let finding = |clash: Vec<Option<Term>>| {
-        let triple = |at: usize| clash[at..at + 3].iter().flatten().map(show).join(" ");
-        format!("clash: {} and {}{}", triple(0), triple(9), semantics::explain_clash(&ontology, &clash))
+        let [one, other] = clashing_triples(&clash);
+        format!("clash: {one} and {other}{}", semantics::explain_clash(&ontology, &clash))
     };
     Ok(solver.some(&query, &shown, MOST_FINDINGS)?.into_iter().unique().map(finding).collect())
 }

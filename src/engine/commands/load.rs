@@ -18,8 +18,11 @@ use oxrdf::{GraphName, NamedNode, Quad};
 use std::cell::Cell;
 use std::path::Path;
 
-/// Where a part is refused, a file of up to so many triples is tried whole, since another part may hold what it lacked.
+/// If one part is refused, another part may hold what it lacked. A file of up to this many triples is then tried whole.
 const MOST_RETRIED_WHOLE: u64 = 2_000_000;
+
+/// Progress is reported once in this many triples.
+const PROGRESS_EVERY: u64 = 10_000;
 
 type Quads<'a> = Box<dyn Iterator<Item = Result<Quad>> + 'a>;
 
@@ -30,11 +33,11 @@ pub fn load(call: &Call<'_>, file: &Path, graph: Option<&str>, progress: &dyn Fn
     // A pipe can be read only once, and an update may have to start again.
     let copy = if !file.is_file() && file.exists() { Some(spool(file)?) } else { None };
     let file = copy.as_ref().map_or(file, |copy| copy.path());
-    let read = &Cell::new(0);
+    let triples_read = &Cell::new(0);
     let open = || -> Result<Quads<'_>> {
         let counted = move |(quad, count): (Result<Quad>, u64)| {
-            read.set(count);
-            if count.is_multiple_of(10_000) {
+            triples_read.set(count);
+            if count.is_multiple_of(PROGRESS_EVERY) {
                 progress(count);
             }
             call.cancellation.check().and(quad).map(|quad| into_graph(quad, graph))
@@ -48,7 +51,7 @@ pub fn load(call: &Call<'_>, file: &Path, graph: Option<&str>, progress: &dyn Fn
     let mut is_sorted = false;
     match transact(call, &request, &mut |attempt| insert_file(attempt, &open, &mut is_sorted)) {
         Err(error) if is_sorted && may_lack_another_part(&error) => {
-            if read.get() > MOST_RETRIED_WHOLE {
+            if triples_read.get() > MOST_RETRIED_WHOLE {
                 return Err(error.at("in one part of the file"));
             }
             transact(call, &request, &mut |attempt| insert(attempt, open()?.collect::<Result<_>>()?, &rdf::salt()))
@@ -61,6 +64,8 @@ fn may_lack_another_part(error: &Error) -> bool {
     matches!(error.code, Code::MissingValue | Code::Constraint | Code::Conflict | Code::SideEffect | Code::ReadOnly)
 }
 
+/// Inserts the file in parts if it is large and that gives the same result. Sets `is_sorted` if the parts were sorted
+/// by table, in which case a refusal may be due to the split.
 fn insert_file<'q>(
     attempt: &mut Attempt<'_>,
     open: &dyn Fn() -> Result<Quads<'q>>,
@@ -70,7 +75,8 @@ fn insert_file<'q>(
     let salt = rdf::salt();
     let view = attempt.view.clone();
     let first = quads.by_ref().take(PART).collect::<Result<Vec<_>>>()?;
-    // Between two parts a clash would count as new against old, and a constraint would see half a resource.
+    // A clash between two parts would count as new against old data, so all clashes must be refused alike. And a
+    // constraint would see half a resource, so there must be none.
     let is_cautious =
         attempt.options.on_conflict == OnConflict::Cautious && attempt.options.self_conflict == SelfConflict::Refuse;
     let goes_in_parts = first.len() == PART && is_cautious && view.constraints.is_empty();
@@ -112,6 +118,7 @@ fn graph_name(iri: Option<&str>) -> Result<GraphName> {
     Ok(name.filter(|name| *name != crate::program::graph::DEFAULT_GRAPH).map_or(GraphName::DefaultGraph, Into::into))
 }
 
+/// Copies a pipe to a temporary file.
 fn spool(pipe: &Path) -> Result<tempfile::NamedTempFile> {
     let mut copy = tempfile::NamedTempFile::new()?;
     std::io::copy(&mut std::fs::File::open(pipe)?, &mut copy)

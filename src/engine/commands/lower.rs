@@ -1,7 +1,7 @@
 //! From a request to its graph program, under the view of one attempt.
 
 use crate::engine::attempt::Attempt;
-use crate::engine::footprint::Seen;
+use crate::engine::footprint::ViewFootprint;
 use crate::engine::interpret::{Solver, mint_operations};
 use crate::engine::slips::review_update;
 use crate::engine::volatile;
@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::language::{self, Operation, rul};
 use crate::program::graph::GraphProgram;
 
-/// `text` tells which labels of blank nodes the user chose.
+/// Reviews the operations, mints their blank nodes and nets them. `text` is the request as the user wrote it.
 pub fn sparql(solver: &mut Solver<'_, '_>, mut operations: Vec<Operation>, text: &str) -> Result<GraphProgram> {
     review_update(solver.attempt, &operations)?;
     volatile::leave_out_of_digest(solver.attempt, &operations, text);
@@ -20,7 +20,7 @@ pub fn sparql(solver: &mut Solver<'_, '_>, mut operations: Vec<Operation>, text:
 /// Merges the operations into as few changes as their meaning allows.
 pub fn net(attempt: &Attempt<'_>, operations: Vec<Operation>) -> GraphProgram {
     let view = &attempt.view;
-    language::lower(operations, &Seen { view, context: view.context(attempt.semantics, attempt.options) })
+    language::lower(operations, &ViewFootprint { view, context: view.context(attempt.semantics, attempt.options) })
 }
 
 pub fn rul(attempt: &Attempt<'_>, text: &str) -> Result<GraphProgram> {

@@ -1,4 +1,7 @@
-//! A large file in parts that can be inserted one after the other: parents first, and each row's triples together.
+//! Splitting a large file into parts that can be inserted one after the other.
+//!
+//! The triples are first sorted into piles on disk, so that a table comes after those that it refers to. A pile that is
+//! too large is then split by a hash of the resource, which keeps the triples of each row together.
 
 use crate::engine::interpret::sql_quad;
 use crate::error::{Error, Result};
@@ -7,21 +10,23 @@ use crate::translate::Writer;
 use crate::translate::roles;
 use oxrdf::{Quad, Term};
 use oxrdfio::{RdfFormat, RdfParser};
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::{BufRead, BufReader, BufWriter, Seek, Write};
 
-/// So many triples are held at a time.
+/// The most triples in one part.
 pub const PART: usize = 15_000;
 const MOST_OPEN_FILES: usize = 64;
-/// Beyond this many splits, what is left is about a few subjects.
+/// A pile that is still too large after this many splits is about a few subjects, so hashing cannot shrink it.
 const DEEPEST_SPLIT: usize = 3;
-/// Starts the line of a triple that belongs with its object.
+/// Starts the line of a triple that is stored in its object's row.
 const BY_OBJECT: &str = "\t";
+/// The cache of where each [`kind`] of triple goes is emptied beyond this size.
 const MOST_KINDS: usize = 10_000;
 
-/// N-Quads in a file without a name.
+/// N-Quads in a temporary file.
 struct Pile {
     file: BufWriter<File>,
     length: usize,
@@ -48,11 +53,13 @@ impl Pile {
             let quads = RdfParser::from_format(RdfFormat::NQuads).lenient().for_reader(self.into_reader()?);
             return in_order(quads.map(|quad| quad.map_err(Error::syntax)), insert);
         }
+        // A quarter more piles than would just do, since a hash does not fill them evenly.
         let count = (self.length * 5 / 4).div_ceil(PART).min(MOST_OPEN_FILES);
         let mut piles = (0..count).map(|_| Self::new()).collect::<Result<Vec<_>>>()?;
         for line in self.into_reader()?.lines() {
             let line = line?;
-            let resource = line.split(' ').nth(if line.starts_with(BY_OBJECT) { 2 } else { 0 });
+            let mut terms = line.split(' ');
+            let resource = if line.starts_with(BY_OBJECT) { terms.nth(2) } else { terms.next() };
             let hash = BuildHasherDefault::<DefaultHasher>::default().hash_one((depth, resource));
             piles[hash as usize % count].push(line)?;
         }
@@ -60,7 +67,7 @@ impl Pile {
     }
 }
 
-/// The parts as they come.
+/// Cuts the quads into parts, in the order in which they come.
 pub fn in_order(
     mut quads: impl Iterator<Item = Result<Quad>>,
     insert: &mut dyn FnMut(Vec<Quad>) -> Result<()>,
@@ -92,8 +99,11 @@ impl Sorted {
                 let mark = if roles::is_held_by_object(&writer.plans, &example) { BY_OBJECT } else { "" };
                 (roles::load_order(&writer.plans, &example).min(MOST_OPEN_FILES), mark)
             });
-            let pile = piles.remove(&place).map_or_else(Pile::new, Ok)?;
-            piles.entry(place).or_insert(pile).push(format_args!("{mark}{quad} ."))?;
+            let pile = match piles.entry(place) {
+                Entry::Occupied(entry) => entry.into_mut(),
+                Entry::Vacant(entry) => entry.insert(Pile::new()?),
+            };
+            pile.push(format_args!("{mark}{quad} ."))?;
         }
         Ok(Some(Self(piles)))
     }
@@ -103,7 +113,7 @@ impl Sorted {
     }
 }
 
-/// A hash of what triples that go to the same table usually share.
+/// A hash of what triples that go to the same table usually share. `None` if the quad has a blank node.
 fn kind(quad: &Quad) -> Option<u64> {
     let oxrdf::NamedOrBlankNode::NamedNode(subject) = &quad.subject else { return None };
     let object = match &quad.object {

@@ -109,14 +109,8 @@ fn construct(solver: &mut Solver<'_, '_>, query: &Query, template: &[TriplePatte
 
 /// The triples about each resource, and about the blank nodes that they lead to.
 fn describe(solver: &mut Solver<'_, '_>, query: &Query, variables: &[Variable], emit: Emit<'_>) -> Result<()> {
-    let mut pending = solver
-        .table(query, variables, false)?
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter(|term| !term.is_literal())
-        .unique()
-        .collect_vec();
+    let bound_terms = solver.table(query, variables, false)?.into_iter().flatten().flatten();
+    let mut pending = bound_terms.filter(|term| !term.is_literal()).unique().collect_vec();
     let mut seen: HashSet<_> = pending.iter().cloned().collect();
     let triple = [(); 3].map(|()| fresh_variable());
     while !pending.is_empty() {
@@ -132,15 +126,16 @@ fn describe(solver: &mut Solver<'_, '_>, query: &Query, variables: &[Variable], 
             }],
         };
         pending.clear();
-        solver.evaluate(
-            &Query { pattern: algebra::join(subjects.rows(), about), ..query.clone() },
-            &triple,
-            true,
-            &mut |row| {
-                pending.extend(row[2].clone().filter(|object| object.is_blank_node() && seen.insert(object.clone())));
-                quad(row).map_or(Ok(()), &mut *emit)
-            },
-        )?;
+        let about_subjects = Query { pattern: algebra::join(subjects.rows(), about), ..query.clone() };
+        solver.evaluate(&about_subjects, &triple, true, &mut |row| {
+            if let [_, _, Some(object)] = &row[..]
+                && object.is_blank_node()
+                && seen.insert(object.clone())
+            {
+                pending.push(object.clone());
+            }
+            quad(row).map_or(Ok(()), &mut *emit)
+        })?;
     }
     Ok(())
 }

@@ -8,6 +8,7 @@ use crate::engine::interpret::{Solver, choose_view};
 use crate::error::Result;
 use crate::options::Semantics;
 
+/// Runs `work` in a read-only transaction, under the view that fits the stored axioms. It is not retried.
 pub fn read<T>(call: &Call<'_>, work: impl FnOnce(&mut Solver<'_, '_>) -> Result<T>) -> Result<T> {
     let mut attempt = Attempt::new(call, call.session(Access::Read))?;
     choose_view(&mut attempt)?;

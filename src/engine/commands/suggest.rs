@@ -89,7 +89,7 @@ fn iri(call: &Call<'_>, text: &str) -> Result<NamedNode> {
     })
 }
 
-fn typing() -> TermPattern {
+fn rdf_type() -> TermPattern {
     rdf::TYPE.into_owned().into()
 }
 
@@ -107,7 +107,8 @@ fn peers(solver: &mut Solver<'_, '_>, resource: &NamedNode) -> Result<Vec<NamedN
     let classes = classes(solver, resource)?;
     let ontology = solver.attempt.ontology_in_force();
     let peer = fresh_variable();
-    let members = |class: &NamedNode| anywhere(peer.clone(), typing(), class.clone());
+    let members = |class: &NamedNode| anywhere(peer.clone(), rdf_type(), class.clone());
+    // A class that follows from another of its classes would not narrow the join.
     let is_implied = |class| {
         ontology.leading_to(class).any(|implication| {
             implication.form == Form::Class && !implication.is_mutual && classes.contains(&implication.from)
@@ -124,7 +125,7 @@ fn peers(solver: &mut Solver<'_, '_>, resource: &NamedNode) -> Result<Vec<NamedN
 
 fn classes(solver: &mut Solver<'_, '_>, resource: &NamedNode) -> Result<Vec<NamedNode>> {
     let class = fresh_variable();
-    let rows = solver.table(&anywhere(resource.clone(), typing(), class.clone()).into(), &[class], false)?;
+    let rows = solver.table(&anywhere(resource.clone(), rdf_type(), class.clone()).into(), &[class], false)?;
     Ok(rows.into_iter().flat_map(iris).unique().collect())
 }
 
@@ -143,7 +144,7 @@ fn properties<'r>(solver: &mut Solver<'_, '_>, resources: impl Iterator<Item = &
     let [resource, property, value] = [(); 3].map(|()| fresh_variable());
     let asked = algebra::values([&resource], resources.map(|iri| [iri.clone()]));
     let triples = algebra::join(asked, anywhere(resource.clone(), property.clone().into(), value.clone()));
-    let is_typing = algebra::same_term(&property.clone().into(), &typing());
+    let is_typing = algebra::same_term(&property.clone().into(), &rdf_type());
     let real = algebra::filter(triples, not(algebra::any([is_typing, is_placeholder(&value.into())])));
     let pair = [resource, property];
     let rows = solver.table(&algebra::distinct(real, &pair).into(), &pair, true)?;

@@ -15,10 +15,10 @@ use crate::sql::{Expr, Item, Rows, Verb};
 use crate::translate::undo::{self, Recorded, Sight};
 use itertools::Itertools;
 
-/// Up to so many rows of a step are carried in the process.
+/// A step with at most this many rows is carried in the process.
 const FEW_ROWS: u64 = 200;
 
-/// A load in parts has more steps than this. The locks on their temporary tables would add up.
+/// A change with more steps, such as a load in parts, is undone without temporary tables, whose locks would add up.
 const MOST_STEPS_IN_TABLES: usize = 50;
 
 /// Which columns of old rows a caller is shown, in a preview or a message.
@@ -34,7 +34,7 @@ pub fn undo(call: &Call<'_>, number: u64, shown: Shown) -> Result<Report> {
     let options =
         Options { journal: true, side_effects: SideEffects::Any, overlay: contents.overlay, ..call.options.clone() };
     transact(&call.with_options(&options), &format!("undo {number}"), &mut |attempt| {
-        take_back(attempt, number, &contents, shown).map_err(|error| worded(error, number, shown))
+        take_back(attempt, number, &contents, shown).map_err(|error| as_undo_refusal(error, number, shown))
     })
 }
 
@@ -51,9 +51,9 @@ fn take_back(attempt: &mut Attempt<'_>, number: u64, contents: &Contents, shown:
     attempt.entry.undoes = Some(number);
     let tables = contents.parts.iter().filter_map(|part| attempt.model.catalog.table(&part.table_name()).cloned());
     attempt.expect_writes(tables.unique().collect());
-    as_login(attempt, |attempt| require_in_force(attempt, number))?;
+    as_login(attempt, |attempt| require_not_undone(attempt, number))?;
     let steps = contents.parts.iter().map(|part| part.step).dedup().count();
-    // The change may have needed that between its steps.
+    // The states between the steps may break a deferrable constraint, as they may have when the change was made.
     if steps > 1 {
         attempt.control().defer_constraints(&mut attempt.session)?;
     }
@@ -67,15 +67,16 @@ fn take_back(attempt: &mut Attempt<'_>, number: u64, contents: &Contents, shown:
             triple.reason = "asked".into();
         }
         if shown == Shown::Mapped {
-            keep_to_mapped(attempt, &mut preview);
+            hide_unmapped_columns(attempt, &mut preview);
         }
         attempt.report.preview = Some(preview);
     }
     Ok(())
 }
 
-/// A row without a key would come back twice, and nothing else would tell.
-fn require_in_force(attempt: &mut Attempt<'_>, number: u64) -> Result<()> {
+/// Refuses a change that has been undone already. In a table without a key, nothing else would stop a deleted row from
+/// coming back twice.
+fn require_not_undone(attempt: &mut Attempt<'_>, number: u64) -> Result<()> {
     const SQL: &str = "SELECT CAST(max(number) AS text) FROM putback_change WHERE undoes = {0}";
     let mut undoers: Vec<u64> = Vec::new();
     loop {
@@ -85,18 +86,19 @@ fn require_in_force(attempt: &mut Attempt<'_>, number: u64) -> Result<()> {
             _ => break,
         }
     }
-    // Each undo in the chain takes back the one before it.
+    // Each undo in the chain takes back the one before it, so an odd number leaves the change undone.
     match undoers.last().filter(|_| undoers.len() % 2 == 1) {
         Some(last) => Err(Error::new(Code::Conflict, format!("change {last} has undone it already"))),
         None => Ok(()),
     }
 }
 
-/// Each part comes with its number.
+/// Undoes one table program of the change. Each part comes with its index in the entry.
 fn take_back_step(attempt: &mut Attempt<'_>, entry: u64, parts: &[(usize, &Part)], shown: Shown) -> Result<()> {
     let rows: u64 = parts.iter().map(|(_, part)| part.rows).sum();
     attempt.relations.expected_size = if rows <= FEW_ROWS { Size::Few } else { Size::Many };
-    let recorded: Vec<_> = parts.iter().map(|(number, part)| fetch(attempt, entry, *number, part)).try_collect()?;
+    let recorded: Vec<_> =
+        parts.iter().map(|(number, part)| fetch_part(attempt, entry, *number, part)).try_collect()?;
     let view = attempt.view.clone();
     let restrictions = attempt.restrictions()?;
     let sight = Sight {
@@ -118,7 +120,8 @@ fn take_back_step(attempt: &mut Attempt<'_>, entry: u64, parts: &[(usize, &Part)
     attempt.relations.forget(&mut attempt.session)
 }
 
-fn fetch(attempt: &mut Attempt<'_>, entry: u64, number: usize, part: &Part) -> Result<Recorded> {
+/// Reads the old and new images of one part's rows from the journal.
+fn fetch_part(attempt: &mut Attempt<'_>, entry: u64, number: usize, part: &Part) -> Result<Recorded> {
     let mut recorded = Recorded::new(part, &attempt.model.catalog)?;
     let row = Item::scan(&journal::require_tables(&attempt.model.catalog)?.rows);
     let column = |name: &str| row.alias.column(&name.into());
@@ -137,7 +140,7 @@ fn fetch(attempt: &mut Attempt<'_>, entry: u64, number: usize, part: &Part) -> R
     Ok(recorded)
 }
 
-fn keep_to_mapped(attempt: &Attempt<'_>, preview: &mut Preview) {
+fn hide_unmapped_columns(attempt: &Attempt<'_>, preview: &mut Preview) {
     for row in &mut preview.rows {
         let table = attempt.model.catalog.tables.iter().find(|table| table.name.to_string() == row.table);
         let is_mapped = |name: &str| table.is_some_and(|table| attempt.view.readers().has_column(table, &name.into()));
@@ -145,12 +148,12 @@ fn keep_to_mapped(attempt: &Attempt<'_>, preview: &mut Preview) {
             cells.retain(|name, _| is_mapped(name));
         }
     }
-    // Its parameters are whole images.
+    // The statements' parameters hold whole rows, unmapped columns included.
     preview.sql.clear();
 }
 
-/// Whatever constraint the old rows break, it is the data that has changed since.
-fn worded(mut error: Error, number: u64, shown: Shown) -> Error {
+/// Rewords a refusal. If the old rows break a constraint, the data has changed since, so that counts as a conflict.
+fn as_undo_refusal(mut error: Error, number: u64, shown: Shown) -> Error {
     if !error.code.is_refusal() {
         return error;
     }

@@ -35,8 +35,9 @@ pub fn update(call: &Call<'_>, text: &str, using: Option<QueryDataset>) -> Resul
     })
 }
 
+/// Whether the text has "load" anywhere, in any case. This avoids parsing, and a false alarm only costs time.
 fn may_load(text: &str) -> bool {
-    text.as_bytes().windows(4).any(|word| word[0] | 32 == b'l' && word.eq_ignore_ascii_case(b"load"))
+    text.as_bytes().windows(4).any(|word| matches!(word[0], b'l' | b'L') && word.eq_ignore_ascii_case(b"load"))
 }
 
 /// A SPARQL request, which gives its operations to each attempt that needs them.
@@ -45,11 +46,12 @@ struct Request<'a> {
     text: &'a str,
     using: Option<QueryDataset>,
     may_load: bool,
+    /// The operations, if they were read ahead.
     ready: Option<Vec<Operation>>,
 }
 
 impl Request<'_> {
-    /// What may take long to read is read before the transaction.
+    /// Reads a long request, or one that may have a LOAD, before the transaction begins, to keep that short.
     fn read_ahead(&mut self) -> Result<()> {
         if self.may_load || self.text.len() > lift::LONGEST {
             self.ready = Some(self.read()?);
@@ -58,7 +60,7 @@ impl Request<'_> {
     }
 
     fn operations(&mut self) -> Result<Vec<Operation>> {
-        // A LOAD is read only once. Anything else is read again if need be, which saves a copy.
+        // A LOAD must be fetched only once, so its operations are copied. Others are parsed again if there is a retry.
         let ready = if self.may_load { self.ready.clone() } else { self.ready.take() };
         ready.map_or_else(|| self.read(), Ok)
     }

@@ -12,12 +12,14 @@ use std::sync::Arc;
 /// A relation that was thought small and turns out larger than this goes to a temporary table after all.
 const MOST_IN_PROCESS: u64 = 2000;
 /// With more shapes than this, it is worth a query to learn which of them have rows.
-const MOST_BLIND_SHAPES: usize = 8;
+const MOST_UNPROBED_SHAPES: usize = 8;
 
+/// How a relation is to be carried.
 #[derive(Clone, Copy)]
 pub struct Carrier {
     pub size: Size,
-    /// A dry run shows the statement that makes its table, since applying would run that too.
+    /// A dry run lists the statement that makes its temporary table. It does not for those of the check and the
+    /// journal.
     pub is_shown: bool,
 }
 
@@ -36,7 +38,8 @@ pub struct Packed {
 
 impl Packed {
     pub fn new(label: &str, solutions: &Solutions, vocabulary: &Vocabulary) -> Self {
-        // In a temporary table a listed class or property would be any text, which every rule could have given.
+        // Listed classes and properties become constants. As a column of a temporary table they could be any text, and
+        // every rule would have to be tried.
         let mut solutions = solutions.clone();
         for binding in solutions.0.iter_mut().flat_map(|block| block.bindings.values_mut()) {
             *binding = binding.spelt_out(|iri| vocabulary.0.contains(iri));
@@ -54,7 +57,7 @@ impl Packed {
     }
 }
 
-/// Evaluates a relation now, whatever is written later.
+/// Evaluates a relation now and keeps its rows, so that later writes do not change them.
 pub fn carry(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, carrier: Carrier) -> Result<()> {
     let query = query.clone().with_held(attempt.relations.held());
     if attempt.relations.avoids_temporaries || !attempt.model.catalog.allows_temporary_tables || query.is_empty() {
@@ -88,7 +91,7 @@ fn create_table(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, c
     let statement = attempt.relations.renderer().create_temporary(&table, query);
     let reported = attempt.session.execute(&statement)?;
     let rows = attempt.control().length_of_temporary(&mut attempt.session, &table.name, reported)?;
-    // All that rests on an empty relation is then neither planned nor sent.
+    // Once the process knows that it is empty, no statement that needs its rows is sent.
     if rows == 0 {
         attempt.relations.keep_in_process(relation, &[]);
         return Ok(());
@@ -102,21 +105,21 @@ fn create_table(attempt: &mut Attempt<'_>, relation: &Relation, query: &Query, c
     Ok(())
 }
 
-/// The solutions as they are now, whatever is written later.
+/// As [`carry`], for solutions. Gives the same solutions, now read from the carrier.
 pub fn hold(attempt: &mut Attempt<'_>, packed: &Packed, carrier: Carrier) -> Result<Solutions> {
     carry(attempt, &packed.relation, &packed.query, carrier)?;
     let solutions = packed.unpack(attempt);
     let Some(Held::Table(table)) = attempt.relations.held().get(&packed.relation.id) else { return Ok(solutions) };
-    if solutions.0.len() <= MOST_BLIND_SHAPES {
+    if solutions.0.len() <= MOST_UNPROBED_SHAPES {
         return Ok(solutions);
     }
-    // Otherwise each shape's branch would read the rows of all.
+    // The first column has the number of a row's shape. Without an index, each shape's branch would read all rows.
     let index = table.index_on_first_column();
     attempt.session.script(&index)?;
     without_empty_blocks(attempt, solutions, &packed.relation)
 }
 
-/// A relation with very many shapes has rows of few, and each shape would cost every later statement a branch.
+/// Drops the shapes that have no rows, since each would cost every later statement a branch.
 fn without_empty_blocks(
     attempt: &mut Attempt<'_>,
     solutions: Solutions,

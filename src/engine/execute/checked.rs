@@ -16,7 +16,7 @@ use crate::translate::explain;
 use crate::unfold::Solutions;
 use std::sync::Arc;
 
-/// Beyond so many rows that triggers changed, their table is compared whole.
+/// If triggers changed more rows of a table than this, the whole table is compared.
 const MOST_TRIGGERED_ROWS: u64 = 10_000;
 
 /// Calls `work` with the check of a program.
@@ -45,42 +45,49 @@ fn with_check<'a, T>(
     work(attempt, &check)
 }
 
+/// See [`Check::is_plain`].
 pub fn is_plain(attempt: &mut Attempt<'_>, translation: &Translation) -> bool {
     with_check(attempt, translation, |_, check| check.is_plain())
 }
 
+/// See [`Check::is_exempt`].
 pub fn is_exempt(attempt: &mut Attempt<'_>, translation: &Translation) -> bool {
     with_check(attempt, translation, |_, check| check.is_exempt())
 }
 
+/// Runs the program's writes, and checks what they did.
 pub fn write(attempt: &mut Attempt<'_>, translation: &Translation) -> Result<Outcome> {
     let program = &translation.program;
-    // The exemption rests on the catalog, so it holds only where nothing can have happened that the catalog lacks.
+    // The check skips work where the catalog shows no trigger or cascade. That is sound only if none can have been
+    // added that this transaction does not see.
     let mut is_foreseen = true;
     for planned in &program.planned {
         is_foreseen &= attempt.control().sees_definition(&mut attempt.session, &planned.table)?;
     }
     with_check(attempt, translation, |attempt, check| {
         let mut digest = attempt.digest.take();
-        let mut witness = Witness { attempt, writes: &program.writes, is_foreseen, counting: None, shown_sql: 0 };
-        let outcome = check.run(is_foreseen, digest.as_mut(), &mut witness)?;
-        witness.attempt.digest = digest;
-        witness.finish()?;
+        let mut transaction =
+            CheckedTransaction { attempt, writes: &program.writes, is_foreseen, counting: None, sql_shown_at_mark: 0 };
+        let outcome = check.run(is_foreseen, digest.as_mut(), &mut transaction)?;
+        transaction.attempt.digest = digest;
+        transaction.finish()?;
         Ok(outcome)
     })
 }
 
 /// The transaction, as the check uses it.
-struct Witness<'r, 'a> {
+struct CheckedTransaction<'r, 'a> {
     attempt: &'r mut Attempt<'a>,
     writes: &'r [Step],
+    /// The written tables cannot have a trigger or a cascade that this transaction does not see.
     is_foreseen: bool,
+    /// The database's own counts of changed rows, where the statements' counts are not enough.
     counting: Option<Box<dyn Counting>>,
-    /// How many statements the preview had at the mark, if there is one.
-    shown_sql: usize,
+    /// How many statements the preview had at the savepoint.
+    sql_shown_at_mark: usize,
 }
 
-impl Witness<'_, '_> {
+impl CheckedTransaction<'_, '_> {
     fn run_writes(&mut self, strays: Strays<'_>) -> Result<Vec<Written>> {
         let mut written = Vec::new();
         for step in self.writes {
@@ -100,7 +107,7 @@ impl Witness<'_, '_> {
     }
 }
 
-impl Transaction for Witness<'_, '_> {
+impl Transaction for CheckedTransaction<'_, '_> {
     fn rows(&mut self, query: &Query) -> Result<Vec<Row>> {
         self.attempt.rows(query)
     }
@@ -165,7 +172,8 @@ impl Transaction for Witness<'_, '_> {
             }
             return Ok((written, counts));
         }
-        // Knowing what the role may lock lets its next request be foreseen.
+        // This caches what the role may lock, so that its next request can lock its tables at BEGIN and skip the
+        // counting.
         self.attempt.restrictions()?;
         self.attempt.session.used.extend(reach.tables());
         let counting = self.attempt.control().start_counting(&mut self.attempt.session, &reach.tables())?;
@@ -188,13 +196,13 @@ impl Transaction for Witness<'_, '_> {
     }
 
     fn mark(&mut self) -> Result<()> {
-        self.shown_sql = self.attempt.report.preview.as_ref().map_or(0, |preview| preview.sql.len());
+        self.sql_shown_at_mark = self.attempt.report.preview.as_ref().map_or(0, |preview| preview.sql.len());
         self.attempt.session.script("SAVEPOINT putback_check")
     }
 
     fn take_back(&mut self) -> Result<()> {
         if let Some(preview) = &mut self.attempt.report.preview {
-            preview.sql.truncate(self.shown_sql);
+            preview.sql.truncate(self.sql_shown_at_mark);
         }
         self.counting = None;
         self.attempt.session.script("ROLLBACK TO putback_check; RELEASE putback_check")

@@ -8,17 +8,19 @@ use crate::translate::Translation;
 use crate::unfold::{Plan, Solutions};
 
 pub trait Executor {
+    /// Carries out a table program.
     fn execute(&mut self, attempt: &mut Attempt<'_>, translation: Translation) -> Result<()>;
 
-    /// The solutions as they are now, whatever is written later.
+    /// Keeps the solutions as they are now, so that later writes do not change them.
     fn hold(&mut self, attempt: &mut Attempt<'_>, packed: Packed) -> Result<Solutions>;
 
-    /// Makes all relations so far fit to be read.
+    /// Called before a query is sent. The explainer then makes the temporary tables that it has only listed so far.
     fn before_reading(&mut self, attempt: &mut Attempt<'_>) -> Result<()>;
 
     /// Whether writes take effect. If not, there is no point in the steps that look at their outcome.
     fn writes(&self) -> bool;
 
+    /// Takes a note for `putback explain`.
     fn remark(&mut self, attempt: &Attempt<'_>, remark: Remark<'_>);
 }
 

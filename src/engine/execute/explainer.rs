@@ -21,10 +21,12 @@ pub struct Explainer {
     graph: Vec<graph::Step>,
     /// What the ontology and the constraints made of its changes.
     rewritten: Vec<graph::Step>,
+    /// Why some parts are not left to SQL.
     fallback: Vec<String>,
+    /// The steps of the table programs, in words.
     table: Vec<String>,
     sql: Vec<String>,
-    /// The temporary tables that have been told of but not made.
+    /// The statements for the temporary tables that have been listed but not yet made.
     pending: Vec<Rendered>,
 }
 
@@ -171,7 +173,7 @@ impl Explainer {
         }
     }
 
-    /// The first line of the step says which statement carries it out.
+    /// Lists a step and its statement. The step's first line gets the statement's number.
     fn add(&mut self, step: &str, statement: &Rendered) {
         let number = self.sql.len() + 1;
         self.sql.push(format!("-- {number}\n{}", with_parameters(statement)));

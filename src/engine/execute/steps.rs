@@ -15,6 +15,9 @@ use crate::translate::explain;
 use itertools::Itertools;
 use oxrdf::Term;
 
+/// A witness starts with the terms of a quad.
+const QUAD_TERMS: usize = 4;
+
 pub fn run_all(attempt: &mut Attempt<'_>, steps: &[Step]) -> Result<()> {
     for step in steps {
         run(attempt, step)?;
@@ -22,7 +25,7 @@ pub fn run_all(attempt: &mut Attempt<'_>, steps: &[Step]) -> Result<()> {
     Ok(())
 }
 
-/// Gives what each write said that it did.
+/// Runs one step, and gives the row count of each write in it.
 pub fn run(attempt: &mut Attempt<'_>, step: &Step) -> Result<Vec<Written>> {
     match step {
         Step::Write(planned) => return write(attempt, planned).map(Vec::from_iter),
@@ -51,6 +54,8 @@ fn postpone_advance(attempt: &mut Attempt<'_>, sequence: &Name, highest: &Query)
     Ok(())
 }
 
+/// Refuses the request if `offenders` has a row. Its first column is the index of the failed check, and the lowest is
+/// reported.
 fn require(attempt: &mut Attempt<'_>, offenders: &Query, checks: &[Check]) -> Result<()> {
     let offenders = offenders.clone().with_held(attempt.relations.held());
     let first = match checks.len() {
@@ -65,21 +70,22 @@ fn require(attempt: &mut Attempt<'_>, offenders: &Query, checks: &[Check]) -> Re
     let check =
         checks.get(failed as usize).ok_or_else(|| Error::new(Code::Internal, "a check without a reason failed"))?;
     let witness = witness(attempt, check)?.unwrap_or_default();
-    Err(word(attempt, check, &witness))
+    Err(refusal(attempt, check, &witness))
 }
 
+/// The terms that show why a check failed.
 fn witness(attempt: &mut Attempt<'_>, check: &Check) -> Result<Option<Terms>> {
     Ok((check.witness)().map(|output| attempt.terms(&output)).transpose()?.and_then(|mut rows| rows.pop()))
 }
 
-fn word(attempt: &Attempt<'_>, check: &Check, witness: &[Option<Term>]) -> Error {
+fn refusal(attempt: &Attempt<'_>, check: &Check, witness: &[Option<Term>]) -> Error {
     let mut error = check.refusal.error(witness);
     match (&check.wording, witness) {
         (Wording::Unplaced, [Some(subject), Some(predicate), Some(object), graph, ..]) => {
             return explain::unplaced(&attempt.view.writer.plans, [subject, predicate, object], graph.as_ref());
         }
         (Wording::Lacking(needs), _) => {
-            let lacking = needs.iter().zip(witness.iter().skip(4)).filter(|(_, lacks)| lacks.is_some());
+            let lacking = needs.iter().zip(witness.iter().skip(QUAD_TERMS)).filter(|(_, lacks)| lacks.is_some());
             error.message += &lacking.map(|(need, _)| need).join(", ");
         }
         _ => {}
@@ -89,26 +95,28 @@ fn word(attempt: &Attempt<'_>, check: &Check, witness: &[Option<Term>]) -> Error
 
 fn write(attempt: &mut Attempt<'_>, write: &Write) -> Result<Option<Written>> {
     let statement = write.statement.clone().with_held(attempt.relations.held());
-    if statement.rows().is_empty() || !write.is_fused && is_forbidden_and_empty(attempt, &statement)? {
+    if statement.rows().is_empty() || (!write.is_fused && is_forbidden_and_empty(attempt, &statement)?) {
         return Ok(None);
     }
-    keep_on_shard(attempt, &statement)?;
+    require_same_shard(attempt, &statement)?;
     let rendered = attempt.relations.renderer().write(&statement);
     let rehearsal = write
         .rehearsal
         .clone()
         .map(|statement| attempt.relations.renderer().write(&statement.with_held(attempt.relations.held())));
-    let guessed = if attempt.options.dry_run { None } else { withheld::insert(attempt, &statement).transpose() };
-    let outcome = guessed.unwrap_or_else(|| attempt.session.execute(rehearsal.as_ref().unwrap_or(&rendered)));
+    let with_withheld_key =
+        if attempt.options.dry_run { None } else { withheld::insert(attempt, &statement).transpose() };
+    let outcome = with_withheld_key.unwrap_or_else(|| attempt.session.execute(rehearsal.as_ref().unwrap_or(&rendered)));
     let count = outcome.map_err(|error| diagnose(attempt, write, error))?;
-    // SQLite counts no row of a view.
+    // SQLite reports 0 rows for a write to a view, whatever its triggers did.
     if count > 0 || statement.table().is_intercepted() {
         show_sql(&mut attempt.report, &rendered);
     }
     Ok(Some(Written { is_auxiliary: !write.is_counted, ..written(&statement, count) }))
 }
 
-/// The database checks a user's rights even for a statement that would find no row.
+/// Whether the role lacks the right for a statement that would change no row. It is then skipped, since the database
+/// would reject it all the same.
 fn is_forbidden_and_empty(attempt: &mut Attempt<'_>, statement: &Statement) -> Result<bool> {
     let restrictions = attempt.restrictions()?;
     let lacking = restrictions.lacking.get(&statement.table().name);
@@ -120,7 +128,7 @@ fn is_forbidden_and_empty(attempt: &mut Attempt<'_>, statement: &Statement) -> R
 
 fn write_together(attempt: &mut Attempt<'_>, statements: &[Statement]) -> Result<Vec<Written>> {
     for statement in statements {
-        keep_on_shard(attempt, statement)?;
+        require_same_shard(attempt, statement)?;
     }
     let mut counts = Vec::new();
     if attempt.session.dialect().capabilities().writes_together {
@@ -139,13 +147,14 @@ fn write_together(attempt: &mut Attempt<'_>, statements: &[Statement]) -> Result
     Ok(statements.iter().zip(counts).map(|(statement, count)| written(statement, count)).collect())
 }
 
-/// postgres_fdw would store a new shard key and leave the row on its old shard, where no query looks for it.
-fn keep_on_shard(attempt: &mut Attempt<'_>, statement: &Statement) -> Result<()> {
+/// Refuses to change a shard key. postgres_fdw would leave the row on its old shard, where no query looks for it.
+fn require_same_shard(attempt: &mut Attempt<'_>, statement: &Statement) -> Result<()> {
     let Statement::Update { table, target, rows, set } = statement else { return Ok(()) };
     for (column, new) in set.iter().filter(|(column, _)| table.shard_keys.contains(column)) {
         let old = target.column(column);
-        let only = |one: &Expr, other: &Expr| one.clone().not_null().and(other.clone().null());
-        let differs = Expr::any([only(&old, new), only(new, &old), old.clone().eq(new.clone()).not()]);
+        let only_first_is_set = |one: &Expr, other: &Expr| one.clone().not_null().and(other.clone().null());
+        let differs =
+            Expr::any([only_first_is_set(&old, new), only_first_is_set(new, &old), old.clone().eq(new.clone()).not()]);
         let moved = Query::from(rows.clone().filtered(differs).select(vec![Expr::index(1)]));
         if attempt.number(&moved.limited(1))?.is_some() {
             let message = format!("{} picks the shard, and a row cannot move between shards", table.place(column));

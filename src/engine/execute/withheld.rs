@@ -10,12 +10,14 @@ use crate::sql::functions::NOTE_LAST_KEY;
 use crate::sql::{Expr, Rows, Select, Statement};
 use itertools::Itertools;
 
+/// A wrong guess at the keys of a table's new rows.
 #[derive(Debug, Clone)]
 pub struct Miss {
     first_wanted: String,
     last_given: String,
 }
 
+/// Tells the transaction the last key that each table gave to an earlier attempt, so that its guesses go on from there.
 pub fn recall_misses(attempt: &mut Attempt<'_>) -> Result<()> {
     let note = |(table, miss): (&Table, &Miss)| {
         NOTE_LAST_KEY.of([Expr::text(table.id.to_string()), Expr::text(&*miss.last_given)])
@@ -36,18 +38,22 @@ pub fn insert(attempt: &mut Attempt<'_>, statement: &Statement) -> Result<Option
     let mut columns = columns.clone();
     let mut values = values.clone();
     columns.remove(at);
-    values.order_by = vec![(values.columns.remove(at), false)];
-    let wanted =
-        attempt.rows(&Select { columns: vec![values.order_by[0].0.clone()], ..values.clone() }.into())?.concat();
+    // The rows go in by ascending planned key, so that the database gives its keys in the same order.
+    let planned_key = values.columns.remove(at);
+    values.order_by = vec![(planned_key.clone(), false)];
+    let wanted = attempt.rows(&Select { columns: vec![planned_key], ..values.clone() }.into())?.concat();
     let without_key = Statement::Insert { table: table.clone(), columns, values };
     let given =
         attempt.session.fetch_all(&attempt.relations.renderer().write_returning(&without_key, &key.name))?.concat();
-    let (Some(Some(first_wanted)), Some(Some(last_given)), true) = (wanted.first(), given.last(), wanted != given)
-    else {
-        return Ok(Some(given.len() as u64));
+    let inserted = given.len() as u64;
+    if wanted == given {
+        return Ok(Some(inserted));
+    }
+    let (Some(Some(first_wanted)), Some(Some(last_given))) = (wanted.first(), given.last()) else {
+        return Ok(Some(inserted));
     };
     let miss = Miss { first_wanted: first_wanted.clone(), last_given: last_given.clone() };
-    // A guess would have moved on, so this key comes from the request.
+    // A guess changes after a miss. If the same key is wanted twice, it is no guess: the request names it.
     let is_named =
         attempt.lessons.misses.insert(table.clone(), miss).is_some_and(|earlier| earlier.first_wanted == *first_wanted);
     Err(if is_named { refusal(table, key) } else { missed(table) })

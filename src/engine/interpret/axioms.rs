@@ -1,4 +1,4 @@
-//! The axioms that the graph itself holds. Each request reads them, so a change is seen by every instance at once.
+//! The axioms that the graph itself holds. Each request reads them, so all Putback processes see a change at once.
 
 use super::solver::Solver;
 use crate::check::Journal;
@@ -25,12 +25,9 @@ pub fn choose_view(attempt: &mut Attempt<'_>) -> Result<()> {
     attempt.view = attempt.model.plain_view(overlay)?;
     let needs_axioms = attempt.minds_axioms();
     let stored = if needs_axioms && attempt.view.lists_axioms { stored_axioms(attempt)? } else { Vec::new() };
-    let digest = stored.iter().fold(0u64, |sum, quad| {
-        let mut hasher = DefaultHasher::new();
-        quad.hash(&mut hasher);
-        sum.wrapping_add(hasher.finish())
-    });
-    catch_up_with_layout(attempt, attempt.model.known_view((overlay, Beyond::Entailed(digest))).is_none())?;
+    let key = (overlay, Beyond::Entailed(unordered_hash(&stored)));
+    let has_new_axioms = attempt.model.known_view(key).is_none();
+    catch_up_with_layout(attempt, has_new_axioms)?;
     let build = || {
         let triples = stored.iter().cloned().map(Triple::from).collect_vec();
         let ontology =
@@ -38,20 +35,28 @@ pub fn choose_view(attempt: &mut Attempt<'_>) -> Result<()> {
         attempt.model.view_under(overlay, ontology.into(), stored.clone(), true)
     };
     attempt.view = match attempt.semantics {
-        Semantics::Plain if needs_axioms => {
-            attempt.model.cached((overlay, Beyond::Entailed(digest)), build).and(attempt.model.plain_view(overlay))?
-        }
+        // The entailing view is cached only so that later requests know these axioms are not new.
+        Semantics::Plain if needs_axioms => attempt.model.cached(key, build).and(attempt.model.plain_view(overlay))?,
         Semantics::Plain => attempt.model.plain_view(overlay)?,
-        _ => attempt.model.cached((overlay, Beyond::Entailed(digest)), build)?,
+        _ => attempt.model.cached(key, build)?,
     };
     Ok(())
 }
 
+/// A hash that does not depend on the order in which the database gave the quads.
+fn unordered_hash(quads: &[Quad]) -> u64 {
+    quads.iter().fold(0, |sum: u64, quad| {
+        let mut hasher = DefaultHasher::new();
+        quad.hash(&mut hasher);
+        sum.wrapping_add(hasher.finish())
+    })
+}
+
 fn stored_axioms(attempt: &mut Attempt<'_>) -> Result<Vec<Quad>> {
-    // Reading them is no part of what is explained.
+    // Always an `Applier`, so that `putback explain` reads the axioms without listing this query.
     let mut applier = Applier;
     let mut solver = Solver::new(attempt, &mut applier);
-    let (query, variables) = query();
+    let (query, variables) = axiom_query();
     let mut quads = solver.quads(&query, &variables)?.unique().collect_vec();
     if quads.iter().any(|quad| quad.object == owl::ALL_DISJOINT_CLASSES.into()) {
         quads.extend(member_lists(&mut solver)?);
@@ -59,6 +64,7 @@ fn stored_axioms(attempt: &mut Attempt<'_>) -> Result<Vec<Quad>> {
     Ok(quads)
 }
 
+/// The `owl:members` triples, and the triples of the RDF lists that they lead to.
 fn member_lists(solver: &mut Solver<'_, '_>) -> Result<Vec<Quad>> {
     let variables = [(); 3].map(|()| fresh_variable());
     let [cell, predicate, object] = variables.clone();
@@ -81,7 +87,8 @@ fn member_lists(solver: &mut Solver<'_, '_>) -> Result<Vec<Quad>> {
     Ok(solver.quads(&algebra::union([cells, starts]).into(), &variables)?.collect())
 }
 
-/// Another instance, or this transaction, may have added tables and changed which inherit from which.
+/// Reads the model again if a layout may have changed. Another process, or this transaction, may have added tables or
+/// changed which inherit from which.
 fn catch_up_with_layout(attempt: &mut Attempt<'_>, has_new_axioms: bool) -> Result<()> {
     let config = &attempt.call.engine.config;
     if config.layout.is_some()
@@ -96,6 +103,7 @@ fn read_model(attempt: &mut Attempt<'_>) -> Result<()> {
     let config = &attempt.call.engine.config;
     attempt.model =
         Arc::new(Model::read(config, attempt.model.files.clone(), &attempt.options.role, &mut attempt.session)?);
+    // After a write the model may rest on uncommitted changes, which other requests must not see.
     if attempt.lessons.written.is_empty() {
         attempt.call.engine.replace_model(attempt.model.clone());
     }
@@ -125,7 +133,7 @@ pub fn follow_axioms(attempt: &mut Attempt<'_>) -> Result<()> {
 }
 
 /// The stored axioms, and the starts of any `owl:AllDisjointClasses`.
-fn query() -> (Query, Vec<Variable>) {
+fn axiom_query() -> (Query, Vec<Variable>) {
     let variables = [(); 4].map(|()| fresh_variable());
     let [_, predicate, object, _] = &variables;
     let all = || graph::stored(&graph::quad(variables.clone().map(Into::into)));

@@ -10,12 +10,12 @@ use crate::program::algebra;
 use crate::program::graph::{self, Change};
 use crate::sql::{Expr, Item, Rewrite, Source, occupancy, occupied_numbers};
 use crate::term::Binding;
-use crate::translate::Failure;
-use crate::translate::Translation;
+use crate::translate::{Failure, Translation};
 use crate::unfold::{Block, Solutions};
 use itertools::Itertools;
 
-const MOST_BLIND_TABLES: usize = 16;
+/// If solutions come from more tables than this, it is worth a query to learn which of them have any.
+const MOST_UNPROBED_TABLES: usize = 16;
 
 pub fn write(solver: &mut Solver<'_, '_>, change: &Change) -> Result<()> {
     expect_change(solver.attempt, change);
@@ -38,7 +38,7 @@ pub fn write(solver: &mut Solver<'_, '_>, change: &Change) -> Result<()> {
     }
 }
 
-/// Skipped solutions are counted, so then their number matters.
+/// Whether repeated solutions must be kept. They must if the options skip some, since the report says how many.
 pub fn counts_solutions(options: &Options) -> bool {
     options.on_conflict == OnConflict::Fainthearted || options.self_conflict == SelfConflict::Drop
 }
@@ -56,7 +56,8 @@ fn expect_change(attempt: &mut Attempt<'_>, change: &Change) {
     attempt.expect_writes(tables.into_iter().unique().collect());
 }
 
-/// Solutions that one statement reads once stay within it. Otherwise those that cost a join are evaluated first.
+/// Tries a fused statement, which computes the solutions itself. Failing that, several statements will read them, so
+/// the costly ones are evaluated once beforehand.
 fn translate(
     solver: &mut Solver<'_, '_>,
     change: &Change,
@@ -66,7 +67,7 @@ fn translate(
     for solutions in &mut sources {
         drop_empty_blocks(solver, solutions)?;
     }
-    if !solver.attempt.lessons.is_careful
+    if !solver.attempt.lessons.avoids_fusing
         && let Some(fused) = translation::fused(solver.attempt, &change.loops, &sources)?
         && execute::is_plain(solver.attempt, &fused)
     {
@@ -77,10 +78,11 @@ fn translate(
     translation::general(solver.attempt, &change.loops, &sources)
 }
 
-/// A property that many tables have mostly matches in few. One look spares each of the others its statements.
+/// Drops the blocks that have no rows. A property that many tables have usually matches in few, and each of the others
+/// would get its own statements.
 fn drop_empty_blocks(solver: &mut Solver<'_, '_>, solutions: &mut Solutions) -> Result<()> {
     let tables = solutions.0.iter().filter_map(|block| block.rows.from.iter().find_map(Item::table)).unique();
-    if tables.count() <= MOST_BLIND_TABLES || !solver.executor.writes() {
+    if tables.count() <= MOST_UNPROBED_TABLES || !solver.executor.writes() {
         return Ok(());
     }
     let queries = occupancy(solutions.0.iter().map(|block| block.rows.clone()).enumerate());
@@ -99,7 +101,7 @@ fn hold_where(solver: &mut Solver<'_, '_>, sources: &mut [Solutions], test: impl
     Ok(())
 }
 
-/// One scan with no subquery costs no more to read again than a copy of it would.
+/// Whether a block is at most one scan with no subquery. Reading that again costs no more than reading a copy.
 pub fn is_cheap(block: &Block) -> bool {
     let mut has_subquery = false;
     block.clone().each_expr(&mut |expr: &mut Expr| has_subquery |= expr.has_subquery());

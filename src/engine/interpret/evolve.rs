@@ -6,12 +6,13 @@ use super::repair::next_remedy;
 use super::solver::Solver;
 use super::steps::{run_rewritten, run_steps};
 use crate::check::Size;
+use crate::engine::rows::clashing_triples;
 use crate::error::{Code, Error, Result};
 use crate::ontology::constraints::Rules;
 use crate::ontology::{Clash, Implication, Ontology};
 use crate::options::Semantics;
+use crate::program::algebra;
 use crate::program::graph::{Change, Query, Stage, Step};
-use crate::program::{algebra, show};
 use crate::report::{MOST_LISTED, TripleChange};
 use crate::semantics;
 use crate::semantics::constraints::{Scope, Watch};
@@ -48,7 +49,7 @@ pub fn change_ontology(solver: &mut Solver<'_, '_>, parted: &Parted) -> Result<(
     if adds_lists {
         follow_axioms(solver.attempt)?;
     }
-    restore(solver, &old.ontology)?;
+    align_data(solver, &old.ontology)?;
     refuse_violations(solver, &mut watch)
 }
 
@@ -76,6 +77,7 @@ fn write_axioms(solver: &mut Solver<'_, '_>, mut amendment: Amendment) -> Result
     if solver.executor.writes() { follow_axioms(solver.attempt) } else { Ok(()) }
 }
 
+/// Lists in the report the axioms that change though the request did not name them.
 fn list_implied(solver: &mut Solver<'_, '_>, axioms: &[Quad], inserted: bool, reason: &str) {
     let change = |axiom: &Quad| TripleChange { triple: axiom.to_string(), inserted, reason: reason.into() };
     solver.attempt.report.implied.extend(axioms.iter().take(MOST_LISTED as usize).map(change));
@@ -87,7 +89,8 @@ fn check_rules(solver: &Solver<'_, '_>) -> Result<()> {
     rules.check().map_err(|error| Error::new(Code::Conflict, format!("under the new axioms {}", error.message)))
 }
 
-/// One axiom could set off side effects throughout the data, so they are left to the user.
+/// Refuses new axioms under which the data breaks a constraint. It is not repaired, since one axiom could set off side
+/// effects throughout the data.
 fn refuse_violations(solver: &mut Solver<'_, '_>, watch: &mut Watch<'_>) -> Result<()> {
     if watch.is_idle() {
         return Ok(());
@@ -98,22 +101,22 @@ fn refuse_violations(solver: &mut Solver<'_, '_>, watch: &mut Watch<'_>) -> Resu
 }
 
 /// Brings the data to the form that the semantics keeps under new axioms, or refuses them if it contradicts them.
-fn restore(solver: &mut Solver<'_, '_>, old: &Arc<Ontology>) -> Result<()> {
+fn align_data(solver: &mut Solver<'_, '_>, old: &Arc<Ontology>) -> Result<()> {
     let view = solver.attempt.view.clone();
     let known: HashSet<_> = old.implications.iter().collect();
     let new: HashSet<_> =
         view.ontology.implications.iter().filter(|implication| !known.contains(implication)).cloned().collect();
     if let Some(witness) = new_clash(solver, old, &new)? {
-        let triple = |at: usize| witness[at..at + 3].iter().flatten().map(show).join(" ");
+        let [one, other] = clashing_triples(&witness);
         let why = semantics::explain_clash(&view.ontology, &witness);
-        let message = format!("under the new axioms {} would clash with {}{why}", triple(0), triple(9));
+        let message = format!("under the new axioms {one} would clash with {other}{why}");
         return Err(Error::new(Code::Conflict, message).advise("Delete one of the two in the same request."));
     }
     solver.attempt.relations.expected_size = Size::Many;
     run_steps(solver, &semantics::normalize(view.context(solver.attempt.semantics, solver.attempt.options), Some(&new)))
 }
 
-/// Old clashes are left alone, so those that the old axioms show too do not count.
+/// A clash in the data that only the new axioms cause. `new` are the implications that they add.
 fn new_clash(solver: &mut Solver<'_, '_>, old: &Arc<Ontology>, new: &HashSet<Implication>) -> Result<Option<Witness>> {
     let gained: HashSet<_> = new.iter().map(|implication| &implication.to).collect();
     let is_affected =

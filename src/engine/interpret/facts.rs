@@ -1,4 +1,4 @@
-//! What an ontology's files state cannot be deleted.
+//! Refusing to delete a triple that an ontology's file states, since it is in no table.
 
 use super::solver::Solver;
 use super::steps::run_step;
@@ -16,7 +16,8 @@ use std::sync::Arc;
 pub fn require_facts_kept(solver: &mut Solver<'_, '_>, change: &Change) -> Result<()> {
     let view = solver.attempt.view.clone();
     let files = solver.attempt.model.files.clone();
-    // The other semantics let an entailed triple come back.
+    // These semantics would have to delete what entails a fact, so entailed facts are protected too. Under the others a
+    // deleted triple may stay entailed.
     let deletes_causes =
         matches!(solver.attempt.semantics, Semantics::Causes | Semantics::Mat2 | Semantics::Mat3 | Semantics::Red1);
     let facts = view.facts.iter().filter(|fact| deletes_causes || files.axioms.facts.contains(*fact)).collect_vec();
@@ -28,6 +29,7 @@ pub fn require_facts_kept(solver: &mut Solver<'_, '_>, change: &Change) -> Resul
     Ok(())
 }
 
+/// Refuses the request if some solution of the loop turns this template into one of `facts`.
 fn require_unmatched(
     solver: &mut Solver<'_, '_>,
     each: &Foreach,

@@ -9,11 +9,9 @@ use crate::error::{Code, Error, Result};
 use crate::program::graph::{Query, Relation};
 use crate::rdf::relabelled;
 use crate::sql::{self, Expr, Rewrite, Rows, functions};
-use crate::term::SqlQuad;
-use crate::term::{Binding, Output, SqlTerm};
+use crate::term::{Binding, Output, SqlQuad, SqlTerm};
 use crate::translate::{self, Generator, Mint, Minted};
-use crate::unfold::graph_binding;
-use crate::unfold::{Block, Solutions};
+use crate::unfold::{Block, Solutions, graph_binding};
 use itertools::Itertools;
 use oxrdf::{BlankNode, NamedOrBlankNode, Term, Variable};
 use spargebra::term::QuadPattern;
@@ -30,7 +28,7 @@ pub fn with_new_resources(
     templates: &[QuadPattern],
 ) -> Result<Solutions> {
     let mut solutions = solver.solutions(query, &relation.variables, true)?;
-    // Keys are numbered within one relation.
+    // The keys go by row number, so all solutions must be in one block.
     let mut block = if solutions.0.len() == 1 { solutions.0.remove(0) } else { solutions.into_block() };
     for variable in new {
         block.bindings.insert(variable.clone(), Binding::constant(&relabelled(&BlankNode::default(), "")));
@@ -65,7 +63,8 @@ fn nth_key(mints: &[Minted], at: usize, generator: &Generator) -> Expr {
     functions::nth_of_several(Expr::row_number(), rivals.len(), place)
 }
 
-/// A sequence is not rolled back, so none is asked unless the update is to be stored.
+/// Whether new keys are guessed and not drawn. A sequence is not rolled back, so a dry run or `explain` must not draw
+/// from it.
 fn guesses_keys(solver: &Solver<'_, '_>) -> bool {
     solver.attempt.options.dry_run || !solver.executor.writes()
 }
@@ -76,7 +75,7 @@ fn with_key(term: &SqlTerm, key: Expr) -> Binding {
     term.into()
 }
 
-/// So many terms of one shape, each with a new key.
+/// `count` terms of the shape of `term`, each with a new key.
 pub fn new_terms(
     solver: &mut Solver<'_, '_>,
     generator: &Generator,
@@ -94,7 +93,8 @@ pub fn new_terms(
     Ok(terms.into_iter().flatten().flatten().filter_map(|term| term?.try_into().ok()).collect())
 }
 
-/// A sequence that lags behind its table would make a new resource of an old row.
+/// Refuses a new key that a row has already, as when a sequence lags behind its table. The new resource would otherwise
+/// be that old row.
 fn require_unused(
     solver: &mut Solver<'_, '_>,
     generator: &Generator,
@@ -108,9 +108,10 @@ fn require_unused(
             .filtered(Expr::any(block.binding(variable).values().map(|key| generator.is_taken(key.clone()))))
             .select(Vec::new())
     };
-    let is_by_highest =
+    let is_above_highest_key =
         matches!(generator.column.filler, Filler::RowId { .. }) || generator.column.is_withheld || guesses_keys(solver);
-    if is_by_highest || solver.rows(&sql::Query::union(solutions.0.iter().map(taken).collect()).limited(1))?.is_empty()
+    if is_above_highest_key
+        || solver.rows(&sql::Query::union(solutions.0.iter().map(taken).collect()).limited(1))?.is_empty()
     {
         return Ok(());
     }

@@ -1,4 +1,4 @@
-//! Giving the blank nodes of inserted data their labels, or their keys.
+//! Replacing the blank nodes of inserted data by the IRIs of new rows, or else by blank nodes with fresh labels.
 
 use super::mint::{MOST_REPORTED, new_terms};
 use super::solver::Solver;
@@ -15,12 +15,18 @@ use std::collections::{HashMap, HashSet};
 
 /// A blank node of the data.
 struct NewNode {
-    /// Under a label that no stored node has.
+    /// The node under a label that no stored node has.
     node: BlankNode,
     /// What the report calls it.
     label: Option<String>,
-    /// The quads that it stands in.
+    /// The indexes of the quads that it occurs in.
     places: Vec<usize>,
+}
+
+/// The blank nodes that become rows of one table, with terms of one shape.
+struct NewRows {
+    generator: Generator,
+    nodes: Vec<BlankNode>,
 }
 
 /// `text` tells which labels of blank nodes the user chose.
@@ -34,6 +40,7 @@ pub fn mint_operations(solver: &mut Solver<'_, '_>, operations: &mut [Operation]
     mint_quads(solver, quads, text, &salt())
 }
 
+/// Replaces the blank nodes in place. `salt` goes into their labels, so the parts of one load must share it.
 pub fn mint_quads(solver: &mut Solver<'_, '_>, mut quads: Vec<&mut Quad>, text: &str, salt: &str) -> Result<()> {
     let nodes = new_nodes(&quads, text, salt);
     if nodes.is_empty() {
@@ -45,7 +52,7 @@ pub fn mint_quads(solver: &mut Solver<'_, '_>, mut quads: Vec<&mut Quad>, text: 
     for quad in &mut quads {
         replace_blank_nodes(quad, &|node| Some(relabelled(node, salt).into()));
     }
-    // The node that a rule invents for a new row can be told only once the row has its key.
+    // Two passes, since the node that a rule invents for a new row is known only once that row has its key.
     for _ in 0..2 {
         let terms = terms_for(solver, &nodes, &quads)?;
         if terms.is_empty() {
@@ -74,17 +81,21 @@ fn new_nodes(quads: &[&mut Quad], text: &str, salt: &str) -> Vec<NewNode> {
             }
         }
     }
-    let labels: HashSet<&str> = text
-        .split("_:")
-        .skip(1)
-        .filter_map(|rest| rest.split(|letter: char| !letter.is_alphanumeric() && !"_-".contains(letter)).next())
-        .collect();
+    let labels = labels_in(text);
     let mut free_labels = (0..).map(|number| format!("b{number}")).filter(|label| !labels.contains(&**label));
     let new_node = |(node, places): (BlankNode, _)| {
         let label = if labels.contains(node.as_str()) { Some(node.as_str().to_owned()) } else { free_labels.next() };
         NewNode { node: relabelled(&node, salt), label, places }
     };
     places.into_iter().map(new_node).collect()
+}
+
+/// The labels that the user wrote: `a` for `_:a`. The parser makes up the others.
+fn labels_in(text: &str) -> HashSet<&str> {
+    text.split("_:")
+        .skip(1)
+        .filter_map(|rest| rest.split(|letter: char| !letter.is_alphanumeric() && !"_-".contains(letter)).next())
+        .collect()
 }
 
 /// The terms that take the place of those nodes that do not stay blank.
@@ -94,22 +105,25 @@ fn terms_for(
     quads: &[&mut Quad],
 ) -> Result<HashMap<BlankNode, NamedOrBlankNode>> {
     let mut terms = HashMap::new();
-    let mut rows = IndexMap::<_, (Generator, Vec<_>)>::new();
+    let mut new_rows = IndexMap::<SqlTerm, NewRows>::new();
     for NewNode { node, places, .. } in nodes {
         let about = places.iter().map(|at| sql_quad(quads[*at])).collect_vec();
         match super::mint::mint(solver, &Binding::constant(node), &about)? {
             Minted::Blank => {}
-            Minted::Row(generator, term) => rows.entry(term).or_insert((generator, Vec::new())).1.push(node.clone()),
+            Minted::Row(generator, term) => {
+                new_rows.entry(term).or_insert(NewRows { generator, nodes: Vec::new() }).nodes.push(node.clone())
+            }
             Minted::Invented(term) => terms.extend(known(&term).map(|term| (node.clone(), term))),
         }
     }
-    if rows.is_empty() {
+    if new_rows.is_empty() {
         return Ok(terms);
     }
     let named: HashSet<_> = quads.iter().map(|quad| &quad.subject).collect();
-    for (term, (generator, nodes)) in rows {
+    for (term, NewRows { generator, nodes }) in new_rows {
         let mut new = Vec::new();
-        // A key that the request itself names is left to the resource that it names.
+        // A new key may be one that the request itself names as a subject. Those are dropped, and if too few are left,
+        // a second draw takes enough to spare.
         for spare in [0, named.len()] {
             if new.len() < nodes.len() {
                 new = new_terms(solver, &generator, &term, nodes.len() + spare)?;

@@ -15,7 +15,7 @@ use itertools::Itertools;
 use oxrdf::Term;
 use oxrdf::vocab::rdf;
 
-/// Each round mends all violations of one kind. So many are allowed besides one for each kind.
+/// Each round mends all violations of one kind. The limit is one round for each kind, and this many more.
 const MOST_EXTRA_ROUNDS: usize = 20;
 
 pub fn change_within_constraints(solver: &mut Solver<'_, '_>, change: &Change) -> Result<()> {
@@ -30,7 +30,7 @@ pub fn change_within_constraints(solver: &mut Solver<'_, '_>, change: &Change) -
     if !solver.executor.writes() {
         return run_rewritten(solver, &watch.look());
     }
-    // A side effect must take hold, whatever the request's own semantics would leave entailed.
+    // A triple that a repair deletes must stop holding, even if the request's own semantics would leave it entailed.
     let semantics = solver.attempt.semantics;
     solver.attempt.semantics = deleting_causes(semantics);
     let outcome = mend(solver, rules, &mut watch, request.as_ref());
@@ -38,7 +38,8 @@ pub fn change_within_constraints(solver: &mut Solver<'_, '_>, change: &Change) -
     outcome.and_then(|()| run_steps(solver, &watch.retire_placeholders()))
 }
 
-/// A cascade, or a value that replaces another in its column, takes triples of resources that nothing names.
+/// Where to look for new violations. If the options allow cascades, or replacing a value in its column, resources that
+/// the request does not name can lose triples, so it is everywhere.
 fn scope(solver: &Solver<'_, '_>) -> Scope {
     let destroys = solver.attempt.options.side_effects == SideEffects::Any
         || solver.attempt.options.on_conflict == OnConflict::Brave;
@@ -47,6 +48,7 @@ fn scope(solver: &Solver<'_, '_>) -> Scope {
     if destroys && has_side_effects { Scope::Everything } else { Scope::Touched }
 }
 
+/// Writes a change, with the steps around it by which `watch` records what it touches.
 fn change_watched(
     solver: &mut Solver<'_, '_>,
     change: &Change,
@@ -67,6 +69,7 @@ fn change_watched(
     run_rewritten(solver, &steps).map(|()| request)
 }
 
+/// Applies remedies, round by round, until no new violation is left.
 fn mend<'r>(
     solver: &mut Solver<'_, '_>,
     rules: Rules<'r>,
@@ -80,7 +83,7 @@ fn mend<'r>(
     for _ in 0..most {
         let (steps, change) = watch.mend(&remedy);
         run_steps(solver, &steps)?;
-        change_watched(solver, &change, rules, watch).map_err(|error| blame(error, &remedy))?;
+        change_watched(solver, &change, rules, watch).map_err(|error| with_origin(error, &remedy))?;
         match next_remedy(solver, watch)? {
             Some(next) => remedy = next,
             None => return run_steps(solver, &refusals),
@@ -108,7 +111,7 @@ fn deleting_causes(semantics: Semantics) -> Semantics {
     }
 }
 
-/// Whether writing some triples can change, through the rows that they share, those that a rule speaks of.
+/// Whether writing some triples can also change triples that a constraint speaks of, because they share rows.
 fn reaches_rules(view: &View, rules: Rules<'_>, written: &[Option<Term>; 2], is_insert: bool) -> bool {
     rules.sides().any(|side| {
         let read = match &side.concept {
@@ -119,8 +122,8 @@ fn reaches_rules(view: &View, rules: Rules<'_>, written: &[Option<Term>; 2], is_
     })
 }
 
-/// A refusal of something that the user never wrote says where it came from.
-fn blame(mut error: Error, remedy: &Remedy<'_>) -> Error {
+/// Adds to the refusal of a repair the constraint that called for it, since the user never wrote that change.
+fn with_origin(mut error: Error, remedy: &Remedy<'_>) -> Error {
     if error.code.is_refusal() {
         error.message += &format!(" (a side effect of \"{}\")", remedy.rule.name);
     }

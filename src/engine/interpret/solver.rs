@@ -24,14 +24,17 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 /// Evaluates queries within an attempt, and knows the `let`s of a graph program that they may read.
+///
+/// Where a method takes `keeps_repeats`, `true` gives each solution as often as SPARQL says. With `false` it comes at
+/// least once, which can allow simpler SQL.
 pub struct Solver<'r, 'a> {
     pub attempt: &'r mut Attempt<'a>,
     pub executor: &'r mut dyn Executor,
     /// The rows of each `let` so far, under the relation's own variables.
     lets: HashMap<u64, (Vec<Variable>, Solutions)>,
-    /// The terms of those that the request lists, which the rewritings look into.
+    /// The rows of the `let`s that are plain data, as from INSERT DATA. The rewritings look into them.
     data: Data,
-    /// Where the patterns so far have left out bad data, if they met any.
+    /// The rows from which the patterns so far may have left out bad data. They are searched for a warning.
     suspects: RefCell<Vec<Suspect>>,
 }
 
@@ -57,7 +60,7 @@ impl<'r, 'a> Solver<'r, 'a> {
         self.executor.remark(self.attempt, remark);
     }
 
-    /// The solutions as they are now, whatever is written later.
+    /// Keeps the solutions as they are now, so that later writes do not change them.
     pub fn hold(&mut self, label: &str, solutions: &Solutions) -> Result<Solutions> {
         let packed = Packed::new(label, solutions, &self.attempt.view.vocabulary);
         self.executor.hold(self.attempt, packed)
@@ -73,17 +76,17 @@ impl<'r, 'a> Solver<'r, 'a> {
         self.executor.hold(self.attempt, packed)
     }
 
-    /// With `counts`, each solution comes as often as SPARQL says.
-    pub fn solutions(&mut self, query: &Query, variables: &[Variable], counts: bool) -> Result<Solutions> {
-        match self.in_sql(query, variables, counts)? {
+    /// The solutions as SQL if possible, and otherwise as terms that the process holds.
+    pub fn solutions(&mut self, query: &Query, variables: &[Variable], keeps_repeats: bool) -> Result<Solutions> {
+        match self.in_sql(query, variables, keeps_repeats)? {
             Some(solutions) => self.warn_of_bad_data(true).map(|()| solutions),
-            None => self.values(query, variables, counts),
+            None => self.values(query, variables, keeps_repeats),
         }
     }
 
     /// The solutions, if SQL can compute them. Nothing is sent.
-    pub fn in_sql(&self, query: &Query, variables: &[Variable], counts: bool) -> Result<Option<Solutions>> {
-        let solutions = self.unfold(query, counts, |unfolder| unfolder.pattern(&query.pattern))?;
+    pub fn in_sql(&self, query: &Query, variables: &[Variable], keeps_repeats: bool) -> Result<Option<Solutions>> {
+        let solutions = self.unfold(query, keeps_repeats, |unfolder| unfolder.pattern(&query.pattern))?;
         Ok(solutions.map(|solutions| solutions.projected(variables).without_unread_parents()))
     }
 
@@ -95,13 +98,13 @@ impl<'r, 'a> Solver<'r, 'a> {
     fn unfold<T>(
         &self,
         query: &Query,
-        counts: bool,
+        keeps_repeats: bool,
         work: impl FnOnce(Unfolder<'_>) -> Pushed<T>,
     ) -> Result<Option<T>> {
         self.require_allowed(query)?;
         let check = || self.attempt.call.cancellation.check();
         let graphs = self.attempt.view.graphs(&self.lets, self.attempt.options, &self.suspects, &check);
-        Ok(unless_failed(work(Unfolder::new(graphs, query, counts)))?.ok())
+        Ok(unless_failed(work(Unfolder::new(graphs, query, keeps_repeats)))?.ok())
     }
 
     fn require_allowed(&self, query: &Query) -> Result<()> {
@@ -110,12 +113,13 @@ impl<'r, 'a> Solver<'r, 'a> {
     }
 
     /// The solutions as terms that the process holds.
-    pub fn values(&mut self, query: &Query, variables: &[Variable], counts: bool) -> Result<Solutions> {
-        Ok(Block::of_terms(variables, &self.table(query, variables, counts)?).into())
+    pub fn values(&mut self, query: &Query, variables: &[Variable], keeps_repeats: bool) -> Result<Solutions> {
+        Ok(Block::of_terms(variables, &self.table(query, variables, keeps_repeats)?).into())
     }
 
-    pub fn table(&mut self, query: &Query, variables: &[Variable], counts: bool) -> Result<Table> {
-        collect(|sink| self.evaluate(query, variables, counts, sink))
+    /// Evaluates a query, and collects its solutions.
+    pub fn table(&mut self, query: &Query, variables: &[Variable], keeps_repeats: bool) -> Result<Table> {
+        collect(|sink| self.evaluate(query, variables, keeps_repeats, sink))
     }
 
     /// The first solution, if there is one.
@@ -149,24 +153,33 @@ impl<'r, 'a> Solver<'r, 'a> {
         Ok(table.iter().flatten().map(rows::number).sum())
     }
 
-    pub fn plan(&mut self, query: &Query, variables: &[Variable], counts: bool) -> Result<Plan> {
+    /// Decides which parts of a query go to SQL. Planning may itself read from the database.
+    pub fn plan(&mut self, query: &Query, variables: &[Variable], keeps_repeats: bool) -> Result<Plan> {
         self.require_allowed(query)?;
         let call = self.attempt.call;
         let view = self.attempt.view.clone();
         let check = || call.cancellation.check();
-        let unfolder = Unfolder::new(view.graphs(&self.lets, call.options, &self.suspects, &check), query, counts);
+        let unfolder =
+            Unfolder::new(view.graphs(&self.lets, call.options, &self.suspects, &check), query, keeps_repeats);
         unfolder.plan(&query.pattern, variables, &mut Lookahead { attempt: self.attempt, executor: self.executor })
     }
 
     /// Says how a query would be evaluated, and leaves it at that.
-    pub fn remark_on(&mut self, query: &Query, variables: &[Variable], counts: bool) -> Result<()> {
-        let plan = self.plan(query, variables, counts)?;
+    pub fn remark_on(&mut self, query: &Query, variables: &[Variable], keeps_repeats: bool) -> Result<()> {
+        let plan = self.plan(query, variables, keeps_repeats)?;
         self.remark(Remark::Plan(&plan));
         Ok(())
     }
 
-    pub fn evaluate(&mut self, query: &Query, variables: &[Variable], counts: bool, sink: Sink<'_>) -> Result<()> {
-        let plan = self.plan(query, variables, counts)?;
+    /// Plans a query, and streams its solutions into `sink`.
+    pub fn evaluate(
+        &mut self,
+        query: &Query,
+        variables: &[Variable],
+        keeps_repeats: bool,
+        sink: Sink<'_>,
+    ) -> Result<()> {
+        let plan = self.plan(query, variables, keeps_repeats)?;
         self.remark(Remark::Plan(&plan));
         self.warn_of_bad_data(matches!(query.pattern, GraphPattern::Slice { .. }))?;
         self.carry_out(&plan, variables, sink)
@@ -202,7 +215,7 @@ fn collect(evaluate: impl FnOnce(Sink<'_>) -> Result<()>) -> Result<Table> {
     Ok(table)
 }
 
-/// Reads what planning asks about.
+/// Evaluates the parts of a query whose results the planner needs before it can go on.
 struct Lookahead<'r, 'a> {
     attempt: &'r mut Attempt<'a>,
     executor: &'r mut dyn Executor,

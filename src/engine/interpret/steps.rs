@@ -20,7 +20,7 @@ pub fn run_steps(solver: &mut Solver<'_, '_>, steps: &[Step]) -> Result<()> {
     steps.iter().try_for_each(|step| run_step(solver, step))
 }
 
-/// Runs steps that `explain` shows as the rewritten program.
+/// Runs the steps that a rewriting gave. `explain` shows them, unless they are still a single change.
 pub fn run_rewritten(solver: &mut Solver<'_, '_>, steps: &[Step]) -> Result<()> {
     let is_as_asked = matches!(steps, [Step::Change(_)]);
     if !is_as_asked {
@@ -104,16 +104,16 @@ fn note(
     inserted: bool,
     reason: &TermPattern,
 ) -> Result<()> {
-    let terms = graph::terms(triple).into_iter().chain([reason.clone()]).collect_vec();
-    let variables = terms.iter().filter_map(algebra::variable_of).unique().collect_vec();
+    let terms = graph::terms(triple);
+    let variables = terms.iter().chain([reason]).filter_map(algebra::variable_of).unique().collect_vec();
     for row in solver.some(query, &variables, MOST_LISTED as usize)? {
         let value = |term: &TermPattern| {
             algebra::constant_of(term).or_else(|| {
-                row[variables.iter().position(|variable| Some(variable) == algebra::variable_of(term).as_ref())?]
-                    .clone()
+                let variable = algebra::variable_of(term)?;
+                row[variables.iter().position(|known| *known == variable)?].clone()
             })
         };
-        let mut values = terms[..4].iter().map(value).collect_vec();
+        let mut values = terms.iter().map(value).collect_vec();
         values.retain(|term| *term != Some(DEFAULT_GRAPH.into()));
         let reason =
             if let Some(Term::Literal(reason)) = value(reason) { reason.value().into() } else { String::new() };

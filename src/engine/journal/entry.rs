@@ -18,22 +18,30 @@ use std::time::SystemTime;
 /// Of a longer request only the start is kept. Its rows and triples are all there.
 const LONGEST_REQUEST: usize = 100_000;
 
+/// The low bits of an entry's id are random, and the rest is the time in microseconds.
+const RANDOM_BITS: u32 = 10;
+
 pub struct Entry {
+    /// Ties the rows and triples to their change, which gets its number only just before the commit.
     id: u64,
     /// Which of the request's table programs is running.
     pub step: usize,
     parts: Vec<Part>,
+    /// Why the change cannot be undone, if it cannot.
     obstacle: Option<String>,
+    /// Some of the triples that changed are not recorded.
     lacks_triples: bool,
     /// The change that this one takes back.
     pub undoes: Option<u64>,
 }
 
 impl Entry {
-    /// Ids rise with time, which keeps the journal's indexes compact. Two that are equal fail a unique key, and one starts again.
+    /// Ids rise with time, which keeps the journal's indexes compact. If two requests get the same id, one of them
+    /// breaks a unique key and is tried again.
     pub fn new() -> Self {
         let micros = DateTime::<Utc>::from(SystemTime::now()).timestamp_micros().unsigned_abs();
-        let id = micros << 10 | u64::from(uuid::Uuid::new_v4().as_fields().0 % 1024);
+        let random = uuid::Uuid::new_v4().as_fields().0 % (1 << RANDOM_BITS);
+        let id = micros << RANDOM_BITS | u64::from(random);
         Self { id, step: 0, parts: Vec::new(), obstacle: None, lacks_triples: false, undoes: None }
     }
 }
@@ -119,7 +127,8 @@ pub fn close(attempt: &mut Attempt<'_>, request: &str, report: &Report) -> Resul
     ];
     as_login(attempt, |attempt| {
         attempt.control().queue_for_commit(&mut attempt.session, &table)?;
-        // The next attempt has another id, or finds the report of the request that took this key.
+        // A taken id or Idempotency-Key is worth another attempt, which has a new id or finds the other request's
+        // report.
         let rows = own_rows(&mut attempt.session, SQL, &values).map_err(|error| Error {
             transient: error.transient || error.collided,
             collided: false,
@@ -130,7 +139,7 @@ pub fn close(attempt: &mut Attempt<'_>, request: &str, report: &Report) -> Resul
     })
 }
 
-/// Always with all its digits, since SQLite compares it as text.
+/// A time for the journal. It always has all its digits, since SQLite compares times as text.
 pub fn time(time: DateTime<Utc>) -> Expr {
     Expr::value(Type::TimestampTz, time.to_rfc3339_opts(SecondsFormat::Micros, true))
 }
@@ -139,7 +148,7 @@ fn json(value: &impl serde::Serialize) -> Result<String> {
     serde_json::to_string(value).map_err(|error| Error::new(Code::Internal, error))
 }
 
-/// With what the database may not be able to hold as `\uXXXX`, which JSON and SPARQL both read.
+/// Escapes as `\uXXXX` what the database may not be able to hold: NUL, and without Unicode all but ASCII.
 fn storable(text: &str, knows_unicode: bool) -> String {
     let escaped = |letter: char| letter.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04X}")).join("");
     let mut stored = String::with_capacity(text.len());

@@ -8,6 +8,6 @@ mod replay;
 mod tables;
 
 pub use entry::{Entry, close, time};
-pub use reading::{Change, Contents, Reading};
+pub use reading::{Change, Contents, JournalledTriple, Reading};
 pub use replay::earlier_report;
 pub use tables::{as_login, number_of, own_rows, require_tables};

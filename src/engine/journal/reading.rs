@@ -1,4 +1,4 @@
-//! The changes that one caller may see.
+//! Reading the journal, limited to the changes that the caller may see.
 
 use super::tables::{number_of, own_rows, require_tables};
 use crate::catalog::Type;
@@ -17,7 +17,7 @@ use serde::Serialize;
 use std::collections::HashMap;
 
 /// `{0}` stands for the test of who may see a change.
-const SEEN: &str = "FROM putback_change c WHERE c.is_pruned = 0 AND {0}";
+const FROM_VISIBLE: &str = "FROM putback_change c WHERE c.is_pruned = 0 AND {0}";
 
 /// An applied update, as the journal has it.
 #[derive(Debug, Clone, Serialize)]
@@ -43,21 +43,30 @@ pub struct Change {
     pub obstacle: Option<String>,
 }
 
-/// What an undo needs besides.
+/// What an undo needs besides the [`Change`].
 pub struct Contents {
     pub entry: u64,
     pub parts: Vec<Part>,
     pub overlay: Overlay,
 }
 
-/// A change's number, whether some of its triples are unknown, and one of the others. A change without any comes once.
-pub type TripleSink<'a> = &'a mut dyn FnMut(u64, bool, Option<TripleChange>) -> Result<()>;
+/// One triple of a change.
+pub struct JournalledTriple {
+    /// The number of the change.
+    pub change: u64,
+    /// Some of that change's triples were not recorded.
+    pub lacks_triples: bool,
+    /// `None` for a change without triples, which comes once, and for a triple with an invalid term.
+    pub triple: Option<TripleChange>,
+}
+
+pub type TripleSink<'a> = &'a mut dyn FnMut(JournalledTriple) -> Result<()>;
 
 /// One snapshot of the journal.
 pub struct Reading {
     session: Session,
     /// Holds for the changes `c` that the caller may see.
-    is_seen: Expr,
+    is_visible: Expr,
 }
 
 fn number(value: Option<String>) -> Option<u64> {
@@ -72,17 +81,17 @@ impl Reading {
             Attempt::new(call, Session::begin(&call.engine.database, Access::Read, role, call.cancellation))?;
         require_tables(&attempt.model.catalog).map_err(|error| Error { code: Code::Precondition, ..error })?;
         let caller = role.map_or_else(|| attempt.control().login(), Expr::text);
-        let is_seen =
+        let is_visible =
             if sees_whole_graph(&mut attempt)? { Expr::TRUE } else { Expr::Verbatim("c.role".into()).eq(caller) };
         if role.is_some() {
             attempt.control().take_role(&mut attempt.session, None)?;
         }
-        Ok(Self { session: attempt.session, is_seen })
+        Ok(Self { session: attempt.session, is_visible })
     }
 
-    /// The values are `{1}`, `{2}`…
+    /// Runs SQL in which `{0}` is the test of who may see a change, and `{1}`, `{2}`… are `values`.
     fn rows(&mut self, sql: &str, values: &[Expr]) -> Result<Vec<Row>> {
-        own_rows(&mut self.session, sql, &[std::slice::from_ref(&self.is_seen), values].concat())
+        own_rows(&mut self.session, sql, &[std::slice::from_ref(&self.is_visible), values].concat())
     }
 
     fn number(&mut self, sql: &str) -> Result<u64> {
@@ -90,13 +99,16 @@ impl Reading {
         Ok(rows.concat().into_iter().find_map(number).unwrap_or(0))
     }
 
-    /// The highest number that has been pruned, or 0. It is the lowest that is left.
+    /// The highest number that has been pruned, or 0. Pruning keeps that change as an emptied row, the first in the
+    /// table.
     pub fn pruned(&mut self) -> Result<u64> {
         self.number("SELECT CAST(number * is_pruned AS text) FROM putback_change ORDER BY number LIMIT 1")
     }
 
     pub fn has_after(&mut self, after: u64) -> Result<bool> {
-        Ok(!self.rows(&format!("SELECT 'yes' {SEEN} AND c.number > {{1}} LIMIT 1"), &[number_of(after)])?.is_empty())
+        Ok(!self
+            .rows(&format!("SELECT 'yes' {FROM_VISIBLE} AND c.number > {{1}} LIMIT 1"), &[number_of(after)])?
+            .is_empty())
     }
 
     /// Up to `most` changes from a number downward.
@@ -104,7 +116,7 @@ impl Reading {
         let sql = format!(
             "SELECT CAST(c.number AS text), CAST(c.made_at AS text), c.actor, c.role, c.request, c.report, CAST(c.undoes AS text), \
              (SELECT CAST(max(u.number) AS text) FROM putback_change u WHERE u.undoes = c.number), c.obstacle \
-             {SEEN} AND c.number <= {{1}} ORDER BY c.number DESC LIMIT {{2}}"
+             {FROM_VISIBLE} AND c.number <= {{1}} ORDER BY c.number DESC LIMIT {{2}}"
         );
         let change = |row: Row| {
             let (numbered, time, actor, role, request, report, undoes, undone_by, obstacle) =
@@ -134,7 +146,7 @@ impl Reading {
     }
 
     pub fn contents(&mut self, change: &Change) -> Result<Contents> {
-        let sql = format!("SELECT CAST(c.entry AS text), c.parts, c.overlay {SEEN} AND c.number = {{1}}");
+        let sql = format!("SELECT CAST(c.entry AS text), c.parts, c.overlay {FROM_VISIBLE} AND c.number = {{1}}");
         let contents = |row: Row| {
             let (entry, parts, overlay) = row.into_iter().collect_tuple()?;
             Some(Contents {
@@ -160,7 +172,7 @@ impl Reading {
             FROM putback_change c LEFT JOIN putback_change_triple t ON t.entry = c.entry \
             WHERE c.is_pruned = 0 AND {0} AND c.number BETWEEN {1} AND {2}) AS own \
             ORDER BY own.number, own.step, own.is_gained, subject, predicate, object LIMIT {3}";
-        let values = [self.is_seen.clone(), number_of(*numbers.start()), number_of(*numbers.end()), number_of(most)];
+        let values = [self.is_visible.clone(), number_of(*numbers.start()), number_of(*numbers.end()), number_of(most)];
         let statement = Renderer::new(self.session.dialect().syntax(), &HashMap::new()).written_by_hand(SQL, &values);
         self.session.fetch(&statement, &mut |row| {
             let mut values = row.into_iter();
@@ -170,12 +182,13 @@ impl Reading {
                 inserted: is_gained == Some(1),
                 reason: "asked".into(),
             });
-            sink(change.unwrap_or(0), lacks_triples == Some(1), triple)
+            sink(JournalledTriple { change: change.unwrap_or(0), lacks_triples: lacks_triples == Some(1), triple })
         })
     }
 }
 
-/// A triple that this role may not see could be in anyone else's change.
+/// Whether the role may read all that the mapping reads. If not, it is shown only its own changes, since anyone else's
+/// could hold a triple that is hidden from it.
 fn sees_whole_graph(attempt: &mut Attempt<'_>) -> Result<bool> {
     let view = attempt.view.clone();
     let restrictions = attempt.restrictions()?;

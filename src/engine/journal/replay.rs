@@ -10,7 +10,8 @@ use itertools::Itertools;
 
 /// The report of the committed request that had this call's key, if there is one.
 ///
-/// This is a transaction of its own. In the update's, any two requests with keys would have read what the other writes.
+/// It reads in a transaction of its own. Within the update's, any two requests with keys would each read the table that
+/// the other writes, and one would fail to serialise.
 pub fn earlier_report(call: &Call<'_>) -> Result<Option<Report>> {
     const SQL: &str =
         "SELECT CAST(number AS text), fingerprint, report FROM putback_change WHERE idempotency_key = {0}";

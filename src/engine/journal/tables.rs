@@ -28,7 +28,7 @@ pub fn require_tables(catalog: &Catalog) -> Result<Tables> {
     })
 }
 
-/// Runs `work` without the request's role. After an error the transaction is rolled back anyway.
+/// Runs `work` as the user who logged in. After an error the role is not taken again, since the transaction is over.
 pub fn as_login<'a, T>(attempt: &mut Attempt<'a>, work: impl FnOnce(&mut Attempt<'a>) -> Result<T>) -> Result<T> {
     let Some(role) = attempt.options.role.as_deref() else { return work(attempt) };
     attempt.control().take_role(&mut attempt.session, None)?;
@@ -42,7 +42,7 @@ pub fn own_rows(session: &mut Session, sql: &str, values: &[Expr]) -> Result<Vec
     session.fetch_all(&Renderer::new(session.dialect().syntax(), &HashMap::new()).written_by_hand(sql, values))
 }
 
-/// A number beyond what a database holds is beyond all changes too.
+/// A number as an SQL value. It is capped at the largest bigint, which is still above the number of any change.
 pub fn number_of(number: u64) -> Expr {
     Expr::value(Type::Integer, number.min(i64::MAX as u64).to_string())
 }
