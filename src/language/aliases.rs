@@ -1,5 +1,7 @@
-//! `SELECT (SUM(?n) AS ?t) (?t * 2 AS ?u)` is valid, but spargebra takes `?t` for a variable that was not grouped.
-//! So such a use passes through it as an IRI.
+//! Works around spargebra's refusal of an alias that a later expression of the same SELECT uses.
+//!
+//! `SELECT (SUM(?n) AS ?t) (?t * 2 AS ?u)` is valid, but spargebra takes the second `?t` for a variable that was not
+//! grouped. So that use is respelt as an IRI before parsing, and turned back into the variable afterwards.
 
 use super::screen::placed_tokens;
 use oxrdf::Variable;
@@ -12,11 +14,12 @@ const DISGUISE: &str = "urn:putback:alias:";
 struct Clause<'t> {
     /// The braces that were open at its start.
     braces: usize,
+    /// The parentheses that are open within it.
     brackets: usize,
     aliases: Vec<&'t str>,
 }
 
-/// `None` if no expression of a SELECT uses an earlier one's name.
+/// The text with each such use respelt, or `None` if it has none.
 pub fn disguised(text: &str) -> Option<String> {
     let mut respelt = String::new();
     let mut copied = 0;
@@ -50,6 +53,7 @@ pub fn disguised(text: &str) -> Option<String> {
     (copied > 0).then(|| respelt + &text[copied..])
 }
 
+/// Turns an IRI from [`disguised`] back into its variable.
 pub fn restore(expression: &mut Expression) {
     if let Expression::NamedNode(iri) = expression
         && let Some(Ok(variable)) = iri.as_str().strip_prefix(DISGUISE).map(Variable::new)

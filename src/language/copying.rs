@@ -1,4 +1,5 @@
-//! An operation that deletes all triples of a resource and copies them to a new IRI is a rename.
+//! Recognises an operation that moves all triples of a resource to a new IRI, and lowers it to a rename of the rows:
+//! `DELETE { :old ?p ?o } INSERT { :new ?p ?o } WHERE { :old ?p ?o }`.
 
 use crate::program::algebra::{self, fresh_variable, variable_of};
 use crate::program::graph::{self, Change, Definition, Foreach, Relation, Step};
@@ -8,7 +9,7 @@ use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{QuadPattern, TermPattern};
 
 /// The subjects between which an operation copies.
-pub struct Copy {
+pub struct Copying {
     from: TermPattern,
     to: TermPattern,
 }
@@ -17,8 +18,8 @@ fn is_copy_of(insert: &QuadPattern, delete: &QuadPattern) -> bool {
     graph::terms(insert)[1..] == graph::terms(delete)[1..] && insert.subject != delete.subject
 }
 
-impl Copy {
-    /// Only a copy that takes the class along can be one of all triples.
+impl Copying {
+    /// `None` unless the operation may move all triples of a subject. For that, it must be able to move its class.
     pub fn of(each: &Foreach) -> Option<Self> {
         let is_blank = |template: &QuadPattern| {
             graph::terms(template).iter().any(|term| matches!(term, TermPattern::BlankNode(_)))
@@ -47,6 +48,7 @@ impl Copy {
         let is_new = algebra::not(algebra::exists(graph::stored(&about(&to))));
         let pairs = algebra::filter(pairs, algebra::all([is_new, loses_all(&each, &solutions, &from)]));
 
+        // The rename takes all triples along, so those that were to be deleted and not copied go from the new subject.
         let is_left_behind = |quad: &&QuadPattern| {
             quad.subject == self.from && !each.insert.iter().any(|insert| is_copy_of(insert, quad))
         };

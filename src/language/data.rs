@@ -18,7 +18,7 @@ pub fn read_plain_data(text: &str, prologue: &Prologue) -> Option<Vec<Operation>
     operations(rest, &prologue.extended(declarations)?)
 }
 
-/// `text` is what follows the declarations, which `prologue` has.
+/// Reads the text after the declarations. `prologue` already includes those.
 fn operations(text: &str, prologue: &Prologue) -> Option<Vec<Operation>> {
     let mut reader = Reader { rest: text, prologue, recent: None };
     let mut operations = Vec::new();
@@ -29,7 +29,9 @@ fn operations(text: &str, prologue: &Prologue) -> Option<Vec<Operation>> {
             _ => return None,
         };
         operations.push(operation(reader.block()?));
-        (reader.take(';') || reader.rest.is_empty()).then_some(())?;
+        if !reader.take(';') && !reader.rest.is_empty() {
+            return None;
+        }
     }
     Some(operations)
 }
@@ -41,7 +43,9 @@ impl<'a> Reader<'a> {
 
     fn take(&mut self, sign: char) -> bool {
         self.skip_space();
-        self.rest.strip_prefix(sign).map(|rest| self.rest = rest).is_some()
+        let Some(rest) = self.rest.strip_prefix(sign) else { return false };
+        self.rest = rest;
+        true
     }
 
     /// Letters, digits and the signs within a name or a number. A dot at its end ends the triple.
@@ -53,6 +57,7 @@ impl<'a> Reader<'a> {
         word
     }
 
+    /// The text before `end`, which is consumed too. Gives up at an escape or a line break.
     fn up_to(&mut self, end: char) -> Option<&'a str> {
         let (head, rest) = self.rest.split_once(end)?;
         self.rest = rest;
@@ -61,7 +66,9 @@ impl<'a> Reader<'a> {
 
     fn block(&mut self) -> Option<Vec<Quad>> {
         let mut quads = Vec::new();
-        self.take('{').then_some(())?;
+        if !self.take('{') {
+            return None;
+        }
         while !self.take('}') {
             let subject = self.iri()?;
             loop {
@@ -73,15 +80,21 @@ impl<'a> Reader<'a> {
                     break;
                 }
             }
-            (self.take('.') || self.rest.starts_with('}')).then_some(())?;
+            if !self.take('.') && !self.rest.starts_with('}') {
+                return None;
+            }
         }
         Some(quads)
     }
 
+    /// Reads a predicate and an object, or after a comma, only an object for the given `predicate`.
     fn triple(&mut self, subject: &NamedNode, predicate: Option<NamedNode>) -> Option<Quad> {
         self.skip_space();
-        let is_typing = predicate.is_none() && self.rest.starts_with("a ") && self.take('a');
-        let predicate = predicate.or_else(|| if is_typing { Some(rdf::TYPE.into()) } else { self.iri() })?;
+        let predicate = match predicate {
+            Some(repeated) => repeated,
+            None if self.rest.starts_with("a ") && self.take('a') => rdf::TYPE.into(),
+            None => self.iri()?,
+        };
         Some(Quad::new(subject.clone(), predicate, self.object()?, GraphName::DefaultGraph))
     }
 
@@ -93,13 +106,17 @@ impl<'a> Reader<'a> {
         let (prefix, local) = self.word().split_once(':')?;
         if self.recent.is_none_or(|(recent, _)| recent != prefix) {
             let start = self.prologue.prefixes.get(prefix)?;
-            // What follows a path or a fragment cannot make the IRI invalid.
-            let is_open =
+            // If the namespace ends within a path or a fragment, any plain local name gives a valid IRI, so that
+            // need not be checked for each name.
+            let takes_any_name =
                 start.ends_with(['/', '#']) && !start.ends_with("//") && oxrdf::NamedNodeRef::new(start).is_ok();
-            self.recent = Some((prefix, is_open.then_some(start)?));
+            self.recent = Some((prefix, takes_any_name.then_some(start)?));
         }
-        (!local.contains('.') && !local.starts_with('-'))
-            .then(|| NamedNode::new_unchecked([self.recent.unwrap_or_default().1, local].concat()))
+        if local.contains('.') || local.starts_with('-') {
+            return None;
+        }
+        let (_, namespace) = self.recent?;
+        Some(NamedNode::new_unchecked([namespace, local].concat()))
     }
 
     fn object(&mut self) -> Option<Term> {

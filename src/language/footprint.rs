@@ -5,6 +5,7 @@ use oxrdf::Term;
 
 /// What netting needs to know of the mapping and the ontology.
 pub trait Footprint {
+    /// The properties and classes that the mapping names outright. Ground triples are grouped by those.
     fn vocabulary(&self) -> &Vocabulary;
     /// Whether empty graphs are kept.
     fn lists_graphs(&self) -> bool;
@@ -12,9 +13,10 @@ pub trait Footprint {
     fn interferes(&self, written: &Pattern, is_insert: bool, read: &Pattern) -> bool;
     /// Whether a new row has a triple of this predicate without being given one.
     fn has_default(&self, predicate: &Term) -> bool;
-    /// A name for the column that holds one such value for each subject, if the options settle a clash there by order.
+    /// The name of the column that stores such triples, if it holds one value for each subject and the options let the
+    /// order of the operations decide between two values.
     fn contested_cell(&self, written: &Pattern) -> Option<String>;
-    /// Whether the semantics lets the later of two such writes be netted with the earlier.
+    /// Whether netting the two writes into one change gives what running them in turn would. The flags mean "inserts".
     fn may_follow(&self, earlier: (&Pattern, bool), later: (&Pattern, bool)) -> bool;
 }
 

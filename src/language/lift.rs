@@ -1,10 +1,15 @@
 //! Lifts the constants out of a short request, so that requests which differ only in those can share a plan.
+//!
+//! `:person7 :name "Ann"` becomes `?_lifted0 :name ?_lifted1`, with the values `7` and `Ann`.
 
 use super::screen::{prologue_length, token};
 use crate::catalog::Type;
 use oxrdf::Variable;
 
+/// A request of more bytes than this is not lifted.
 pub const LONGEST: usize = 2000;
+/// A number of more characters than this stays part of the shape.
+const LONGEST_NUMBER: usize = 15;
 
 /// What requests of one shape share.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -16,7 +21,7 @@ pub struct Shape {
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Constant {
-    /// An IRI that ends in a whole number, as it is spelt with 0 in that place.
+    /// An IRI that ends in a whole number, spelt with 0 for that number: `:person0` for `:person7`.
     Iri(String),
     Literal(Type),
 }
@@ -25,16 +30,21 @@ pub fn variable(at: usize) -> Variable {
     Variable::new_unchecked(format!("_lifted{at}"))
 }
 
-/// The shape and the value of each of its constants. The shape may not parse, since not every constant can be a variable.
+/// The shape and the value of each of its constants. The shape may not parse, since not every constant can be a
+/// variable.
 pub fn lift(text: &str) -> Option<(Shape, Vec<&str>)> {
-    (text.len() <= LONGEST && !text.contains("_lifted")).then_some(())?;
+    if text.len() > LONGEST || text.contains("_lifted") {
+        return None;
+    }
     let (prologue, mut rest) = text.split_at(prologue_length(text));
     let mut shape = String::from(prologue);
     let mut found = Vec::new();
     while !rest.is_empty() {
         let (word, after) = rest.split_at_checked(word_length(rest))?;
-        // The parser fixes the time.
-        (!word.eq_ignore_ascii_case("now")).then_some(())?;
+        // Parsing replaces NOW() by the present time, which a kept plan would repeat.
+        if word.eq_ignore_ascii_case("now") {
+            return None;
+        }
         match constant(word, after).filter(|_| !awaits_count(&shape)) {
             Some(constant) => {
                 let at = found.iter().position(|other| *other == constant).unwrap_or(found.len());
@@ -57,7 +67,7 @@ fn awaits_count(before: &str) -> bool {
     word.eq_ignore_ascii_case("limit") || word.eq_ignore_ascii_case("offset")
 }
 
-/// A number is one word with all that could continue it, and never with the dot that ends a triple.
+/// The length of the next token. A number includes its fraction and exponent, but not the dot that ends a triple.
 fn word_length(text: &str) -> usize {
     if !text.starts_with(|letter: char| letter.is_ascii_digit()) {
         return token(text).0;
@@ -66,6 +76,7 @@ fn word_length(text: &str) -> usize {
     text[..end].trim_end_matches('.').len()
 }
 
+/// The kind and the value of a word that can be lifted. `after` is the text that follows it.
 fn constant<'t>(word: &'t str, after: &str) -> Option<(Constant, &'t str)> {
     let is_canonical = |ty: Type, value: &str| ty.parse(value).is_some_and(|canonical| canonical == value);
     match word.chars().next()? {
@@ -77,7 +88,7 @@ fn constant<'t>(word: &'t str, after: &str) -> Option<(Constant, &'t str)> {
         }
         '0'..='9' => {
             let ty = if word.contains('.') { Type::Decimal } else { Type::Integer };
-            (is_canonical(ty, word) && word.len() <= 15).then_some((Constant::Literal(ty), word))
+            (is_canonical(ty, word) && word.len() <= LONGEST_NUMBER).then_some((Constant::Literal(ty), word))
         }
         _ => {
             let name =

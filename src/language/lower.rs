@@ -1,8 +1,8 @@
 //! The operations of SPARQL Update as a graph program.
 
-use super::copying::Copy;
+use super::copying::Copying;
 use super::footprint::Footprint;
-use super::netting::{Erasure, Run};
+use super::netting::{Erasure, Netting};
 use super::picking::picks_by;
 use crate::error::Code;
 use crate::mapping::GRAPH_LIST;
@@ -15,7 +15,7 @@ use oxrdf::{GraphName, NamedNode, Quad};
 use spargebra::algebra::{GraphPattern, GraphTarget};
 use spargebra::term::{NamedNodePattern, TermPattern};
 
-/// A request with more ground triples than this is not carried in the process.
+/// Up to this many triples, the process carries a request's row changes itself, without temporary tables.
 const MOST_SMALL: usize = 500;
 const NAMED_GRAPH: &str = "http://www.w3.org/ns/sparql-service-description#NamedGraph";
 
@@ -24,7 +24,7 @@ pub enum Operation {
     Insert(Vec<Quad>),
     Delete(Vec<Quad>),
     Modify(Box<Foreach>),
-    /// Whoever may read the source turns this into an insert.
+    /// The engine fetches the source and replaces this by an insert, so lowering ignores it.
     Load {
         source: NamedNode,
         graph: GraphName,
@@ -42,7 +42,7 @@ pub enum Operation {
 }
 
 impl Operation {
-    /// How many rows its shape suggests, if it suggests a number.
+    /// Roughly how many triples it writes, or `None` if that depends on the data.
     fn size(&self) -> Option<usize> {
         match self {
             Self::Insert(quads) | Self::Delete(quads) => Some(quads.len()),
@@ -58,22 +58,22 @@ impl Operation {
 
 pub fn lower(operations: Vec<Operation>, footprint: &dyn Footprint) -> GraphProgram {
     let size: Option<usize> = operations.iter().map(Operation::size).sum();
-    let mut run = Run::new(footprint);
+    let mut netting = Netting::new(footprint);
     for operation in operations {
         match operation {
-            Operation::Insert(quads) => run.insert(quads),
-            Operation::Delete(quads) => run.delete(quads),
-            Operation::Modify(each) => match (Erasure::of(&each), Copy::of(&each)) {
-                (Some(erasure), _) => run.erase(erasure),
-                (_, Some(copy)) => run.apart(copy.steps(*each)),
-                _ => run.modify(Foreach { picks_by: picks_by(&each), ..*each }, with_new_nodes),
+            Operation::Insert(quads) => netting.insert(quads),
+            Operation::Delete(quads) => netting.delete(quads),
+            Operation::Modify(each) => match (Erasure::of(&each), Copying::of(&each)) {
+                (Some(erasure), _) => netting.erase(erasure),
+                (_, Some(copy)) => netting.apart(copy.steps(*each)),
+                _ => netting.modify(Foreach { picks_by: picks_by(&each), ..*each }, with_new_nodes),
             },
-            Operation::Create { graph, silent } => create(&mut run, graph, silent),
-            Operation::Clear { graph, silent, drops } => clear(&mut run, graph, silent, drops),
+            Operation::Create { graph, silent } => create(&mut netting, graph, silent),
+            Operation::Clear { graph, silent, drops } => clear(&mut netting, graph, silent, drops),
             Operation::Load { .. } => {}
         }
     }
-    GraphProgram { steps: run.finish(), is_small: size.is_some_and(|size| size <= MOST_SMALL) }
+    GraphProgram { steps: netting.finish(), is_small: size.is_some_and(|size| size <= MOST_SMALL) }
 }
 
 /// A blank node in a template is a variable that each solution gets a new node for.
@@ -97,10 +97,12 @@ fn with_new_nodes(mut each: Foreach, steps: &mut Vec<Step>) -> Foreach {
     each
 }
 
+/// `GRAPH name {}`, which has a solution for each graph of that name that exists.
 fn graphs(name: impl Into<NamedNodePattern>) -> GraphPattern {
     GraphPattern::Graph { name: name.into(), inner: Box::default() }
 }
 
+/// The quad by which the list of graphs records a graph, so that it exists even when empty.
 fn listing(name: impl Into<TermPattern>) -> Vec<spargebra::term::QuadPattern> {
     vec![graph::quad([
         name.into(),
@@ -110,9 +112,9 @@ fn listing(name: impl Into<TermPattern>) -> Vec<spargebra::term::QuadPattern> {
     ])]
 }
 
-fn create(run: &mut Run<'_>, name: NamedNode, silent: bool) {
+fn create(netting: &mut Netting<'_>, name: NamedNode, silent: bool) {
     if !silent {
-        run.require_none(
+        netting.require_none(
             &name,
             graphs(name.clone()),
             Refusal::new(Code::Precondition)
@@ -120,12 +122,12 @@ fn create(run: &mut Run<'_>, name: NamedNode, silent: bool) {
                 .advise("Use CREATE SILENT."),
         );
     }
-    if run.footprint.lists_graphs() {
-        run.modify(Foreach::inserting(GraphPattern::default(), listing(name)), |each, _| each);
+    if netting.footprint.lists_graphs() {
+        netting.modify(Foreach::inserting(GraphPattern::default(), listing(name)), |each, _| each);
     }
 }
 
-fn clear(run: &mut Run<'_>, target: GraphTarget, silent: bool, drops: bool) {
+fn clear(netting: &mut Netting<'_>, target: GraphTarget, silent: bool, drops: bool) {
     let named: Option<NamedNodePattern> = match &target {
         GraphTarget::NamedNode(name) => Some(name.clone().into()),
         GraphTarget::NamedGraphs | GraphTarget::AllGraphs => Some(fresh_variable().into()),
@@ -133,7 +135,7 @@ fn clear(run: &mut Run<'_>, target: GraphTarget, silent: bool, drops: bool) {
     };
     if let (GraphTarget::NamedNode(name), false) = (&target, silent) {
         let is_missing = algebra::filter(GraphPattern::default(), algebra::not(algebra::exists(graphs(name.clone()))));
-        run.require_none(
+        netting.require_none(
             name,
             is_missing,
             Refusal::new(Code::Precondition)
@@ -141,13 +143,16 @@ fn clear(run: &mut Run<'_>, target: GraphTarget, silent: bool, drops: bool) {
                 .advise("Add SILENT if it may be missing."),
         );
     }
-    if let Some(name) = named.clone().filter(|_| run.footprint.lists_graphs()) {
+    if let Some(name) = named.clone().filter(|_| netting.footprint.lists_graphs()) {
+        // DROP takes the graph off the list. CLEAR puts it there, since it must still exist once it is empty.
         let change = if drops { Foreach::deleting } else { Foreach::inserting };
-        run.modify(change(graphs(name.clone()), listing(name)), |each, _| each);
+        netting.modify(change(graphs(name.clone()), listing(name)), |each, _| each);
     }
-    let default =
-        matches!(target, GraphTarget::DefaultGraph | GraphTarget::AllGraphs).then(|| Some(DEFAULT_GRAPH.into()));
-    for graph in default.into_iter().chain(named.map(|name| algebra::constant_of(&name.into()))) {
-        run.erase(Erasure { terms: [None, None, None, graph], is_stored_only: true });
+    let mut erase = |graph| netting.erase(Erasure { terms: [None, None, None, graph], is_stored_only: true });
+    if matches!(target, GraphTarget::DefaultGraph | GraphTarget::AllGraphs) {
+        erase(Some(DEFAULT_GRAPH.into()));
+    }
+    if let Some(name) = named {
+        erase(algebra::constant_of(&name.into()));
     }
 }

@@ -1,4 +1,7 @@
 //! SPARQL and RUL text to graph programs.
+//!
+//! A SPARQL update passes `screen`, is parsed by `sparql`, and becomes steps in `lower` and `netting`. `data` is a
+//! faster parser for plain data, and `lift` finds the shape under which a plan is kept. RUL has its own folder.
 
 mod aliases;
 mod claims;

@@ -1,4 +1,5 @@
-//! `NOW()`: one instant for a whole request, which a time without a zone is compared with as the database's local time.
+//! `NOW()`, which is one instant for a whole request. A time without a zone is compared with it as the database's local
+//! time.
 
 use crate::program::algebra::{self, Node};
 use crate::program::graph::ON_CLOCK_OF;
@@ -13,8 +14,15 @@ pub fn instant() -> Literal {
     Literal::new_typed_literal(format!("{}Z", text.trim_end_matches('0').trim_end_matches('.')), xsd::DATE_TIME)
 }
 
-/// Puts the instant in the place of each call.
+/// Replaces each call by the instant, and prepares the comparisons with it.
 pub fn fix(pattern: &mut GraphPattern, now: &Literal) {
+    let mut instants = replace_calls(pattern, now);
+    add_variables_bound_to(&mut instants, pattern);
+    compare_on_same_clock(pattern, &instants);
+}
+
+/// Gives the literals that now stand for `NOW()`, or for `NOW()` plus or minus a duration.
+fn replace_calls(pattern: &mut GraphPattern, now: &Literal) -> Vec<Expression> {
     let mut instants = vec![Expression::from(now.clone())];
     algebra::walk(Node::Pattern(pattern), &mut |node| {
         if let Node::Expression(expression) = node
@@ -24,6 +32,11 @@ pub fn fix(pattern: &mut GraphPattern, now: &Literal) {
             instants.push(expression.clone());
         }
     });
+    instants
+}
+
+/// Adds `?t` for `BIND(NOW() AS ?t)`.
+fn add_variables_bound_to(instants: &mut Vec<Expression>, pattern: &mut GraphPattern) {
     algebra::walk(Node::Pattern(pattern), &mut |node| {
         if let Node::Pattern(GraphPattern::Extend { variable, expression, .. }) = node
             && instants.contains(expression)
@@ -31,6 +44,10 @@ pub fn fix(pattern: &mut GraphPattern, now: &Literal) {
             instants.push(variable.clone().into());
         }
     });
+}
+
+/// Wraps an instant that is compared with another time in [`ON_CLOCK_OF`], since that time may have no zone.
+fn compare_on_same_clock(pattern: &mut GraphPattern, instants: &[Expression]) {
     algebra::walk(Node::Pattern(pattern), &mut |node| {
         use Expression::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual};
         let Node::Expression(Less(a, b) | LessOrEqual(a, b) | Greater(a, b) | GreaterOrEqual(a, b) | Equal(a, b)) =

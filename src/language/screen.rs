@@ -7,13 +7,22 @@ use std::ops::Range;
 pub const DEEPEST_NESTING: usize = 200;
 /// Chains of operators become trees as deep as they are long.
 const MOST_OPERATORS: usize = 100_000;
-/// spargebra parses what follows `!` twice. This bounds the tokens that it reads again.
+/// spargebra parses the operand of `!` twice, so nested negations take exponential time. This bounds the tokens that it
+/// reads again.
 const MOST_REREADS: usize = 100_000;
-/// It also parses the arguments of these twice, but not those of a function with an IRI.
-pub const REPARSED: [&str; 3] = ["REPLACE", "SUBSTR", "REGEX"];
+/// spargebra also parses the arguments of these functions twice, but not those of a function named by an IRI.
+const REPARSED: [&str; 3] = ["REPLACE", "SUBSTR", "REGEX"];
+/// A call of [`REPARSED`] within so many others is respelt as an IRI under [`DISGUISE`], and restored after parsing.
+const DEEPEST_REPARSED: usize = 3;
 pub const DISGUISE: &str = "urn:putback:call:";
+/// Text between `<` and `>` that is shorter than this always counts as an IRI.
+const SHORT_IRI: usize = 64;
+/// Longer text does not if its parentheses nest this deep.
+const DEEPEST_IN_IRI: usize = 16;
+/// How far to look for the colon that makes `a-b` or `a.b` the start of a prefix.
+const LONGEST_PREFIX: usize = 100;
 
-/// The text as spargebra takes it, cut where a prologue follows a semicolon.
+/// The respelt text. It is cut where PREFIX or BASE follows a semicolon, since spargebra takes those only at the start.
 #[derive(Default)]
 pub struct Screened {
     pub segments: Vec<Segment>,
@@ -34,13 +43,23 @@ struct Screen<'a> {
     segments: Vec<Segment>,
     /// The text before this has been copied to a segment.
     copied: usize,
-    /// For each open bracket, how often its content is parsed, and how many reparsed calls enclose it.
-    open: Vec<(usize, usize)>,
+    open: Vec<Bracket>,
     /// The two tokens before this one.
     recent: [Range<usize>; 2],
+    /// Within INSERT DATA or DELETE DATA, where no sign is an operator.
     is_data: bool,
+    /// Counted for each operation.
     operators: usize,
     rereads: usize,
+}
+
+/// A bracket that is still open.
+#[derive(Clone, Copy)]
+struct Bracket {
+    /// How often spargebra parses its content.
+    parses: usize,
+    /// How many calls of [`REPARSED`] enclose its content.
+    calls: usize,
 }
 
 pub fn screen(text: &str) -> Result<Screened> {
@@ -61,6 +80,7 @@ pub fn screen(text: &str) -> Result<Screened> {
 /// How much of a text is PREFIX and BASE declarations.
 pub fn prologue_length(text: &str) -> usize {
     let mut at = 0;
+    // How many tokens the current declaration still needs.
     let mut awaited = 0;
     while at < text.len() {
         let (length, is_token) = token(&text[at..]);
@@ -91,29 +111,35 @@ pub fn token(text: &str) -> (usize, bool) {
     match bytes[0] {
         byte if byte.is_ascii_whitespace() => (run(0, &|byte| byte.is_ascii_whitespace()), false),
         b'#' => (run(0, &|byte| byte != b'\n' && byte != b'\r'), false),
-        b'"' | b'\'' => (string(bytes), true),
+        b'"' | b'\'' => (string_length(bytes), true),
         b'<' => {
             let end = run(1, &|byte| byte > b' ' && !b"<>\"{}|^`".contains(&byte));
-            // Brackets that do not pair up make it a comparison, whose nesting counts.
-            let depths = bytes[..end].iter().scan(0isize, |depth, byte| {
-                *depth += isize::from(*byte == b'(') - isize::from(*byte == b')');
-                Some(depth.unsigned_abs())
-            });
-            let is_iri = bytes.get(end) == Some(&b'>')
-                && (end < 64 || (depths.max() < Some(16) && !text[..end].contains("?") | text[..end].contains(':')));
+            let is_iri = bytes.get(end) == Some(&b'>') && looks_like_iri(&text[..end]);
             (if is_iri { end + 1 } else { 1 }, true)
         }
-        byte if is_word(byte) || b"?$@".contains(&byte) => (word(bytes), true),
+        byte if is_word(byte) || b"?$@".contains(&byte) => (word_length(bytes), true),
         _ => (1, true),
     }
+}
+
+/// Tells an IRI from a comparison without spaces, such as `?a<(?b)&&?c>1`, whose brackets must count as nesting.
+fn looks_like_iri(text: &str) -> bool {
+    if text.len() < SHORT_IRI {
+        return true;
+    }
+    let depths = text.bytes().scan(0isize, |depth, byte| {
+        *depth += isize::from(byte == b'(') - isize::from(byte == b')');
+        Some(depth.unsigned_abs())
+    });
+    depths.max() < Some(DEEPEST_IN_IRI) && (!text.contains('?') || text.contains(':'))
 }
 
 fn is_word(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || !byte.is_ascii() || b"_:%".contains(&byte)
 }
 
-/// Hyphens, dots and escapes belong only to prefixed names.
-fn word(bytes: &[u8]) -> usize {
+/// The length of a keyword, number, variable or prefixed name. Only the last can have hyphens, dots and escapes.
+fn word_length(bytes: &[u8]) -> usize {
     let is_name = !b"?$".contains(&bytes[0]) && !bytes[0].is_ascii_digit();
     let mut end = 1;
     loop {
@@ -121,29 +147,26 @@ fn word(bytes: &[u8]) -> usize {
             [b'\\', escaped, ..] if is_name && escaped.is_ascii() => 2,
             [b'.' | b'-', ..] if is_name && bytes[..end].contains(&b':') => 1,
             [byte, ..] if is_word(byte) && (is_name || byte != b':') => 1,
-            [b'-' | b'.', ..]
-                if is_name
-                    && bytes[end..]
-                        .iter()
-                        .take(100)
-                        .find(|byte| !byte.is_ascii_alphanumeric() && !b"_.-".contains(byte))
-                        == Some(&b':')
-                    && !is_boolean(&bytes[..end]) =>
-            {
-                1
-            }
+            [b'-' | b'.', ..] if is_name && continues_prefix(&bytes[end..]) && !is_boolean(&bytes[..end]) => 1,
             _ => break,
         };
     }
+    // Dots at the end close the triple, except for one that is escaped.
     let dots = bytes[..end].iter().rev().take_while(|byte| **byte == b'.').count();
     end - dots + usize::from(dots > 0 && bytes[end - dots - 1] == b'\\')
+}
+
+/// Whether only the characters of a prefix stand before the next colon.
+fn continues_prefix(rest: &[u8]) -> bool {
+    let is_in_prefix = |byte: &u8| byte.is_ascii_alphanumeric() || b"_.-".contains(byte);
+    rest.iter().take(LONGEST_PREFIX).find(|byte| !is_in_prefix(byte)) == Some(&b':')
 }
 
 fn is_boolean(word: &[u8]) -> bool {
     word.eq_ignore_ascii_case(b"true") || word.eq_ignore_ascii_case(b"false")
 }
 
-fn string(bytes: &[u8]) -> usize {
+fn string_length(bytes: &[u8]) -> usize {
     let quote = if bytes.starts_with(&[bytes[0]; 3]) { &bytes[..3] } else { &bytes[..1] };
     let mut end = quote.len();
     while end < bytes.len() && !bytes[end..].starts_with(quote) {
@@ -162,36 +185,41 @@ impl Screen<'_> {
         &mut self.segments[last]
     }
 
+    /// Copies the text up to `place` into the current segment, and then `replacement` instead of what stands there.
     fn replace(&mut self, place: Range<usize>, replacement: &str) {
         let kept = &self.text[self.copied..place.start];
         self.segment().text.extend([kept, replacement]);
         self.copied = place.end;
     }
 
+    /// Counts one token against the limits, and respells it if spargebra needs that.
     fn take(&mut self, place: Range<usize>) -> Result<()> {
         let text = self.text;
         let token = &text[place.clone()];
         let [earlier, last] = self.recent.clone().map(|place| &text[place]);
         let is = |word: &str, keyword: &str| word.eq_ignore_ascii_case(keyword);
-        let (parses, calls) = self.open.last().copied().unwrap_or((1, 0));
+        let Bracket { parses, calls } = self.open.last().copied().unwrap_or(Bracket { parses: 1, calls: 0 });
         self.rereads += parses - 1;
-        self.operators += usize::from(
-            !self.is_data
-                && (matches!(token, "+" | "-" | "*" | "/" | "|" | "&" | "{")
-                    || is(token, "FILTER")
-                    || is(token, "BIND")),
-        );
+        let is_operator =
+            matches!(token, "+" | "-" | "*" | "/" | "|" | "&" | "{") || is(token, "FILTER") || is(token, "BIND");
+        if is_operator && !self.is_data {
+            self.operators += 1;
+        }
         match token {
             "(" | "{" | "[" => {
                 let is_call = REPARSED.iter().any(|name| is(last, name));
-                let doubles = last == "!"
+                let is_parsed_twice = last == "!"
                     || (earlier == "!" && last.len() > 1)
                     || is(last, "GROUP_CONCAT")
-                    || (is_call && calls < 3);
-                self.open.push((parses.saturating_mul(1 + usize::from(doubles)), calls + usize::from(is_call)));
+                    || (is_call && calls < DEEPEST_REPARSED);
+                let parses = if is_parsed_twice { parses.saturating_mul(2) } else { parses };
+                self.open.push(Bracket { parses, calls: calls + usize::from(is_call) });
             }
             ")" | "}" | "]" => _ = self.open.pop(),
-            ";" if self.open.is_empty() => (self.is_data, self.operators) = (false, 0),
+            ";" if self.open.is_empty() => {
+                self.is_data = false;
+                self.operators = 0;
+            }
             _ if is(token, "DATA") && self.open.is_empty() => self.is_data = true,
             _ if (is(token, "PREFIX") || is(token, "BASE")) && last == ";" && self.open.is_empty() => {
                 self.replace(place.start..place.start, "");
@@ -201,39 +229,36 @@ impl Screen<'_> {
                 let name = last.strip_suffix(':').map(str::to_owned);
                 self.segment().declarations.push((name, token.trim_matches(['<', '>']).into()));
             }
-            _ if calls >= 3 && REPARSED.iter().any(|name| is(token, name)) => {
+            _ if calls >= DEEPEST_REPARSED && REPARSED.iter().any(|name| is(token, name)) => {
                 self.replace(place, &format!("<{DISGUISE}{}>", token.to_ascii_uppercase()))
             }
             _ if is_boolean(token.as_bytes()) => self.replace(place, &token.to_ascii_lowercase()),
             _ => self.escape_dots(place),
         }
-        self.check()
+        self.check_limits()
     }
 
     /// spargebra takes one dot in a local name, and any number that are escaped.
     fn escape_dots(&mut self, place: Range<usize>) {
         let token = &self.text[place.clone()];
-        if let Some((prefix, local)) = token.split_once(':').filter(|(prefix, local)| {
-            !token.starts_with(['<', '"', '\''])
-                && *prefix != "_"
-                && !local.starts_with('.')
-                && local.matches('.').count() > 1
-        }) {
+        let Some((prefix, local)) = token.split_once(':') else { return };
+        let is_prefixed_name = !token.starts_with(['<', '"', '\'']) && prefix != "_";
+        if is_prefixed_name && !local.starts_with('.') && local.matches('.').count() > 1 {
             self.replace(place, &format!("{prefix}:{}", local.replace("\\.", ".").replace('.', "\\.")));
         }
     }
 
-    fn check(&self) -> Result<()> {
-        match self {
-            _ if self.open.len() > DEEPEST_NESTING => {
-                Err(limit(format!("brackets nested more than {DEEPEST_NESTING} deep")))
-            }
-            _ if self.operators > MOST_OPERATORS => {
-                Err(limit(format!("more than {MOST_OPERATORS} operators in one operation")))
-            }
-            _ if self.rereads > MOST_REREADS => Err(limit("too many negations within one another".into())),
-            _ => Ok(()),
+    fn check_limits(&self) -> Result<()> {
+        if self.open.len() > DEEPEST_NESTING {
+            return Err(limit(format!("brackets nested more than {DEEPEST_NESTING} deep")));
         }
+        if self.operators > MOST_OPERATORS {
+            return Err(limit(format!("more than {MOST_OPERATORS} operators in one operation")));
+        }
+        if self.rereads > MOST_REREADS {
+            return Err(limit("too many negations within one another".into()));
+        }
+        Ok(())
     }
 }
 

@@ -1,4 +1,5 @@
-//! Likely slips in a request that is valid SPARQL: variables that nothing binds, unknown names, and hopeless comparisons.
+//! Likely slips in a request that is valid SPARQL: variables that nothing binds, unknown names, and hopeless
+//! comparisons.
 
 use crate::catalog::Type;
 use crate::error::{Error, Result};
@@ -15,7 +16,9 @@ use spargebra::algebra::{Expression, Function, GraphPattern, PropertyPathExpress
 use spargebra::term::{NamedNodePattern, QuadPattern, TermPattern, TriplePattern};
 use std::collections::HashMap;
 
-/// What the graph can have.
+const MOST_UNKNOWN_NAMES: usize = 10;
+
+/// The classes and properties that the graph can have.
 pub trait Names {
     fn has(&self, name: &NamedNode, is_class: bool) -> bool;
     fn nearest(&self, name: &NamedNode, is_class: bool) -> Option<String>;
@@ -28,14 +31,15 @@ pub trait Names {
 struct Contents {
     bound: IndexSet<Variable>,
     read: IndexSet<Variable>,
-    /// By BIND.
+    /// The variables that BIND sets.
     assigned: Vec<Variable>,
     triples: Vec<TriplePattern>,
+    /// The properties in property paths.
     steps: Vec<NamedNode>,
     compared: Vec<(Expression, Expression)>,
 }
 
-/// `shown` are the variables that the answer or the templates have.
+/// A warning for each slip in a pattern. `shown` are the variables of the answer or of the templates.
 pub fn in_pattern(pattern: &GraphPattern, shown: &[Variable], names: &dyn Names) -> Vec<String> {
     let contents = Contents::of(pattern);
     let unbound = shown.iter().chain(&contents.read).unique().filter(|variable| !contents.bound.contains(*variable));
@@ -45,7 +49,8 @@ pub fn in_pattern(pattern: &GraphPattern, shown: &[Variable], names: &dyn Names)
     slips
 }
 
-/// An unbound variable inserts nothing, so with `?nwe` for `?new` an update would only delete.
+/// Refuses an update that binds `?new` but inserts `?nwe`. An unbound variable inserts nothing, so it would only
+/// delete.
 pub fn require_inserts_bound(each: &Foreach) -> Result<()> {
     if each.delete.is_empty() || each.insert.is_empty() {
         return Ok(());
@@ -65,13 +70,11 @@ pub fn require_inserts_bound(each: &Foreach) -> Result<()> {
     };
     let in_scope = algebra::variables(&each.query.pattern);
     let unbound = each.insert.iter().flat_map(inserted).find(|variable| !in_scope.contains(variable));
-    match unbound.and_then(|variable| Some((text::nearest(&variable.to_string(), unused)?, variable))) {
-        Some((meant, variable)) => Err(Error::syntax(format!(
-            "nothing binds {variable}, so the update would delete without inserting, and {meant} is never used"
-        ))
-        .advise(format!("Did you mean {meant}?"))),
-        None => Ok(()),
-    }
+    let Some(variable) = unbound else { return Ok(()) };
+    let Some(meant) = text::nearest(&variable.to_string(), unused) else { return Ok(()) };
+    let message =
+        format!("nothing binds {variable}, so the update would delete without inserting, and {meant} is never used");
+    Err(Error::syntax(message).advise(format!("Did you mean {meant}?")))
 }
 
 fn variables_of(triple: &TriplePattern) -> Vec<Variable> {
@@ -144,7 +147,7 @@ impl Contents {
             (NamedNodePattern::NamedNode(iri), _) => Some((iri, false)),
             _ => None,
         });
-        // Tools ask any graph for labels and axioms.
+        // Tools ask every graph for `rdfs:label` and the like, so those names get no warning.
         let is_common = |name: &NamedNode| COMMON_PREFIXES.iter().any(|(_, start)| name.as_str().starts_with(start));
         let all = named.chain(self.steps.iter().map(|step| (step, false))).unique();
         let unknown = all.filter(|(name, is_class)| !is_common(name) && !names.has(name, *is_class));
@@ -153,9 +156,10 @@ impl Contents {
                 names.nearest(name, is_class).map(|meant| format!(". Did you mean <{meant}>?")).unwrap_or_default();
             format!("the mapping has no {} {name}{near}", if is_class { "class" } else { "property" })
         };
-        unknown.take(10).map(slip).collect()
+        unknown.take(MOST_UNKNOWN_NAMES).map(slip).collect()
     }
 
+    /// Finds comparisons between values of different kinds, such as a number and a string.
     fn hopeless_comparisons(&self, names: &dyn Names) -> Vec<String> {
         let mut slips = Vec::new();
         let mut kinds: HashMap<&Variable, Option<&str>> =
@@ -169,10 +173,10 @@ impl Contents {
             match (&triple.object, stored) {
                 // Where two patterns disagree, as in a UNION, nothing is known.
                 (TermPattern::Variable(variable), _) => {
-                    _ = kinds
-                        .entry(variable)
-                        .and_modify(|kind| *kind = kind.filter(|_| *kind == stored))
-                        .or_insert(stored)
+                    let kind = kinds.entry(variable).or_insert(stored);
+                    if *kind != stored {
+                        *kind = None;
+                    }
                 }
                 (TermPattern::Literal(given), Some(stored))
                     if literal_kind(given).is_some_and(|kind| kind != stored) =>
@@ -183,8 +187,8 @@ impl Contents {
             }
         }
         for (a, b) in &self.compared {
-            if let Some(((a, of_a), (b, of_b))) =
-                described(a, &kinds).zip(described(b, &kinds)).filter(|(a, b)| a.1 != b.1)
+            if let (Some((a, of_a)), Some((b, of_b))) = (described(a, &kinds), described(b, &kinds))
+                && of_a != of_b
             {
                 slips.push(format!("{a} is {of_a} and {b} is {of_b}, so they are never equal, less or greater"));
             }

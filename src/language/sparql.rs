@@ -1,4 +1,4 @@
-//! Parsing SPARQL.
+//! Parses SPARQL queries and updates with spargebra, and checks that later stages can take the result.
 
 use super::Operation;
 use super::screen::{DISGUISE, Segment, screen, selects_all, tokens};
@@ -12,12 +12,14 @@ use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 use oxiri::Iri;
 use oxrdf::{GraphName, Literal, NamedNode, Quad, Variable};
-use spargebra::algebra::{Expression, Function, GraphPattern};
+use spargebra::algebra::{Expression, Function, GraphPattern, GraphTarget};
 use spargebra::term::{self, NamedNodePattern, QuadPattern, TriplePattern};
 use spargebra::{GraphUpdateOperation, SparqlParser, SparqlSyntaxError};
 
 /// Every later stage recurses once for each level of the algebra, and spareval once for each triple pattern.
 const DEEPEST_ALGEBRA: usize = 2000;
+/// A property path is measured by the `/` and `|` in its text, which include the slashes of its IRIs.
+const MOST_PATH_SIGNS: usize = 20 * DEEPEST_ALGEBRA;
 
 /// The base and the prefixes that a request starts with.
 #[derive(Debug, Clone)]
@@ -28,6 +30,7 @@ pub struct Prologue {
     pub now: Literal,
 }
 
+/// A parsed query.
 pub struct Question {
     pub form: Form,
     pub query: Query,
@@ -41,7 +44,7 @@ pub enum Form {
 }
 
 impl Form {
-    /// Those that the answer is made from.
+    /// The variables that the answer is made from.
     pub fn variables(&self) -> Vec<Variable> {
         let named = |triple: &TriplePattern| {
             let terms = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
@@ -70,6 +73,7 @@ impl Prologue {
         prefixes.try_fold(parser, |parser, (name, iri)| parser.with_prefix(name, iri)).map_err(Error::mapping)
     }
 
+    /// Takes over a segment's PREFIX and BASE declarations, for the segments after it.
     fn declare(&mut self, segment: &Segment) {
         for (name, iri) in &segment.declarations {
             let resolved = self
@@ -132,7 +136,8 @@ impl Prologue {
         Ok(operations)
     }
 
-    /// One segment of a request.
+    /// Parses one segment of a request by a rule of the grammar. If that fails, it tries again with [`aliases`]
+    /// disguised.
     fn parse<T>(
         &self,
         request: &str,
@@ -163,7 +168,8 @@ fn columns(pattern: &GraphPattern, text: &str) -> Vec<Variable> {
     variables
 }
 
-/// Checks the limits, takes off the disguises of [`screen`], and fixes the time, which must be the same in every part.
+/// Checks the limits, undoes the respellings of [`screen`] and [`aliases`], refuses Putback's internal IRIs, and gives
+/// every `NOW()` the same value.
 fn prepare(mut pattern: GraphPattern, now: &Literal) -> Result<GraphPattern> {
     if is_too_deep(&mut pattern) {
         return Err(Error::new(
@@ -205,19 +211,14 @@ fn is_too_deep(pattern: &mut GraphPattern) -> bool {
             _ if depth > DEEPEST_ALGEBRA => return true,
             Node::Pattern(GraphPattern::Bgp { patterns }) if depth + patterns.len() > DEEPEST_ALGEBRA => return true,
             Node::Pattern(GraphPattern::Path { path, .. })
-                if path.to_string().matches(['/', '|']).count() > 20 * DEEPEST_ALGEBRA =>
+                if path.to_string().matches(['/', '|']).count() > MOST_PATH_SIGNS =>
             {
                 return true;
             }
             Node::Pattern(pattern) => {
                 let (patterns, expressions) = algebra::parts(pattern);
-                pending.extend(
-                    patterns
-                        .into_iter()
-                        .map(Node::Pattern)
-                        .chain(expressions.into_iter().map(Node::Expression))
-                        .map(|inner| (inner, depth + 1)),
-                );
+                pending.extend(patterns.into_iter().map(|inner| (Node::Pattern(inner), depth + 1)));
+                pending.extend(expressions.into_iter().map(|inner| (Node::Expression(inner), depth + 1)));
             }
             Node::Expression(Expression::Exists(pattern)) => pending.push((Node::Pattern(pattern), depth + 1)),
             Node::Expression(expression) => pending
@@ -254,17 +255,12 @@ fn convert(operation: GraphUpdateOperation, base: Option<&str>, now: &Literal) -
                 object: quad.object.into(),
                 graph_name: quad.graph_name,
             });
+            // The round trip turns the IRI that names the default graph into the default graph.
             let normal = |quad: QuadPattern| graph::quad(graph::terms(&quad));
             let query = Query { pattern: prepare(*pattern, now)?, dataset: using, base: base.map(str::to_owned) };
-            Operation::Modify(
-                Foreach {
-                    query,
-                    delete: delete.map(normal).collect(),
-                    insert: insert.into_iter().map(normal).collect(),
-                    ..Foreach::default()
-                }
-                .into(),
-            )
+            let delete = delete.map(normal).collect();
+            let insert = insert.into_iter().map(normal).collect();
+            Operation::Modify(Box::new(Foreach { query, delete, insert, ..Foreach::default() }))
         }
         Parsed::Load { silent, source, destination } => {
             Operation::Load { source, graph: graph_name(destination), silent }
@@ -275,6 +271,6 @@ fn convert(operation: GraphUpdateOperation, base: Option<&str>, now: &Literal) -
     })
 }
 
-fn target(graph: spargebra::algebra::GraphTarget) -> spargebra::algebra::GraphTarget {
-    if graph == NamedNode::from(DEFAULT_GRAPH).into() { spargebra::algebra::GraphTarget::DefaultGraph } else { graph }
+fn target(graph: GraphTarget) -> GraphTarget {
+    if graph == NamedNode::from(DEFAULT_GRAPH).into() { GraphTarget::DefaultGraph } else { graph }
 }

@@ -13,13 +13,16 @@ use spargebra::SparqlSyntaxError;
 const SIGNS: [&str; 8] = [".", ";", "}", ")", ",", "{", "(", "]"];
 const KEYWORDS: &str = "SELECT CONSTRUCT DESCRIBE ASK INSERT DELETE WHERE DATA PREFIX BASE FILTER OPTIONAL UNION MINUS BIND \
     VALUES GRAPH SERVICE EXISTS DISTINCT GROUP ORDER HAVING LIMIT OFFSET USING WITH FROM CLEAR LOAD DROP CREATE";
-/// Repairs are tried at so many tokens up to the parser's place, and only in a text up to this length.
+/// Repairs are tried before each of the last so many tokens that the parser reached.
 const TOKENS_BACK: usize = 3;
+/// Each repair parses the text again, so none is tried in a longer text.
 const LONGEST_REPAIRED: usize = 20_000;
 
+/// A segment of a request that did not parse, with what is needed to find out why.
 pub struct Failure<'a> {
     pub request: &'a str,
     pub segment: &'a Segment,
+    /// The prefixes that are declared.
     pub prefixes: Vec<&'a str>,
     pub parse: &'a dyn Fn(&str) -> Result<(), SparqlSyntaxError>,
 }
@@ -32,7 +35,7 @@ impl Failure<'_> {
         let text = &*self.segment.text;
         let message = error.to_string();
         let Some((reached, expected)) = place(&message, text) else { return Error::syntax(message) };
-        // The last one stands for the end.
+        // An empty token marks the end of the text.
         let tokens = placed_tokens(text).chain([(text.trim_end().len(), "")]).collect_vec();
         let stop = tokens.iter().position(|(at, token)| at + token.len() > reached).unwrap_or(tokens.len() - 1);
         let seen = &tokens[..=stop];
@@ -46,7 +49,7 @@ impl Failure<'_> {
         text::located(error, self.request, before.matches('\n').count() + 1, column + 1)
     }
 
-    /// `tokens` end where the parser stopped.
+    /// Looks for a common mistake among `tokens`, which end where the parser stopped.
     fn usual_cause(&self, tokens: &[(usize, &str)]) -> Option<Found> {
         let whole = self.request.trim();
         let is_file_name = !whole.contains(char::is_whitespace)
@@ -96,6 +99,7 @@ impl Failure<'_> {
     /// The sign whose insertion takes the parser furthest, if that is well past where it stopped.
     fn missing_sign(&self, tokens: &[(usize, &str)], reached: usize) -> Option<Found> {
         let text = Some(&*self.segment.text).filter(|text| text.len() <= LONGEST_REPAIRED)?;
+        // How far into the original text the parser gets with the sign, which adds two spaces too.
         let progress = |at: usize, sign: &str| {
             let repaired = format!("{} {sign} {}", &text[..at], &text[at..]);
             match (self.parse)(&repaired) {
@@ -131,7 +135,8 @@ fn place<'m>(message: &'m str, text: &str) -> Option<(usize, &'m str)> {
     ))
 }
 
-/// Rules beyond the grammar stand in that list as sentences.
+/// spargebra reports a broken rule beyond the grammar, such as one on grouping, as a sentence among the expected
+/// tokens.
 fn broken_rule(expected: &str) -> Option<String> {
     let is_sentence =
         |option: &&str| option.contains(' ') && option.starts_with(char::is_alphabetic) && !option.contains('\'');
@@ -139,6 +144,7 @@ fn broken_rule(expected: &str) -> Option<String> {
     (!rules.is_empty()).then_some(rules)
 }
 
+/// The last resort: says what the parser expected and what it found.
 fn unexpected((at, token): (usize, &str), expected: &str) -> Found {
     let options = expected.split(", ").collect_vec();
     let takes_term = options.contains(&"\"?\"") || options.contains(&"\"<\"") && options.contains(&"\":\"");

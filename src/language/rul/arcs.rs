@@ -57,9 +57,11 @@ impl Lowering<'_> {
         self.insert_arc(new);
     }
 
-    /// An arc that only its inverse implies does not count, since removing it would change nothing.
+    /// Refuses the request unless the arc is stored. One that only its inverse implies does not count, since removing
+    /// it would change nothing.
     fn require_arc(&mut self, arc: &Fact) {
-        let absent = algebra::filter(self.solutions(), not(algebra::exists(self.stored_below(arc).0)));
+        let (stored, _) = self.stored_below(arc);
+        let absent = algebra::filter(self.solutions(), not(algebra::exists(stored)));
         let hint = "Pick the arcs with FROM, and name an inverse or symmetric one the way round that it is stored.";
         self.forbid(absent, "there is no stored arc {} {} {}", &arc.triple().each_ref(), hint);
     }
@@ -95,6 +97,7 @@ impl Lowering<'_> {
         all.into_iter().filter(|class| !implied.contains(class)).collect()
     }
 
+    /// Refuses an arc of `rows` whose value is not of a datatype that its property has as range.
     fn require_datatypes(&mut self, rows: &GraphPattern, arc: &Fact, properties: &[NamedNode]) {
         let ranges = self.hierarchies.ontology.ranges();
         let value = arc.end(Side::Object);

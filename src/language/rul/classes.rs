@@ -114,6 +114,7 @@ impl Lowering<'_> {
     fn require_arcs_still_fit(&mut self, old: &Fact, new: &Fact, side: Side) {
         let all = self.hierarchies;
         let classes = &self.hierarchies.classes;
+        // The classes that a resource can lose along with `name`.
         let at_stake = |name: &NamedNode| {
             classes.at_most(name).iter().flat_map(|lower| classes.at_least(lower)).unique().collect_vec()
         };
@@ -137,6 +138,7 @@ impl Lowering<'_> {
         );
     }
 
+    /// Refuses the request if an arc would be left without a class that one of its ends needs.
     pub fn forbid_stranding(&mut self, offenders: GraphPattern, arc: &Fact, needed: &Fact) {
         let terms = [&arc.subject, &arc.name, arc.end(Side::Object), &needed.subject, &needed.name];
         self.forbid(offenders, "the arc {} {} {} needs {} to stay a {}", &terms, "Delete the arc first.");

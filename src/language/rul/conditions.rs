@@ -52,7 +52,10 @@ impl<'a> Scope<'a> {
             Condition::All(parts) => algebra::all(self.conditions(parts)?),
             Condition::Any(parts) => algebra::any(self.conditions(parts)?),
             Condition::Not(inner) => not(self.condition(inner)?),
-            Condition::Exists(select) => algebra::exists(self.select(select)?.0.filtered(&select.source)?),
+            Condition::Exists(select) => {
+                let (inner, _) = self.select(select)?;
+                algebra::exists(inner.filtered(&select.source)?)
+            }
             Condition::Among(tested, options) => {
                 let options = options.iter().map(|option| self.value(option).map(|value| value.expression));
                 Expression::In(self.value(tested)?.expression.into(), options.try_collect()?)
@@ -74,7 +77,7 @@ impl<'a> Scope<'a> {
         parts.iter().map(|part| self.condition(part)).collect()
     }
 
-    /// A name that FROM does not bind is a class or a property.
+    /// Resolves a word in a condition. A bare name is a variable if FROM binds it, and otherwise a class or a property.
     fn value(&self, word: &Word) -> Result<Value> {
         let term = self.names.term(word)?;
         let is_unbound = algebra::variable_of(&term).is_some_and(|variable| !self.bound.contains(&variable));
@@ -176,7 +179,7 @@ impl<'a> Scope<'a> {
     }
 }
 
-/// The common shapes avoid a regular expression, which SQL may not take.
+/// LIKE, where `*` matches any text. The common patterns avoid a regular expression, which not every database can run.
 fn like(tested: Expression, pattern: &str) -> Expression {
     let text = algebra::call(Function::Str, [tested]);
     let string = |text: &str| Expression::from(Literal::from(text));
@@ -193,7 +196,12 @@ fn like(tested: Expression, pattern: &str) -> Expression {
 }
 
 fn escape_regex(text: &str) -> String {
-    text.chars()
-        .flat_map(|letter| r"\.+?()|[]{}^$".contains(letter).then_some('\\').into_iter().chain([letter]))
-        .collect()
+    let mut escaped = String::new();
+    for letter in text.chars() {
+        if r"\.+?()|[]{}^$".contains(letter) {
+            escaped.push('\\');
+        }
+        escaped.push(letter);
+    }
+    escaped
 }

@@ -45,7 +45,7 @@ impl Fact {
         if self.object.is_some() { Sort::Property } else { Sort::Class }
     }
 
-    /// Whether it only says that its subject is a resource.
+    /// Whether its class is the top class, `rdfs:Resource`.
     pub fn is_top(&self) -> bool {
         self.name == rdfs::RESOURCE.into_owned().into()
     }
@@ -96,7 +96,8 @@ impl Fact {
         graph::entailed(&self.quad())
     }
 
-    /// A number finds its value under any numeric datatype. Gives the fact to match, and the test for a match.
+    /// The fact to match, and a test on the match. A number is compared by value, so that `4` also finds a stored
+    /// `4.0`.
     pub fn by_value(&self) -> (Self, Expression) {
         match &self.object {
             Some(TermPattern::Literal(number)) if is_numeric(number.datatype().as_str()) => {

@@ -15,7 +15,7 @@ use spargebra::term::{GroundTerm, TermPattern};
 
 const THING: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("http://www.w3.org/2002/07/owl#Thing");
 
-/// Gives the names that go with a name.
+/// Gives the names that stand in some relation to a name, such as all those below it.
 pub trait Related: Fn(&NamedNode) -> Vec<NamedNode> {}
 
 impl<F: Fn(&NamedNode) -> Vec<NamedNode>> Related for F {}
@@ -24,7 +24,7 @@ pub struct Hierarchies<'a> {
     pub ontology: &'a Ontology,
     pub classes: Hierarchy<'a>,
     pub properties: Hierarchy<'a>,
-    /// Some rule takes its class or its property from the data, so there may be more than those.
+    /// Some rule of the mapping takes its class or its property from a column, so the two hierarchies may lack names.
     is_open: bool,
 }
 
@@ -52,7 +52,8 @@ impl<'a> Hierarchies<'a> {
         if sort == Sort::Class { &self.classes } else { &self.properties }
     }
 
-    /// The stored matches of a fact whose name is a variable. Axioms do not count, even where the same tables hold them.
+    /// The stored matches of a fact whose name is a variable. Axioms do not count, even where the same tables hold
+    /// them.
     pub fn data(&self, fact: &Fact) -> GraphPattern {
         if !self.is_open {
             return algebra::join(self.of(fact.sort()).any(&fact.name), fact.stored());
@@ -90,6 +91,7 @@ impl Hierarchy<'_> {
         *upper == rdfs::RESOURCE || self.ontology.is_at_most(lower, upper, self.form)
     }
 
+    /// The name and all below it: its subclasses or its subproperties.
     pub fn at_most(&self, name: &NamedNode) -> Vec<NamedNode> {
         if *name == rdfs::RESOURCE {
             return self.names.iter().cloned().collect();
@@ -97,21 +99,24 @@ impl Hierarchy<'_> {
         std::iter::once(name).chain(self.ontology.below(name, self.form)).cloned().collect()
     }
 
+    /// The name and all above it.
     pub fn at_least(&self, name: &NamedNode) -> Vec<NamedNode> {
         std::iter::once(name).chain(self.ontology.above(name, self.form)).cloned().collect()
     }
 
-    /// Without the name and its equivalents.
+    /// As [`Self::at_most`], without the name and its equivalents.
     pub fn below(&self, name: &NamedNode) -> Vec<NamedNode> {
         self.at_most(name).into_iter().filter(|lower| !self.is_at_most(name, lower)).collect()
     }
 
-    /// Without the name and its equivalents.
+    /// As [`Self::at_least`], without the name and its equivalents.
     pub fn above(&self, name: &NamedNode) -> Vec<NamedNode> {
         self.at_least(name).into_iter().filter(|upper| !self.is_at_most(upper, name)).collect()
     }
 
-    /// Each name at or below `name`, with each one above that which is not at or below `name`.
+    /// The pairs `[lower, upper]` where `lower` is at or below `name`, and `upper` is above `lower` but not at or below
+    /// `name`.
+    /// When `name` is deleted, a fact under `lower` goes, and what it implied under `upper` can stay.
     pub fn inherited(&self, name: &NamedNode) -> Vec<[NamedNode; 2]> {
         let pairs = |lower: NamedNode| self.above(&lower).into_iter().map(move |upper| [lower.clone(), upper]);
         self.at_most(name).into_iter().flat_map(pairs).filter(|[_, upper]| !self.is_at_most(upper, name)).collect()
@@ -125,8 +130,10 @@ impl Hierarchy<'_> {
         }
     }
 
-    /// A table that pairs a name or a variable with the rows that `rows_of` gives for it, and the terms for its columns.
-    /// Those are constants where there is only one row, which lets later stages see what is written.
+    /// A VALUES table with the rows that `rows_of` gives for each name that `term` can stand for, and a term for each
+    /// column.
+    /// If `term` is a variable, the table binds that too. For a constant with one row, the terms are constants, which
+    /// lets later stages see what is written.
     pub fn table<const N: usize>(
         &self,
         term: &TermPattern,
@@ -158,7 +165,7 @@ impl Hierarchy<'_> {
         (table, listed)
     }
 
-    /// Whether `tested` is among the names that go with `term`.
+    /// Whether `tested` is among the names that `related` gives for `term`.
     pub fn includes(&self, term: &TermPattern, related: impl Related, tested: &TermPattern) -> Expression {
         if let (TermPattern::NamedNode(name), TermPattern::NamedNode(tested)) = (term, tested) {
             return algebra::truth(related(name).contains(tested));

@@ -34,9 +34,10 @@ pub fn statement(statement: &Statement, names: &Names<'_>, is_closed: bool) -> R
 /// An atom with its words resolved.
 struct Operation {
     verb: Verb,
+    /// The arrow is on the name, as in `REPLACE C <- D(r)`, and not on an argument.
     is_reclassifying: bool,
     old: Fact,
-    /// With what stands after the arrows.
+    /// `old` with each part replaced by what stands after its arrow, if it has one.
     new: Fact,
 }
 
@@ -69,8 +70,10 @@ struct Batch {
     instances: Vec<Fact>,
 }
 
+/// Collects the steps of one statement. `classes`, `arcs` and `rename` add its operations.
 pub struct Lowering<'a> {
     pub hierarchies: &'a Hierarchies<'a>,
+    /// See [`super::Schema::is_closed`].
     pub is_closed: bool,
     pub steps: Vec<Step>,
     solutions: Relation,
@@ -100,7 +103,9 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// A batch deletes before it inserts, and reads the store as it was before either.
+    /// Whether deleting arcs of `property` can join the batch. A batch deletes before it inserts, so it must have no
+    /// insert yet. It also reads the store as it was before, so this deletion must not keep, under a superproperty, an
+    /// arc that an earlier one deletes.
     fn can_batch_deletion(&self, property: &TermPattern) -> bool {
         let all = &self.hierarchies.properties;
         let reach =
@@ -111,6 +116,7 @@ impl<'a> Lowering<'a> {
         self.batch.loops.iter().all(|each| each.insert.is_empty()) && !(reads_deleted && keeps_arcs)
     }
 
+    /// Lowers an atom into a change of its own.
     fn alone(&mut self, lower: impl FnOnce(&mut Self)) {
         self.flush();
         lower(self);
@@ -150,7 +156,7 @@ impl<'a> Lowering<'a> {
         algebra::join(self.solutions(), pattern)
     }
 
-    /// The solutions once more, and the way to say a term in that copy.
+    /// A second copy of the solutions under fresh variables, and a function that renames a term into that copy.
     pub fn other_solutions(&self) -> (GraphPattern, impl Fn(&TermPattern) -> TermPattern + use<>) {
         let (pattern, copies) = self.solutions.fresh_rows();
         let originals = self.solutions.variables.clone();
@@ -162,7 +168,8 @@ impl<'a> Lowering<'a> {
         (pattern, renamed)
     }
 
-    /// Whether, in some solution, `fact` has the ends of `tested` and a name that the name of `tested` goes with.
+    /// Whether, in some solution, `fact` has the same ends as `tested`, and `related` of its name includes the name of
+    /// `tested`.
     pub fn covers(&self, fact: &Fact, related: impl Related, tested: &Fact) -> Expression {
         let hierarchy = self.hierarchy(fact);
         if algebra::variable_of(&fact.name).is_none() && fact.ends().eq(tested.ends()) {
@@ -189,24 +196,26 @@ impl<'a> Lowering<'a> {
         self.covers(inserted, |name| self.hierarchy(inserted).at_least(name), tested)
     }
 
-    /// Whether an insert that is still under way implies an instance.
+    /// Whether an insert earlier in the batch, which is not stored yet, implies an instance.
     pub fn is_under_way(&self, instance: &Fact) -> Expression {
         algebra::any(self.batch.instances.iter().map(|inserted| self.implies(inserted, instance)))
     }
 
-    /// The ways in which a fact is stored under the names that go with its own.
+    /// Matches the stored triples that have the fact's ends and one of the names that `related` gives for its name.
+    /// Gives the pattern, and the fact that each match stands for.
     pub fn stored_as(&self, fact: &Fact, related: impl Related) -> (GraphPattern, Fact) {
         let (table, name) = self.hierarchy(fact).column(&fact.name, related);
         let (found, has_value) = fact.under(&name).by_value();
         (algebra::filter(algebra::join(table, found.stored()), has_value), found)
     }
 
-    /// The ways in which a fact is stored under its own name or one below.
+    /// As [`Self::stored_as`], for the fact's own name and those below it.
     pub fn stored_below(&self, fact: &Fact) -> (GraphPattern, Fact) {
         self.stored_as(fact, |name| self.hierarchy(fact).at_most(name))
     }
 
-    /// What follows from [`Self::stored_below`] and is not itself under the fact's name.
+    /// What the matches of [`Self::stored_below`] imply under names that are not at or below the fact's.
+    /// For `Student(r)` with a stored `Tutor(r)`, that may be `Person(r)` and `Employee(r)`.
     pub fn inherited(&self, fact: &Fact) -> (GraphPattern, Fact) {
         let hierarchy = self.hierarchy(fact);
         let (table, [lower, upper]) = hierarchy.table(&fact.name, |name| hierarchy.inherited(name));
@@ -214,7 +223,7 @@ impl<'a> Lowering<'a> {
         (algebra::filter(algebra::join(table, found.stored()), has_value), found.under(&upper))
     }
 
-    /// Deletes [`Self::stored_below`], and gives it for each solution.
+    /// Deletes the matches of [`Self::stored_below`], and gives them joined with the solutions.
     pub fn remove(&mut self, fact: &Fact) -> (GraphPattern, Fact) {
         let (pattern, found) = self.stored_below(fact);
         let rows = self.solutions_with(pattern);
@@ -222,7 +231,7 @@ impl<'a> Lowering<'a> {
         (rows, found)
     }
 
-    /// A closed store also holds what a fact implies. The semantics puts back what has another cause.
+    /// In a closed store, also deletes what the fact implied. The semantics puts back what has another cause.
     pub fn remove_inherited(&mut self, fact: &Fact) {
         if self.is_closed {
             let (pattern, implied) = self.inherited(fact);
@@ -242,9 +251,13 @@ impl<'a> Lowering<'a> {
             return;
         }
         let shown = terms.iter().map(|_| fresh_variable()).collect_vec();
-        let refusal = message.split("{}").enumerate().fold(Refusal::new(Code::Precondition), |refusal, (at, text)| {
-            if at < terms.len() { refusal.text(text).term(at) } else { refusal.text(text) }
-        });
+        let mut refusal = Refusal::new(Code::Precondition);
+        for (at, text) in message.split("{}").enumerate() {
+            refusal = refusal.text(text);
+            if at < terms.len() {
+                refusal = refusal.term(at);
+            }
+        }
         let query = bind_all(offenders, &shown, terms).into();
         self.steps.push(Step::Require { query, shown, refusal: refusal.advise(hint) });
     }
@@ -259,6 +272,7 @@ impl<'a> Lowering<'a> {
     }
 }
 
+/// The pattern with each variable bound to the term in the same position.
 pub fn bind_all(pattern: GraphPattern, variables: &[Variable], terms: &[&TermPattern]) -> GraphPattern {
     let pairs = variables.iter().zip(terms);
     pairs.fold(pattern, |inner, (variable, term)| algebra::extend(inner, variable, algebra::expression(term)))

@@ -1,7 +1,11 @@
 //! RUL, the RDF Update Language of Sahtouris's thesis. `docs/rul.md` is its reference.
 //!
-//! The text becomes `tokens` and, by `parse`, a `syntax` tree. `names` resolves its words, `paths` and `conditions` turn
-//! FROM and WHERE into SPARQL's algebra, and `lower` hands each atom to `classes`, `rename` or `arcs`.
+//! The text becomes `tokens` and, by `parse`, a `syntax` tree. `names` resolves its words, `paths` and `conditions`
+//! turn FROM and WHERE into SPARQL's algebra, and `lower` hands each atom to `classes`, `rename` or `arcs`.
+//!
+//! An *atom* is one `C(r)` or `p(a, b)` after a verb. An *instance* is a triple `r a C`, and an *arc* is any other
+//! triple.
+//! An arc *needs* the classes that its property has as domain and range. RQL is the query language that RUL extends.
 
 mod arcs;
 mod classes;

@@ -1,4 +1,4 @@
-//! What the words of a statement stand for.
+//! Resolves the words of a statement to variables, IRIs, literals, classes and properties.
 
 use super::super::{Operation, Prologue};
 use super::hierarchy::Hierarchies;
@@ -28,6 +28,7 @@ impl<'a> Names<'a> {
         Self { hierarchies, text, prologue: Cow::Borrowed(prologue) }
     }
 
+    /// Adds the prefixes of USING NAMESPACE.
     pub fn using(mut self, namespaces: &[(Word, Word)]) -> Result<Self> {
         for (prefix, iri) in namespaces {
             let iri = self.resource(iri)?.into_string();
@@ -63,7 +64,11 @@ impl<'a> Names<'a> {
             _ => return Err(self.syntax_error(word, format!("expected &iri, found {word}"))),
         };
         let base = self.prologue.base.as_deref().and_then(|base| Iri::parse(base).ok());
-        base.map_or_else(|| Iri::parse(iri.clone()), |base| base.resolve(&iri)).map(Into::into).map_err(|error| {
+        let resolved = match base {
+            Some(base) => base.resolve(&iri),
+            None => Iri::parse(iri),
+        };
+        resolved.map(Into::into).map_err(|error| {
             self.syntax_error(word, format!("{word} is no IRI: {error}")).advise("Write a whole IRI, or give --base.")
         })
     }
@@ -116,7 +121,7 @@ impl<'a> Names<'a> {
         ))
     }
 
-    /// By the IRI, or without one, by the local name.
+    /// Finds a class or a property by its IRI, or without one, by its local name. An ambiguous name is an error.
     fn look_up(&self, word: &Word, iri: Option<&NamedNode>, sort: Sort) -> Result<Option<NamedNode>> {
         let known = &self.hierarchies.of(sort).names;
         let (found, is_top) = match iri {

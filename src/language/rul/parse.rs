@@ -27,7 +27,9 @@ struct Parser<'a> {
     text: &'a str,
     words: Vec<Word>,
     next: usize,
+    /// How deeply conditions are nested at this point.
     depth: usize,
+    /// The path steps and nested SELECTs of the current statement so far.
     steps: usize,
 }
 
@@ -61,6 +63,7 @@ impl Parser<'_> {
         &self.words[(self.next + by).min(self.words.len() - 1)]
     }
 
+    /// Whether the word `by` places ahead is this keyword or symbol.
     fn is_at(&self, by: usize, wanted: &str) -> bool {
         matches!(self.ahead(by).kind, Kind::Name | Kind::Symbol) && self.ahead(by).text.eq_ignore_ascii_case(wanted)
     }
@@ -103,7 +106,7 @@ impl Parser<'_> {
         Ok(word)
     }
 
-    /// The thesis has a comma before WHERE, so one may end a list.
+    /// Items between commas. A comma may also stand before WHERE, as it does in the thesis.
     fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut items = vec![item(self)?];
         while self.take(",") && !self.is_at(0, "WHERE") {
@@ -165,7 +168,8 @@ impl Parser<'_> {
         if needs_arrow && object.iter().chain([&subject]).all(|slot| slot.new.is_none()) {
             return Err(self.expected("\"<-\""));
         }
-        self.expect(")").map(|()| Atom { verb, name, subject, object })
+        self.expect(")")?;
+        Ok(Atom { verb, name, subject, object })
     }
 
     fn source(&mut self) -> Result<Source> {
@@ -198,8 +202,14 @@ impl Parser<'_> {
             return Ok(None);
         }
         let term = (!self.is_at(0, ";") && !self.is_at(0, "}")).then(|| self.term("a variable")).transpose()?;
-        let class = self.take(";").then(|| Ok::<_, Error>((self.take("^"), self.term("a class")?))).transpose()?;
-        self.expect("}").map(|()| Some(Node { term, class: class.map(|(is_direct, name)| (name, is_direct)) }))
+        let class = if self.take(";") {
+            let is_direct = self.take("^");
+            Some((self.term("a class")?, is_direct))
+        } else {
+            None
+        };
+        self.expect("}")?;
+        Ok(Some(Node { term, class }))
     }
 
     fn nested<T>(&mut self, inner: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -233,7 +243,9 @@ impl Parser<'_> {
             return self.select().map(Condition::Exists);
         }
         if self.take("(") {
-            return self.nested(Self::disjunction).and_then(|inner| self.expect(")").map(|()| inner));
+            let inner = self.nested(Self::disjunction)?;
+            self.expect(")")?;
+            return Ok(inner);
         }
         let left = self.operand()?;
         let is_negated = self.take("NOT");
@@ -252,7 +264,8 @@ impl Parser<'_> {
         }
         self.expect("(")?;
         let options = self.list(|parser| parser.term("a value"))?;
-        self.expect(")").map(|()| Condition::Among(term, options))
+        self.expect(")")?;
+        Ok(Condition::Among(term, options))
     }
 
     fn comparison(&mut self, left: Operand) -> Result<Condition> {
@@ -279,10 +292,12 @@ impl Parser<'_> {
 
     fn select(&mut self) -> Result<Box<Select>> {
         self.count_step()?;
-        self.expect("(").and_then(|()| self.expect("SELECT"))?;
+        self.expect("(")?;
+        self.expect("SELECT")?;
         self.take("DISTINCT");
         let select =
             Select { variables: self.list(|parser| parser.term("a variable"))?, source: self.nested(Self::source)? };
-        self.expect(")").map(|()| select.into())
+        self.expect(")")?;
+        Ok(select.into())
     }
 }

@@ -53,7 +53,8 @@ impl Walk<'_> {
         let (variable, sort) = self.names.name_among(lower, &EITHER)?;
         let hierarchy = self.names.hierarchies.of(sort);
         self.join(hierarchy.any(&variable));
-        if local_name(&upper.text) != if sort == Sort::Class { "Class" } else { "Property" } {
+        let any_of_sort = if sort == Sort::Class { "Class" } else { "Property" };
+        if local_name(&upper.text) != any_of_sort {
             let upper = self.names.name(upper, sort)?;
             self.join(hierarchy.any(&upper));
             let is_below = hierarchy.includes(&upper, |name| hierarchy.below(name), &variable);
@@ -62,6 +63,7 @@ impl Walk<'_> {
         Ok(())
     }
 
+    /// A path over instances and arcs, such as `Paper{X}.author{Y}`. Only its first step can be a class.
     fn data_path(&mut self, steps: &[Step]) -> Result<()> {
         let mut here = self.node([steps.first().and_then(|first| first.before.as_ref()), None])?;
         for (at, step) in steps.iter().enumerate() {
@@ -96,14 +98,14 @@ impl Walk<'_> {
         Ok(term)
     }
 
-    /// Whatever the data speaks of.
+    /// The instances of the top class: every subject and object in the data that is no literal.
     fn resources(&self, resource: &TermPattern) -> GraphPattern {
         let mentions = algebra::union(Fact::all_about(resource).map(|fact| self.names.hierarchies.data(&fact)));
         let is_literal = algebra::call(Function::IsLiteral, [algebra::expression(resource)]);
         algebra::distinct(algebra::filter(mentions, not(is_literal)), algebra::variable_of(resource).as_slice())
     }
 
-    /// A direct match holds under nothing more specific.
+    /// The entailed matches of a fact. With `is_direct`, only those that hold under no subclass or subproperty.
     fn matches(&self, fact: &Fact, is_direct: bool) -> GraphPattern {
         let hierarchy = self.names.hierarchies.of(fact.sort());
         let (fact, has_value) = fact.by_value();

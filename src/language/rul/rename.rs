@@ -30,7 +30,7 @@ impl Lowering<'_> {
         [self.hierarchies.classes.at_most(class), self.hierarchies.classes.above(class)].concat()
     }
 
-    /// Rows that take the new key leave nothing for the loops that follow.
+    /// Renames rows in place where the tables allow it. The loops that follow then find nothing left to move for those.
     fn change_keys(&mut self, old: &Fact, new: &TermPattern) {
         let (table, class) = self.hierarchies.classes.column(&old.name, |name| self.in_line_with(name));
         let variables = [(); 3].map(|()| fresh_variable());
@@ -58,10 +58,12 @@ impl Lowering<'_> {
         algebra::exists(algebra::filter(needs, algebra::all([same_term(&needy, property), not(passes)])))
     }
 
-    /// An arc with several domains or ranges may need one class that stays and another that goes.
+    /// Refuses the rename if an arc stays with the old resource but needs a class that moves to the new one.
+    /// That can happen where a property has several domains or ranges.
     fn require_staying_arcs_fit(&mut self, old: &Fact, new: &TermPattern, side: Side) {
         let all = self.hierarchies;
         let classes = &self.hierarchies.classes;
+        // Each class that moves, with a property that needs it and whose arcs stay.
         let torn = |name: &NamedNode| {
             let related = self.in_line_with(name);
             let staying = self.unrelated_needs(name, side).into_iter();
@@ -86,7 +88,7 @@ impl Lowering<'_> {
         self.forbid_stranding(offenders, &arc, &needed);
     }
 
-    /// An arc whose ends are both replaced goes between the two new resources.
+    /// Moves the arcs to the new resource. An arc whose ends are both replaced goes between the two new resources.
     fn hand_over_arcs(&mut self, old: &Fact, new: &TermPattern) {
         let arc = Fact::arc(&anything(), &anything(), &anything());
         let [(from, new_subject), (to, new_object)] = Side::BOTH.map(|side| self.moving_arcs(old, new, side, &arc));

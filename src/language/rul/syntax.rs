@@ -22,7 +22,7 @@ impl Word {
     }
 }
 
-/// With its sign.
+/// Shows the word with its leading `&`, `$` or `@`.
 impl fmt::Display for Word {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let sign = match self.kind {
@@ -67,6 +67,7 @@ pub struct Slot {
     pub new: Option<Word>,
 }
 
+/// `C(r)` or `p(a, b)`, with the verb that it stands after.
 #[derive(Debug, Clone)]
 pub struct Atom {
     pub verb: Verb,
@@ -80,6 +81,7 @@ pub struct Atom {
 pub struct Statement {
     pub atoms: Vec<Atom>,
     pub source: Source,
+    /// The prefixes of USING NAMESPACE, each with its IRI.
     pub namespaces: Vec<(Word, Word)>,
 }
 
@@ -95,6 +97,7 @@ pub struct Source {
 pub struct Step {
     pub before: Option<Node>,
     pub name: Word,
+    /// Written `^C`: what holds under a subclass or a subproperty does not match.
     pub is_direct: bool,
     pub after: Option<Node>,
 }
@@ -103,7 +106,7 @@ pub struct Step {
 #[derive(Debug, Clone)]
 pub struct Node {
     pub term: Option<Word>,
-    /// With whether only its direct instances count.
+    /// The class, and whether only its direct instances count.
     pub class: Option<(Word, bool)>,
 }
 
@@ -149,7 +152,9 @@ pub enum Condition {
     Not(Box<Condition>),
     Compare(Operand, Comparison, Operand),
     Like(Word, Word),
+    /// `X IN (a, b)`
     Among(Word, Vec<Word>),
+    /// `X IN (SELECT …)`
     Within(Word, Box<Select>),
     Exists(Box<Select>),
 }

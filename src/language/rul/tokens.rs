@@ -1,4 +1,4 @@
-//! The words of a RUL text.
+//! Splits a RUL text into words.
 
 use super::syntax::{Kind, Word};
 use crate::catalog::Type;
@@ -10,7 +10,7 @@ const SYMBOLS: [&str; 16] = ["<-", "<=", ">=", "!=", "<>", "<", ">", "=", "(", "
 /// A word before its place is known, with the number of bytes that it takes up.
 type Scanned = (Kind, String, usize);
 
-/// Says where in `text` the byte `at` is.
+/// Adds to an error the line and the column of the byte `at` in `text`.
 pub fn at(error: Error, text: &str, at: usize) -> Error {
     let before = text.get(..at).unwrap_or(text);
     let line = before.matches('\n').count() + 1;
@@ -88,9 +88,10 @@ fn name(text: &str) -> Result<Scanned> {
     })
 }
 
-/// With its datatype or language.
+/// The length of the string that `text` starts with, including its datatype or language. `None` if it is not closed.
 fn string_length(text: &str, quote: char) -> Option<usize> {
     let mut is_escaped = false;
+    // `end` is just past the closing quote.
     let end = 2 + text[1..].find(|letter| {
         let ends = letter == quote && !is_escaped;
         is_escaped = letter == '\\' && !is_escaped;
@@ -98,14 +99,14 @@ fn string_length(text: &str, quote: char) -> Option<usize> {
     })?;
     let rest = &text[end..];
     Some(match (rest.strip_prefix("^^"), rest.strip_prefix('@')) {
-        (Some(datatype), _) if datatype.starts_with('<') => end + 3 + datatype.find('>')?,
-        (Some(datatype), _) => end + 2 + name_length(datatype),
-        (_, Some(language)) => end + 1 + name_length(language),
+        (Some(datatype), _) if datatype.starts_with('<') => end + "^^".len() + datatype.find('>')? + 1,
+        (Some(datatype), _) => end + "^^".len() + name_length(datatype),
+        (_, Some(language)) => end + "@".len() + name_length(language),
         _ => end,
     })
 }
 
-/// RQL writes a date without quotes.
+/// A number, or a date, which RQL writes without quotes.
 fn number(text: &str) -> Scanned {
     let length = 1 + length_while(&text[1..], |letter| letter.is_ascii_digit() || "+-.eE".contains(letter));
     let digits = text[..length].trim_end_matches(['.', '-', '+', 'e', 'E']);
