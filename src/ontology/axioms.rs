@@ -13,7 +13,8 @@ use oxrdf::{Graph, NamedNode, NamedNodeRef, NamedOrBlankNode, NamedOrBlankNodeRe
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-/// States that `s p o` gives `o q s`, for which RDF needs a blank node. Only files give it, and the graph never shows it.
+/// States that `s p o` gives `o q s`, for which RDF needs a blank node. Only files give it, and the graph never shows
+/// it.
 pub const SUB_PROPERTY_OF_INVERSE: NamedNodeRef<'static> =
     NamedNodeRef::new_unchecked("urn:putback:subPropertyOfInverse");
 
@@ -29,7 +30,7 @@ pub const AXIOM_PREDICATES: [NamedNodeRef<'static>; 9] = [
     owl::PROPERTY_DISJOINT_WITH,
 ];
 
-/// Being of one of these is an axiom or a declaration.
+/// A triple `x a C` with one of these classes is an axiom or a declaration.
 pub const AXIOM_CLASSES: [NamedNodeRef<'static>; 7] = [
     owl::SYMMETRIC_PROPERTY,
     owl::FUNCTIONAL_PROPERTY,
@@ -73,6 +74,7 @@ pub fn is_datatype(name: NamedNodeRef<'_>) -> bool {
         || [rdfs::LITERAL, rdf::LANG_STRING, rdf::XML_LITERAL, rdf::HTML].contains(&name)
 }
 
+/// The subject and the object, if both are IRIs.
 pub(super) fn ends(axiom: &Triple) -> Option<(&NamedNode, &NamedNode)> {
     match (&axiom.subject, &axiom.object) {
         (NamedOrBlankNode::NamedNode(a), Term::NamedNode(b)) => Some((a, b)),
@@ -83,14 +85,14 @@ pub(super) fn ends(axiom: &Triple) -> Option<(&NamedNode, &NamedNode)> {
 /// What some triples say as an ontology.
 #[derive(Debug, Clone, Default)]
 pub struct Axioms {
-    /// Between named classes and properties, whether stated so or implied by expressions.
+    /// The axioms between named classes and properties, whether stated so or implied by expressions.
     pub triples: IndexSet<Triple>,
     /// All else that is no part of an expression: labels, comments and what is said of individuals.
     pub facts: IndexSet<Triple>,
     pub prefixes: IndexMap<String, String>,
     /// By kind, what each ignored axiom is about.
     ignored: IndexMap<String, Vec<String>>,
-    /// About the files themselves.
+    /// Warnings about the files themselves, such as an import that was not followed.
     remarks: Vec<String>,
 }
 
@@ -130,7 +132,7 @@ impl Axioms {
         axioms
     }
 
-    /// One line about all that was left out, after those about the files.
+    /// The remarks, followed by one line that counts the ignored axioms.
     pub fn warnings(&self) -> Vec<String> {
         let kinds = self.ignored.iter().map(|(kind, topics)| format!("{} {kind}", topics.len())).join(", ");
         let count: usize = self.ignored.values().map(Vec::len).sum();

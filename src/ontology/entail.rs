@@ -10,11 +10,12 @@ use oxrdf::vocab::rdf;
 use oxrdf::{NamedNode, NamedOrBlankNode, Term, TermRef, Triple};
 use std::sync::Arc;
 
-/// The label of a blank node that stands for a missing value starts so.
+/// The prefix of the label of a placeholder: a blank node that stands for a value which a constraint requires.
 pub const PLACEHOLDER: &str = "placeholder";
 const FORMS: [Form; 5] = [Form::Class, Form::Property, Form::Inverse, Form::Domain, Form::Range];
 
-/// The mapping whose graph is all that this one's entails, with the axioms from files, the whole hierarchy and some facts.
+/// Extends a mapping so that its graph includes all that the stored triples entail. The graph also gets the axioms from
+/// files, every `subClassOf` and `subPropertyOf` that holds, and `facts`.
 pub fn entailing(
     stored: &Mapping,
     ontology: &Ontology,
@@ -62,7 +63,8 @@ pub fn entailed_facts(facts: &IndexSet<Triple>, ontology: &Ontology) -> IndexSet
     all
 }
 
-/// One for each property and each class, so that a pattern meets only those that it names.
+/// Rules that list the facts. There is one for each property and each class, so a pattern unfolds only those that it
+/// names.
 fn fact_rules(facts: &IndexSet<Triple>) -> impl Iterator<Item = Rule> {
     let mut groups: IndexMap<_, Vec<Triple>> = IndexMap::new();
     for fact in facts {
@@ -73,7 +75,9 @@ fn fact_rules(facts: &IndexSet<Triple>) -> impl Iterator<Item = Rule> {
     }
     groups.into_iter().map(|((predicate, class), triples)| {
         let mut rule = listing(predicate, &triples);
-        rule.quad.object = class.map_or(rule.quad.object, Binding::constant);
+        if let Some(class) = class {
+            rule.quad.object = Binding::constant(class);
+        }
         rule
     })
 }
@@ -110,6 +114,7 @@ pub fn substitutes(stored: &Mapping, ontology: &Ontology) -> Vec<Arc<Rule>> {
     best.map(|(_, rule)| Arc::new(Rule { layer: Layer::Substitute, ..rule.clone() })).collect()
 }
 
+/// The rules for what the triples of one rule entail.
 fn implied_by(rule: &Rule, ontology: &Ontology, has_placeholders: bool) -> Vec<Rule> {
     let of_form = |form: Form| {
         let premise = if form == Form::Class { &rule.quad.object } else { &rule.quad.predicate };
@@ -160,6 +165,9 @@ fn by_column(
     )
 }
 
+/// The rule for what `rule` entails by one form, where `condition` holds. `to` is the entailed class or property.
+/// `None` if it can have no rows. A literal never becomes a subject, and a domain or range gives a placeholder no
+/// class.
 fn derive(rule: &Rule, form: Form, to: Binding, condition: Expr, has_placeholders: bool) -> Option<Rule> {
     let SqlQuad { subject, object, graph, .. } = rule.quad.clone();
     let (subject, other) = if matches!(form, Form::Inverse | Form::Range) {
@@ -182,6 +190,7 @@ fn derive(rule: &Rule, form: Form, to: Binding, condition: Expr, has_placeholder
     })
 }
 
+/// A rule that gives exactly these triples, which all have this predicate.
 fn listing(predicate: &NamedNode, triples: &[Triple]) -> Rule {
     let (rows, alias) = Rows::list(triples.len());
     let subject = Binding::listed(alias, triples.iter().map(|triple| Some(triple.subject.as_ref().into())));

@@ -1,6 +1,7 @@
 //! OWL's class and property expressions, reduced to the axioms between named classes and properties that they imply.
 //!
-//! `A subClassOf (B and C)` gives two axioms. `A subClassOf (p some C)` gives none by itself, but one for each domain of `p`.
+//! `A subClassOf (B and C)` gives two axioms. `A subClassOf (p some C)` gives none by itself, but one for each domain
+//! of `p`.
 
 use super::axioms::{SUB_PROPERTY_OF_INVERSE, is_datatype};
 use crate::rdf::owl;
@@ -10,16 +11,18 @@ use itertools::Itertools;
 use oxrdf::vocab::{rdf, rdfs};
 use oxrdf::{Graph, NamedNode, NamedNodeRef, NamedOrBlankNodeRef, Term, TermRef, Triple};
 
-/// An expression may contain itself.
+/// Limits on taking one expression apart, since it may contain itself.
 const MOST_STEPS: usize = 10_000;
 const DEEPEST: usize = 100;
 
+/// A property, or its inverse.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 struct Role {
     property: NamedNode,
     is_inverse: bool,
 }
 
+/// A basic concept, as OWL 2 QL has them.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 enum Basic {
     Class(NamedNode),
@@ -27,7 +30,7 @@ enum Basic {
     Having(Role),
 }
 
-/// What an expression gives on one side of an inclusion.
+/// What an expression gives on one side of `lower subClassOf upper`.
 #[derive(Default)]
 struct Side {
     parts: Vec<Basic>,
@@ -35,13 +38,15 @@ struct Side {
     excluded: Vec<NamedNode>,
     /// The kinds of expression in it that give nothing.
     ignored: Vec<String>,
+    /// How many subexpressions have been visited.
     steps: usize,
 }
 
+/// Takes in axioms with expressions, and collects the axioms between names that they imply.
 pub struct Reduction<'g> {
     graph: &'g Graph,
     pub axioms: IndexSet<Triple>,
-    /// From each basic concept to those that it is in.
+    /// For each basic concept, those that directly include it.
     above: IndexMap<Basic, Vec<Basic>>,
     /// The inclusions in a [`Basic::Having`], which no axiom between names can state.
     existentials: Vec<(Basic, Basic)>,
@@ -86,18 +91,20 @@ impl<'g> Reduction<'g> {
         Vec::new()
     }
 
-    /// As [`Self::add`] for an axiom between names, which needs no restating but may lead on from an existential.
+    /// As [`Self::add`], for an axiom between names. It is not added to the result, but an existential may lead to it:
+    /// with `A subClassOf (p some C)`, the axiom `p domain D` gives `A subClassOf D`.
     pub fn note(&mut self, axiom: &Triple) {
         let stated = std::mem::take(&mut self.axioms);
         self.add(axiom.subject.as_ref().into(), axiom.predicate.as_ref(), axiom.object.as_ref());
-        if let (Some(role), true) =
-            (self.role(axiom.subject.as_ref().into()), axiom.object == owl::SYMMETRIC_PROPERTY.into())
+        if axiom.object == owl::SYMMETRIC_PROPERTY.into()
+            && let Some(role) = self.role(axiom.subject.as_ref().into())
         {
             self.include_role(role.clone(), role.inverted());
         }
         self.axioms = stated;
     }
 
+    /// Follows each existential up to the named classes above it, and gives all the axioms.
     pub fn finish(mut self) -> IndexSet<Triple> {
         for (lower, start) in std::mem::take(&mut self.existentials) {
             let mut reached = IndexSet::from([start]);
@@ -113,6 +120,7 @@ impl<'g> Reduction<'g> {
         self.axioms
     }
 
+    /// Adds the axiom that puts `lower` within `class`: a subclass, a domain or a range.
     fn state(&mut self, lower: &Basic, class: NamedNode) {
         let (subject, predicate) = match lower {
             Basic::Class(iri) if *iri == class => return,
@@ -124,6 +132,7 @@ impl<'g> Reduction<'g> {
         self.axioms.insert(Triple::new(subject.clone(), predicate, class));
     }
 
+    /// Takes in `lower subClassOf upper`, and gives the kinds of expression that were ignored.
     fn include(&mut self, lower: Side, upper: TermRef<'_>) -> Vec<String> {
         let mut side = Side::default();
         self.gather(upper, true, 0, &mut side);
@@ -143,6 +152,7 @@ impl<'g> Reduction<'g> {
         if lower.parts.is_empty() { lower.ignored } else { [lower.ignored, side.ignored].concat() }
     }
 
+    /// Takes in `a disjointWith b`, and gives the kinds of expression that were ignored.
     fn separate(&mut self, a: TermRef<'_>, b: TermRef<'_>) -> Vec<String> {
         let a = self.lower(a);
         let b = self.lower(b);
@@ -171,7 +181,9 @@ impl<'g> Reduction<'g> {
         side
     }
 
-    /// On the upper side, what all members of the expression are. On the lower side, what is enough to be one.
+    /// Takes an expression apart into `side`. On the upper side, it collects the concepts that every member belongs to,
+    /// as both parts of an intersection. On the lower side, it collects those that make something a member, as in a
+    /// union.
     fn gather(&self, expression: TermRef<'_>, is_upper: bool, depth: usize, side: &mut Side) {
         side.steps += 1;
         let members = self.value(expression, if is_upper { "intersectionOf" } else { "unionOf" });
@@ -223,6 +235,7 @@ impl<'g> Reduction<'g> {
         self.graph.object_for_subject_predicate(node, &NamedNode::new_unchecked(format!("{}{name}", owl::NAMESPACE)))
     }
 
+    /// How a warning names an expression, such as `allValuesFrom`.
     fn kind_of(&self, expression: TermRef<'_>) -> String {
         let TermRef::BlankNode(node) = expression else { return "a literal".into() };
         let names = self.graph.triples_for_subject(node).map(|triple| triple.predicate.as_str());
@@ -240,7 +253,7 @@ pub fn list_members<'g>(graph: &'g Graph, list: TermRef<'g>) -> Vec<TermRef<'g>>
         TermRef::NamedNode(node) => Some(node.into()),
         TermRef::Literal(_) => None,
     };
-    // A list that runs in a circle ends where it has been.
+    // Stops at a cell that it has seen before, in case the list is circular.
     let mut cells = IndexSet::new();
     let mut next = node(list);
     while let Some(cell) = next.filter(|cell| cells.insert(*cell)) {

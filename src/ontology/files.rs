@@ -31,7 +31,8 @@ struct Loader {
     content: Content,
     /// The IRIs of the ontologies and files that have been read or given up.
     seen: HashSet<String>,
-    /// Each with the folder of the file that imports it. What was fetched has none, and cannot import a local file.
+    /// The imports still to follow, each with the folder of the file that names it.
+    /// A fetched document has no folder, and so cannot import a local file.
     imports: VecDeque<(String, Option<PathBuf>)>,
 }
 
@@ -53,6 +54,7 @@ pub fn read(paths: &[PathBuf], fetch: Fetcher<'_>) -> Result<Content> {
     Ok(loader.content)
 }
 
+/// An IRI without a final `#` or `/`, since imports spell the same ontology with and without one.
 fn usual_form(iri: &str) -> &str {
     iri.trim_end_matches(['#', '/'])
 }
@@ -69,6 +71,7 @@ impl Loader {
         self.document(bytes, &path.display().to_string(), &file_iri(path), path.parent())
     }
 
+    /// Adds the triples of one document, and queues its imports.
     fn document(&mut self, bytes: Vec<u8>, name: &str, base: &str, folder: Option<&Path>) -> Result<()> {
         let triples = match std::str::from_utf8(&bytes).ok().filter(|text| is_owl_xml(text)) {
             Some(text) => {
@@ -100,6 +103,7 @@ impl Loader {
     }
 
     fn rdf(&mut self, mut reader: Reader) -> Result<Vec<Triple>> {
+        // Blank nodes are relabelled, so that those of different files stay apart.
         let salt = rdf::salt();
         let mut triples = Vec::new();
         for quad in reader.by_ref() {
@@ -133,7 +137,8 @@ impl Loader {
     }
 }
 
-/// The file that Protégé's catalog gives, or that the IRI names, or one in the folder with the IRI's last segment as its name.
+/// The file that Protégé's catalog gives, or that the IRI names, or one in the folder with the IRI's last segment as
+/// its name.
 fn local_file(iri: &str, folder: &Path) -> Result<Option<PathBuf>> {
     let path = |reference: &str| {
         let path_part = reference.strip_prefix("file://").or(reference.strip_prefix("file:")).unwrap_or(reference);

@@ -69,7 +69,8 @@ pub enum ClashKind {
     Functional,
 }
 
-/// Two classes or properties that exclude each other, listed both ways round. A functional property stands twice.
+/// Two classes or properties that exclude each other. The ontology lists each pair both ways round.
+/// For a functional property, `own` and `other` are both that property.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Clash {
     pub kind: ClashKind,
@@ -85,10 +86,12 @@ pub struct Ontology {
     pub clashes: Vec<Clash>,
     pub classes: IndexSet<NamedNode>,
     pub properties: IndexSet<NamedNode>,
-    /// Each edge carries the place of its axiom.
+    /// An edge says that one concept entails another, and carries the index in `axioms` of the axiom that says so.
     graph: DiGraph<Concept, usize>,
     nodes: HashMap<Concept, NodeIndex>,
+    /// Indexes into `implications`, by their `from`.
     by_premise: HashMap<NamedNode, Vec<usize>>,
+    /// Indexes into `implications`, by their `to`.
     by_conclusion: HashMap<NamedNode, Vec<usize>>,
 }
 
@@ -97,7 +100,7 @@ impl Ontology {
         let counts = |triple: &Triple| is_axiom(triple.as_ref()) || triple.predicate == SUB_PROPERTY_OF_INVERSE;
         let mut ontology = Self { axioms: axioms.into_iter().filter(counts).collect(), ..Self::default() };
         for (at, axiom) in ontology.axioms.clone().iter().enumerate() {
-            ontology.take_in(at, axiom);
+            ontology.add_axiom(at, axiom);
         }
         ontology.clashes = ontology
             .clashes
@@ -115,7 +118,8 @@ impl Ontology {
         ontology
     }
 
-    fn take_in(&mut self, at: usize, axiom: &Triple) {
+    /// Records the classes and properties that the axiom at index `at` names, and its edges or its clash.
+    fn add_axiom(&mut self, at: usize, axiom: &Triple) {
         use Concept::{Class, Object, Subject};
         let Some((a, b)) = axioms::ends(axiom) else { return };
         let a = || a.clone();
@@ -159,7 +163,8 @@ impl Ontology {
             _ => (vec![], vec![a()], vec![]),
         };
         self.classes.extend(classes);
-        // What is said of rdf:type and of the axioms' own properties would make axioms of data.
+        // An axiom about rdf:type or an axiom predicate, such as `:p rdfs:subPropertyOf rdfs:subClassOf`, is skipped.
+        // It would let ordinary data entail axioms.
         if !properties.iter().any(|property| *property == rdf::TYPE || AXIOM_PREDICATES.contains(&property.as_ref())) {
             self.properties.extend(properties);
             for (lower, upper) in edges {
@@ -174,6 +179,7 @@ impl Ontology {
         *self.nodes.entry(concept.clone()).or_insert_with(|| self.graph.add_node(concept))
     }
 
+    /// An implication for each path in the graph.
     fn closure(&self) -> Vec<Implication> {
         let reached: IndexMap<_, IndexSet<_>> = self
             .graph
@@ -198,10 +204,12 @@ impl Ontology {
             .collect()
     }
 
+    /// The implications that have this class or property as their premise.
     pub fn following_from(&self, name: &NamedNode) -> impl Iterator<Item = &Implication> + Clone + use<'_> {
         self.by_premise.get(name).into_iter().flatten().map(|at| &self.implications[*at])
     }
 
+    /// The implications that have this class or property as their conclusion.
     pub fn leading_to(&self, name: &NamedNode) -> impl Iterator<Item = &Implication> + Clone + use<'_> {
         self.by_conclusion.get(name).into_iter().flatten().map(|at| &self.implications[*at])
     }
@@ -211,6 +219,7 @@ impl Ontology {
         self.following_from(name).filter(move |implication| implication.form == form).map(|implication| &implication.to)
     }
 
+    /// The reverse of [`Self::above`].
     pub fn below<'a>(&'a self, name: &NamedNode, form: Form) -> impl Iterator<Item = &'a NamedNode> + Clone + use<'a> {
         self.leading_to(name).filter(move |implication| implication.form == form).map(|implication| &implication.from)
     }
@@ -235,7 +244,7 @@ impl Ontology {
         self.properties.iter().map(|property| (property, all(property))).collect()
     }
 
-    /// The fewest axioms by which one of the first concepts entails the second.
+    /// The shortest chain of axioms by which one of `starts` entails `goal`. Empty if there is none.
     pub fn chain(&self, starts: &[Concept], goal: &Concept) -> Vec<&Triple> {
         let path = |start| {
             petgraph::algo::astar(&self.graph, *self.nodes.get(start)?, |node| self.graph[node] == *goal, |_| 1, |_| 0)
@@ -263,13 +272,13 @@ impl Ontology {
 
     /// The `subClassOf` and `subPropertyOf` triples that hold.
     pub fn hierarchy(&self) -> impl Iterator<Item = Triple> {
-        let predicate = |form| {
-            [(Form::Class, rdfs::SUB_CLASS_OF), (Form::Property, rdfs::SUB_PROPERTY_OF)]
-                .into_iter()
-                .find(|(known, _)| *known == form)
-        };
-        self.implications.iter().filter_map(move |implication| {
-            Some(Triple::new(implication.from.clone(), predicate(implication.form)?.1, implication.to.clone()))
+        self.implications.iter().filter_map(|implication| {
+            let predicate = match implication.form {
+                Form::Class => rdfs::SUB_CLASS_OF,
+                Form::Property => rdfs::SUB_PROPERTY_OF,
+                Form::Inverse | Form::Domain | Form::Range => return None,
+            };
+            Some(Triple::new(implication.from.clone(), predicate, implication.to.clone()))
         })
     }
 }

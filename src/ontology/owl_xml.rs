@@ -12,7 +12,7 @@ use roxmltree::Node;
 use std::collections::HashMap;
 
 const XML: &str = "http://www.w3.org/XML/1998/namespace";
-/// All pairs of a longer list would be too many.
+/// An axiom such as `DisjointClasses` gives a triple for each pair of its operands, so their number is limited.
 const MOST_PAIRED: usize = 2000;
 
 /// Whether its root is OWL's `Ontology`, and not as RDF/XML would spell that.
@@ -46,7 +46,7 @@ pub fn read(text: &str, base: &str) -> Result<Converted> {
     Ok(converted)
 }
 
-fn named(local: &str) -> NamedNode {
+fn owl_term(local: &str) -> NamedNode {
     NamedNode::new_unchecked(format!("{}{local}", owl::NAMESPACE))
 }
 
@@ -54,7 +54,7 @@ fn named(local: &str) -> NamedNode {
 fn as_property(element: &str) -> NamedNode {
     let word = element.trim_start_matches("Object").trim_start_matches("Data");
     let (first, rest) = word.split_at_checked(1).unwrap_or_default();
-    named(&format!("{}{rest}", first.to_ascii_lowercase()))
+    owl_term(&format!("{}{rest}", first.to_ascii_lowercase()))
 }
 
 impl Converted {
@@ -73,12 +73,11 @@ impl Converted {
         let (prefix, local) = text.trim().split_once(':').unwrap_or(("", text.trim()));
         let common = || COMMON_PREFIXES.iter().find(|(name, _)| *name == prefix).map(|(_, iri)| *iri);
         let start = self.prefixes.get(prefix).map(String::as_str).or_else(common);
-        self.iri(&format!(
-            "{}{local}",
-            start.ok_or_else(|| Error::mapping(format!("the prefix {prefix}: is not declared")))?
-        ))
+        let start = start.ok_or_else(|| Error::mapping(format!("the prefix {prefix}: is not declared")))?;
+        self.iri(&format!("{start}{local}"))
     }
 
+    /// Converts one child of the root element.
     fn part(&mut self, node: Node<'_, '_>, ontology: &Term) -> Result<()> {
         let name = node.tag_name().name();
         match name {
@@ -98,11 +97,11 @@ impl Converted {
                     match kind {
                         "Datatype" => self.add(&term, rdf::TYPE, rdfs::DATATYPE),
                         "DataProperty" => self.add(&term, rdf::TYPE, owl::DATATYPE_PROPERTY),
-                        _ => self.add(&term, rdf::TYPE, named(kind)),
+                        _ => self.add(&term, rdf::TYPE, owl_term(kind)),
                     }
                 }
             }
-            "DLSafeRule" => self.add(&BlankNode::default().into(), rdf::TYPE, named("Rule")),
+            "DLSafeRule" => self.add(&BlankNode::default().into(), rdf::TYPE, owl_term("Rule")),
             _ => {
                 let operands = self.operands(node)?;
                 self.axiom(name, &operands).ok_or_else(|| malformed(name))?;
@@ -124,14 +123,17 @@ impl Converted {
             "PropertyDomain" | "AnnotationPropertyDomain" => rdfs::DOMAIN.into(),
             "PropertyRange" | "AnnotationPropertyRange" => rdfs::RANGE.into(),
             "InverseProperties" => owl::INVERSE_OF.into(),
+            // The second is `DatatypeDefinition` without its `Data`.
             "EquivalentClasses" | "typeDefinition" => owl::EQUIVALENT_CLASS.into(),
             "EquivalentProperties" => owl::EQUIVALENT_PROPERTY.into(),
             "DisjointClasses" => owl::DISJOINT_WITH.into(),
             "DisjointProperties" => owl::PROPERTY_DISJOINT_WITH.into(),
-            "SameIndividual" => named("sameAs"),
+            "SameIndividual" => owl_term("sameAs"),
             _ => return self.other_axiom(&kind, operands),
         };
-        (2..=MOST_PAIRED).contains(&operands.len()).then_some(())?;
+        if !(2..=MOST_PAIRED).contains(&operands.len()) {
+            return None;
+        }
         for (a, b) in operands.iter().tuple_combinations() {
             self.add(a, &property, b.clone());
         }
@@ -146,17 +148,18 @@ impl Converted {
             }
             ("DisjointUnion", [class, parts @ ..]) => {
                 let list = self.list(parts);
-                self.add(class, &named("disjointUnionOf"), list);
+                self.add(class, &owl_term("disjointUnionOf"), list);
             }
-            ("DifferentIndividuals", _) => self.add(&BlankNode::default().into(), rdf::TYPE, named("AllDifferent")),
-            ("NegativePropertyAssertion", _) => self.add(&BlankNode::default().into(), rdf::TYPE, named(kind)),
-            ("HasKey", [class, ..]) => self.add(class, &named("hasKey"), rdf::NIL),
-            (_, [property]) if kind.ends_with("Property") => self.add(property, rdf::TYPE, named(kind)),
+            ("DifferentIndividuals", _) => self.add(&BlankNode::default().into(), rdf::TYPE, owl_term("AllDifferent")),
+            ("NegativePropertyAssertion", _) => self.add(&BlankNode::default().into(), rdf::TYPE, owl_term(kind)),
+            ("HasKey", [class, ..]) => self.add(class, &owl_term("hasKey"), rdf::NIL),
+            (_, [property]) if kind.ends_with("Property") => self.add(property, rdf::TYPE, owl_term(kind)),
             _ => return None,
         }
         Some(())
     }
 
+    /// Adds `subject property value`. If the property is an inverse expression, the triple is turned round.
     fn assert(&mut self, subject: &Term, property: &Term, value: &Term) {
         if let Term::NamedNode(property) = property {
             return self.add(subject, property, value.clone());
@@ -198,12 +201,13 @@ impl Converted {
     }
 
     fn expression(&mut self, name: &str, node: Node<'_, '_>) -> Result<Term> {
-        let (term, operands): (Term, _) = (BlankNode::default().into(), self.operands(node)?);
+        let term = Term::from(BlankNode::default());
+        let operands = self.operands(node)?;
         let kind = as_property(name);
         match (&kind.as_str()[owl::NAMESPACE.len()..], &operands[..]) {
             ("inverseOf" | "complementOf", [only]) => self.add(&term, &kind, only.clone()),
             ("someValuesFrom" | "allValuesFrom" | "hasValue", [property, filler]) => {
-                self.add(&term, &named("onProperty"), property.clone());
+                self.add(&term, &owl_term("onProperty"), property.clone());
                 self.add(&term, &kind, filler.clone());
             }
             (bound @ ("minCardinality" | "maxCardinality" | "exactCardinality"), [property, filler @ ..]) => {
@@ -211,10 +215,11 @@ impl Converted {
                     .attribute("cardinality")
                     .and_then(|digits| digits.trim().parse().ok())
                     .ok_or_else(|| malformed(name))?;
-                self.add(&term, &named("onProperty"), property.clone());
-                self.add(&term, &named(&bound.replace("exactC", "c")), Literal::from(count));
+                self.add(&term, &owl_term("onProperty"), property.clone());
+                // RDF calls `exactCardinality` just `cardinality`.
+                self.add(&term, &owl_term(&bound.replace("exactC", "c")), Literal::from(count));
                 for class in filler {
-                    self.add(&term, &named("onClass"), class.clone());
+                    self.add(&term, &owl_term("onClass"), class.clone());
                 }
             }
             // Intersections and unions are read. Of the rest, only the kind is ever looked at.

@@ -11,13 +11,14 @@ pub const SHACL: &str = "http://www.w3.org/ns/shacl#";
 
 const RDFS_TERMS: &str = "subClassOf subPropertyOf domain range label comment seeAlso isDefinedBy member Class Resource \
     Literal Datatype Container ContainerMembershipProperty";
-/// Those that make an axiom. A slip in another loses nothing.
+/// The OWL terms that make an axiom. Misspelling any other term loses nothing, so it gets no warning.
 const OWL_TERMS: &str = "equivalentClass equivalentProperty inverseOf disjointWith propertyDisjointWith imports Class \
     ObjectProperty DatatypeProperty FunctionalProperty SymmetricProperty AllDisjointClasses AllDisjointProperties members \
     intersectionOf unionOf complementOf onProperty someValuesFrom Restriction";
-/// OWL's own, though they are spelt much like one of those.
+/// Real OWL terms that would otherwise be taken for misspellings of those above.
 const NEAR_OWL_TERMS: [&str; 3] = ["AsymmetricProperty", "onProperties", "onClass"];
 
+/// A warning for each misspelt RDFS or OWL term, and one if there are SHACL shapes.
 pub fn among(triples: &[Triple]) -> Vec<String> {
     let terms = triples.iter().map(|triple| match &triple.object {
         Term::NamedNode(class) if triple.predicate == rdf::TYPE => class.as_str(),

@@ -1,4 +1,6 @@
-//! Closed-world rules with one atom on each side, after Halfeld-Ferrari, Hara and Uber.
+//! Constraints: closed-world rules with one atom on each side, after Halfeld-Ferrari, Hara and Uber.
+//!
+//! In `if ?x a :Book then ?x :title ?t`, the first atom is the *body* and the second is the *head*.
 
 mod read;
 
@@ -23,7 +25,7 @@ pub struct Constraint {
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Side {
     pub concept: Concept,
-    /// It is a property whose other end the two sides share too. Otherwise that end may be anything.
+    /// The two sides share both ends of a property, as in `if ?x :p ?y then ?x :q ?y`. Otherwise the other end is free.
     pub is_pair: bool,
 }
 
@@ -37,13 +39,13 @@ impl Constraint {
         [&self.body, &self.head]
     }
 
-    /// The ends of its body from which it leads to one of these concepts, as sides of pairs or of single resources.
+    /// Its body, seen from each end whose head is among `concepts`. With `of_pairs`, only a rule on pairs gives any.
     pub fn bodies_leading_to(&self, concepts: &IndexSet<Concept>, of_pairs: bool) -> Vec<Side> {
         let leading = self.links().filter(|link| concepts.contains(&link.to) && (link.keeps_pair || !of_pairs));
         leading.map(|link| Side { concept: link.from, is_pair: of_pairs }).collect()
     }
 
-    /// From which concept to which it leads. A rule on pairs also says something of their other ends.
+    /// The link from its body to its head. A rule on pairs has a second one, for the other end of the pair.
     fn links(&self) -> impl Iterator<Item = Link> {
         let link = |(from, to)| Link { from, to, keeps_pair: self.head.is_pair };
         let turned = self.body.concept.turned().zip(self.head.concept.turned()).filter(|_| self.head.is_pair);
@@ -57,7 +59,7 @@ impl Side {
         Self { is_pair: !concept.is_class(), concept }
     }
 
-    /// It has no free position.
+    /// Whether it has no free position, so that it stands for one triple for each resource or pair.
     pub fn is_one_triple(&self) -> bool {
         self.is_pair || self.concept.is_class()
     }
@@ -119,7 +121,7 @@ impl Implication {
     }
 }
 
-/// Constraints with the ontology whose entailments set them off too.
+/// The constraints, together with the ontology, since an entailed triple can trigger a constraint too.
 #[derive(Clone, Copy)]
 pub struct Rules<'a> {
     pub constraints: &'a [Constraint],
@@ -152,7 +154,7 @@ impl<'a> Rules<'a> {
         self.constraints.iter().flat_map(Constraint::sides).unique()
     }
 
-    /// The concepts whose triples can set a rule off, forward or backward.
+    /// The concepts whose triples can trigger a rule, by being inserted or deleted.
     pub fn starts(self) -> IndexSet<Concept> {
         self.sides().flat_map(|side| self.premises(side).into_iter().chain(self.consequences(side))).collect()
     }
@@ -166,6 +168,7 @@ impl<'a> Rules<'a> {
         })
     }
 
+    /// Fails if one concept leads to both the body and the negated head.
     fn check_satisfiable(self, rule: &Constraint) -> Result<()> {
         let Some(both) = self.premises(&rule.body).intersection(&self.premises(&rule.head)).next().cloned() else {
             return Ok(());
@@ -176,12 +179,16 @@ impl<'a> Rules<'a> {
         )))
     }
 
+    /// Fails if the placeholder for this rule's head would trigger a rule that makes placeholders, which might never
+    /// end.
     fn check_placeholder(self, rule: &Constraint) -> Result<()> {
         // The ontology gives a placeholder further properties but no type, so only the rules lead on from those.
-        let alone = Rules { ontology: &Ontology::default(), ..self };
+        let without_ontology = Rules { ontology: &Ontology::default(), ..self };
         let properties = rule.head.concept.turned().into_iter().flat_map(|end| self.consequences(&Side::exactly(end)));
-        let said = properties.flat_map(|concept| alone.consequences(&Side { concept, is_pair: false })).collect_vec();
-        match self.constraints.iter().find(|next| next.is_existential() && said.contains(&next.body.concept)) {
+        let triggered = properties
+            .flat_map(|concept| without_ontology.consequences(&Side { concept, is_pair: false }))
+            .collect_vec();
+        match self.constraints.iter().find(|next| next.is_existential() && triggered.contains(&next.body.concept)) {
             Some(next) => Err(Error::mapping(format!(
                 "the constraints could make nulls from nulls: the placeholder of \"{}\" would set off \"{}\"",
                 rule.name, next.name

@@ -36,7 +36,7 @@ pub fn read(paths: &[PathBuf]) -> Result<Vec<Constraint>> {
     for path in paths {
         let document = Document::read(path)?;
         let content: Content =
-            document.parse().map_err(|error| if document.mentions(SHACL) { is_shacl(path) } else { error })?;
+            document.parse().map_err(|error| if document.mentions(SHACL) { shacl_error(path) } else { error })?;
         if content.constraints.is_empty() {
             tracing::warn!("{} has no constraints", path.display());
         }
@@ -48,7 +48,7 @@ pub fn read(paths: &[PathBuf]) -> Result<Vec<Constraint>> {
     Ok(constraints)
 }
 
-fn is_shacl(path: &Path) -> Error {
+fn shacl_error(path: &Path) -> Error {
     Error::mapping(format!("{} is SHACL, which Putback does not read", path.display()))
         .advise("Constraints are YAML, such as `constraints: [{ if: '?x a :Book', then: '?x :title ?t' }]`.")
 }
@@ -64,7 +64,8 @@ fn constraint(entry: &Entry, prefixes: &Prefixes) -> Result<Constraint> {
     });
     let bodies = atom(&entry.r#if, prefixes)?;
     let heads = atom(head, prefixes)?;
-    let shared = bodies.iter().cartesian_product(&heads).filter(|(body, head)| body.0 == head.0).collect_vec();
+    let pairs = bodies.iter().cartesian_product(&heads);
+    let shared = pairs.filter(|((in_body, _), (in_head, _))| in_body == in_head).collect_vec();
     let ((_, body), (_, head)) = shared.first().ok_or_else(|| Error::mapping("the two sides share no variable"))?;
     let side = |concept: &Concept| Side { concept: concept.clone(), is_pair: shared.len() > 1 };
     Ok(Constraint { name, body: side(body), head: side(head), is_negated })

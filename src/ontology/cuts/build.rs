@@ -14,15 +14,16 @@ use std::collections::HashMap;
 #[derive(Clone, Copy)]
 pub struct Facts<'a> {
     pub ontology: &'a Ontology,
-    /// Each subsumption that follows is a fact of its own.
+    /// Whether each entailed `subClassOf` and `subPropertyOf` counts as a fact of its own, besides the stated ones.
     pub is_closed: bool,
-    /// The triples that the subjects of the goals stand in.
+    /// The instance triples in which the subjects of the goals occur.
     pub instances: &'a [Triple],
     /// What this entails is never cut.
     pub fixed: &'a Ontology,
 }
 
-/// A point in a derivation. Those of a property triple keep its other end, which tells them apart.
+/// A node of the graph: a resource, or a concept that has been derived for it.
+/// A property's concept carries the other end of the triple, so that `:a :p :b` and `:a :p :c` stay apart.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 enum State {
     Resource(Term),
@@ -102,7 +103,8 @@ impl Moves {
         }
     }
 
-    /// In an order of their own, so that a cut has the same number however the database returned its rows.
+    /// The moves from a state. They are sorted, so that a cut has the same number however the database ordered its
+    /// rows.
     fn from(&self, state: &State) -> Vec<(State, Triple)> {
         let mut moves = match state {
             State::Resource(_) => self.from_resources.get(state).cloned().unwrap_or_default(),
@@ -118,7 +120,8 @@ impl Moves {
     }
 }
 
-/// The two ends of a goal's derivations. Any triple but a subsumption of the ontology starts from its subject.
+/// Where a goal's derivations start and end. A subsumption leads from its lower concept to its upper one, and any other
+/// triple from its subject to what it says of that.
 fn ends(goal: &Triple, ontology: &Ontology) -> Option<(State, State)> {
     match subsumed(goal).into_iter().find(|(lower, _)| ontology.nodes.contains_key(lower)) {
         Some((lower, upper)) => Some((State::Concept(lower, None), State::Concept(upper, None))),
@@ -138,6 +141,7 @@ impl Derivations {
         let goals =
             goals.into_iter().unique().sorted_by_cached_key(|triple| triple.to_string()).filter_map(goal).collect();
         let mut derivations = Self { graph: DiGraph::new(), facts: IndexSet::new(), fixed: Default::default(), goals };
+        // A breadth-first walk, with `states` as its queue. A state's index there is also that of its node.
         let mut edges = Vec::new();
         while let Some(state) = states.get_index(derivations.graph.node_count()).cloned() {
             let from = derivations.graph.add_node(());
@@ -145,6 +149,7 @@ impl Derivations {
             edges.extend(moves.from(&state).into_iter().map(edge));
         }
         derivations.graph.extend_with_edges(edges);
+        // Only the edges that lead on to a goal matter.
         let useful = derivations.reached(derivations.goals.iter().map(|goal| goal.end), Incoming, |_| true);
         derivations
             .graph

@@ -1,4 +1,6 @@
-//! Cuts: the sets of triples whose removal ends every derivation of some others.
+//! Cuts: the sets of triples whose removal ends every derivation of some others, the *goals*.
+//!
+//! With `A subClassOf B` and `B subClassOf C`, either axiom is a cut for the goal `A subClassOf C`.
 
 mod build;
 mod search;
@@ -14,7 +16,7 @@ use petgraph::graph::{DiGraph, EdgeReference, NodeIndex};
 use petgraph::visit::{Dfs, EdgeRef, Walker};
 use std::collections::{BTreeSet, HashSet};
 
-/// The places of some facts.
+/// Some facts, as indexes into those of a [`Derivations`].
 pub type Cut = BTreeSet<usize>;
 
 /// Derivations as paths. Each edge needs one fact, and one fact may stand on several edges.
@@ -62,7 +64,7 @@ impl Derivations {
         self.fixed.contains(edge.weight())
     }
 
-    /// The edges at one end of the derivations. A fixed edge passes the cut on to the next.
+    /// The cut at one end of the derivations. Where an edge there is fixed, the next ones that are not are cut instead.
     pub fn boundary(&self, end: End) -> Cut {
         let cut = |goal: &Goal| {
             let (near, far, direction) = match end {
@@ -93,14 +95,19 @@ impl Derivations {
         reached
     }
 
+    /// A cut with the fewest edges, from a maximum flow. A fixed edge gets a capacity that no flow can fill.
     fn cut_by_flow(&self, goal: &Goal) -> Cut {
         let unbounded = self.graph.edge_count() as u64 + 1;
         let capacities = self.graph.map(|_, ()| (), |_, fact| if self.fixed.contains(fact) { unbounded } else { 1 });
         let (_, flows) = petgraph::algo::ford_fulkerson(&capacities, goal.start, goal.end);
         let mut residual: DiGraph<(), ()> = capacities.filter_map(|_, ()| Some(()), |_, _| None);
         for (edge, flow) in capacities.edge_references().zip(flows) {
-            residual.extend_with_edges((flow < *edge.weight()).then_some((edge.source(), edge.target())));
-            residual.extend_with_edges((flow > 0).then_some((edge.target(), edge.source())));
+            if flow < *edge.weight() {
+                residual.add_edge(edge.source(), edge.target(), ());
+            }
+            if flow > 0 {
+                residual.add_edge(edge.target(), edge.source(), ());
+            }
         }
         let near: HashSet<_> = Dfs::new(&residual, goal.start).iter(&residual).collect();
         let is_full = |edge: &Edge<'_>| near.contains(&edge.source()) && !near.contains(&edge.target());

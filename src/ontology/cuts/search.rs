@@ -1,7 +1,8 @@
 //! Listing the minimal cuts, smallest first, by branch and bound.
 //!
-//! A branch has cut some facts and spared others. It splits on a derivation that is left, into one branch for each fact that
-//! is the first of it to be cut, so no cut comes up twice. Derivations that share no fact each need one more, which is the bound.
+//! A branch has cut some facts and spared others. It splits on a derivation that is still whole: for the facts `a, b,
+//! c`, one child cuts `a`, one spares `a` and cuts `b`, and one spares both and cuts `c`. So no cut comes up twice.
+//! Derivations that share no fact each need one more fact cut, which gives the lower bound.
 
 use super::{Cut, Derivations, Goal};
 use itertools::Itertools;
@@ -37,14 +38,23 @@ struct Branch<'a> {
     goals: &'a [Goal],
     cut: Cut,
     spared: Vec<usize>,
-    /// The open facts of the derivation to split on, which are none once it is a cut.
+    /// The open facts of the derivation to split on. Empty once `cut` ends every derivation.
     next: Vec<usize>,
+}
+
+/// The order in which branches are taken up.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    /// No cut within the branch is smaller.
+    lower_bound: usize,
+    /// A branch that has cut more is nearer to being finished.
+    already_cut: Reverse<usize>,
+    arrival: usize,
 }
 
 struct Search<'a> {
     derivations: &'a Derivations,
-    /// By the least size of a cut within, then the nearest to being one, then in the order that they came.
-    pending: BTreeMap<(usize, Reverse<usize>, usize), Branch<'a>>,
+    pending: BTreeMap<Rank, Branch<'a>>,
     steps: usize,
 }
 
@@ -66,12 +76,16 @@ impl Derivations {
         let mut cuts: Vec<Cut> = Vec::new();
         while search.steps <= MOST_STEPS {
             let Some((_, branch)) = search.pending.pop_first() else { return Found { cuts, is_complete: true } };
-            match branch.next.is_empty() {
-                // The smaller cuts are all known by now.
-                _ if cuts.iter().any(|smaller| smaller.is_subset(&branch.cut)) => {}
-                true if cuts.len() == most => break,
-                true => cuts.push(branch.cut),
-                false => search.split(&branch),
+            // All smaller cuts are known by now, so a branch that includes one cannot be minimal.
+            if cuts.iter().any(|smaller| smaller.is_subset(&branch.cut)) {
+                continue;
+            }
+            if !branch.next.is_empty() {
+                search.split(&branch);
+            } else if cuts.len() == most {
+                break;
+            } else {
+                cuts.push(branch.cut);
             }
         }
         Found { cuts, is_complete: false }
@@ -94,7 +108,8 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Drops the branch if it has spared a whole derivation.
+    /// Ranks a branch and queues it. It is dropped if it has spared a whole derivation, or if the search is over its
+    /// limit.
     fn add(&mut self, mut branch: Branch<'a>) {
         let mut fates = vec![Fate::Open; self.derivations.facts.len()];
         for fact in self.derivations.fixed.iter().chain(&branch.spared) {
@@ -116,7 +131,11 @@ impl<'a> Search<'a> {
                 disjoint.push(path);
             }
         }
-        let rank = (branch.cut.len() + disjoint.len(), Reverse(branch.cut.len()), self.steps);
+        let rank = Rank {
+            lower_bound: branch.cut.len() + disjoint.len(),
+            already_cut: Reverse(branch.cut.len()),
+            arrival: self.steps,
+        };
         branch.next = disjoint.into_iter().min_by_key(Vec::len).unwrap_or_default();
         self.pending.insert(rank, branch);
     }
@@ -142,7 +161,7 @@ impl<'a> Search<'a> {
             }
         }
         let facts = std::iter::successors(came_by[&goal.end], |(node, _)| came_by[node]).map(|(_, fact)| fact);
-        let mut open: Vec<_> = itertools::Itertools::unique(facts.filter(|fact| fates[*fact] == Fate::Open)).collect();
+        let mut open: Vec<_> = facts.filter(|fact| fates[*fact] == Fate::Open).unique().collect();
         open.reverse();
         Some(open)
     }
