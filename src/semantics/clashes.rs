@@ -1,7 +1,7 @@
 //! Clashes with the ontology: finding them among the entailed triples, and settling them as the options say.
 
 use super::Context;
-use super::derive::{Counts, paired};
+use super::derive::{Counts, Derived, paired};
 use super::forms::Sets;
 use super::quads::{self, Builder, Data, Held, Kinds, Quads, Terms};
 use crate::error::Code;
@@ -17,18 +17,46 @@ use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::TermPattern;
 use std::sync::Arc;
 
-/// A triple of the request, what it entails, the triple that this clashes with, and the one that entails that.
+/// The four triples that explain a clash. Say `:ann a :Pupil` is inserted, and `:ann a :Manager` is stored.
+#[derive(Clone, Copy)]
+enum Part {
+    /// The triple of the request: `:ann a :Pupil`.
+    Source,
+    /// What the source entails, perhaps itself: `:ann a :Student`.
+    Entailed,
+    /// What that clashes with: `:ann a :Employee`.
+    Partner,
+    /// The triple that entails the partner: `:ann a :Manager`.
+    Rival,
+}
+
+impl Part {
+    /// Where its subject stands among the terms of a [`witness`]. Its predicate and its object follow.
+    fn start(self) -> usize {
+        3 * self as usize
+    }
+}
+
+/// A pattern whose solutions are clashes.
 struct Found {
     pattern: GraphPattern,
+    /// One for each [`Part`], in that order.
     triples: [Terms; 4],
     source: Kinds,
     rival: Kinds,
 }
 
 impl Found {
-    fn quads(&self, at: usize, kinds: &Kinds) -> Quads {
-        Quads { pattern: self.pattern.clone(), terms: self.triples[at].clone(), kinds: kinds.clone() }
+    fn quads(&self, part: Part, kinds: &Kinds) -> Quads {
+        Quads { pattern: self.pattern.clone(), terms: self.triples[part as usize].clone(), kinds: kinds.clone() }
     }
+}
+
+/// What a solution with a clashing insert loses when it is set aside.
+#[derive(Clone, Copy)]
+enum Loses {
+    Inserts,
+    InsertsAndDeletes,
 }
 
 /// The quads that would clash with these, under a test that must hold once they are bound.
@@ -50,31 +78,29 @@ fn partners(quads: &Quads, clashes: &[Clash]) -> Vec<(Quads, Expression)> {
             ClashKind::Functional => ([&s, &other, &value, &g], not(algebra::same_term(&o, &value))),
         };
         let kinds = Kinds::of(is_of_classes, pairs.iter().map(|(_, other)| (*other).clone()));
-        (!pairs.is_empty()).then(|| {
-            (
-                Quads { pattern: algebra::join(quads.pattern.clone(), table), terms: terms.map(Clone::clone), kinds },
-                test,
-            )
-        })
+        if pairs.is_empty() {
+            return None;
+        }
+        let pattern = algebra::join(quads.pattern.clone(), table);
+        Some((Quads { pattern, terms: terms.map(Clone::clone), kinds }, test))
     };
     [ClashKind::Classes, ClashKind::Properties, ClashKind::Functional].into_iter().filter_map(partner).collect()
 }
 
 impl Context<'_> {
-    /// Some quads and all that they entail, each after the quad that it comes from.
-    pub(super) fn entailed_by(&self, inserts: &Held) -> Vec<(Quads, Quads)> {
+    /// All that some quads entail, including themselves.
+    pub(super) fn entailed_by(&self, inserts: &Held) -> Vec<Derived> {
         let quads = inserts.quads();
-        self.effects(&quads, Counts::All)
-            .into_iter()
-            .map(|derived| (derived.premise, derived.conclusion))
-            .chain([(quads.clone(), quads)])
-            .collect()
+        let mut all = self.effects(&quads, Counts::All);
+        all.push(Derived { premise: quads.clone(), conclusion: quads });
+        all
     }
 
-    /// `rivals` gives, for the quads that would clash, the triples that entail them.
+    /// The clashes that the inserts are in. `rivals` gives, for the quads that would clash, the triples that entail
+    /// them.
     fn clashes(&self, inserts: &Held, rivals: impl Fn(&Quads) -> Vec<Quads>) -> Vec<Found> {
         let mut found = Vec::new();
-        for (source, entailed) in self.entailed_by(inserts) {
+        for Derived { premise: source, conclusion: entailed } in self.entailed_by(inserts) {
             for (partner, test) in partners(&entailed, &self.ontology.clashes) {
                 found.extend(rivals(&partner).into_iter().map(|rival| Found {
                     pattern: algebra::filter(rival.pattern, test.clone()),
@@ -88,12 +114,15 @@ impl Context<'_> {
         found
     }
 
+    /// The clashes between two inserts.
     fn among_new(&self, inserts: &Held) -> Vec<Found> {
         self.clashes(inserts, |partner| {
-            let rivals =
-                self.entailed_by(inserts).into_iter().filter(|(_, entailed)| entailed.kinds.overlaps(&partner.kinds));
+            let rivals = self
+                .entailed_by(inserts)
+                .into_iter()
+                .filter(|derived| derived.conclusion.kinds.overlaps(&partner.kinds));
             rivals
-                .map(|(source, entailed)| Quads {
+                .map(|Derived { premise: source, conclusion: entailed }| Quads {
                     pattern: algebra::join(partner.pattern.clone(), renamed(&entailed, &partner.terms)),
                     ..source
                 })
@@ -101,35 +130,43 @@ impl Context<'_> {
         })
     }
 
+    /// The clashes between an insert and a stored triple that the change does not delete.
     fn with_old(&self, sets: &Sets) -> Vec<Found> {
         self.clashes(&sets.inserts, |partner| {
-            let stored = self.causes(partner, true, Counts::All).into_iter().chain([partner.clone().that_are_stored()]);
+            let stored =
+                self.stored_causes(partner, Counts::All).into_iter().chain([partner.clone().that_are_stored()]);
             let stays = |quads: &Quads| algebra::all([not(sets.gone.contains(quads)), self.is_real(&partner.terms[2])]);
             stored.map(|old| old.filtered(stays)).collect()
         })
     }
 
-    /// Refuses, or changes the loops so that nothing clashes, and makes them delete all that the semantics does.
+    /// Adds the steps that refuse a clash, or changes the loops so that none arises, as the options say.
+    /// It also makes the loops delete all that the semantics deletes.
     pub(super) fn settle_clashes(&self, builder: &mut Builder, loops: &mut Vec<Foreach>, data: &Data) -> Sets {
         let mut sets = self.sets(builder, loops, data);
         if self.semantics != Semantics::Plain {
             match (self.among_new(&sets.inserts), self.options.self_conflict) {
                 (found, _) if found.is_empty() => {}
-                (found, SelfConflict::Drop) => sets = self.set_aside(builder, loops, &found, true, data),
+                (found, SelfConflict::Drop) => {
+                    sets = self.set_aside(builder, loops, &found, Loses::InsertsAndDeletes, data)
+                }
                 (found, _) => {
                     builder.steps.push(self.refuse(found, "the new", "Leave one out, or use --self-conflict drop."))
                 }
             }
             match (self.with_old(&sets), self.options.on_conflict) {
                 (found, _) if found.is_empty() => {}
-                (found, OnConflict::Fainthearted) => sets = self.set_aside(builder, loops, &found, false, data),
+                (found, OnConflict::Fainthearted) => {
+                    sets = self.set_aside(builder, loops, &found, Loses::Inserts, data)
+                }
                 (found, OnConflict::Brave) => {
-                    let beaten = builder.hold("beaten", found.iter().map(|found| found.quads(3, &found.rival)));
+                    let beaten =
+                        builder.hold("beaten", found.iter().map(|found| found.quads(Part::Rival, &found.rival)));
                     builder.steps.push(beaten.quads().note(false, "clash"));
                     self.delete_what_is_gone(builder, loops, &sets, data);
                     loops.push(beaten.quads().deleting(Need::Asked));
                     let gone = builder.hold("gone", [sets.gone.quads(), beaten.quads()]);
-                    let rivals = found.iter().map(|found| found.quads(2, &Kinds::ANY));
+                    let rivals = found.iter().map(|found| found.quads(Part::Partner, &Kinds::ANY));
                     return Sets { gone, barred: sets.barred.iter().cloned().chain(rivals).collect(), ..sets };
                 }
                 (found, _) => builder.steps.push(self.refuse(
@@ -143,22 +180,23 @@ impl Context<'_> {
         sets
     }
 
-    /// Takes the inserts, and with `whole` the deletes too, from each solution that has a clashing insert.
+    /// Sets aside each solution that has a clashing insert, and gives the sets of what is left.
     fn set_aside(
         &self,
         builder: &mut Builder,
         loops: &mut Vec<Foreach>,
         found: &[Found],
-        whole: bool,
+        loses: Loses,
         data: &Data,
     ) -> Sets {
-        let clashing = builder.hold("clashing", found.iter().map(|found| found.quads(0, &found.source)));
+        let clashing = builder.hold("clashing", found.iter().map(|found| found.quads(Part::Source, &found.source)));
         for each in std::mem::take(loops) {
             let tests = each
                 .insert
                 .iter()
                 .map(|template| clashing.contains(&quads::instances(&each, template, data)))
                 .collect_vec();
+            // In ground data each triple counts as a solution of its own.
             let groups = if each.is_ground { tests.clone() } else { vec![algebra::any(tests.clone())] };
             let skipped =
                 algebra::union(groups.into_iter().map(|test| algebra::filter(each.query.pattern.clone(), test)));
@@ -166,10 +204,10 @@ impl Context<'_> {
                 builder.steps.push(Step::Skipped(skipped.into()));
             }
             let rest = Query::from(algebra::filter(each.query.pattern.clone(), not(algebra::any(tests))));
-            loops.extend(match (each.is_ground, whole) {
-                (true, _) => vec![quads::keeping(&each, data, |quads| not(clashing.contains(quads)))],
-                (_, true) => vec![Foreach { query: rest, ..each }],
-                (_, false) => vec![
+            loops.extend(match (each.is_ground, loses) {
+                (true, _) => vec![quads::inserting_only(&each, data, |quads| not(clashing.contains(quads)))],
+                (false, Loses::InsertsAndDeletes) => vec![Foreach { query: rest, ..each }],
+                (false, Loses::Inserts) => vec![
                     Foreach { insert: Vec::new(), ..each.clone() },
                     Foreach { query: rest, delete: Vec::new(), ..each },
                 ],
@@ -183,14 +221,14 @@ impl Context<'_> {
         let (query, shown) = witness(found);
         let ontology = self.ontology.clone();
         let refusal = Refusal::new(Code::Conflict)
-            .triple(0)
+            .triple(Part::Source.start())
             .text(format!(" clashes with {which} "))
-            .triple(9)
+            .triple(Part::Rival.start())
             .explained(move |terms| explain(&ontology, terms));
         Step::Require { query, shown, refusal: refusal.advise(hint) }
     }
 
-    /// A placeholder gives way to a real value, so it is no second one.
+    /// Whether a value is no placeholder. A real value replaces a placeholder, so the two do not clash.
     fn is_real(&self, value: &TermPattern) -> Expression {
         if self.has_placeholders { not(graph::is_placeholder(value)) } else { algebra::truth(true) }
     }
@@ -202,7 +240,9 @@ impl Context<'_> {
         })
     }
 
-    /// A new row brings its class, and a triple without a place is stored as another. The request names neither.
+    /// Whether clashes must be looked for again after the write, because it may add triples that the request does not
+    /// name.
+    /// A new row brings its class, and a triple that has no place of its own is stored as another.
     pub(super) fn watches_side_effects(&self, inserted: &Kinds) -> bool {
         let is_substituted = self.is_substituted(inserted);
         let may_come = |clash: &Clash| is_substituted || self.has_side_effects && clash.kind == ClashKind::Classes;
@@ -211,9 +251,10 @@ impl Context<'_> {
 
     /// Refuses the change afterwards if its resources are in a clash that they were not in before.
     pub(super) fn watch_side_effects(&self, builder: &mut Builder, inserts: &Held) {
-        let old = builder.hold("old clashes", self.around(inserts).iter().map(|found| found.quads(0, &Kinds::ANY)));
+        let old = builder
+            .hold("old clashes", self.around(inserts).iter().map(|found| found.quads(Part::Source, &Kinds::ANY)));
         let is_new = |found: Found| Found {
-            pattern: found.quads(0, &Kinds::ANY).filtered(|quads| not(old.contains(quads))).pattern,
+            pattern: found.quads(Part::Source, &Kinds::ANY).filtered(|quads| not(old.contains(quads))).pattern,
             ..found
         };
         let new = self.around(inserts).into_iter().map(is_new).collect_vec();
@@ -273,7 +314,7 @@ fn renamed(quads: &Quads, terms: &Terms) -> GraphPattern {
     quads.terms.iter().zip(terms).fold(quads.pattern.clone(), name)
 }
 
-/// Clashes as one query, with the terms of their four triples under the same variables.
+/// One query for all the clashes, and its twelve variables: the subject, predicate and object of each [`Part`].
 fn witness(all: Vec<Found>) -> (Query, Vec<Variable>) {
     let shown = (0..12).map(|_| fresh_variable()).collect_vec();
     let named = all.into_iter().map(|Found { pattern, triples, .. }| {
@@ -283,7 +324,8 @@ fn witness(all: Vec<Found>) -> (Query, Vec<Variable>) {
     (algebra::union(named.collect_vec()).into(), shown)
 }
 
-/// The clashes in the data, each as the four triples that [`explain`] takes. With `only`, those that these can cause.
+/// The clashes in the data, each as the four triples that [`explain`] takes. `only` picks which of the ontology's to
+/// look for.
 pub fn existing_clashes(ontology: &Ontology, only: Option<&dyn Fn(&Clash) -> bool>) -> (Query, Vec<Variable>) {
     let clashes = ontology
         .clashes
@@ -295,39 +337,38 @@ pub fn existing_clashes(ontology: &Ontology, only: Option<&dyn Fn(&Clash) -> boo
     witness(entailed_clashes(&any, &clashes))
 }
 
-/// The axioms that lead from two triples to their clash. The terms are those of four triples, as [`Found`] has them.
+/// Says by which axioms two triples clash. `terms` has the subject, predicate and object of four triples: the first of
+/// the two, what it entails, what that clashes with, and the second.
 pub fn explain(ontology: &Arc<Ontology>, terms: &[Option<Term>]) -> String {
-    let concept = |at: usize| match (terms.get(at + 1)?.as_ref()?, terms.get(at + 2)?.as_ref()?) {
+    let subject = |part: Part| terms.get(part.start());
+    let predicate = |part: Part| terms.get(part.start() + 1);
+    let object = |part: Part| terms.get(part.start() + 2);
+    // What a triple says of its subject.
+    let concept = |part: Part| match (predicate(part)?.as_ref()?, object(part)?.as_ref()?) {
         (Term::NamedNode(predicate), Term::NamedNode(class)) if *predicate == rdf::TYPE => {
             Some(Concept::Class(class.clone()))
         }
         (Term::NamedNode(predicate), _) => Some(Concept::Subject(predicate.clone())),
         _ => None,
     };
-    let chain = |from: usize, to: usize| {
-        let narrower = concept(from);
-        let is_about = |at: usize| terms.get(at) == terms.get(to);
-        let starts = [
-            narrower.clone().filter(|_| is_about(from)),
-            narrower.and_then(|concept| concept.turned()).filter(|_| is_about(from + 2)),
-        ]
-        .into_iter()
-        .flatten()
-        .collect_vec();
-        concept(to)
-            .map(|goal| ontology.chain(&starts, &goal))
-            .unwrap_or_default()
+    // The axioms by which one triple entails another, whose subject may be either end of the first.
+    let chain = |from: Part, to: Part| {
+        let of_subject = concept(from).filter(|_| subject(from) == subject(to));
+        let of_object = concept(from).and_then(|concept| concept.turned()).filter(|_| object(from) == subject(to));
+        let starts = of_subject.into_iter().chain(of_object).collect_vec();
+        let axioms = concept(to).map(|goal| ontology.chain(&starts, &goal)).unwrap_or_default();
+        axioms
             .into_iter()
             .map(|axiom| format!("{} {} {}", axiom.subject, show(&axiom.predicate.clone().into()), axiom.object))
     };
-    let last = match (concept(3), concept(6)) {
-        (Some(concept), Some(other))
-            if concept == other && !matches!(concept, Concept::Class(_)) && terms.get(5) != terms.get(8) =>
-        {
+    let values_differ = object(Part::Entailed) != object(Part::Partner);
+    let clash = match (concept(Part::Entailed), concept(Part::Partner)) {
+        (Some(concept), Some(other)) if concept == other && !concept.is_class() && values_differ => {
             format!("{} is functional", concept.name())
         }
         (Some(concept), Some(other)) => format!("{} is disjoint with {}", concept.name(), other.name()),
         _ => String::new(),
     };
-    format!(", because {}", chain(0, 3).chain([last]).chain(chain(9, 6).rev()).join("; "))
+    let mut reasons = chain(Part::Source, Part::Entailed).chain([clash]).chain(chain(Part::Rival, Part::Partner).rev());
+    format!(", because {}", reasons.join("; "))
 }

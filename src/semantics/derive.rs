@@ -16,9 +16,10 @@ use std::collections::HashSet;
 #[derive(Clone, Copy)]
 pub enum Counts<'a> {
     All,
-    /// Those that make a triple redundant. In a cycle the least IRI stays.
+    /// Those that make the entailed triple redundant. Of equivalent names, only the least IRI makes the others
+    /// redundant.
     Dominating,
-    /// The same, within the hierarchies of classes and of properties.
+    /// As `Dominating`, but only from subclass to class and from subproperty to property.
     Specialising,
     /// Those among these that pass another filter too.
     Among(&'a HashSet<Implication>, &'a Self),
@@ -36,6 +37,7 @@ impl Counts<'_> {
         }
     }
 
+    /// Whether only one of two triples that entail each other is to stay.
     fn keeps_one(self) -> bool {
         match self {
             Self::Among(_, other) => other.keeps_one(),
@@ -54,7 +56,7 @@ fn typing() -> TermPattern {
     rdf::TYPE.into_owned().into()
 }
 
-/// Pairs of names as a table whose first column is `known`, with the term that its second column gives.
+/// A table that looks `known` up among the first names of `pairs`, and the variable that it binds to the second.
 pub fn paired(known: &TermPattern, pairs: &[(&NamedNode, &NamedNode)]) -> (GraphPattern, TermPattern) {
     let other = fresh_variable();
     let table = match algebra::variable_of(known) {
@@ -70,7 +72,7 @@ pub fn paired(known: &TermPattern, pairs: &[(&NamedNode, &NamedNode)]) -> (Graph
 }
 
 impl Context<'_> {
-    /// The implications that start from, or lead to, these kinds.
+    /// The implications that start from these kinds if `forward`, or else lead to them, grouped by form.
     fn relevant(&self, kinds: &Kinds, forward: bool, counts: Counts<'_>) -> Vec<(Form, Vec<&Implication>)> {
         let ontology = self.ontology;
         let is_of_class = |implication: &Implication| {
@@ -88,6 +90,7 @@ impl Context<'_> {
         found.into_group_map_by(|implication| implication.form).into_iter().sorted_by_key(|(form, _)| *form).collect()
     }
 
+    /// Whether any implication or clash involves one of these kinds.
     pub(super) fn touches(&self, kinds: &Kinds) -> bool {
         let clashes = self
             .ontology
@@ -97,7 +100,9 @@ impl Context<'_> {
         clashes || [true, false].into_iter().any(|forward| !self.relevant(kinds, forward, Counts::All).is_empty())
     }
 
-    fn can_be_typed(&self, term: &TermPattern, form: Form) -> Expression {
+    /// Whether a term can be the subject of a triple that is entailed by this form. An object that is a literal cannot,
+    /// and a placeholder gets no class from a domain or a range.
+    fn can_be_subject(&self, term: &TermPattern, form: Form) -> Expression {
         let is_resource = if matches!(form, Form::Inverse | Form::Range) {
             algebra::not(algebra::call(Function::IsLiteral, [algebra::expression(term)]))
         } else {
@@ -127,8 +132,11 @@ impl Context<'_> {
                 Form::Inverse => [&o, &to, &s, &g],
             }
             .map(Clone::clone);
-            let applies =
-                if form == Form::Class { algebra::same_term(&p, &typing) } else { self.can_be_typed(&terms[0], form) };
+            let applies = if form == Form::Class {
+                algebra::same_term(&p, &typing)
+            } else {
+                self.can_be_subject(&terms[0], form)
+            };
             let pattern = algebra::filter(algebra::join(quads.pattern.clone(), table), applies);
             Derived {
                 premise: quads.clone(),
@@ -146,8 +154,18 @@ impl Context<'_> {
         self.effects(&held.quads(), Counts::All).into_iter().map(|derived| derived.conclusion).collect()
     }
 
-    /// The other triples that alone entail each quad. Where one has a free position, or with `stored`, the stored matches count.
-    pub(super) fn causes(&self, quads: &Quads, stored: bool, counts: Counts<'_>) -> Vec<Quads> {
+    /// The other stored quads that each entail one of these by themselves.
+    pub(super) fn stored_causes(&self, quads: &Quads, counts: Counts<'_>) -> Vec<Quads> {
+        self.causes(quads, true, counts)
+    }
+
+    /// The other quads that would entail one of these, stored or not. A cause by a domain or a range has a free
+    /// position, so of those only the stored ones are given.
+    pub(super) fn possible_causes(&self, quads: &Quads) -> Vec<Quads> {
+        self.causes(quads, false, Counts::All)
+    }
+
+    fn causes(&self, quads: &Quads, only_stored: bool, counts: Counts<'_>) -> Vec<Quads> {
         let [s, p, o, g] = quads.terms.clone();
         let typing = typing();
         let cause = |(form, implications): (Form, Vec<&Implication>)| {
@@ -165,15 +183,16 @@ impl Context<'_> {
             }
             .map(Clone::clone);
             let is_typing = if form.gives_class() { algebra::same_term(&p, &typing) } else { algebra::truth(true) };
-            let matches = if stored || matches!(form, Form::Domain | Form::Range) {
+            let matches = if only_stored || matches!(form, Form::Domain | Form::Range) {
                 graph::stored(&graph::quad(terms.clone()))
             } else {
                 GraphPattern::default()
             };
-            let applies = if form == Form::Inverse {
-                self.can_be_typed(&o, form)
-            } else {
-                self.can_be_typed(&s, if form == Form::Range { Form::Domain } else { form })
+            let applies = match form {
+                Form::Inverse => self.can_be_subject(&o, form),
+                // `s` is a subject already, so it needs no test for a literal.
+                Form::Range => self.can_be_subject(&s, Form::Domain),
+                _ => self.can_be_subject(&s, form),
             };
             let pattern = algebra::filter(
                 algebra::join(algebra::join(quads.pattern.clone(), table), matches),
@@ -188,43 +207,40 @@ impl Context<'_> {
         self.relevant(&quads.kinds, false, counts).into_iter().map(cause).collect()
     }
 
-    /// The quads that another stored triple entails, which is not among `gone`.
+    /// Those of the held quads that another stored quad entails, not counting the stored quads in `gone`.
     pub(super) fn supported(&self, held: &Held, gone: &[&Held], counts: Counts<'_>) -> Vec<Quads> {
         let quads = held.quads();
         let support = |cause: Quads| {
-            let stays =
-                algebra::all(gone.iter().map(|gone| algebra::not(gone.contains(&cause))).chain([is_not_its_mirror(
-                    &cause.terms,
-                    &quads.terms,
-                    counts,
-                )]));
+            let is_not_gone = gone.iter().map(|gone| algebra::not(gone.contains(&cause)));
+            let stays = algebra::all(is_not_gone.chain([may_count_as_cause(&cause.terms, &quads.terms, counts)]));
             Quads { pattern: algebra::filter(cause.pattern, stays), ..quads.clone() }
         };
-        self.causes(&quads, true, counts).into_iter().map(support).collect()
+        self.stored_causes(&quads, counts).into_iter().map(support).collect()
     }
 
     /// What the quads make redundant.
     pub(super) fn dominated_by(&self, quads: &Quads, counts: Counts<'_>) -> Vec<Quads> {
         let dominated = |Derived { premise, conclusion }| {
-            conclusion.filtered(|quads| is_not_its_mirror(&premise.terms, &quads.terms, counts))
+            conclusion.filtered(|quads| may_count_as_cause(&premise.terms, &quads.terms, counts))
         };
         self.effects(quads, counts).into_iter().map(dominated).collect()
     }
 }
 
-/// Under a symmetric property a triple entails its mirror, and a loop itself. Where only one may stay, it has the lesser subject.
-fn is_not_its_mirror(premise: &Terms, conclusion: &Terms, counts: Counts<'_>) -> Expression {
-    let is_turned = premise[0] == conclusion[2] && premise[2] == conclusion[0];
-    let [own, theirs] =
-        [premise, conclusion].map(|terms| Box::new(algebra::call(Function::Str, [algebra::expression(&terms[0])])));
-    let comes_first = if counts.keeps_one() {
-        Expression::Less(own, theirs)
-    } else {
-        algebra::not(algebra::same_term(&premise[0], &conclusion[0]))
-    };
-    if is_turned {
-        algebra::any([algebra::not(algebra::same_term(&premise[1], &conclusion[1])), comes_first])
-    } else {
-        algebra::truth(true)
+/// Handles symmetric properties, where `a p b` and `b p a` entail each other. `a p a` is never its own cause.
+/// If only one of the two is to stay, the one with the lesser subject counts as the cause of the other.
+fn may_count_as_cause(premise: &Terms, conclusion: &Terms, counts: Counts<'_>) -> Expression {
+    let [subject, predicate, object, _] = premise;
+    let [entailed_subject, entailed_predicate, entailed_object, _] = conclusion;
+    let is_turned = subject == entailed_object && object == entailed_subject;
+    if !is_turned {
+        return algebra::truth(true);
     }
+    let text = |term| Box::new(algebra::call(Function::Str, [algebra::expression(term)]));
+    let comes_first = if counts.keeps_one() {
+        Expression::Less(text(subject), text(entailed_subject))
+    } else {
+        algebra::not(algebra::same_term(subject, entailed_subject))
+    };
+    algebra::any([algebra::not(algebra::same_term(predicate, entailed_predicate)), comes_first])
 }

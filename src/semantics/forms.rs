@@ -1,7 +1,7 @@
 //! The nine semantics, each as what it adds to a change and what it takes out. `docs/semantics.md` has their formulas.
 
 use super::Context;
-use super::derive::Counts;
+use super::derive::{Counts, Derived};
 use super::quads::{self, Builder, Data, Held, Kinds, Quads};
 use crate::error::Code;
 use crate::ontology::Implication;
@@ -13,13 +13,13 @@ use itertools::Itertools;
 use oxrdf::Term;
 use std::collections::HashSet;
 
-/// What a change comes to before clashes are looked for.
+/// The quads that a change writes, before clashes are looked for.
 pub(super) struct Sets {
     pub inserts: Held,
     pub deletes: Held,
     /// All that leaves the store: what was asked for, less what must stay, plus what the semantics adds.
     pub gone: Held,
-    /// What must not even be entailed afterwards, unless by the inserts.
+    /// The quads that must not be entailed afterwards, except by the inserts.
     pub barred: Vec<Quads>,
 }
 
@@ -31,7 +31,7 @@ pub fn rewrite(change: &Change, context: Context<'_>, data: &Data) -> Vec<Step> 
     let is_rul = change.stage == Stage::AsWritten;
     let is_watched = context.watches_side_effects(&inserted) && change.loops.iter().any(|each| !each.insert.is_empty());
     let context =
-        Context { semantics: if is_rul { restoring(context.semantics) } else { context.semantics }, ..context };
+        Context { semantics: if is_rul { semantics_for_rul(context.semantics) } else { context.semantics }, ..context };
     if (context.semantics == S::Plain && !is_rul) || !(context.touches(&kinds) || is_watched) {
         return vec![Step::Change(Change { stage: Stage::Final, ..change.clone() })];
     }
@@ -59,8 +59,9 @@ pub fn rewrite(change: &Change, context: Context<'_>, data: &Data) -> Vec<Step> 
     [builder.steps, vec![Step::Change(Change { loops, stage: Stage::Final })], builder.afterwards].concat()
 }
 
-/// RUL deletes no causes. The semantics that keep a form only restore it.
-fn restoring(semantics: S) -> S {
+/// RUL itself says what is deleted, so no causes are added. This gives the semantics that only keeps the store closed
+/// or reduced, as the chosen one does.
+fn semantics_for_rul(semantics: S) -> S {
     match semantics {
         _ if semantics.keeps_closure() => S::Mat0,
         _ if semantics.keeps_core() => S::Red0,
@@ -78,32 +79,7 @@ impl Context<'_> {
     pub(super) fn sets(&self, builder: &mut Builder, loops: &[Foreach], data: &Data) -> Sets {
         let deletes = builder.hold("deleted", quads::deleted(loops, data));
         let inserts = builder.hold("inserted", quads::inserted(loops, data));
-        let added = match self.semantics {
-            S::Causes => {
-                let renewed = if deletes.is_empty() {
-                    deletes.clone()
-                } else {
-                    builder.hold("effects", self.effects_of(&inserts))
-                };
-                self.causes(
-                    &deletes
-                        .quads()
-                        .filtered(|quads| not(algebra::any([inserts.contains(quads), renewed.contains(quads)]))),
-                    true,
-                    Counts::All,
-                )
-            }
-            S::Mat2 | S::Red1 => self.causes(&deletes.quads(), true, Counts::All),
-            S::Mat1a => self.effects_of(&deletes),
-            S::Mat3 => {
-                let causes = builder.hold(
-                    "causes",
-                    self.causes(&deletes.quads(), false, Counts::All).into_iter().chain([deletes.quads()]),
-                );
-                self.effects_of(&causes).into_iter().chain([causes.quads()]).collect()
-            }
-            _ => Vec::new(),
-        };
+        let added = self.further_deletes(builder, &deletes, &inserts);
         let mut gone = if added.is_empty() {
             deletes.clone()
         } else {
@@ -111,17 +87,39 @@ impl Context<'_> {
         };
         if matches!(self.semantics, S::Mat0 | S::Mat1a | S::Mat3) {
             let implied = builder.hold("still implied", self.supported(&gone, &[&gone], Counts::All));
-            gone = if implied.is_empty() {
-                gone
-            } else {
-                builder.hold("gone", [gone.quads().filtered(|quads| not(implied.contains(quads)))])
-            };
+            if !implied.is_empty() {
+                gone = builder.hold("gone", [gone.quads().filtered(|quads| not(implied.contains(quads)))]);
+            }
         }
         let barred = Vec::from_iter(matches!(self.semantics, S::Mat2 | S::Mat3).then(|| deletes.quads()));
         Sets { inserts, deletes, gone, barred }
     }
 
-    /// Makes the loops delete what is gone in place of what was asked.
+    /// What the semantics deletes besides the named quads: their causes, their effects, or both.
+    fn further_deletes(&self, builder: &mut Builder, deletes: &Held, inserts: &Held) -> Vec<Quads> {
+        match self.semantics {
+            S::Causes => {
+                // A deleted quad that the inserts state or entail holds afterwards anyway, so its causes stay.
+                let renewed = if deletes.is_empty() {
+                    deletes.clone()
+                } else {
+                    builder.hold("effects", self.effects_of(inserts))
+                };
+                let is_renewed = |quads: &Quads| algebra::any([inserts.contains(quads), renewed.contains(quads)]);
+                self.stored_causes(&deletes.quads().filtered(|quads| not(is_renewed(quads))), Counts::All)
+            }
+            S::Mat2 | S::Red1 => self.stored_causes(&deletes.quads(), Counts::All),
+            S::Mat1a => self.effects_of(deletes),
+            S::Mat3 => {
+                let causes = self.possible_causes(&deletes.quads());
+                let causes = builder.hold("causes", causes.into_iter().chain([deletes.quads()]));
+                self.effects_of(&causes).into_iter().chain([causes.quads()]).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// Makes the loops delete [`Sets::gone`] in place of what was asked.
     pub(super) fn delete_what_is_gone(
         &self,
         builder: &mut Builder,
@@ -133,9 +131,8 @@ impl Context<'_> {
             return;
         }
         let unnamed = gone.quads().filtered(|quads| not(deletes.contains(quads)));
-        builder.steps.push(
-            unnamed.clone().that_are_stored().note(false, if self.semantics == S::Mat1a { "effect" } else { "cause" }),
-        );
+        let reason = if self.semantics == S::Mat1a { "effect" } else { "cause" };
+        builder.steps.push(unnamed.clone().that_are_stored().note(false, reason));
         if matches!(self.semantics, S::Mat0 | S::Mat1a | S::Mat3) {
             for each in loops.iter_mut() {
                 *each = quads::deleting_only(each, data, |quads| gone.contains(quads));
@@ -144,13 +141,11 @@ impl Context<'_> {
         loops.push(unnamed.deleting(Need::Asked));
     }
 
-    /// `causes`: what the rest of the store entails is not stored again.
+    /// The loops under the `causes` semantics, which does not store an insert that the rest of the store entails.
     fn without_entailed(&self, builder: &mut Builder, loops: Vec<Foreach>, sets: &Sets, data: &Data) -> Vec<Foreach> {
-        let lost = builder.hold(
-            "lost",
-            (!sets.gone.is_empty() && !self.supported(&sets.inserts, &[], Counts::All).is_empty())
-                .then(|| sets.gone.quads().filtered(|quads| not(sets.inserts.contains(quads)))),
-        );
+        let may_lose_support = !sets.gone.is_empty() && !self.supported(&sets.inserts, &[], Counts::All).is_empty();
+        let lost = may_lose_support.then(|| sets.gone.quads().filtered(|quads| not(sets.inserts.contains(quads))));
+        let lost = builder.hold("lost", lost);
         let is_unstored = |quads: &Quads| not(algebra::exists(graph::stored(&quads.template())));
         let needless = builder.hold(
             "entailed",
@@ -170,12 +165,15 @@ impl Context<'_> {
             .quads()
             .filtered(|quads| algebra::all([effects.contains(quads), not(needless.contains(quads))]));
         let needed = |each: &Foreach| {
-            quads::keeping(each, data, |quads| not(algebra::any([needless.contains(quads), effects.contains(quads)])))
+            quads::inserting_only(each, data, |quads| {
+                not(algebra::any([needless.contains(quads), effects.contains(quads)]))
+            })
         };
         loops.iter().map(needed).chain([optional.inserting(Need::Optional)]).collect()
     }
 
-    /// An insert that is left out rests on stored triples, which a deleted row or a displaced value can take along.
+    /// Checks afterwards that the inserts which were left out as entailed still hold. Deleting a row or displacing a
+    /// value can remove the triples that entailed them.
     fn require_support(&self, builder: &mut Builder, left_out: &Held, sets: &Sets) {
         let destroys = !sets.gone.is_empty() || self.options.on_conflict == OnConflict::Brave;
         if !self.has_side_effects || !destroys || left_out.is_empty() {
@@ -190,6 +188,8 @@ impl Context<'_> {
         builder.afterwards.push(Step::Require { query: lost.pattern.into(), shown, refusal });
     }
 
+    /// The loops for a reduced store. Inserts that are entailed anyway are left out, and what the inserts entail is
+    /// deleted.
     fn reduced(
         &self,
         builder: &mut Builder,
@@ -198,22 +198,26 @@ impl Context<'_> {
         data: &Data,
         counts: Counts<'_>,
     ) -> Vec<Foreach> {
-        let outdone = builder.hold("outdone", self.dominated_by(&sets.inserts.quads(), counts));
+        let redundant = builder.hold("outdone", self.dominated_by(&sets.inserts.quads(), counts));
         let implied = builder.hold("implied", self.supported(&sets.inserts, &[&sets.gone], counts));
         self.require_support(builder, &implied, sets);
         let needed = |each: &Foreach| {
-            quads::keeping(each, data, |quads| not(algebra::any([outdone.contains(quads), implied.contains(quads)])))
+            quads::inserting_only(each, data, |quads| {
+                not(algebra::any([redundant.contains(quads), implied.contains(quads)]))
+            })
         };
-        loops.iter().map(needed).chain([outdone.quads().deleting(Need::Optional)]).collect()
+        loops.iter().map(needed).chain([redundant.quads().deleting(Need::Optional)]).collect()
     }
 
+    /// The loops for a closed store, which also insert the effects of the inserts.
     fn closed(&self, builder: &mut Builder, mut loops: Vec<Foreach>, sets: &Sets) -> Vec<Foreach> {
         let effects = builder.hold("effects", self.effects_of(&sets.inserts));
         if !effects.is_empty() && self.options.dry_run {
             builder.steps.push(effects.quads().note(true, "effect"));
         }
         loops.push(effects.quads().inserting(Need::Optional));
-        // Where the tables had no place for an effect, it was only entailed. Now that its cause goes, it must be stored.
+        // An orphan is an effect of a deleted quad that was only entailed, because the tables had no place for it.
+        // It must be stored now, unless something else still entails it or it would bring back a barred quad.
         let is_unstored = |quads: &Quads| {
             algebra::all([
                 not(sets.gone.contains(quads)),
@@ -236,10 +240,10 @@ impl Context<'_> {
 
     /// The quads that are among `barred`, or entail one that is.
     fn entailing_any(&self, builder: &mut Builder, held: &Held, barred: &[Quads]) -> Held {
-        // Mostly no quad is held, which the test makes known before any SQL is sent.
+        // `held` is usually empty. With this test, the engine then skips the query for `barred` without sending SQL.
         let if_needed = |quads: &Quads| quads.clone().filtered(|_| algebra::exists(held.quads().pattern));
         let barred = builder.hold("barred", barred.iter().filter(|_| !held.is_empty()).map(if_needed));
-        let entailing = |(premise, conclusion): (Quads, Quads)| Quads {
+        let entailing = |Derived { premise, conclusion }| Quads {
             pattern: conclusion.filtered(|quads| barred.contains(quads)).pattern,
             ..premise
         };
@@ -264,13 +268,14 @@ pub fn normalize(context: Context<'_>, only: Option<&HashSet<Implication>>) -> V
 /// Each is a predicate and a class, where `None` is any, and whether it inserts.
 pub fn may_follow(
     context: Context<'_>,
-    earlier: (&[Option<Term>; 2], bool),
-    later: (&[Option<Term>; 2], bool),
+    (earlier, earlier_inserts): (&[Option<Term>; 2], bool),
+    (later, later_inserts): (&[Option<Term>; 2], bool),
 ) -> bool {
+    // Whether the ontology bears on a write, and the kinds of all its causes and their effects.
     let reach = |pattern: &[Option<Term>; 2]| {
         let kinds = Kinds::of_pattern(pattern);
         let quads = Quads { pattern: algebra::nothing(), ..Quads::stored(kinds.clone()) };
-        let mut all = context.causes(&quads, false, Counts::All);
+        let mut all = context.possible_causes(&quads);
         all.push(quads);
         let effects = all
             .iter()
@@ -279,19 +284,20 @@ pub fn may_follow(
             .collect_vec();
         (context.touches(&kinds), Kinds::union(all.iter().map(|quads| &quads.kinds).chain(&effects)))
     };
-    let is_safe = match (earlier.1, later.1) {
+    let is_safe = match (earlier_inserts, later_inserts) {
         (false, true) => true,
         (false, false) => !matches!(context.semantics, S::Mat0 | S::Mat1a | S::Mat3),
-        // Under `causes` a later insert is left out if an earlier one entails it, and a clash between two is new against old.
+        // Under `causes`, a later insert is left out if an earlier one entails it, so their order can matter.
         (true, true) => context.semantics != S::Causes || context.has_side_effects,
         (true, false) => context.semantics == S::Mat1b,
     };
+    // Run in turn, a clash between two inserts is one of new against old. Netted, both would be new.
     let minds_order =
-        earlier.1 && later.1 && !context.ontology.clashes.is_empty() && context.settles_clashes_by_order();
+        earlier_inserts && later_inserts && !context.ontology.clashes.is_empty() && context.settles_clashes_by_order();
     if context.semantics == S::Plain || (is_safe && !minds_order) {
         return true;
     }
-    let (is_touched, earlier) = reach(earlier.0);
-    let (is_also_touched, later) = reach(later.0);
+    let (is_touched, earlier) = reach(earlier);
+    let (is_also_touched, later) = reach(later);
     !(is_touched && is_also_touched && (minds_order || earlier.overlaps(&later)))
 }

@@ -1,4 +1,8 @@
 //! Graph program to graph program: what a change means under an ontology and constraints. Nothing here knows of tables.
+//!
+//! The *effects* of a triple are those that it entails, and its *causes* are those that entail it. `forms` adds either
+//! to a change as the semantics says, `clashes` settles conflicts, `constraints` keeps the rules, and `schema` handles
+//! axioms.
 
 mod clashes;
 pub mod constraints;
@@ -25,6 +29,7 @@ pub struct Context<'a> {
     pub ontology: &'a Arc<Ontology>,
     pub semantics: Semantics,
     pub options: &'a Options,
+    /// There are constraints, so a blank node may stand for a value that one of them requires.
     pub has_placeholders: bool,
     /// Writing a triple can bring others with it, as a new row brings its class.
     pub has_side_effects: bool,
@@ -42,10 +47,12 @@ impl Context<'_> {
 }
 
 impl Semantics {
+    /// The store is kept *closed*: it holds every triple that it entails.
     pub(crate) fn keeps_closure(self) -> bool {
         matches!(self, Self::Mat0 | Self::Mat1a | Self::Mat2 | Self::Mat3)
     }
 
+    /// The store is kept *reduced*: it holds no triple that the rest of it entails.
     pub(crate) fn keeps_core(self) -> bool {
         matches!(self, Self::Red0 | Self::Red1)
     }

@@ -10,6 +10,7 @@ use spargebra::algebra::{Expression, Function, GraphPattern};
 use spargebra::term::{QuadPattern, TermPattern};
 use std::collections::HashMap;
 
+/// Subject, predicate, object and graph.
 pub type Terms = [TermPattern; 4];
 
 /// The properties and the classes that some quads can have. `None` stands for any.
@@ -70,6 +71,7 @@ impl Kinds {
     }
 }
 
+/// A set of quads: one for each solution of `pattern`, made by filling in `terms`.
 #[derive(Debug, Clone)]
 pub struct Quads {
     pub pattern: GraphPattern,
@@ -105,6 +107,7 @@ impl Quads {
         Foreach { need, ..Foreach::inserting(self.pattern.clone(), vec![self.template()]) }
     }
 
+    /// The step that lists these quads in the report as implied, with the reason.
     pub fn note(&self, is_insert: bool, reason: &str) -> Step {
         Step::Note {
             query: self.pattern.clone().into(),
@@ -123,14 +126,17 @@ pub struct Held {
 }
 
 impl Held {
+    /// Whether it is known to be empty without reading any row.
     pub fn is_empty(&self) -> bool {
         self.relation.is_none()
     }
 
+    /// Whether both are the same relation.
     pub fn is(&self, other: &Self) -> bool {
         self.relation == other.relation
     }
 
+    /// The quads under fresh variables, so that two readings can stand in one pattern.
     pub fn quads(&self) -> Quads {
         let (pattern, variables) =
             self.relation.as_ref().map_or_else(|| (algebra::nothing(), Vec::new()), Relation::fresh_rows);
@@ -141,6 +147,7 @@ impl Held {
         }
     }
 
+    /// The test whether a quad of `quads` is among these.
     pub fn contains(&self, quads: &Quads) -> Expression {
         let mine = self.quads();
         let is_same = algebra::all(mine.terms.iter().zip(&quads.terms).map(|(a, b)| algebra::same_term(a, b)));
@@ -160,6 +167,7 @@ pub struct Builder {
 }
 
 impl Builder {
+    /// Adds a `let` for the union of some quads, unless that is known to be empty.
     pub fn hold(&mut self, label: &'static str, all: impl IntoIterator<Item = Quads>) -> Held {
         let all = all.into_iter().filter(|quads| !algebra::is_nothing(&quads.pattern)).collect_vec();
         let relation = Relation::new(label, (0..4).map(|_| fresh_variable()).collect());
@@ -179,10 +187,10 @@ impl Builder {
 
     /// Evaluates the query of each loop once, so that what follows can read its solutions again.
     pub fn pin(&mut self, loops: &mut [Foreach]) {
-        for each in loops
-            .iter_mut()
-            .filter(|each| reference(&each.query.pattern).is_none() && each.query.pattern != GraphPattern::default())
-        {
+        for each in loops {
+            if as_relation(&each.query.pattern).is_some() || each.query.pattern == GraphPattern::default() {
+                continue;
+            }
             let relation = Relation::new("solutions", each.variables());
             let query = std::mem::replace(&mut each.query, relation.rows().into());
             self.steps.push(Step::Let(relation, Definition::Query(query)));
@@ -190,12 +198,13 @@ impl Builder {
     }
 }
 
-/// The relation that a pattern only adds columns to.
-fn source(pattern: &GraphPattern) -> &GraphPattern {
-    if let GraphPattern::Extend { inner, .. } = pattern { source(inner) } else { pattern }
+/// The pattern without the BINDs around it.
+fn without_binds(pattern: &GraphPattern) -> &GraphPattern {
+    if let GraphPattern::Extend { inner, .. } = pattern { without_binds(inner) } else { pattern }
 }
 
-fn reference(pattern: &GraphPattern) -> Option<(u64, &[Variable])> {
+/// The id and the variables of the `let` that a pattern reads, if it is nothing else.
+fn as_relation(pattern: &GraphPattern) -> Option<(u64, &[Variable])> {
     let GraphPattern::Service { name, inner, .. } = pattern else { return None };
     if let Own::Let(id, variables) = Own::of(name, inner)? { Some((id, variables)) } else { None }
 }
@@ -206,39 +215,38 @@ pub type Data = HashMap<u64, std::sync::Arc<Vec<Vec<Option<Term>>>>>;
 /// The quads that a template of a loop gives.
 pub fn instances(each: &Foreach, template: &QuadPattern, data: &Data) -> Quads {
     let terms = graph::terms(template);
-    let is_in_place = terms.iter().enumerate().filter_map(|(at, term)| {
-        let variable = variable_of(term)?;
-        Some(if at == 2 {
-            Expression::Bound(variable)
-        } else {
-            algebra::not(algebra::call(Function::IsLiteral, [variable.into()]))
-        })
-    });
-    let is_well_formed =
-        algebra::all(is_in_place.chain([algebra::truth(!matches!(terms[0], TermPattern::Literal(_)))]));
-    let values = |term: &TermPattern| -> Option<IndexSet<NamedNode>> {
-        let column = || {
-            let (id, variables) = reference(source(&each.query.pattern))?;
-            let at = variables.iter().position(|variable| Some(variable) == variable_of(term).as_ref())?;
-            Some(data.get(&id)?.iter().filter_map(|row| row[at].as_ref()).unique().cloned().collect_vec())
-        };
-        Some(
-            constant_of(term)
-                .map(|constant| vec![constant])
-                .or_else(column)?
-                .into_iter()
-                .filter_map(|term| term.try_into().ok())
-                .collect(),
-        )
-    };
-    let mut properties = values(&terms[1]);
+    let [_, predicate, object, _] = &terms;
+    let mut properties = possible_iris(each, predicate, data);
     let is_typing = properties.as_mut().is_none_or(|properties| properties.shift_remove(&NamedNode::from(rdf::TYPE)));
-    let classes = if is_typing { values(&terms[2]) } else { Some(IndexSet::new()) };
-    Quads {
-        pattern: algebra::filter(each.query.pattern.clone(), is_well_formed),
-        terms,
-        kinds: Kinds { properties, classes },
-    }
+    let classes = if is_typing { possible_iris(each, object, data) } else { Some(IndexSet::new()) };
+    let pattern = algebra::filter(each.query.pattern.clone(), is_well_formed(&terms));
+    Quads { pattern, terms, kinds: Kinds { properties, classes } }
+}
+
+/// The test whether a solution makes a quad of these terms: all are bound, and only the object is a literal.
+fn is_well_formed(terms: &Terms) -> Expression {
+    let [subject, predicate, object, graph] = terms;
+    let is_resource = |term: &TermPattern| {
+        variable_of(term).map(|variable| algebra::not(algebra::call(Function::IsLiteral, [variable.into()])))
+    };
+    let of_variables =
+        [is_resource(subject), is_resource(predicate), variable_of(object).map(Expression::Bound), is_resource(graph)];
+    let of_constant_subject = algebra::truth(!matches!(subject, TermPattern::Literal(_)));
+    algebra::all(of_variables.into_iter().flatten().chain([of_constant_subject]))
+}
+
+/// The IRIs that a term of a loop can stand for. They are known for a constant, and for a column of the request's own
+/// data.
+fn possible_iris(each: &Foreach, term: &TermPattern, data: &Data) -> Option<IndexSet<NamedNode>> {
+    let values = match constant_of(term) {
+        Some(constant) => vec![constant],
+        None => {
+            let (id, variables) = as_relation(without_binds(&each.query.pattern))?;
+            let at = variables.iter().position(|variable| Some(variable) == variable_of(term).as_ref())?;
+            data.get(&id)?.iter().filter_map(|row| row[at].as_ref()).unique().cloned().collect_vec()
+        }
+    };
+    Some(values.into_iter().filter_map(|value| value.try_into().ok()).collect())
 }
 
 pub fn deleted(loops: &[Foreach], data: &Data) -> Vec<Quads> {
@@ -250,7 +258,7 @@ pub fn inserted(loops: &[Foreach], data: &Data) -> Vec<Quads> {
 }
 
 /// A loop whose inserts give only the quads that `keeps` passes. It stays one loop, so its solutions stay whole.
-pub fn keeping(each: &Foreach, data: &Data, keeps: impl Fn(&Quads) -> Expression) -> Foreach {
+pub fn inserting_only(each: &Foreach, data: &Data, keeps: impl Fn(&Quads) -> Expression) -> Foreach {
     let mut kept = each.clone();
     kept.insert = each
         .insert
@@ -260,7 +268,7 @@ pub fn keeping(each: &Foreach, data: &Data, keeps: impl Fn(&Quads) -> Expression
     kept
 }
 
-/// As [`keeping`], for its deletes.
+/// As [`inserting_only`], for its deletes.
 pub fn deleting_only(each: &Foreach, data: &Data, keeps: impl Fn(&Quads) -> Expression) -> Foreach {
     let mut kept = each.clone();
     kept.delete = each

@@ -1,4 +1,4 @@
-//! The side effects that follow from a change's own triples.
+//! Adds to a change the inserts and deletes that the constraints require because of its own triples.
 
 use super::cases::{Cases, holds, kinds, refuse};
 use crate::ontology::constraints::{Constraint, Rules, Side};
@@ -21,7 +21,8 @@ pub struct Request {
 }
 
 impl Request {
-    /// The steps that record what the change has achieved, and those that later refuse to have any of it undone.
+    /// Two lists of steps. The first records which of the request's inserts and deletes have taken effect. The second
+    /// runs after the repairs, and refuses the request if they have undone any of those.
     pub fn safeguard(&self) -> (Vec<Step>, Vec<Step>) {
         let mut builder = Builder::default();
         let is_missing = |quads: &Quads| not(holds(quads));
@@ -36,7 +37,8 @@ impl Request {
     }
 }
 
-/// The steps that come first, the change with its side effects, and what it named.
+/// Gives the steps that come first, the change with its side effects, and the triples that it named itself.
+/// The last is `None` if the constraints have no bearing on the change.
 pub fn anticipate(
     change: &Change,
     rules: Rules<'_>,
@@ -60,8 +62,8 @@ pub fn anticipate(
     let deletes = builder.hold("deleted", deletes);
     let mut firing = Firing::new(rules, builder, inserts, deletes);
     firing.refuse_contradictions();
-    // A solution that is left out must have no side effects, and a deleted triple that stays entailed must have none
-    // either. Where either can happen, the watch fires the rules once it shows what has changed.
+    // Rules must not fire for a solution that is set aside after a clash, nor backward for a deleted triple that stays
+    // entailed. Where either can happen, firing is left to the watch, which sees what has really changed.
     let options = context.options;
     if options.on_conflict != OnConflict::Fainthearted && options.self_conflict != SelfConflict::Drop {
         let fires_backward = stage == Stage::Constrained && context.semantics.deletes_causes();
@@ -85,6 +87,7 @@ impl Semantics {
     }
 }
 
+/// Works out what the rules require, given the inserts and deletes of one change.
 struct Firing<'a> {
     rules: Rules<'a>,
     builder: Builder,
@@ -143,7 +146,8 @@ impl<'a> Firing<'a> {
         }
     }
 
-    /// A head may entail a deleted triple of another form, as a property's range gives a class.
+    /// Refuses the request if an added head entails a deleted triple, as a property's range can give back a deleted
+    /// class.
     fn refuse_revivals(&mut self, context: Context<'_>, added: &Held) {
         let revived = context.effects_of(added).into_iter().filter(|quads| quads.kinds.overlaps(&self.deletes.kinds));
         let revived =
@@ -199,6 +203,7 @@ impl<'a> Firing<'a> {
         cases.filtered(|cases| not(renewed.contains(&cases.of_side(side))))
     }
 
+    /// See [`Request::demands`].
     fn demands(&mut self) -> Held {
         let existential = self.rules.constraints.iter().filter(|rule| rule.is_existential());
         let demands = existential.map(|rule| self.cases(rule, &rule.body).of_side(&rule.head)).collect_vec();

@@ -1,4 +1,4 @@
-//! The resources, or pairs of them, that a rule is looked at for.
+//! Cases: the resources, or pairs of resources, for which a rule is checked.
 
 use crate::error::Code;
 use crate::ontology::Concept;
@@ -17,6 +17,7 @@ use spargebra::term::TermPattern;
 #[derive(Clone)]
 pub struct Cases {
     pub pattern: GraphPattern,
+    /// The resource that both sides of the rule speak of.
     pub own: TermPattern,
     pub other: TermPattern,
     pub graph: TermPattern,
@@ -54,7 +55,7 @@ fn is_resource(term: &TermPattern) -> Expression {
     not(algebra::variable_of(term).map_or(algebra::truth(matches!(term, TermPattern::Literal(_))), is_literal))
 }
 
-/// Rules say nothing of a literal or a placeholder by itself.
+/// Whether a term is neither a literal nor a placeholder. Rules on single resources do not apply to those.
 pub fn is_real(term: &TermPattern) -> Expression {
     algebra::all([is_resource(term), not(is_placeholder(term))])
 }
@@ -96,7 +97,7 @@ impl Cases {
         (Self { pattern, own, other, graph }, label)
     }
 
-    /// The cases of which one of the quads says one of the concepts.
+    /// The cases for which one of the quads states one of the concepts. `:a :p :b` states `Subject(:p)` for `:a`.
     pub fn said_by(quads: &Held, concepts: impl IntoIterator<Item = Concept>) -> Vec<Self> {
         let possible = concepts.into_iter().filter(|concept| quads.kinds.has(concept.is_class(), concept.name()));
         let alike = possible.sorted().chunk_by(std::mem::discriminant);
@@ -137,7 +138,7 @@ impl Cases {
         self.labelled(&Label::of(side), side.is_pair)
     }
 
-    /// The quads that say a side of these cases. A free position is an unbound variable.
+    /// The quads that would state a side for these cases. A free position is an unbound variable.
     pub fn saying(&self, side: &Side) -> Quads {
         let term = self.own.clone();
         let name = side.concept.name().clone().into();
@@ -170,7 +171,7 @@ impl Cases {
         }
     }
 
-    /// The cases that a rule speaks of. A pair counts if both sides make a triple of it.
+    /// Keeps the cases that a rule applies to. For a rule on pairs, no end that must be a subject may be a literal.
     pub fn under(self, rule: &Constraint) -> Self {
         self.filtered(|cases| match &rule.head {
             Side { is_pair: false, .. } => is_real(&cases.own),
@@ -179,6 +180,7 @@ impl Cases {
         })
     }
 
+    /// Keeps the cases that violate a rule.
     pub fn breaking(self, rule: &Constraint) -> Self {
         self.where_it_holds(&rule.body).under(rule).filtered(|cases| {
             let holds = cases.holds(&rule.head);

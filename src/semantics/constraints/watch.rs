@@ -22,7 +22,8 @@ pub enum Scope {
     Everything,
 }
 
-/// What mends a violation, in the order that they are tried: what adds comes first, since it may make a deletion needless.
+/// What mends a violation, in the order that they are tried: what adds comes first, since it may make a deletion
+/// needless.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Action {
     InsertHead,
@@ -32,7 +33,7 @@ enum Action {
     Refuse,
 }
 
-/// One way in which one rule can be broken.
+/// One way in which one rule can be broken, with the action that mends it.
 #[derive(Clone)]
 pub struct Remedy<'a> {
     pub rule: &'a Constraint,
@@ -46,20 +47,24 @@ impl Remedy<'_> {
     }
 }
 
-/// Whether writing triples of a predicate and a class, where `None` is any, can change others in the tables.
+/// Whether inserting (`true`) or deleting triples of a predicate and a class, where `None` is any, can change other
+/// triples in the tables that the rules depend on.
 type Reaches<'r> = &'r dyn Fn(&[Option<Term>; 2], bool) -> bool;
 
+/// Records what held before each write, finds the violations that are new, and makes the changes that mend them.
 pub struct Watch<'a> {
     rules: Rules<'a>,
     scope: Scope,
-    /// Its steps go to the caller with each call.
+    /// Each public method drains the steps that it has added here, and returns them.
     builder: Builder,
     touched: Held,
     /// The sides of rules that held of each resource before anything touched it.
     before: Held,
+    /// See [`Request::demands`].
     demands: Held,
-    /// What [`Self::look`] last found, and all that was mended before, each under the label of its remedy.
+    /// The violations that [`Self::look`] last found, each under the label of its remedy.
     found: Held,
+    /// All the violations that have been mended so far, labelled in the same way.
     mended: Held,
 }
 
@@ -85,7 +90,8 @@ impl<'a> Watch<'a> {
         self.take_steps()
     }
 
-    /// A value that the request calls for is due even if it was missing before.
+    /// The steps that record the values which the request's inserts require. Such a value gets a placeholder even if it
+    /// was already missing before the request.
     pub fn expect(&mut self, request: &Request) -> Vec<Step> {
         if !request.demands.is_empty() {
             self.demands = request.demands.clone();
@@ -112,6 +118,7 @@ impl<'a> Watch<'a> {
         self.take_steps()
     }
 
+    /// Adds to `before` what holds now of the resources that are touched for the first time.
     fn record(&mut self, resources: Vec<Cases>) {
         let new = match self.scope {
             Scope::Everything if !self.is_idle() => return,
@@ -122,7 +129,7 @@ impl<'a> Watch<'a> {
         self.before = self.builder.hold("before", [merged(holding.chain([self.before.quads()]))]);
     }
 
-    /// The result is those resources that were not touched before.
+    /// Adds resources to `touched`, and gives those that were not there yet.
     fn touch(&mut self, resources: Vec<Cases>) -> Cases {
         let label = Label::new("touched");
         let is_new = |quads: &Quads| not(self.touched.contains(quads));
@@ -139,7 +146,8 @@ impl<'a> Watch<'a> {
         }
     }
 
-    /// In the order that they are tried. A rule's placeholder comes before those of the rules that it can set off or satisfy.
+    /// In the order that they are tried. A rule's placeholder comes before those of the rules that it can set off or
+    /// satisfy.
     pub fn remedies(&self) -> Vec<Remedy<'a>> {
         let actions = |rule: &Constraint| match rule {
             _ if rule.is_negated => vec![Action::DeleteBody, Action::DeleteHead, Action::Refuse],
@@ -152,7 +160,8 @@ impl<'a> Watch<'a> {
         ordered.map(|(at, (rule, action))| Remedy { rule, action, label: Label::new(at) }).collect()
     }
 
-    /// The violations that call for a remedy. One that was there before calls for none.
+    /// The violations that call for a remedy, judged by which sides held before. If the body is new, the head is
+    /// inserted, and if the head was lost, the body is deleted. A violation that was there before is left alone.
     fn calling_for(&self, Remedy { rule, action, label }: &Remedy<'_>) -> Quads {
         let broken = self.watched().breaking(rule).filtered(|cases| {
             let [had_body, had_head] = rule.sides().map(|side| self.before.contains(&cases.of_side(side)));
@@ -199,7 +208,8 @@ impl<'a> Watch<'a> {
         let Remedy { rule, action, label } = remedy;
         let cases = self.found_for(remedy).labelled(label, rule.head.is_pair);
         let cases = Cases::held(&self.builder.hold("broken", [merged([cases])])).0;
-        // A violation that comes back is one that the rules and the tables push to and fro.
+        // If a mended violation comes back, the rules and the tables undo each other, and mending again would never
+        // end.
         let is_hopeless = |cases: &Cases| match action {
             Action::Refuse => algebra::truth(true),
             _ => self.mended.contains(&cases.labelled(label, rule.head.is_pair)),
@@ -248,7 +258,9 @@ impl<'a> Watch<'a> {
         self.take_steps()
     }
 
-    /// `carriers` are all the properties that a placeholder can reach. It stays on one while another that keeps it leads there.
+    /// The stored placeholders of the property `carrier` that a real value has made needless. `carriers` are all the
+    /// properties that a placeholder can reach. One stays if another property, which keeps it, requires or entails it
+    /// here.
     fn outdated(&self, carrier: &Concept, carriers: &IndexSet<Concept>) -> Quads {
         let cases = self.watched();
         let side = Side::exactly(carrier.clone());
@@ -280,13 +292,14 @@ fn ends(quads: &Quads) -> Vec<Cases> {
     vec![subjects, objects.filtered(|cases| algebra::all([has_properties, is_property, is_real(&cases.own)]))]
 }
 
-/// One relation without repeats. A join would multiply those, and each part would cost every later statement a branch.
+/// The union of some quads, without duplicates. A join would multiply duplicates, and an unmerged union would add a
+/// branch to every later statement.
 fn merged(all: impl IntoIterator<Item = Quads>) -> Quads {
     let all = all.into_iter().collect_vec();
     let variables = [(); 4].map(|()| fresh_variable());
     let kinds = Kinds::union(all.iter().map(|quads| &quads.kinds));
     let union = algebra::union(all.into_iter().map(|quads| named(&quads, &variables)));
-    // DISTINCT would be dropped wherever nothing counts solutions.
+    // GROUP BY rather than DISTINCT, which the unfolder drops wherever nothing counts solutions.
     let grouped = |inner: GraphPattern| GraphPattern::Group {
         inner: inner.into(),
         variables: variables.to_vec(),

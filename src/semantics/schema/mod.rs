@@ -1,4 +1,5 @@
-//! Changes to the ontology: parting axioms from instance triples, and finding what must go for an axiom to stop holding.
+//! Changes to the ontology: parting axioms from instance triples, and finding what must go for an axiom to stop
+//! holding.
 
 mod choose;
 mod revision;
@@ -18,7 +19,7 @@ use spargebra::term::TermPattern;
 /// A query for quads, and the variables of their four terms.
 type QuadQuery = (Query, Vec<Variable>);
 
-/// A change taken apart. The queries can be asked once `steps` have run.
+/// A change, split into its axioms and the rest. The queries can be asked once `steps` have run.
 pub struct Parted {
     pub steps: Vec<Step>,
     pub inserted: QuadQuery,
@@ -27,15 +28,18 @@ pub struct Parted {
     pub cleared: QuadQuery,
     /// The inserted heads of `owl:AllDisjointClasses`. They stay in `rest`, since only the whole list makes axioms.
     pub list_parts: QuadQuery,
+    /// The change without its axioms.
     pub rest: Change,
 }
 
-/// `None` if the change can hold no axiom.
+/// Splits the axioms off a change. `None` if it cannot have any.
 pub fn part(change: &Change, data: &Data) -> Option<Parted> {
     let mut builder = Builder::default();
     let mut loops = change.loops.clone();
     let may_matter = |quads: &Quads| algebra::any([is_axiom(quads), is_list_part(quads)]) != algebra::truth(false);
-    quads::deleted(&loops, data).into_iter().chain(quads::inserted(&loops, data)).find(may_matter)?;
+    if !quads::deleted(&loops, data).iter().chain(&quads::inserted(&loops, data)).any(may_matter) {
+        return None;
+    }
     let clears: Vec<_> = loops.iter_mut().map(clears_a_graph).collect();
     builder.pin(&mut loops);
     let deleted = |by_clearing: bool| {
@@ -47,7 +51,8 @@ pub fn part(change: &Change, data: &Data) -> Option<Parted> {
         (held.pattern.into(), held.terms.iter().filter_map(algebra::variable_of).collect())
     };
     let is_instance = |quads: &Quads| not(is_axiom(quads));
-    let without_axioms = |each| quads::deleting_only(&quads::keeping(each, data, is_instance), data, is_instance);
+    let without_axioms =
+        |each| quads::deleting_only(&quads::inserting_only(each, data, is_instance), data, is_instance);
     Some(Parted {
         inserted: select(quads::inserted(&loops, data), is_axiom),
         deleted: select(deleted(false), is_axiom),
@@ -58,7 +63,8 @@ pub fn part(change: &Change, data: &Data) -> Option<Parted> {
     })
 }
 
-/// Of SPARQL's operations, only CLEAR and DROP read what is stored rather than what is entailed.
+/// Whether a loop comes from CLEAR or DROP. Only those operations of SPARQL read what is stored and not what is
+/// entailed.
 pub fn clears_a_graph(each: &mut Foreach) -> bool {
     let mut reads_stored = false;
     algebra::walk(Node::Pattern(&mut each.query.pattern), &mut |node| {
@@ -74,7 +80,8 @@ fn is_axiom(quads: &Quads) -> Expression {
         Some(variable) => algebra::call(Function::IsIri, [variable.into()]),
         None => algebra::truth(matches!(term, TermPattern::NamedNode(_))),
     };
-    algebra::all([is_among(quads, &AXIOM_PREDICATES, &AXIOM_CLASSES), is_iri(&quads.terms[0]), is_iri(&quads.terms[2])])
+    let [subject, _, object, _] = &quads.terms;
+    algebra::all([is_among(quads, &AXIOM_PREDICATES, &AXIOM_CLASSES), is_iri(subject), is_iri(object)])
 }
 
 fn is_list_part(quads: &Quads) -> Expression {

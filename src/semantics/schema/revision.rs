@@ -1,4 +1,4 @@
-//! The stated axioms that go and come so that the deleted ones stop holding.
+//! Works out which stated axioms must be deleted or inserted, so that those which a change deletes stop holding.
 
 use super::choose::choose_cut;
 use crate::error::{Code, Error, Result};
@@ -36,12 +36,14 @@ pub struct Stated<'a> {
 }
 
 impl Stated<'_> {
+    /// The ontology that is left when the stored axioms that `gone` picks are deleted.
     fn without(self, gone: impl Fn(&Quad) -> bool) -> Ontology {
         let staying = self.stored.iter().filter(|quad| !gone(quad)).map(triple).collect_vec();
         Ontology::new(self.files.axioms.iter().cloned().chain(Axioms::among(&staying).triples))
     }
 }
 
+/// All that an [`Amendment`] does to the stored axioms.
 #[derive(Default)]
 pub struct Revision {
     inserted: IndexSet<Quad>,
@@ -74,7 +76,9 @@ impl Revision {
         Ok(revision)
     }
 
-    /// A conservative deletion cuts the closure and keeps the rest of it. A lossy one cuts what is stated.
+    /// Deletes a cut that stops `goals` from holding. If `conservative`, it cuts the closure of the hierarchy, and
+    /// states the rest of the closure so that it still holds. Otherwise it cuts only stated axioms, and what they
+    /// implied is lost.
     fn cut_off(
         &mut self,
         goals: &IndexSet<Triple>,
@@ -98,6 +102,7 @@ impl Revision {
             unnamed.filter(|quad| is_cut(&triple(quad))).cloned().sorted_by_cached_key(Quad::to_string).collect();
         self.deleted.extend(self.cut.iter().cloned());
 
+        // Where only one direction of an equivalence is cut, the other is stated on its own.
         let halves = self.cut.iter().flat_map(|quad| directions(&triple(quad)));
         let wanted = halves.chain(ontology.hierarchy().filter(|_| conservative)).filter(|axiom| !cut.contains(axiom));
         let holding: HashSet<_> = stated.without(|quad| self.deleted.contains(quad)).hierarchy().collect();
