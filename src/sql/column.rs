@@ -1,4 +1,5 @@
-//! Between what a column stores and the values of its type.
+//! Reading and writing columns: converts between what a column stores and the values of its type, and tests whether a
+//! value fits.
 
 use super::functions::{self as f, lexical};
 use super::{Alias, Expr, Op, Rows};
@@ -9,7 +10,7 @@ use indexmap::IndexMap;
 pub type Values = IndexMap<Name, Expr>;
 
 impl Table {
-    /// Whether the row `alias` has these values, as far as this table has their columns.
+    /// Whether the row `alias` has these values. Those for columns that the table lacks are ignored.
     pub fn is_at(&self, alias: Alias, values: &Values) -> Expr {
         Expr::all(values.iter().filter_map(|(name, value)| Some(self.column(name)?.read(alias).eq(value.clone()))))
     }
@@ -51,7 +52,7 @@ impl Column {
         self.member().map_or_else(|| self.interpret(alias.column(&self.name)), |member| member.read(alias))
     }
 
-    /// What a stored value means, where [`Self::holds_its_type`].
+    /// What a stored value means. The result is valid only where [`Self::holds_its_type`] is true.
     pub fn interpret(&self, stored: Expr) -> Expr {
         match &self.storage {
             Storage::Collated(_) => f::BYTEWISE.of([stored]),
@@ -94,12 +95,14 @@ impl Column {
         }
     }
 
-    /// The value that something stored means, such that [`Self::store`] gives that very thing back, be it NULL.
+    /// As [`Self::interpret`], but the result remembers `stored`. [`Self::store`] then writes back exactly that, even
+    /// if it is NULL or has an unusual spelling.
     pub fn as_it_was(&self, stored: Expr) -> Expr {
         f::AS_IT_WAS.of([self.interpret(stored.clone()), stored])
     }
 
-    /// What to store for some SQL that a mapping gives, which the database has no column to take its type from.
+    /// What to store for an SQL expression, such as a stamp. It is cast only if Putback handles the column's type as
+    /// text.
     pub fn assign(&self, sql: Expr) -> Expr {
         match &self.storage {
             Storage::Foreign(_) | Storage::Record(_) => self.store(sql),
@@ -140,22 +143,30 @@ impl Column {
             Limit::Length(length) => f::AT_MOST.of([f::LENGTH.of([value]), Expr::Int((*length).into())]),
             Limit::Labels(labels) => value.among(labels.iter().map(|label| Expr::text(label.as_str()))),
             Limit::SecondDigits(digits) => {
-                let whole = if self.ty == Type::Time { 8 } else { 19 + u32::from(self.ty == Type::TimestampTz) };
-                let longest = whole + digits + u32::from(*digits > 0);
+                let without_fraction = match self.ty {
+                    Type::Time => "hh:mm:ss",
+                    Type::TimestampTz => "YYYY-MM-DDThh:mm:ssZ",
+                    _ => "YYYY-MM-DDThh:mm:ss",
+                };
+                let decimal_point = u32::from(*digits > 0);
+                let longest = without_fraction.len() as u32 + decimal_point + digits;
                 f::AT_MOST.of([f::LENGTH.of([lexical(value, self.ty)]), Expr::Int(longest.into())])
             }
         }
     }
 
+    /// As [`Self::accepts`], for a value that is known at plan time.
     fn accepts_known(&self, value: &str) -> bool {
         let fits = match &self.limit {
             Limit::None | Limit::Test(_) => true,
             Limit::NoNumerals => {
+                // SQLite stores a numeral as a number, and prints one below 0.0001 with an exponent.
                 let is_plain = decimal::canonical(value)
                     .is_some_and(|printed| printed == value && !printed.trim_start_matches('-').starts_with("0.0000"));
                 let is_numeral = value.trim().parse::<f64>().is_ok() && value.contains(char::is_numeric);
                 !is_numeral || is_plain && decimal::survives_binary(value)
             }
+            // A number fits if all bits from the sign bit upward are alike.
             Limit::Bits(bits) => value.parse::<i64>().is_ok_and(|n| matches!(n >> (bits - 1), 0 | -1)),
             Limit::Length(length) => value.chars().count() <= *length as usize,
             Limit::Digits { precision, scale } => {
@@ -188,7 +199,8 @@ impl Expr {
     }
 }
 
-/// The document within `CASE WHEN … THEN CAST(document AS text) END`, which saves printing and parsing it.
+/// `CASE WHEN … THEN CAST(document AS text) END` without the cast, for an edited JSON document. Storing that saves the
+/// database printing the document and parsing it again.
 fn unprinted(value: &Expr) -> Option<Expr> {
     let [when, printed, Expr::Null(_)] = value.arguments(&Op::Case)? else { return None };
     let document = printed.arguments(&Op::Function(&f::AS_TEXT))?.first()?;
@@ -197,7 +209,7 @@ fn unprinted(value: &Expr) -> Option<Expr> {
     is_edited.then(|| Expr::case([(when.clone(), document.clone())], Expr::Verbatim("NULL".into())))
 }
 
-/// The most fractional digits that an exact number can have.
+/// The most fractional digits that `value` can have, if its columns and constants tell.
 fn scale_of(value: &Expr, rows: &Rows) -> Option<i64> {
     match value {
         Expr::Value(_, number) => Some(decimal::digits(number).1),
@@ -208,9 +220,12 @@ fn scale_of(value: &Expr, rows: &Rows) -> Option<i64> {
         Expr::Call(Op::Function(function), arguments) => {
             let a = scale_of(arguments.first()?, rows)?;
             let b = scale_of(arguments.get(1)?, rows)?;
-            match *function {
-                sum if *sum == f::ADD || *sum == f::SUBTRACT => Some(a.max(b)),
-                product => (*product == f::MULTIPLY).then_some(a + b),
+            if **function == f::ADD || **function == f::SUBTRACT {
+                Some(a.max(b))
+            } else if **function == f::MULTIPLY {
+                Some(a + b)
+            } else {
+                None
             }
         }
         _ => None,

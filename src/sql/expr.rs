@@ -9,7 +9,7 @@ use itertools::Itertools;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// Two lists of constants are not searched for a common one beyond so many pairs.
+/// To find that two INs contradict each other, at most this many pairs of constants are compared.
 const MOST_COMPARED_CONSTANTS: usize = 100_000;
 
 /// Names one use of a relation. The renderer numbers aliases anew, so equal plans give equal SQL.
@@ -38,6 +38,7 @@ pub enum Expr {
     /// SQL text from the catalog or from a mapping, never from a request.
     Verbatim(Arc<str>),
     Column(Alias, Name),
+    /// A column of a relation that the process holds, with its values.
     Listed(Alias, List),
     Call(Op, Arc<[Expr]>),
     Exists(Arc<Select>),
@@ -58,7 +59,7 @@ pub enum Op {
     Coalesce,
     Concat,
     Cast(Type),
-    /// A ranking function, partitioned by the first so many arguments and ordered by the others.
+    /// A ranking function and a count `n`. The first `n` arguments are its PARTITION BY, and the others its ORDER BY.
     Window(&'static str, usize),
     Function(&'static Function),
     /// A binary operator in a mapping's SQL.
@@ -94,10 +95,12 @@ impl Expr {
         matches!(self, Self::Bool(true))
     }
 
+    /// Whether it is the constant FALSE or NULL, which as conditions are the same.
     pub fn is_false(&self) -> bool {
         matches!(self, Self::Bool(false) | Self::Null(_))
     }
 
+    /// The arguments, if this is a call of `wanted`.
     pub fn arguments(&self, wanted: &Op) -> Option<&[Self]> {
         match self {
             Self::Call(op, arguments) if op == wanted => Some(arguments),
@@ -113,7 +116,7 @@ impl Expr {
         if self.is_false() { &[] } else { self.arguments(&Op::Or).unwrap_or(std::slice::from_ref(self)) }
     }
 
-    /// Stops taking conditions at the first that is false.
+    /// The AND of the conditions. It stops reading the iterator at the first that is false.
     pub fn all(conditions: impl IntoIterator<Item = Self>) -> Self {
         Self::conjunction(&mut conditions.into_iter())
     }
@@ -125,11 +128,12 @@ impl Expr {
                 if conjunct.is_false() || kept.iter().any(|other| other.contradicts(conjunct)) {
                     return Self::FALSE;
                 }
-                match kept
+                // Two conditions on the same list are combined here, row by row.
+                let combined = kept
                     .iter()
                     .enumerate()
-                    .find_map(|(at, other)| Some((at, other.combine_listed(conjunct, |a, b| a && b)?)))
-                {
+                    .find_map(|(at, other)| Some((at, other.combine_listed(conjunct, |a, b| a && b)?)));
+                match combined {
                     Some((_, both)) if both.is_false() => return Self::FALSE,
                     Some((at, both)) => kept[at] = both,
                     None if kept.contains(conjunct) => {}
@@ -140,7 +144,8 @@ impl Expr {
         Self::variadic(Op::And, kept, Self::TRUE)
     }
 
-    /// What all branches share is factored out, so that an index can serve it.
+    /// The OR of the conditions. What all branches share is factored out, so that an index can serve it:
+    /// `(a AND b) OR (a AND c)` becomes `a AND (b OR c)`.
     pub fn any(conditions: impl IntoIterator<Item = Self>) -> Self {
         Self::disjunction(&mut conditions.into_iter())
     }
@@ -148,8 +153,9 @@ impl Expr {
     fn disjunction(conditions: &mut dyn Iterator<Item = Self>) -> Self {
         let branches = conditions.flat_map(|condition| condition.disjuncts().to_vec()).unique();
         let branches = branches.coalesce(|a, b| a.combine_listed(&b, |a, b| a || b).ok_or((a, b))).collect_vec();
-        let is_opposed = |branch: &Self| branch.arguments(&Op::Not).is_some_and(|inner| branches.contains(&inner[0]));
-        if branches.iter().any(|branch| branch.is_true() || is_opposed(branch)) {
+        let negates_another =
+            |branch: &Self| branch.arguments(&Op::Not).is_some_and(|inner| branches.contains(&inner[0]));
+        if branches.iter().any(|branch| branch.is_true() || negates_another(branch)) {
             return Self::TRUE;
         }
         let [first, rest @ ..] = &branches[..] else { return Self::FALSE };
@@ -176,6 +182,7 @@ impl Expr {
         constants.iter().all(Self::is_constant).then_some((subject, constants))
     }
 
+    /// Whether the two are sure never to hold together, as `x = 1` and `x IN (2, 3)`, or `a` and `NOT a`.
     pub(super) fn contradicts(&self, other: &Self) -> bool {
         let negates = |a: &Self, b: &Self| a.arguments(&Op::Not).is_some_and(|inner| inner[0] == *b);
         match (self.as_constant_test(), other.as_constant_test()) {
@@ -190,10 +197,12 @@ impl Expr {
         }
     }
 
+    /// A mapping's own SQL may compare by a collation, under which it can equal both `'a'` and `'A'`.
     fn is_compared_exactly(&self) -> bool {
         !matches!(self, Self::Call(Op::Infix(_) | Op::Pattern(_), _))
     }
 
+    /// A call of `op`, or its only argument, or `neutral` if there is none.
     fn variadic(op: Op, mut arguments: Vec<Self>, neutral: Self) -> Self {
         if arguments.len() > 1 { Self::Call(op, arguments.into()) } else { arguments.pop().unwrap_or(neutral) }
     }
@@ -206,6 +215,7 @@ impl Expr {
         Self::any([self, other])
     }
 
+    /// `self IS NOT TRUE`. Unlike SQL's NOT, it holds where `self` is NULL.
     pub fn not(self) -> Self {
         match &self {
             Self::Bool(value) => Self::Bool(!value),
@@ -231,6 +241,7 @@ impl Expr {
         }
     }
 
+    /// `self IS NULL`.
     pub fn null(self) -> Self {
         self.not_null().not()
     }
@@ -258,6 +269,7 @@ impl Expr {
         }
     }
 
+    /// `self IN (options)`.
     pub fn among(self, options: impl IntoIterator<Item = Self>) -> Self {
         self.among_distinct(options.into_iter().unique().collect())
     }
@@ -267,14 +279,13 @@ impl Expr {
             [] => Self::FALSE,
             [only] => self.eq(only.clone()),
             _ if matches!(self, Self::Listed(..)) && options.iter().all(Self::is_constant) => {
-                let listed = |option: &Self| {
+                let decided = |option: &Self| {
                     Some(self.clone().eq(option.clone())).filter(|test| !matches!(test, Self::Call(..)))
                 };
-                let tests = options.iter().map(listed).collect::<Option<Vec<_>>>();
-                tests.map_or_else(
-                    || Self::Call(Op::In, std::iter::once(self.clone()).chain(options.clone()).collect()),
-                    Self::any,
-                )
+                match options.iter().map(decided).collect::<Option<Vec<_>>>() {
+                    Some(tests) => Self::any(tests),
+                    None => Self::Call(Op::In, std::iter::once(self).chain(options).collect()),
+                }
             }
             _ if self.is_constant() && options.iter().all(Self::is_constant) && options.contains(&self) => {
                 self.not_null()
@@ -283,6 +294,7 @@ impl Expr {
         }
     }
 
+    /// `CASE WHEN condition THEN result … ELSE otherwise END`.
     pub fn case(arms: impl IntoIterator<Item = (Self, Self)>, otherwise: Self) -> Self {
         Self::first_of(&mut arms.into_iter(), otherwise)
     }
@@ -325,6 +337,7 @@ impl Expr {
         self.eq(Self::Int(1))
     }
 
+    /// `coalesce(self, other)`.
     pub fn or_else(self, other: Self) -> Self {
         match (&self, &other) {
             (Self::Null(_), _) => other,

@@ -48,10 +48,12 @@ impl Function {
         Self { is_injective: true, ..self }
     }
 
+    /// Injective, and NULL only where the first argument is.
     const fn lossless(self) -> Self {
         Self { is_null_with_first: true, ..self.injective() }
     }
 
+    /// A call of this function.
     pub fn of<const N: usize>(&'static self, arguments: [Expr; N]) -> Expr {
         Expr::Call(Op::Function(self), arguments.into())
     }
@@ -59,42 +61,47 @@ impl Function {
 
 // The journal's images of rows.
 
-/// A stored value as a text from which it can be had back exactly.
+/// A stored value as a text from which it can be restored exactly.
 pub static CELL_IMAGE: Function = Function::varying(Varying::CellImage);
-/// The image of the cell at a place, from 0, in the image of a row.
+/// The image of one cell, from the image of its row and its index from 0.
 pub static CELL_OF_ROW: Function = Function::varying(Varying::CellOfRow);
 /// The stored value that the image of a cell stands for, in a declared type.
 pub static VALUE_OF_CELL: Function = Function::varying(Varying::ValueOfCell);
-/// A value, with the exact form in which it is to be stored.
+/// Gives its first argument. The second is never computed: it tells `Column::store` what exactly to write.
 pub static AS_IT_WAS: Function = Function::same("{0}");
 /// Equal, or both NULL.
 pub static IS_SAME: Function = Function::same("({0} IS NOT DISTINCT FROM {1})");
-/// PostgreSQL: where the row of a table, by its number, is now that was at an address before this transaction updated it.
+/// PostgreSQL: the current `ctid` of a row, from its table's OID and the `ctid` it had before this transaction updated
+/// it.
 pub static LATEST_ADDRESS: Function = Function::same("currtid2(CAST(CAST(CAST({0} AS oid) AS regclass) AS text), {1})");
 
 // JSON documents and arrays. Only PostgreSQL has the latter.
+
 /// A document's field, by its name, as a document.
 pub static JSON_STEP: Function = Function::varying(Varying::JsonStep);
 /// The same as a text. The third argument says whether it is to be a number or a boolean.
 pub static JSON_TEXT: Function = Function::varying(Varying::JsonText);
-/// What to store in place of a field, for a text and that same flag.
+/// The JSON to store in a field, from its old value, the new text, and whether that is to be a number or a boolean.
 pub static JSON_VALUE: Function = Function::varying(Varying::JsonValue);
 /// A document, or an empty one for NULL.
 pub static JSON_OBJECT: Function = Function::varying(Varying::JsonObject).total();
 pub static IS_JSON_OBJECT: Function = Function::varying(Varying::IsJsonObject);
-/// A document in which a field has a value, or is removed for NULL, if a condition holds.
+/// Takes a document, a field's name, a value and a condition. Where that holds, it sets the field, or removes it for
+/// NULL.
 pub static WITH_FIELD: Function = Function::varying(Varying::WithField);
-/// The same for a value that is sure to be set.
+/// As [`WITH_FIELD`] without the condition, for a value that is not NULL.
 pub static SET_FIELD: Function = Function::varying(Varying::SetField);
 pub static UNNEST: Function = Function::same("unnest({0})");
 /// Marks a value that comes from [`UNNEST`].
 pub static ELEMENT: Function = Function::same("({0})");
 pub static ELEMENT_COUNT: Function = Function::same("CAST(NULLIF(cardinality({0}), 0) AS text)");
 pub static IS_FLAT_ARRAY: Function = Function::same("(coalesce(array_ndims({0}), 1) = 1)");
-/// A text as an item of an array's literal, two lists of such items as one, and a list as a literal.
+/// A text quoted as an item of an array's literal: `a` gives `"a"`.
 pub static LIST_ITEM: Function =
     Function::same(r#"('"' || replace(replace({0}, chr(92), chr(92) || chr(92)), '"', chr(92) || '"') || '"')"#);
+/// Two comma-separated lists of such items as one. Either may be NULL.
 pub static BOTH_LISTS: Function = Function::same("NULLIF(concat_ws(',', {0}, {1}), '')");
+/// Such a list in braces, which makes it an array's literal.
 pub static LIST_LITERAL: Function = Function::same("(chr(123) || {0} || chr(125))");
 /// An array with the elements of a second at its end, and without those of a third.
 pub static EDITED_ARRAY: Function = Function::same(
@@ -102,36 +109,43 @@ pub static EDITED_ARRAY: Function = Function::same(
 );
 
 // Reading and writing columns.
-/// An instant as the database's clocks show it.
+
+/// An instant as a timestamp in the database's time zone.
 pub static LOCAL_TIME: Function = Function::varying(Varying::LocalTime).total();
 pub static AS_TEXT: Function = Function::same("CAST({0} AS text)").lossless();
 /// Unlike a cast, this adds no netmask to an `inet`.
 pub static PRINTED: Function = Function::varying(Varying::Printed).lossless();
+/// A text under the collation that compares bytes.
 pub static BYTEWISE: Function = Function::varying(Varying::Bytewise).lossless();
+/// SQLite: the text of a column that may have stored it as a number.
 pub static CONVERTED_TEXT: Function = Function::varying(Varying::ConvertedText).lossless();
 pub static CAST_AS: Function = Function { is_null_with_first: true, ..Function::same("CAST({0} AS {1})") };
 pub static STORAGE_CLASS: Function = Function::same("typeof({0})").total();
 pub static READ_DECIMAL: Function = Function::varying(Varying::ReadDecimal).injective();
 pub static READ_TIME: Function = Function::varying(Varying::ReadTime).injective();
 pub static SPELL_TIME: Function = Function::varying(Varying::SpellTime);
+/// A `real` as the double with the same digits, so that 0.1 stays 0.1.
 pub static WIDEN: Function = Function::varying(Varying::Widen).lossless();
 pub static NEXT_VALUE: Function = Function::same("nextval(CAST({0} AS regclass))");
-/// The last key that a table, by its number, gave to an earlier attempt. [`NOTE_LAST_KEY`] tells the transaction of it.
+/// PostgreSQL: the last key that a table, by its OID, gave to an earlier attempt, as [`NOTE_LAST_KEY`] has recorded it.
 pub static LAST_KEY_SEEN: Function =
     Function::same("CAST(NULLIF(current_setting('putback.key' || {0}, true), '') AS bigint)");
 pub static NOTE_LAST_KEY: Function = Function::same("set_config('putback.key' || {0}, {1}, true)");
 pub static LAST_ROW_ID: Function = Function::same("(SELECT seq FROM sqlite_sequence WHERE name = {0})");
+/// A random label for a new blank node.
 pub static FRESH_LABEL: Function = Function::varying(Varying::FreshLabel);
 
 /// Hides a bound value from the planner, whose plan must then suit any.
 pub static LIFTED: Function = Function::same("{0}").total();
 
 // Comparisons.
+
 pub static LESS: Function = Function::same("({0} < {1})");
 pub static AT_MOST: Function = Function::same("({0} <= {1})");
 pub static WHOLE_BETWEEN: Function = Function::varying(Varying::WholeBetween);
 pub static DECIMAL_LESS: Function = Function::varying(Varying::DecimalLess);
 pub static DECIMAL_AT_MOST: Function = Function::varying(Varying::DecimalAtMost);
+/// Whether a floating-point value is not NaN.
 pub static IS_NUMBER: Function = Function::varying(Varying::IsNumber);
 pub static GREATEST: Function = Function::varying(Varying::Greatest);
 static DECIMAL_KEY: Function = Function::varying(Varying::DecimalKey);
@@ -141,6 +155,7 @@ static EXPLICIT_CAST: Function = Function::varying(Varying::ExplicitCast).lossle
 static GUARD: Function = Function::varying(Varying::Guard);
 
 // Numbers. On SQLite an exact number is an integer, a double of at most 15 digits, or else text.
+
 pub static ADD: Function = Function::varying(Varying::Add).total();
 pub static SUBTRACT: Function = Function::varying(Varying::Subtract).total();
 pub static MULTIPLY: Function = Function::varying(Varying::Multiply).total();
@@ -152,11 +167,14 @@ static OVER: Function = Function::same("({0} / {1})").total();
 pub static FLOOR: Function = Function::varying(Varying::Floor).total();
 static DOUBLE_TO_DECIMAL: Function = Function::varying(Varying::DoubleToDecimal);
 pub static HAS_SCALE: Function = Function::same("(round({0}, CAST({1} AS integer)) = {0})");
+/// SQLite: whether an exact number fits an integer or a double. One that does not is held as text.
 pub static SURVIVES_BINARY: Function = Function::same("(typeof({0}) <> 'text')");
+/// SQLite: whether a text comes back unchanged from a column that stores numerals as numbers. `007` does not.
 pub static SURVIVES_AFFINITY: Function =
     Function::same("(CAST({0} AS numeric) <> {0} OR CAST(CAST({0} AS numeric) AS text) = {0})");
 
 // Text.
+
 pub static LENGTH: Function = Function::same("length({0})").total();
 pub static CONTAINS: Function = Function::varying(Varying::Contains);
 pub static STARTS_WITH: Function = Function::varying(Varying::StartsWith);
@@ -173,10 +191,12 @@ pub static REPLACE_MATCHES: Function = Function::varying(Varying::ReplaceMatches
 /// The exact number that the text spells if it matches, and else NULL.
 pub static PARSE_NUMBER: Function = Function::varying(Varying::ParseNumber);
 pub static PERCENT_ENCODE: Function = Function::varying(Varying::PercentEncode).lossless();
+/// The number at a start and a length within the lexical form of a date or a time.
 pub static DATE_FIELD: Function =
     Function::same("CAST(substr({0}, CAST({1} AS integer), CAST({2} AS integer)) AS bigint)").total();
 
 // Canonical lexical forms.
+
 static BOOLEAN_TEXT: Function = Function::varying(Varying::BooleanText).lossless();
 static DECIMAL_TEXT: Function = Function::varying(Varying::DecimalText).lossless();
 static DOUBLE_TEXT: Function = Function::varying(Varying::DoubleText).lossless();
@@ -186,6 +206,7 @@ static INSTANT_TEXT: Function = Function::varying(Varying::InstantText).lossless
 static BINARY_TEXT: Function = Function::varying(Varying::BinaryText).lossless();
 
 // Aggregates.
+
 pub static COUNT_ROWS: Function = Function::same("count(*)").total();
 pub static COUNT: Function = Function::same("count({0})");
 pub static COUNT_DISTINCT: Function = Function::same("count(DISTINCT {0})");
@@ -239,7 +260,8 @@ pub fn exactly_typed(value: Expr, ty: Type) -> Expr {
     }
 }
 
-/// Numbers from 1 the values at `place` among `width` in each row.
+/// A running number from 1, where each row needs `width` of them and this is the one at `place`, from 0. With a width
+/// of 2, row 1 gets 1 and 2, and row 2 gets 3 and 4.
 pub fn nth_of_several(row_number: Expr, width: usize, place: usize) -> Expr {
     MINUS.of([TIMES.of([row_number, Expr::index(width)]), Expr::index(width.saturating_sub(place + 1))])
 }
@@ -280,6 +302,7 @@ pub fn sort_key(value: Expr, ty: Type) -> Expr {
     }
 }
 
+/// Arithmetic on integers and decimals. It is done at plan time if `a` is known, `b` is a constant and the results fit.
 pub fn exact_arithmetic(operator: Operator, a: Expr, b: Expr, result: Type) -> Expr {
     if let Expr::Value(_, b) = &b {
         let apply = |a: &str| Some(decimal::print(&operator.apply(&decimal::parse(a)?, &decimal::parse(b)?)?));

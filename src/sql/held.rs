@@ -3,10 +3,10 @@
 use super::{List, Relation};
 use itertools::Itertools;
 
-/// PostgreSQL cuts names at 63 bytes.
+/// PostgreSQL cuts names at 63 bytes. This leaves room for a prefix and a suffix.
 const LONGEST_NAME: usize = 40;
 
-/// The carrier of a named relation.
+/// Where the rows of a named relation are kept: its *carrier*.
 #[derive(Debug, Clone)]
 pub enum Held {
     Table(Temporary),
@@ -32,12 +32,14 @@ impl Temporary {
     }
 }
 
+/// A name that needs no quotes: `Rows of "Book"` becomes `rows_of_book`.
 fn plain(text: &str) -> String {
     let mut words = text.split(|letter: char| !letter.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     words.join("_").to_ascii_lowercase().chars().take(LONGEST_NAME).collect()
 }
 
-/// Different names, each with an underscore, which no hidden column of a database has between letters.
+/// A distinct column name for each of `names`, or else `c0`, `c1`… A name is used only if it has an underscore inside,
+/// so that it cannot clash with a hidden column such as `ctid` or `rowid`.
 pub(super) fn plain_columns(names: &[String]) -> Vec<String> {
     let mut columns: Vec<String> = Vec::new();
     for (at, name) in names.iter().map(|name| plain(name)).enumerate() {
@@ -46,7 +48,7 @@ pub(super) fn plain_columns(names: &[String]) -> Vec<String> {
     columns
 }
 
-/// What a relation with these columns calls its `c0`, `c1`…
+/// The real name of the column `name`: `c1` gives `columns[1]`. Any other name stays as it is.
 pub(super) fn renamed<'a>(columns: &'a [String], name: &'a str) -> &'a str {
     let named = name.strip_prefix('c').and_then(|index| columns.get(index.parse::<usize>().ok()?));
     named.map_or(name, String::as_str)

@@ -1,4 +1,7 @@
-//! When some rows prove that others exist, by their own scans or by a foreign key. In a set those others add nothing.
+//! Proves that some rows exist wherever others do: because the same table is scanned under stricter conditions, or
+//! because a foreign key guarantees them. Where duplicates do not matter, a join with such rows can be dropped.
+//!
+//! For example, each row of `book` whose `author_id` is not NULL implies a row of `author` with that `id`.
 
 use super::{Alias, Equalities, Expr, Item, Op, Rewrite, Rows, Source};
 use crate::catalog::{Column, ForeignKey, Name, Storage, Table};
@@ -22,7 +25,7 @@ enum Witness<'a> {
 
 impl Witness<'_> {
     /// An expression with this row in the place of `scan`.
-    fn put_for(&self, scan: Alias, expr: &Expr) -> Expr {
+    fn substituted_for(&self, scan: Alias, expr: &Expr) -> Expr {
         expr.replaced(&|inner| match (inner, self) {
             (Expr::Column(alias, _), _) if *alias != scan => None,
             (Expr::Column(_, name), Self::Scan(other)) => Some(other.column(name)),
@@ -41,7 +44,7 @@ impl<'a> Premises<'a> {
         Self { rows, equalities: Equalities::of([&rows.filter]) }
     }
 
-    /// A quick test that [`Self::imply`] can hold, whatever the conditions are.
+    /// A quick test that ignores the conditions. If it fails, so does [`Self::imply`].
     pub fn may_imply(&self, inner: &Rows) -> bool {
         inner.from.iter().all(|item| !self.witnesses(item).is_empty())
     }
@@ -56,7 +59,7 @@ impl<'a> Premises<'a> {
     fn search(&self, open: &[Item], conditions: Vec<Expr>, attempts: &mut usize) -> bool {
         let (pending, decided): (Vec<_>, Vec<_>) =
             conditions.into_iter().partition(|condition| open.iter().any(|item| condition.reads(item.alias)));
-        if !decided.iter().all(|condition| self.hold(condition)) {
+        if !decided.iter().all(|condition| self.guarantee(condition)) {
             return false;
         }
         let Some((item, rest)) = open.split_first() else { return true };
@@ -65,7 +68,8 @@ impl<'a> Premises<'a> {
                 return false;
             }
             *attempts -= 1;
-            let conditions = pending.iter().map(|condition| witness.put_for(item.alias, condition)).collect_vec();
+            let conditions =
+                pending.iter().map(|condition| witness.substituted_for(item.alias, condition)).collect_vec();
             if !conditions.iter().any(|condition| condition.reads(item.alias))
                 && self.search(rest, conditions, attempts)
             {
@@ -75,6 +79,7 @@ impl<'a> Premises<'a> {
         false
     }
 
+    /// The rows known to exist that could stand for the scan `wanted`.
     fn witnesses(&self, wanted: &Item) -> Vec<Witness<'a>> {
         let mut found = Vec::new();
         if wanted.optional_on.is_some() || !wanted.source.is_stored() {
@@ -98,18 +103,18 @@ impl<'a> Premises<'a> {
             let are_alike = |(a, b): (&Column, &Column)| {
                 a.ty == b.ty && a.storage == Storage::Native && b.storage == Storage::Native
             };
-            self.hold(&alias.column(own).not_null())
+            self.guarantee(&alias.column(own).not_null())
                 && child.column(own).zip(parent.column(theirs)).is_some_and(are_alike)
         };
         key.parent == parent.name && !parent.hides_rows && key.columns.iter().zip(&key.parent_columns).all(is_copy)
     }
 
     /// Whether a condition holds in every row.
-    fn hold(&self, condition: &Expr) -> bool {
+    fn guarantee(&self, condition: &Expr) -> bool {
         let facts = self.rows.filter.conjuncts();
         match condition {
-            Expr::Call(Op::And, all) => all.iter().all(|part| self.hold(part)),
-            Expr::Call(Op::Or, any) if any.iter().any(|part| self.hold(part)) => true,
+            Expr::Call(Op::And, all) => all.iter().all(|part| self.guarantee(part)),
+            Expr::Call(Op::Or, any) if any.iter().any(|part| self.guarantee(part)) => true,
             Expr::Call(Op::Eq, sides) if self.equalities.hold_between(&sides[0], &sides[1]) => true,
             _ => facts.iter().any(|fact| is_narrower(fact, condition)) || self.rows.fold(condition).is_true(),
         }
@@ -123,7 +128,8 @@ fn is_narrower(fact: &Expr, condition: &Expr) -> bool {
 }
 
 impl Rows {
-    /// For a set: drops each scan for which another scan of its table can stand.
+    /// For a set: drops a scan if another scan of the same table meets its conditions and gives the same carried
+    /// values.
     pub fn drop_repeated_scans(&mut self, carried: &mut dyn Rewrite) {
         while let Some((repeated, kept)) = self.repeated_scan(carried) {
             self.from.retain(|item| item.alias != repeated);
@@ -132,6 +138,7 @@ impl Rows {
         }
     }
 
+    /// A scan that can be dropped, and the one that takes its place.
     fn repeated_scan(&self, carried: &mut dyn Rewrite) -> Option<(Alias, Alias)> {
         let is_lateral = |item: &Item| matches!(&item.source, Source::Query(query) if query.is_correlated());
         let scans = self.from.iter().filter(|item| item.table().is_some());
@@ -143,11 +150,11 @@ impl Rows {
         let mut values = Vec::new();
         carried.each_expr(&mut |value| values.push(value.clone()));
         let can_stand_for = |&(repeated, kept): &(Alias, Alias)| {
-            let moved = |expr: &Expr| Witness::Scan(kept).put_for(repeated, expr);
+            let moved = |expr: &Expr| Witness::Scan(kept).substituted_for(repeated, expr);
             let mut values = values.iter().filter(|value| value.reads(repeated));
             let mut conditions = self.filter.conjuncts().iter().filter(|condition| condition.reads(repeated));
             values.all(|value| premises.equalities.hold_between(value, &moved(value)))
-                && conditions.all(|condition| premises.hold(&moved(condition)))
+                && conditions.all(|condition| premises.guarantee(&moved(condition)))
         };
         twins.into_iter().flat_map(|(a, b)| [(b.alias, a.alias), (a.alias, b.alias)]).find(can_stand_for)
     }

@@ -38,16 +38,20 @@ impl Equalities {
         self.classes.iter().filter(move |class| class.iter().any(shows)).flatten()
     }
 
+    /// Whether `a` and `b` are known to be equal.
     pub fn hold_between(&self, a: &Expr, b: &Expr) -> bool {
         self.classes.iter().any(|class| class.contains(a) && class.contains(b))
     }
 
     /// Whether two scans of one table are on the same row.
     pub fn same_row(&self, a: &Item, b: &Item) -> bool {
-        let (Some(table), true) = (a.table(), a.source == b.source) else { return false };
+        let Some(table) = a.table() else { return false };
+        if a.source != b.source {
+            return false;
+        }
         let agree = |name: &Name| {
-            let values = self.of_column(a.alias, name).filter(|expr| expr.as_column() == Some((a.alias, name)));
-            values.into_iter().any(|expr| {
+            let mut values = self.of_column(a.alias, name).filter(|expr| expr.as_column() == Some((a.alias, name)));
+            values.any(|expr| {
                 let twin = expr.replaced(&|inner| (inner.alias() == Some(a.alias)).then(|| b.alias.column(name)));
                 self.hold_between(expr, &twin)
             })
@@ -58,47 +62,52 @@ impl Equalities {
 }
 
 impl Rows {
-    /// Whether no two rows agree on all of `given`, none of which may be NULL in a table's key.
+    /// Whether no two rows agree on all of `given`. The caller must know that key columns among them are not NULL.
+    ///
+    /// A determined value determines those equal to it, and a determined key its whole row. This is repeated until
+    /// nothing changes, and succeeds if it has reached the row of every relation.
     pub fn is_unique_on(&self, given: &[Expr]) -> bool {
-        let mut fixed = Fixed { given: given.iter().map(|expr| expr.core().clone()).collect(), rows: Vec::new() };
+        let mut determined =
+            Determined { values: given.iter().map(|expr| expr.core().clone()).collect(), rows: Vec::new() };
         let shared = Equalities::of([&self.filter]);
         loop {
-            let before = (fixed.rows.len(), fixed.given.len());
-            fixed.follow(&shared, |_| true);
+            let before = (determined.rows.len(), determined.values.len());
+            determined.follow(&shared, |_| true);
             for item in &self.from {
                 if let Some(on) = &item.optional_on {
-                    fixed.follow(&Equalities::of([on]), |expr| expr.core().alias() == Some(item.alias));
+                    determined.follow(&Equalities::of([on]), |expr| expr.core().alias() == Some(item.alias));
                 }
-                if !fixed.rows.contains(&item.alias) && fixed.has_key_of(item) {
-                    fixed.rows.push(item.alias);
+                if !determined.rows.contains(&item.alias) && determined.has_key_of(item) {
+                    determined.rows.push(item.alias);
                 }
             }
-            if before == (fixed.rows.len(), fixed.given.len()) {
-                return fixed.rows.len() == self.from.len();
+            if before == (determined.rows.len(), determined.values.len()) {
+                return determined.rows.len() == self.from.len();
             }
         }
     }
 }
 
-/// The values and whole rows that have one possibility only.
-struct Fixed {
-    given: Vec<Expr>,
+/// The values, and the relations' whole rows, that follow from the given values.
+struct Determined {
+    values: Vec<Expr>,
     rows: Vec<Alias>,
 }
 
-impl Fixed {
+impl Determined {
     fn has(&self, expr: &Expr) -> bool {
         let is_free = |inner: &Expr| {
-            inner.alias().is_some_and(|alias| !self.rows.contains(&alias) && !self.given.contains(inner))
+            inner.alias().is_some_and(|alias| !self.rows.contains(&alias) && !self.values.contains(inner))
         };
-        self.given.contains(expr.core()) || !expr.contains(is_free)
+        self.values.contains(expr.core()) || !expr.contains(is_free)
     }
 
+    /// Adds the values that equal a determined one, if they pass `may_conclude`.
     fn follow(&mut self, equalities: &Equalities, may_conclude: impl Fn(&Expr) -> bool) {
         for class in &equalities.classes {
             if class.iter().any(|expr| self.has(expr)) {
                 let new = class.iter().filter(|expr| may_conclude(expr) && !self.has(expr));
-                self.given.extend(new.map(|expr| expr.core().clone()).collect_vec());
+                self.values.extend(new.map(|expr| expr.core().clone()).collect_vec());
             }
         }
     }
@@ -111,7 +120,7 @@ impl Fixed {
                 table.unique_keys().iter().any(|key| has_all(&key.columns)) || (!row_id.is_empty() && has_all(&row_id))
             }
             Source::List(length) => {
-                let lists = self.given.iter().filter_map(|expr| match expr {
+                let lists = self.values.iter().filter_map(|expr| match expr {
                     Expr::Listed(alias, list) if *alias == item.alias => Some(&list.values),
                     _ => None,
                 });

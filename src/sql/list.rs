@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// A longer list stays a relation, which is one parameter.
+/// A list of up to this many rows may become an IN. A longer one stays a relation, which is bound as a whole.
 const MOST_INLINED: usize = 200;
 
 /// A column of a relation that the process holds, and binds as an array.
@@ -15,7 +15,7 @@ const MOST_INLINED: usize = 200;
 pub struct List {
     pub ty: Type,
     pub values: Arc<[Option<Arc<str>>]>,
-    /// The columns that its values have been taken apart into, by how that was done.
+    /// The cache of [`Self::taken_apart`], by method.
     parts: Arc<Mutex<HashMap<String, Option<Vec<List>>>>>,
 }
 
@@ -67,14 +67,14 @@ impl Expr {
 
     /// A condition that follows from this one and reads only `rows`. An equality with a short list becomes IN.
     pub fn relaxed_to(&self, rows: &Rows) -> Self {
-        let is_own =
+        let reads_only_rows =
             |expr: &Self| !expr.contains(|inner| inner.alias().is_some_and(|alias| rows.item(alias).is_none()));
         match self {
-            _ if is_own(self) => self.clone(),
+            _ if reads_only_rows(self) => self.clone(),
             Self::Call(Op::And, all) => Self::all(all.iter().map(|part| part.relaxed_to(rows))),
             Self::Call(Op::Or, any) => Self::any(any.iter().map(|part| part.relaxed_to(rows))),
             _ => match self.as_test_against_list() {
-                Some((tested, list)) if is_own(tested) => tested.clone().among(list.constants()),
+                Some((tested, list)) if reads_only_rows(tested) => tested.clone().among(list.constants()),
                 _ => Self::TRUE,
             },
         }
@@ -122,12 +122,13 @@ impl List {
         }
     }
 
-    /// Takes each value apart once for each `method`, however many rules ask for that.
+    /// The columns that `work` splits the values into, such as the keys within IRIs. The result is cached under
+    /// `method`, since many rules ask for the same.
     pub fn taken_apart(&self, method: String, work: impl FnOnce() -> Option<Vec<Self>>) -> Option<Vec<Self>> {
         self.parts.lock().unwrap_or_else(PoisonError::into_inner).entry(method).or_insert_with(work).clone()
     }
 
-    /// One column of some rows that the database printed.
+    /// The column `at` of some fetched rows. A text that is no value of `ty` is kept as it is.
     pub fn printed(ty: Type, rows: &[Vec<Option<String>>], at: usize) -> Self {
         let value = |row: &Vec<Option<String>>| {
             Some(ty.read_printed(row.get(at)?.clone()?).unwrap_or_else(|misfit| misfit).into())
@@ -140,27 +141,27 @@ impl List {
         self.values.iter().flatten().map(|value| Expr::value(self.ty, value.clone()))
     }
 
+    /// For a list of booleans, whether each is true.
     fn holds(&self) -> impl Iterator<Item = bool> {
         self.values.iter().map(|value| value.as_deref() == Some("true"))
     }
 }
 
 impl Rows {
-    /// So many rows held by the process, with the alias that their columns name. One row needs no relation.
+    /// A relation of `length` rows that the process holds, and the alias for its columns. With one row or none, the
+    /// columns are constants and the FROM clause stays empty.
     pub fn list(length: usize) -> (Self, Alias) {
         let item = Item::new(Source::List(length));
         let alias = item.alias;
-        (if length > 1 { item.into() } else { Self::default().filtered(Expr::Bool(length == 1)) }, alias)
+        let rows = if length > 1 { item.into() } else { Self::default().filtered(Expr::Bool(length == 1)) };
+        (rows, alias)
     }
 
     /// For a set: a short list that one column is compared with, and that nothing else reads, becomes IN.
     pub fn lists_to_conditions(&mut self, carried: &mut dyn Rewrite) {
-        for item in self
-            .from
-            .clone()
-            .iter()
-            .filter(|item| item.optional_on.is_none() && matches!(item.source, Source::List(..=MOST_INLINED)))
-        {
+        let is_short_list =
+            |item: &&Item| item.optional_on.is_none() && matches!(item.source, Source::List(..=MOST_INLINED));
+        for item in self.from.clone().iter().filter(is_short_list) {
             let (about_it, rest): (Vec<_>, Vec<_>) =
                 self.filter.conjuncts().iter().cloned().partition(|test| test.reads(item.alias));
             let mut is_read = self.has_left_join();
@@ -177,14 +178,7 @@ impl Rows {
 
     /// Takes out of each list the rows that the filter is known to reject.
     pub fn narrow_lists(&mut self, carried: &mut dyn Rewrite) {
-        let is_own = |rows: &Self, alias| rows.item(alias).is_some_and(|item| item.optional_on.is_none());
-        while let Some(Expr::Listed(alias, kept)) = self
-            .filter
-            .conjuncts()
-            .iter()
-            .find(|test| matches!(test, Expr::Listed(alias, _) if is_own(self, *alias)))
-            .cloned()
-        {
+        while let Some((alias, kept)) = self.condition_on_list() {
             let length = kept.holds().filter(|holds| *holds).count();
             (&mut *self, &mut *carried).replace(&|expr| match expr {
                 Expr::Listed(listed_by, list) if *listed_by == alias => Some(Expr::listed(
@@ -200,11 +194,18 @@ impl Rows {
             }
         }
     }
-}
 
-impl Rows {
-    /// Puts in the place of each relation that the process holds its values, and folds what they decide.
-    fn take_in(&mut self, held: &HashMap<Alias, Held>, carried: &mut dyn Rewrite) {
+    /// A conjunct of the filter that is known for each row of an inner-joined list, with that list's alias.
+    fn condition_on_list(&self) -> Option<(Alias, List)> {
+        let is_inner_joined = |alias| self.item(alias).is_some_and(|item| item.optional_on.is_none());
+        self.filter.conjuncts().iter().find_map(|test| match test {
+            Expr::Listed(alias, verdicts) if is_inner_joined(*alias) => Some((*alias, verdicts.clone())),
+            _ => None,
+        })
+    }
+
+    /// Replaces each named relation that the process holds by a list of its values, and folds what those decide.
+    fn inline_held(&mut self, held: &HashMap<Alias, Held>, carried: &mut dyn Rewrite) {
         for item in self.from.clone().iter().filter(|item| item.optional_on.is_none()) {
             let Source::Named(relation) = &item.source else { continue };
             let Some(Held::Process { length, columns }) = held.get(&relation.id) else { continue };
@@ -224,10 +225,11 @@ impl Rows {
 }
 
 impl Query {
+    /// With the values of the relations that the process holds filled in.
     pub fn with_held(mut self, held: &HashMap<Alias, Held>) -> Self {
         // A constant in GROUP BY would be read as the number of a column.
         for select in self.branches.iter_mut().filter(|select| select.group_by.is_none()) {
-            select.rows.take_in(
+            select.rows.inline_held(
                 held,
                 &mut (&mut select.columns, select.order_by.iter_mut().map(|(key, _)| key).collect_vec()),
             );
@@ -240,19 +242,20 @@ impl Query {
 }
 
 impl Statement {
+    /// With the values of the relations that the process holds filled in.
     pub fn with_held(mut self, held: &HashMap<Alias, Held>) -> Self {
         match &mut self {
-            Self::Insert { values, .. } => values.rows.take_in(
+            Self::Insert { values, .. } => values.rows.inline_held(
                 held,
                 &mut (&mut values.columns, values.order_by.iter_mut().map(|(key, _)| key).collect_vec()),
             ),
             Self::Update { rows, set, target, .. } => {
-                rows.take_in(held, &mut set.iter_mut().map(|(_, value)| value).collect_vec());
+                rows.inline_held(held, &mut set.iter_mut().map(|(_, value)| value).collect_vec());
                 // Naming a column in SET fires its triggers and needs its grant, even if it keeps its value.
                 set.retain(|(name, value)| *value != target.column(name));
                 rows.require(Expr::Bool(!set.is_empty()));
             }
-            Self::Delete { rows, .. } => rows.take_in(held, &mut ()),
+            Self::Delete { rows, .. } => rows.inline_held(held, &mut ()),
         }
         self
     }

@@ -1,4 +1,13 @@
 //! The SQL tree, its key-aware simplifier, and its rendering in a dialect's [`Syntax`].
+//!
+//! Start with `expr.rs` and `query.rs`, which define the tree. Some words recur in this folder:
+//!
+//! - A value is *known* if planning has it: a constant, or a column of a [`List`].
+//! - To *fold* is to work out at plan time what need not be left to the database, as `x AND TRUE` becomes `x`.
+//! - An argument named `carried` holds the expressions outside a FROM clause that read it, such as the select list. A
+//!   method that removes or renames a relation rewrites them too.
+//! - "For a set" marks a rewrite that can change how often a row comes, so it is valid only where duplicates do not
+//!   matter.
 
 mod column;
 mod expr;

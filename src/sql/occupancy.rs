@@ -4,11 +4,13 @@ use super::functions::COUNT_ROWS;
 use super::{Expr, Query, Rows};
 use itertools::Itertools;
 
-/// The time to plan a union grows faster than its length.
+/// The sets are spread over several statements, because the time to plan a union grows faster than its length.
 pub const SETS_IN_A_STATEMENT: usize = 32;
 
 /// Queries whose first column has the numbers of the sets that have rows.
-/// They mostly have none. Under LIMIT or EXISTS, PostgreSQL would bet on an early row, and loop over two large relations.
+///
+/// They count the rows and do not stop at the first, because most sets are empty. Under LIMIT or EXISTS, PostgreSQL
+/// would expect an early row and choose a nested loop, even over two large relations.
 pub fn occupancy(sets: impl Iterator<Item = (usize, Rows)>) -> Vec<Query> {
     let selects = sets.filter(|(_, rows)| !rows.is_empty()).map(|(at, rows)| rows.select(vec![Expr::index(at)]));
     let count = |selects: Vec<_>| {
@@ -19,7 +21,7 @@ pub fn occupancy(sets: impl Iterator<Item = (usize, Rows)>) -> Vec<Query> {
     selects.chunks(SETS_IN_A_STATEMENT).into_iter().map(|chunk| count(chunk.collect())).collect()
 }
 
-/// The numbers in the answers to those queries, from the least.
+/// The set numbers in the rows that [`occupancy`]'s queries gave, in ascending order.
 pub fn occupied_numbers(rows: Vec<Vec<Option<String>>>) -> Vec<usize> {
     rows.iter().filter_map(|row| row.first()?.as_ref()?.parse().ok()).sorted().dedup().collect()
 }

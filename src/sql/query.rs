@@ -18,7 +18,7 @@ pub struct Relation {
     /// What it holds, for readers of the program.
     pub label: String,
     pub types: Vec<Type>,
-    /// What readers of the SQL see in place of `c0`, `c1`…, as far as it goes.
+    /// Readable names for the first columns. The others are called by their place: `c2`, `c3`…
     pub names: Vec<String>,
 }
 
@@ -35,7 +35,7 @@ impl Relation {
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Source {
     Table(Arc<Table>),
-    /// About so many rows of a table.
+    /// A sample of a table, with roughly this number of rows.
     Sample(Arc<Table>, u64),
     /// A mapping's query that could not be taken apart.
     Opaque {
@@ -43,7 +43,7 @@ pub enum Source {
         is_unsteady: bool,
     },
     Query(Arc<Query>),
-    /// So many rows held by the process. Its columns are the [`Expr::Listed`] that name it.
+    /// This number of rows, held by the process. The values are in the [`Expr::Listed`] that have the item's alias.
     List(usize),
     Named(Arc<Relation>),
     /// The rows found so far, within the step of a recursive query.
@@ -61,7 +61,7 @@ impl Source {
         // The order of the rows decides what a slice keeps, how texts are joined and how floats add up.
         let depends_on_order =
             |expr: &Expr| [&JOIN_TEXT, &SUM].iter().any(|function| expr.arguments(&Op::Function(function)).is_some());
-        let picks = |select: &Select| {
+        let select_depends_on_order = |select: &Select| {
             select.limit.is_some()
                 || select.offset > 0
                 || select.columns.iter().any(|expr| expr.contains(depends_on_order))
@@ -69,7 +69,7 @@ impl Source {
         match self {
             Self::Table(table) => table.is_unsteady,
             Self::Opaque { is_unsteady, .. } => *is_unsteady,
-            Self::Query(query) => !query.is_correlated && query.branches.iter().any(picks),
+            Self::Query(query) => !query.is_correlated && query.branches.iter().any(select_depends_on_order),
             _ => false,
         }
     }
@@ -82,7 +82,7 @@ pub struct Item {
     pub source: Source,
     /// The condition of a left join.
     pub optional_on: Option<Expr>,
-    /// The columns that no two rows of a derived relation share, if known.
+    /// The columns of a unique key of a derived relation, if one is known.
     pub key: Option<Vec<Name>>,
 }
 
@@ -99,6 +99,7 @@ impl Item {
         Self { key: Some(columns.into_iter().map(column_name).collect()), ..self }
     }
 
+    /// This relation as the right side of `LEFT JOIN … ON on`.
     pub fn optional(self, on: Expr) -> Self {
         Self { optional_on: Some(on), ..self }
     }
@@ -108,7 +109,7 @@ impl Item {
         Rows::default().select(vec![UNNEST.of([array])]).into_item()
     }
 
-    /// The array whose elements these are.
+    /// The array, if this item comes from [`Self::elements`].
     pub fn unnested(&self) -> Option<&Expr> {
         let Source::Query(query) = &self.source else { return None };
         query.branches.first()?.columns.first()?.arguments(&Op::Function(&UNNEST))?.first()
@@ -121,7 +122,7 @@ impl Item {
         }
     }
 
-    /// The first so many columns of a derived relation.
+    /// Selects the first `width` columns of a derived relation.
     pub fn select_all(self, width: usize) -> Select {
         let columns = (0..width).map(|at| self.at(at)).collect();
         Rows::from(self).select(columns)
@@ -153,6 +154,7 @@ impl From<Item> for Rows {
 }
 
 impl Rows {
+    /// Whether planning has shown that there is no row.
     pub fn is_empty(&self) -> bool {
         self.filter.is_false()
     }
@@ -225,10 +227,15 @@ impl Rows {
         self.from.iter().any(|item| item.optional_on.is_some())
     }
 
-    /// Gives every relation a new alias, so that these rows can stand beside a copy of themselves.
+    /// Gives every relation a new alias, so that these rows can be joined with a copy of themselves. Returns each old
+    /// alias with its new one.
     pub fn refresh(&mut self, carried: &mut dyn Rewrite) -> Vec<(Alias, Alias)> {
-        let renew = |item: &mut Item| (std::mem::replace(&mut item.alias, Alias::fresh()), item.alias);
-        let pairs: Vec<_> = self.from.iter_mut().map(renew).collect();
+        let mut pairs = Vec::new();
+        for item in &mut self.from {
+            let fresh = Alias::fresh();
+            pairs.push((item.alias, fresh));
+            item.alias = fresh;
+        }
         (self, carried).rename(&pairs);
         pairs
     }
@@ -317,7 +324,7 @@ impl Select {
         }
     }
 
-    /// Whether it reads a relation that it does not itself bring.
+    /// Whether it reads a relation of an enclosing query.
     pub fn is_correlated(&self) -> bool {
         let mut read = Vec::new();
         let mut local = Vec::new();
@@ -356,7 +363,7 @@ pub struct Query {
     pub distinct: bool,
     /// The last branch reads [`Source::Recursion`], and runs until it finds nothing new.
     pub is_recursive: bool,
-    /// What readers of the SQL see in place of `c0`, `c1`…, as far as it goes.
+    /// Readable names for the first columns. The others are called by their place: `c2`, `c3`…
     pub names: Vec<String>,
     is_correlated: bool,
 }
@@ -389,6 +396,7 @@ impl Query {
         }
     }
 
+    /// Whether planning has shown that there is no row. An aggregate without keys has one even if its input has none.
     pub fn is_empty(&self) -> bool {
         self.branches
             .iter()
@@ -428,11 +436,12 @@ impl Default for Projection {
 }
 
 impl Projection {
-    /// What stands for `expr` outside. A constant needs no column.
+    /// Makes `expr` a column, and returns that column as the enclosing query reads it. A constant needs no column.
     pub fn add(&mut self, expr: Expr) -> Expr {
         if expr.is_constant() { expr } else { self.alias.column(&column_name(self.columns.insert_full(expr).0)) }
     }
 
+    /// The derived relation: `select` with the gathered columns in place of its own.
     pub fn finish(self, select: Select) -> Item {
         Item { alias: self.alias, ..Select { columns: self.columns.into_iter().collect(), ..select }.into_item() }
     }

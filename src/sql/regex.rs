@@ -13,9 +13,12 @@ use std::rc::Rc;
 const MOST_REPEATS: u32 = 255;
 /// PostgreSQL gives up on an automaton of very many states.
 const MOST_STATES: usize = 1000;
+/// In bytes.
 const LARGEST_COMPILED: usize = 1 << 20;
+/// The size of each thread's cache of compiled patterns.
 const MOST_KEPT: usize = 16;
 
+/// A pattern that all engines read alike. It needs no flags.
 pub struct Portable {
     pub text: String,
     /// The first match is also the longest and is never empty, so all engines replace the same parts of a text.
@@ -82,6 +85,7 @@ fn spell_class(class: &Class) -> Option<String> {
     (!ranges.is_empty()).then(|| format!("[{ranges}]"))
 }
 
+/// A character as it stands in a pattern. All but ASCII letters, digits, space and `_` are escaped.
 fn letter(letter: char) -> String {
     match u32::from(letter) {
         _ if letter.is_ascii_alphanumeric() || " _".contains(letter) => letter.into(),
@@ -90,6 +94,7 @@ fn letter(letter: char) -> String {
     }
 }
 
+/// An estimate of the number of states in the pattern's automaton.
 fn states(tree: &Hir) -> usize {
     match tree.kind() {
         HirKind::Literal(bytes) => bytes.0.len(),
@@ -100,7 +105,8 @@ fn states(tree: &Hir) -> usize {
     }
 }
 
-/// Letters and classes in a row, of which only the last may repeat freely.
+/// See [`Portable::matches_one_way`]. It accepts a sequence of letters and classes in which only the last repeats a
+/// varying number of times, and greedily: `ab[0-9]+`, but not `a*b` or `a|ab`.
 fn matches_one_way(tree: &Hir) -> bool {
     let is_step = |part: &Hir| matches!(part.kind(), HirKind::Literal(_) | HirKind::Class(_));
     let parts = if let HirKind::Concat(parts) = tree.kind() { parts } else { std::slice::from_ref(tree) };

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 const MB: usize = 1 << 20;
 const LONGEST_STATEMENT: usize = 4 * MB;
+/// The bound on [`Rendered::effort`].
 const MOST_EFFORT: usize = 60_000;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -34,10 +35,11 @@ pub struct Rendered {
     pub effort: usize,
 }
 
-/// A measure of the time and memory that a database needs to plan a join of so many relations. It tries all orders of a
-/// few, and only some orders of many.
+/// A measure of the time and memory that a database needs to plan a join of this many relations. It grows exponentially
+/// while the planner tries every join order, and quadratically once it tries only some.
 pub fn planning_effort(relations: usize) -> usize {
-    (1 << relations.min(9)).max(relations * relations)
+    const MOST_SEARCHED_IN_FULL: usize = 9;
+    (1 << relations.min(MOST_SEARCHED_IN_FULL)).max(relations * relations)
 }
 
 impl Rendered {
@@ -95,6 +97,7 @@ impl Rendered {
     }
 }
 
+/// A name as a quoted SQL identifier.
 pub fn quote(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }

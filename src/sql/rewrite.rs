@@ -68,6 +68,7 @@ impl Expr {
         }
     }
 
+    /// The number of nodes in the tree.
     pub fn size(&self) -> usize {
         let mut size = 0;
         self.walk(&mut |_| size += 1);
@@ -109,15 +110,18 @@ impl Expr {
 
     /// Whether this is sure to be NULL or false where the columns that pass `is_null` are NULL.
     pub fn fails_without(&self, is_null: &dyn Fn(&Self) -> bool) -> bool {
+        // The operators that give NULL if either side is NULL.
         const STRICT: [&str; 12] = ["=", "<>", "<", "<=", ">", ">=", "+", "-", "*", "/", "%", "||"];
-        let tests_first = |pattern: &str| {
+        let tests_first_argument = |pattern: &str| {
             ["BETWEEN", "LIKE", "IN ("].iter().any(|word| pattern.starts_with("({0} ") && pattern.contains(word))
         };
         let is_plain = |argument: &&Self| !matches!(argument, Self::Call(Op::NotNull | Op::Eq | Op::In, _));
         match self.core() {
             column @ Self::Column(..) => is_null(column),
             Self::Call(Op::In, arguments) => arguments[0].fails_without(is_null),
-            Self::Call(Op::Pattern(pattern), arguments) if tests_first(pattern) || pattern.starts_with("CAST(") => {
+            Self::Call(Op::Pattern(pattern), arguments)
+                if tests_first_argument(pattern) || pattern.starts_with("CAST(") =>
+            {
                 arguments[0].fails_without(is_null)
             }
             Self::Call(Op::NotNull | Op::Eq, arguments) => {
@@ -130,7 +134,7 @@ impl Expr {
         }
     }
 
-    /// The expression inside any conversions that keep different values apart.
+    /// The expression inside any one-to-one conversions: `id` for `CAST(id AS text)`.
     pub fn core(&self) -> &Self {
         match self {
             Self::Call(Op::Function(function), arguments) if function.is_injective => arguments[0].core(),
@@ -138,7 +142,7 @@ impl Expr {
         }
     }
 
-    /// The column that this expression shows.
+    /// The column that this is, apart from one-to-one conversions.
     pub fn as_column(&self) -> Option<(Alias, &Name)> {
         match self.core() {
             Self::Column(alias, name) => Some((*alias, name)),
@@ -156,7 +160,7 @@ pub trait Rewrite {
         self.each_expr(&mut |expr| *expr = expr.replaced(replace));
     }
 
-    /// Points the columns of each first alias at the second.
+    /// For each pair `(old, new)`, makes what reads `old` read `new`.
     fn rename(&mut self, pairs: &[(Alias, Alias)]) {
         let renamed = |alias: &Alias| pairs.iter().find(|(old, _)| old == alias).map(|(_, new)| *new);
         if !pairs.is_empty() {

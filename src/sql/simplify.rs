@@ -5,6 +5,8 @@ use crate::catalog::{ForeignKey, Name, Table, Type};
 use itertools::Itertools;
 use std::collections::HashSet;
 
+/// Says whether a join to an unread parent must be kept. It gets the parent's alias, the child's table and the foreign
+/// key.
 type Stays<'a> = &'a dyn Fn(Alias, &Table, &ForeignKey) -> bool;
 
 impl Rows {
@@ -15,6 +17,7 @@ impl Rows {
             (&mut *self, &mut *carried).rename(&[(merged, kept)]);
         }
         let mut conjuncts = self.filter.conjuncts().to_vec();
+        // Each conjunct is folded with the others as facts. It is taken out meanwhile, or it would prove itself.
         for index in 0..conjuncts.len() {
             let conjunct = std::mem::replace(&mut conjuncts[index], Expr::TRUE);
             let folded = Facts::new(&self.from, &conjuncts).fold(&conjunct);
@@ -24,10 +27,14 @@ impl Rows {
         self.fold_all(carried);
     }
 
+    /// Two scans of one table that a key shows to be on the same row.
     fn twin_scans(&self) -> Option<(Alias, Alias)> {
         let inner = self.from.iter().filter(|item| item.optional_on.is_none() && item.table().is_some());
         let twins = inner.tuple_combinations().filter(|(a, b)| a.source == b.source).collect_vec();
-        let equalities = Equalities::of(twins.first().map(|_| &self.filter));
+        if twins.is_empty() {
+            return None;
+        }
+        let equalities = Equalities::of([&self.filter]);
         twins.into_iter().find(|(a, b)| equalities.same_row(a, b)).map(|(a, b)| (a.alias, b.alias))
     }
 
@@ -51,7 +58,7 @@ impl Rows {
         self.drop_unread_parents_but(&|_, _, _| false, carried);
     }
 
-    /// `stays` gets the parent's alias, the child's table and the foreign key.
+    /// As [`Self::drop_unread_parents`], but keeps the joins for which `stays` is true.
     pub fn drop_unread_parents_but(&mut self, stays: Stays<'_>, carried: &mut dyn Rewrite) {
         while let Some((parent, child, key)) = self.unread_parent(stays, carried) {
             self.from.retain(|item| item.alias != parent);
@@ -65,6 +72,7 @@ impl Rows {
         }
     }
 
+    /// The alias of a parent that can be dropped, that of its child, and the foreign key between them.
     fn unread_parent(&mut self, stays: Stays<'_>, carried: &mut dyn Rewrite) -> Option<(Alias, Alias, ForeignKey)> {
         if self.from.len() < 2 {
             return None;
@@ -86,7 +94,7 @@ impl Rows {
                     read.iter().all(|(alias, name)| *alias != parent.alias || key.parent_columns.contains(name));
                 key.parent == table.name && reads_only_key && key.columns.iter().zip(&key.parent_columns).all(is_joined)
             })?;
-            // The child's columns take over in the conditions of left joins, so it must come before them.
+            // A left join's condition might read the parent and stand before the child, whose columns it could not see.
             let is_safe = parent.alias != child.alias && !table.hides_rows && !self.has_left_join();
             (is_safe && !stays(parent.alias, child_table, key)).then(|| (parent.alias, child.alias, key.clone()))
         })
@@ -144,7 +152,7 @@ impl<'a> Facts<'a> {
     fn is_never_null(&self, value: &Expr) -> bool {
         let is_compared = self.conjuncts.iter().any(|fact| match fact {
             Expr::Call(Op::Eq, sides) => {
-                sides.iter().any(|side| side == value || side.core() == value) || is_class_of(&sides[0], value)
+                sides.iter().any(|side| side == value || side.core() == value) || is_storage_class_of(&sides[0], value)
             }
             Expr::Call(Op::In | Op::NotNull, sides) => sides[0].core() == value,
             _ => false,
@@ -166,14 +174,14 @@ impl<'a> Facts<'a> {
             let Some((twin, outer)) = twins.into_iter().find(|(item, outer)| equalities.same_row(item, outer)) else {
                 return;
             };
-            let pair = (twin.alias, outer.alias);
-            inner.from.retain(|item| item.alias != pair.0);
-            (&mut *inner, &mut *carried).rename(&[pair]);
+            let twin = twin.alias;
+            inner.from.retain(|item| item.alias != twin);
+            (&mut *inner, &mut *carried).rename(&[(twin, outer.alias)]);
         }
     }
 }
 
 /// Whether `expr` is SQLite's storage class of `value`. Putback never compares one with `'null'`.
-fn is_class_of(expr: &Expr, value: &Expr) -> bool {
+fn is_storage_class_of(expr: &Expr, value: &Expr) -> bool {
     expr.arguments(&Op::Function(&super::functions::STORAGE_CLASS)).is_some_and(|arguments| arguments[0] == *value)
 }

@@ -23,7 +23,8 @@ pub trait Syntax {
     fn rewritten(&self, op: &Op, arguments: &[Expr]) -> Option<Expr>;
     /// A subquery over bound rows, with the columns `c0`, `c1`… `bind` gives a parameter its placeholder.
     fn list(&self, columns: Vec<List>, bind: &mut dyn FnMut(Parameter) -> String) -> String;
-    /// A subquery for about so many rows from all over a larger table, without reading the rest. `row_id` is its last such column.
+    /// A subquery for about `rows` rows from all over a larger table, without reading the rest. `name` is the table's
+    /// quoted name, and `row_id` the last column of its row identifier.
     fn sample(&self, table: &Table, name: &str, row_id: &str, rows: u64) -> String;
     /// The image of a row, from those of its cells.
     fn row_image(&self, cells: Vec<Expr>) -> Expr;
@@ -45,7 +46,8 @@ pub struct Features {
     pub casts_may_fail: bool,
     /// A comma binds looser than JOIN, so an ON clause cannot see what stands before one.
     pub comma_binds_loosely: bool,
-    /// It makes a join of an EXISTS that is a conjunct of WHERE, and elsewhere hashes one that only equalities correlate.
+    /// The planner turns an EXISTS into a join if it is a conjunct of WHERE. Elsewhere it hashes the subquery, provided
+    /// that only equalities tie it to the outer rows.
     pub hashes_subqueries: bool,
     /// It can join by an equality of two computed values without trying every pair of rows.
     pub hashes_joins: bool,

@@ -5,10 +5,14 @@ use crate::sql::functions::WHOLE_BETWEEN;
 use crate::sql::{Expr, List, Op, Query, Rows, Select};
 use itertools::Itertools;
 
+/// [`by_cases`] leaves an OR with more branches as it is.
 const MOST_CASES: usize = 64;
 /// A longer IN is bound as one parameter.
 const MOST_BOUND_OPTIONS: usize = 200;
+/// [`as_ranges`] leaves an IN with more runs as it is.
 const MOST_RANGES: usize = 20;
+/// [`as_switch`] leaves a CASE with fewer WHENs as it is.
+const FEWEST_SWITCH_ARMS: usize = 3;
 
 /// An EXISTS as `outer AND (probes) IN (SELECT members FROM inner)`.
 ///
@@ -51,7 +55,9 @@ impl<'e> Membership<'e> {
     }
 }
 
-/// One EXISTS for each pair of shapes that could meet in a relation, so that each can be hashed.
+/// `EXISTS (… WHERE a OR b)` as `EXISTS (… WHERE a) OR EXISTS (… WHERE b)`, if the OR ties the subquery to the outer
+/// rows. The database can hash each of these, but not the original. Such an OR has a branch for each pair of shapes
+/// that two terms could have.
 pub fn by_cases(select: &Select) -> Option<Expr> {
     let [item] = &select.rows.from[..] else { return None };
     let tests = select.rows.filter.conjuncts();
@@ -65,6 +71,7 @@ pub fn by_cases(select: &Select) -> Option<Expr> {
     Some(Expr::any(mixed.disjuncts().iter().map(|case| rest.clone().filtered(case.clone()).exists())))
 }
 
+/// A shorter form of an IN or a CASE, if there is one.
 pub fn shorter_call(op: &Op, arguments: &[Expr]) -> Option<Expr> {
     match op {
         Op::In => as_ranges(arguments.first()?, &arguments[1..]),
@@ -75,22 +82,22 @@ pub fn shorter_call(op: &Op, arguments: &[Expr]) -> Option<Expr> {
 
 /// A CASE that only compares one column with numbers, as `CASE column WHEN 0 THEN …`.
 fn as_switch(arguments: &[Expr]) -> Option<Expr> {
-    let (otherwise, arms) = arguments.split_last().filter(|(_, arms)| arms.len() > 4)?;
+    let (otherwise, arms) = arguments.split_last().filter(|(_, arms)| arms.len() / 2 >= FEWEST_SWITCH_ARMS)?;
     let mut pattern = String::from("CASE {0}");
-    let mut filling = Vec::new();
+    let mut operands = Vec::new();
     for (condition, result) in arms.iter().tuples() {
         let [column @ Expr::Column(..), Expr::Int(number)] = condition.arguments(&Op::Eq)? else { return None };
-        match filling.first() {
-            None => filling.push(column.clone()),
+        match operands.first() {
+            None => operands.push(column.clone()),
             Some(first) if first != column => return None,
             Some(_) => {}
         }
-        pattern += &format!(" WHEN {number} THEN {{{}}}", filling.len());
-        filling.push(result.clone());
+        pattern += &format!(" WHEN {number} THEN {{{}}}", operands.len());
+        operands.push(result.clone());
     }
-    pattern += &format!(" ELSE {{{}}} END", filling.len());
-    filling.push(otherwise.clone());
-    Some(Expr::Call(Op::Pattern(pattern.into()), filling.into()))
+    pattern += &format!(" ELSE {{{}}} END", operands.len());
+    operands.push(otherwise.clone());
+    Some(Expr::Call(Op::Pattern(pattern.into()), operands.into()))
 }
 
 /// The rows of a union that only lists numbers of Putback's own.
@@ -112,7 +119,8 @@ pub fn as_list(options: &[Expr]) -> Option<List> {
     Some(List::new(*ty, options.iter().map(value).collect::<Option<Vec<_>>>()?))
 }
 
-/// An IN over whole numbers with long runs of consecutive ones, as range tests. Only a column of whole numbers is given those.
+/// An IN with runs of three or more consecutive integers, as range tests: `x IN (1, 2, 3, 7)` becomes
+/// `x BETWEEN 1 AND 3 OR x = 7`. That is the same, since only integer columns are compared with integer values.
 fn as_ranges(tested: &Expr, options: &[Expr]) -> Option<Expr> {
     let numbers: Vec<i64> = options
         .iter()
@@ -125,10 +133,10 @@ fn as_ranges(tested: &Expr, options: &[Expr]) -> Option<Expr> {
         .coalesce(|a, b| if a.1.checked_add(1) == Some(b.0) { Ok((a.0, b.1)) } else { Err((a, b)) });
     let (long, short): (Vec<_>, Vec<_>) = runs.partition(|(first, last)| last.abs_diff(*first) >= 2);
     let number = |number: i64| Expr::value(Type::Integer, number.to_string());
+    if long.is_empty() || long.len() > MOST_RANGES {
+        return None;
+    }
     let ranges = long.iter().map(|(first, last)| WHOLE_BETWEEN.of([tested.clone(), number(*first), number(*last)]));
-    (1..=MOST_RANGES).contains(&long.len()).then(|| {
-        Expr::any(
-            ranges.chain([tested.clone().among(short.into_iter().flat_map(|(first, last)| first..=last).map(number))]),
-        )
-    })
+    let others = short.into_iter().flat_map(|(first, last)| first..=last).map(number);
+    Some(Expr::any(ranges.chain([tested.clone().among(others)])))
 }

@@ -1,10 +1,14 @@
 //! Joins by computed values, for a database that can index only columns and would otherwise try every pair of rows.
+//!
+//! In `a JOIN b ON f(a.x) = g(b.y)`, `b` becomes a subquery that has `g(b.y)` as a column, which the database can
+//! index.
 
 use crate::sql::functions::{BYTEWISE, CONVERTED_TEXT};
 use crate::sql::{Alias, Expr, Item, Op, Projection, Rewrite, Rows, Select, Source};
 use itertools::Itertools;
 use std::cell::RefCell;
 
+/// A LIMIT that cuts nothing. It keeps the database from merging a subquery into the query around it.
 const ALL_ROWS: u64 = u64::MAX;
 
 /// The same select, in which one side of each such equality is a column of a subquery. `None` if it has none.
@@ -14,6 +18,7 @@ pub fn with_join_keys(select: &Select) -> Option<Select> {
     Some(with_join_keys(&keyed).unwrap_or(keyed))
 }
 
+/// Whether it is a column, at most with a conversion that makes it compare byte by byte.
 pub fn is_indexable(value: &Expr) -> bool {
     match value {
         Expr::Call(Op::Function(function), inner) => {
@@ -37,11 +42,14 @@ fn computed_key(rows: &Rows) -> Option<(usize, Expr)> {
             Source::Query(query) => !query.is_correlated(),
             source => source.is_stored() || matches!(source, Source::Named(_)),
         };
+        if !can_be_wrapped {
+            continue;
+        }
         let conditions = item.optional_on.as_ref().unwrap_or(&rows.filter).conjuncts();
-        let equalities = conditions.iter().filter_map(|test| test.arguments(&Op::Eq)).filter(|_| can_be_wrapped);
+        let equalities = conditions.iter().filter_map(|test| test.arguments(&Op::Eq));
         for (expr, other) in equalities.flat_map(|sides| [(&sides[0], &sides[1]), (&sides[1], &sides[0])]) {
-            // A left join can only look its own rows up. An inner join can be turned round, unless its other side is a
-            // key that is looked up from a third relation already.
+            // An inner join can be run the other way round, with an index on `other`. That does not help if `other`
+            // belongs to a subquery made here, which is already looked up from a third relation.
             let can_turn = item.optional_on.is_none() && is_indexable(other) && !is_key_column(other, rows);
             let is_served = is_indexable(expr) || can_turn;
             if !is_served
@@ -56,11 +64,13 @@ fn computed_key(rows: &Rows) -> Option<(usize, Expr)> {
     None
 }
 
+/// Whether it is a column of a subquery that [`with_key_column`] made.
 fn is_key_column(value: &Expr, rows: &Rows) -> bool {
     let source = value.alias().and_then(|alias| rows.item(alias)).map(|item| &item.source);
     matches!(source, Some(Source::Query(query)) if query.branches.iter().all(|branch| branch.limit == Some(ALL_ROWS)))
 }
 
+/// Wraps the relation at `at` in a subquery that has `key` as a column, and takes the conditions on it alone along.
 fn with_key_column(mut select: Select, at: usize, key: &Expr) -> Select {
     let item = select.rows.from[at].clone();
     let projection = RefCell::new(Projection::default());

@@ -7,7 +7,7 @@ use crate::sql::{Expr, Item, Op};
 use itertools::Itertools;
 use std::collections::HashMap;
 
-/// The columns of a statement that compare in a way of their own.
+/// The columns of a statement that have a collation of their own or ignore case.
 #[derive(Default)]
 pub struct LooseColumns(HashMap<Expr, Column>);
 
@@ -27,7 +27,7 @@ impl LooseColumns {
         if stored.iter().copied().eq(sides) || storages.contains(&&Storage::Collated(Collation::Missing)) {
             return None;
         }
-        // Two columns may differ in their ways, so all sides take those of the first.
+        // Two columns may differ in collation or type, so all sides are converted to that of the first.
         let like_first = |at: usize| match (storages.first(), self.0.get(stored[at])) {
             (Some(first), Some(column)) if column.storage == **first => format!("{{{at}}}"),
             (Some(Storage::Collated(Collation::Named(name))), _) => format!("(CAST({{{at}}} AS text) COLLATE {name})"),
@@ -41,6 +41,7 @@ impl LooseColumns {
         Some(Expr::Call(Op::Pattern(pattern.into()), stored.into_iter().cloned().collect()))
     }
 
+    /// A side without the conversion that makes it compare byte by byte.
     fn stored<'e>(&self, side: &'e Expr) -> &'e Expr {
         match side {
             Expr::Call(Op::Function(function), inner) if [&BYTEWISE, &CONVERTED_TEXT].contains(function) => &inner[0],

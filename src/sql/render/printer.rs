@@ -21,6 +21,7 @@ pub struct Printer<'a> {
     pub(super) syntax: &'static dyn Syntax,
     held: &'a HashMap<Alias, Held>,
     parameters: IndexSet<Parameter>,
+    /// An alias is printed as `t` and its index here.
     aliases: IndexSet<Alias>,
     /// A scan that goes by its table's name.
     unaliased: Option<(Alias, Name)>,
@@ -35,7 +36,7 @@ pub struct Printer<'a> {
     tables: IndexSet<Arc<Table>>,
     /// The column names of the relations that have any.
     names: HashMap<Alias, Vec<String>>,
-    /// The sources that are evaluated once, however often the statement reads them, each with its SQL.
+    /// The unsteady sources, each with its SQL. They go into a WITH clause, so that each is evaluated only once.
     once: IndexMap<Source, String>,
     effort: usize,
 }
@@ -65,10 +66,8 @@ impl<'a> Printer<'a> {
     pub(super) fn with_clause(&mut self, definitions: Vec<String>, sql: String) -> String {
         let once = std::mem::take(&mut self.once).into_values().enumerate();
         let once = once.map(|(at, sql)| format!("putback_once{at} AS MATERIALIZED (SELECT * FROM {sql} AS once)"));
-        match once.chain(definitions).join(", ") {
-            none if none.is_empty() => sql,
-            definitions => format!("WITH {definitions} {sql}"),
-        }
+        let definitions = once.chain(definitions).join(", ");
+        if definitions.is_empty() { sql } else { format!("WITH {definitions} {sql}") }
     }
 
     pub(super) fn finish(mut self, sql: String) -> Rendered {
@@ -136,10 +135,13 @@ impl<'a> Printer<'a> {
         if let Some(other_form) = self.syntax.rewritten(op, arguments).or_else(|| shorter_call(op, arguments)) {
             return self.expr(&other_form);
         }
-        if let Some(list) = arguments.get(1..).filter(|_| *op == Op::In).and_then(as_list) {
+        if *op == Op::In
+            && let Some(list) = arguments.get(1..).and_then(as_list)
+        {
             let tested = self.expr(&arguments[0]);
             return format!("({tested} IN (SELECT c0 FROM {} AS options))", self.list(list.values.len(), vec![list]));
         }
+        // `NOT (x IS NOT NULL)` is printed as `x IS NULL`, except on a decimal, for which SQLite has a cheaper test.
         if let (Op::Not, [Expr::Call(Op::NotNull, inner)]) = (op, arguments)
             && inner[0].arguments(&Op::Function(&functions::READ_DECIMAL)).is_none()
         {
@@ -178,7 +180,10 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// `key = 'n' AND CAST(value …)` goes on to the cast where the key is NULL, and the cast may fail there.
+    /// Adds `key IS NOT NULL` to each test such as `key = 'n'` that stands before a mapping's cast.
+    ///
+    /// In `key = 'n' AND CAST(value AS integer) > 0`, AND stops at false but not at NULL. Without the guard, a row
+    /// whose key is NULL would reach the cast, which may fail on it.
     fn with_cast_guards(&mut self, conjuncts: &[Expr], mut sql: Vec<String>) -> Vec<String> {
         let is_cast = |expr: &Expr| matches!(expr, Expr::Call(Op::Pattern(pattern), _) if pattern.starts_with("CAST("));
         let last_cast = conjuncts.iter().rposition(|test| test.contains(is_cast)).unwrap_or(0);
@@ -206,7 +211,7 @@ impl<'a> Printer<'a> {
         self.query_as(query, &[])
     }
 
-    /// The columns are called by `names`, as far as those go.
+    /// `names` are for the first columns. The others are called by their place: `c2`, `c3`…
     pub(super) fn query_as(&mut self, query: &Query, names: &[String]) -> String {
         if let Some(numbers) = as_numbers(query).filter(|_| names.is_empty()) {
             return format!("SELECT column1 AS c0 FROM (VALUES ({})) AS numbers", numbers.iter().join("), ("));
@@ -256,11 +261,7 @@ impl<'a> Printer<'a> {
         let order = order.map(|(key, descends)| format!("{} {}", self.expr(key), direction(*descends))).collect_vec();
         let from = self.from(" FROM ", &select.rows.from);
         let distinct = if select.distinct { "DISTINCT " } else { "" };
-        let slice = match (select.limit.map(|limit| limit.min(i64::MAX as u64)), select.offset.min(i64::MAX as u64)) {
-            (None, 0) => String::new(),
-            (Some(limit), 0) => format!(" LIMIT {limit}"),
-            (limit, offset) => format!(" LIMIT {} OFFSET {offset}", limit.unwrap_or(i64::MAX as u64)),
-        };
+        let slice = limit_and_offset(select);
         format!(
             "SELECT {distinct}{columns}{from}{filter}{}{}{slice}",
             clause(" GROUP BY ", &groups),
@@ -268,7 +269,8 @@ impl<'a> Printer<'a> {
         )
     }
 
-    /// Numbers the relations in the order they are listed.
+    /// Numbers the relations in the order they are listed, and notes what printing their columns needs. Call it before
+    /// printing anything that reads them.
     pub(super) fn declare(&mut self, rows: &Rows) {
         for item in &rows.from {
             let columns = item.table().into_iter().flat_map(|table| &table.columns);
@@ -285,14 +287,18 @@ impl<'a> Printer<'a> {
     }
 
     pub(super) fn filter(&mut self, filter: &Expr) -> String {
-        match filter.conjuncts().iter().map(|test| self.conjunct(test)).collect_vec() {
-            none if none.is_empty() => String::new(),
-            many if many.len() > LONGEST_CHAIN => format!(" WHERE {}", chain(many, " AND ")),
-            conjuncts => format!(" WHERE {}", conjuncts.join(" AND ")),
+        let conjuncts = filter.conjuncts().iter().map(|test| self.conjunct(test)).collect_vec();
+        if conjuncts.is_empty() {
+            String::new()
+        } else if conjuncts.len() > LONGEST_CHAIN {
+            format!(" WHERE {}", chain(conjuncts, " AND "))
+        } else {
+            format!(" WHERE {}", conjuncts.join(" AND "))
         }
     }
 
-    /// Comes after everything that reads `items`, because a list brings only the columns that were used.
+    /// A FROM or USING clause. Call it after printing everything that reads `items`, because a list binds only the
+    /// columns that have been printed.
     pub(super) fn from(&mut self, keyword: &str, items: &[Item]) -> String {
         self.effort += planning_effort(items.len());
         let conditions = items.iter().map(|item| item.optional_on.as_ref().map(|on| self.expr(on))).collect_vec();
@@ -322,19 +328,20 @@ impl<'a> Printer<'a> {
         format!("{}{schema}{}", if table.only { "ONLY " } else { "" }, quote(&table.name.name))
     }
 
-    /// A join is multiplied out over unions, so one subquery may stand in many branches. They must all see the same rows.
+    /// A relation in a FROM clause. An unsteady one is printed as a name from the WITH clause: a join is multiplied out
+    /// over unions, so it may stand in many branches, and they must all see the same rows.
     fn source(&mut self, item: &Item) -> String {
         if !item.source.is_unsteady() {
-            return self.evaluation(item);
+            return self.source_in_place(item);
         }
         if !self.once.contains_key(&item.source) {
-            let sql = self.evaluation(item);
+            let sql = self.source_in_place(item);
             self.once.insert(item.source.clone(), sql);
         }
         format!("putback_once{}", self.once.get_index_of(&item.source).unwrap_or(0))
     }
 
-    fn evaluation(&mut self, item: &Item) -> String {
+    fn source_in_place(&mut self, item: &Item) -> String {
         match &item.source {
             Source::Table(table) => self.table(table),
             // The line break ends a trailing comment.
@@ -346,7 +353,9 @@ impl<'a> Printer<'a> {
                 // The same list may be in use outside, with other columns.
                 let outer = (!query.is_correlated()).then(|| std::mem::take(&mut self.listed));
                 let sql = format!("({})", self.query_as(query, &plain_columns(&query.names)));
-                self.listed = outer.unwrap_or_else(|| std::mem::take(&mut self.listed));
+                if let Some(outer) = outer {
+                    self.listed = outer;
+                }
                 sql
             }
             Source::Sample(table, rows) => self.sample(table, *rows),
@@ -359,7 +368,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// About so many rows from all over a table, without reading the rest.
+    /// About `rows` rows from all over a table, without reading the rest.
     fn sample(&mut self, table: &Arc<Table>, rows: u64) -> String {
         let name = self.table(table);
         match table.row_id.last().filter(|_| table.estimated_rows > rows) {
@@ -401,6 +410,7 @@ impl<'a> Printer<'a> {
         }
     }
 
+    /// An EXISTS in a form that the database does not have to run by a full scan for each outer row.
     fn exists(&mut self, select: &Select) -> String {
         let hashes = self.syntax.features().hashes_subqueries;
         let from = &select.rows.from;
@@ -435,6 +445,7 @@ impl<'a> Printer<'a> {
         format!("EXISTS ({})", self.select(select))
     }
 
+    /// Asks for an index on the columns by which a subquery looks up rows in a temporary table.
     fn index_temporaries(&mut self, rows: &Rows) {
         for item in &rows.from {
             let Some(table) = self.temporary(item) else { continue };
@@ -450,12 +461,22 @@ impl<'a> Printer<'a> {
     fn membership(&mut self, membership: Membership<'_>) -> String {
         let Membership { outer, probes, members, mut inner } = membership;
         let mut conditions = self.exprs(outer);
-        // With a hash, all members would be gone through to tell false from unknown.
+        // NULLs are kept out of both sides. To tell false from NULL, a hashed IN would go through all its members.
         if self.syntax.features().hashes_subqueries {
             conditions.extend(probes.iter().map(|probe| self.expr(&(*probe).clone().not_null())));
             inner.require(Expr::all(members.iter().cloned().map(Expr::not_null)));
         }
         conditions.push(format!("({}) IN ({})", self.exprs(probes).join(", "), self.select(&inner.select(members))));
         self.syntax.is_true(&conditions.join(" AND "))
+    }
+}
+
+fn limit_and_offset(select: &Select) -> String {
+    // The databases take signed numbers, and SQLite has no OFFSET without a LIMIT.
+    const LARGEST: u64 = i64::MAX as u64;
+    match (select.limit.map(|limit| limit.min(LARGEST)), select.offset.min(LARGEST)) {
+        (None, 0) => String::new(),
+        (Some(limit), 0) => format!(" LIMIT {limit}"),
+        (limit, offset) => format!(" LIMIT {} OFFSET {offset}", limit.unwrap_or(LARGEST)),
     }
 }

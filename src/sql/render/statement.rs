@@ -60,13 +60,14 @@ impl<'a> Renderer<'a> {
         self.printer.finish(sql)
     }
 
-    /// It gives a column of each written row.
+    /// A write that returns `column` of each written row, as text.
     pub fn write_returning(mut self, statement: &Statement, column: &str) -> Rendered {
         let sql = format!("{} RETURNING CAST({} AS text)", self.statement(statement), quote(column));
         self.printer.finish(sql)
     }
 
-    /// Where foreign keys are checked at the end of a statement, writes that need each other share one. It gives their counts.
+    /// Several writes as one statement, which returns the row count of each. This is for writes that need each other's
+    /// rows, where foreign keys are checked at the end of each statement.
     pub fn write_together(mut self, statements: &[Statement]) -> Rendered {
         let parts = statements
             .iter()
@@ -138,6 +139,7 @@ impl<'a> Renderer<'a> {
     }
 }
 
+/// The relations that are joined to the table being written.
 fn others(rows: &Rows, target: Alias) -> Vec<Item> {
     rows.from.iter().filter(|item| item.alias != target).cloned().collect()
 }

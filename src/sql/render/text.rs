@@ -3,10 +3,12 @@
 /// SQLite allows 500 terms in a union and an expression depth of 1,000, so longer chains are nested.
 pub const LONGEST_CHAIN: usize = 100;
 
+/// The keyword and the parts with commas between them, or nothing if there are no parts.
 pub fn clause(keyword: &str, parts: &[String]) -> String {
     if parts.is_empty() { String::new() } else { format!("{keyword}{}", parts.join(", ")) }
 }
 
+/// The parts joined by `operator`, in parentheses.
 pub fn chain(mut parts: Vec<String>, operator: &str) -> String {
     while parts.len() > LONGEST_CHAIN {
         parts = parts.chunks(LONGEST_CHAIN).map(|chunk| format!("({})", chunk.join(operator))).collect();
