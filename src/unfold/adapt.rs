@@ -10,7 +10,8 @@ use oxrdf::{Literal, Term};
 use spargebra::algebra::{AggregateExpression, AggregateFunction, Expression, Function, GraphPattern};
 use spargebra::term::GroundTerm;
 
-/// The offset that marks the pattern of a silent service. The optimiser rewrites other harmless wrappers.
+/// `SERVICE SILENT` is marked by wrapping its pattern in a slice with this offset. The optimiser would rewrite other
+/// harmless wrappers.
 pub const SILENT: usize = usize::MAX;
 
 fn enter_literal(literal: &mut Literal) {
@@ -19,18 +20,20 @@ fn enter_literal(literal: &mut Literal) {
     }
 }
 
+/// Puts a call of Putback's own function `name` around an expression.
 fn wrap(name: &str, expression: &mut Expression) {
     *expression = call(Function::Custom(internal_name(name)), [std::mem::replace(expression, algebra::truth(false))]);
 }
 
-/// The blank node for a label within the solution that the first argument names.
+/// `BNODE(label)`. The arguments are an identifier of the solution, from [`name_solutions`], and the label.
 pub fn labelled_node(arguments: &[Term]) -> Option<Term> {
     let [Term::Literal(solution), Term::Literal(label)] = arguments else { return None };
     let name = format!("{}{}", solution.value().replace('-', ""), label.value());
     crate::term::join(crate::term::BLANK, name).filter(|_| label.datatype() == xsd::STRING)
 }
 
-/// spareval gives `BNODE("x")` the same node in every solution, so a run of BINDs gets a name for its solution first.
+/// spareval gives `BNODE("x")` the same node in every solution, where SPARQL wants a new one in each. So a run of BINDs
+/// that uses it first binds a UUID, which becomes part of the label.
 fn name_solutions(mut pattern: &mut GraphPattern) {
     let solution = algebra::fresh_variable();
     let mut is_needed = false;
@@ -39,7 +42,8 @@ fn name_solutions(mut pattern: &mut GraphPattern) {
             if let algebra::Node::Expression(Expression::FunctionCall(function @ Function::BNode, label)) = node
                 && !label.is_empty()
             {
-                (*function, is_needed) = (Function::Custom(internal_name("bnode")), true);
+                *function = Function::Custom(internal_name("bnode"));
+                is_needed = true;
                 label.insert(0, solution.clone().into());
             }
         });
@@ -61,8 +65,9 @@ pub fn adapt_pattern(pattern: &mut GraphPattern) {
     match pattern {
         // The handler is not told that a service is silent, so its pattern says so.
         GraphPattern::Service { inner, silent: silent @ true, .. } => {
-            return (**inner, *silent) =
-                (GraphPattern::Slice { inner: inner.clone(), start: SILENT, length: None }, false);
+            **inner = GraphPattern::Slice { inner: inner.clone(), start: SILENT, length: None };
+            *silent = false;
+            return;
         }
         GraphPattern::Service { .. } => return,
         GraphPattern::Values { bindings, .. } => {
@@ -102,9 +107,11 @@ fn adapt_aggregate(aggregate: &mut AggregateExpression) {
     }
 }
 
-/// With `as_value`, what the term means is wanted, so it comes out of its box.
+/// Rewrites an expression for boxed literals. With `as_value` the result is computed with, so it must come out of its
+/// box. Otherwise it is passed on as a term, and must keep its spelling.
 fn adapt(expression: &mut Expression, as_value: bool) {
     use Expression as E;
+    // The function of Putback's own that replaces this operator, if any, and `as_value` for the operands.
     let (replacement, takes_values) = match expression {
         E::Variable(_) if as_value => return wrap("value", expression),
         E::Literal(literal) if !as_value => return enter_literal(literal),
@@ -115,15 +122,17 @@ fn adapt(expression: &mut Expression, as_value: bool) {
             let exact = call(Function::Custom(internal_name("cast")), [name.clone().into(), operands[0].clone()]);
             adapt(&mut operands[0], true);
             *expression = E::Coalesce(vec![exact, expression.clone()]);
-            return if as_value {
-                wrap("value", expression)
-            };
+            if as_value {
+                wrap("value", expression);
+            }
+            return;
         }
         E::Exists(pattern) => return adapt_pattern(pattern),
         E::If(test, then, otherwise) => {
-            return [(test, true), (then, as_value), (otherwise, as_value)]
-                .into_iter()
-                .for_each(|(inner, as_value)| adapt(inner, as_value));
+            adapt(test, true);
+            adapt(then, as_value);
+            adapt(otherwise, as_value);
+            return;
         }
         E::Coalesce(_) => (None, as_value),
         E::SameTerm(..) | E::FunctionCall(Function::IsIri | Function::IsBlank | Function::IsLiteral, _) => {
@@ -149,6 +158,8 @@ fn adapt(expression: &mut Expression, as_value: bool) {
             .map(|operand| std::mem::replace(operand, algebra::truth(false)))
             .collect();
         *expression = E::FunctionCall(Function::Custom(internal_name(name)), operands);
-        as_value.then(|| wrap("value", expression));
+        if as_value {
+            wrap("value", expression);
+        }
     }
 }

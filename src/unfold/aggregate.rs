@@ -1,19 +1,20 @@
 //! GROUP BY and the aggregates. An error or an unbound value in any row of a group makes most of them unbound.
 
-use super::compare::{sort_class, widest_number};
+use super::compare::{SortClass, sort_class, widest_number};
 use super::value::{Outcome, Value, literal, outcomes};
 use super::{Active, Block, Pushed, Unfolder, unpushed};
 use crate::catalog::Type;
 use crate::catalog::decimal::Operator;
 use crate::program::algebra::{self, Node};
 use crate::sql::functions::{self as f, convert_number};
-use crate::sql::{Expr, Item, Projection, Rows};
+use crate::sql::{Expr, Projection, Rows};
 use crate::term::{BLANK, Binding, STRING, Spread, SqlTerm, Template};
 use itertools::Itertools;
 use oxrdf::Variable;
 use spargebra::algebra::{AggregateExpression, AggregateFunction, GraphPattern};
 
-/// Two subqueries: one computes what each row brings, and the other groups that.
+/// Two nested subqueries: `rows` computes the keys and the aggregates' arguments for each solution, and `groups` groups
+/// those.
 #[derive(Default)]
 struct Grouping {
     rows: Projection,
@@ -43,16 +44,18 @@ impl Grouping {
         literal(self.aggregate(key, |key| f::COUNT_DISTINCT.of([key])), Type::Integer).into()
     }
 
+    /// SUM or AVG. Both are 0 for an empty group, and a sum is an integer unless one of its terms is not.
     fn sum(&mut self, argument: &Binding, is_average: bool) -> Pushed<Binding> {
         let numbers = outcomes(argument)?.into_iter().filter_map(|Outcome { when, value, .. }| match value {
             Value::Typed(value, ty) if ty.is_number() => Some((when, value, ty)),
             _ => None,
         });
         let numbers = numbers.collect_vec();
-        let is_float = numbers.iter().map(|(_, _, ty)| ty.is_float()).all_equal_value();
-        let is_float = is_float.or_else(|mixed| {
-            if mixed.is_none() { Ok(false) } else { unpushed("exact and floating-point numbers are summed together") }
-        })?;
+        let is_float = match numbers.iter().map(|(_, _, ty)| ty.is_float()).all_equal_value() {
+            Ok(is_float) => is_float,
+            Err(None) => false,
+            Err(Some(_)) => return unpushed("exact and floating-point numbers are summed together"),
+        };
         let wide = if is_float { Type::Double } else { Type::Decimal };
         let input = Expr::case(
             numbers.iter().map(|(when, value, ty)| (when.clone(), convert_number(value.clone(), *ty, wide))),
@@ -82,24 +85,25 @@ impl Grouping {
         ]))
     }
 
-    /// The least or greatest value of the first kind of term that has one.
+    /// MIN or MAX. Each kind of term is aggregated by itself, and the result is that of the lowest or highest kind in
+    /// the group.
     fn extreme(&mut self, argument: &Binding, is_greatest: bool) -> Pushed<Binding> {
         let outcomes = outcomes(argument)?;
         let number = widest_number(&outcomes);
         let kinds = outcomes
             .iter()
             .map(|outcome| (sort_class(outcome, number), outcome))
-            .into_group_map_by(|((rank, ..), _)| *rank);
+            .into_group_map_by(|(class, _)| class.rank);
         let mut result = Binding::default();
         for (_, members) in
             kinds.into_iter().sorted_by_key(|(rank, _)| if is_greatest { -(*rank as i64) } else { *rank as i64 })
         {
-            let ((_, _, ty), first) = &members[0];
+            let (SortClass { ty, .. }, first) = &members[0];
             let Ok(Some(tag)) = members.iter().map(|(_, outcome)| outcome.term.tag.as_fixed()).all_equal_value() else {
                 return unpushed("MIN, MAX or SAMPLE ranges over several datatypes");
             };
             let input = Expr::case(
-                members.iter().map(|((_, value, _), outcome)| (outcome.when.clone(), value.clone())),
+                members.iter().map(|(class, outcome)| (outcome.when.clone(), class.value.clone())),
                 Expr::Null(*ty),
             );
             let value = self.aggregate(input, |value| f::extreme(value, *ty, is_greatest));
@@ -174,11 +178,8 @@ impl Unfolder<'_> {
         let is_group = if keys.is_empty() || !group_by.is_empty() { Expr::TRUE } else { count.eq(Expr::Int(0)).not() };
         let key_count = group_by.len();
         let rows = Rows::from(grouping.rows.finish(block.rows.select(Vec::new())));
-        result.rows = Rows::from(Item::keyed_by(
-            grouping.groups.finish(rows.select(Vec::new()).group_by(group_by)),
-            0..key_count,
-        ))
-        .filtered(is_group);
+        let groups = grouping.groups.finish(rows.select(Vec::new()).group_by(group_by));
+        result.rows = Rows::from(groups.keyed_by(0..key_count)).filtered(is_group);
         Ok(result)
     }
 
@@ -195,6 +196,8 @@ impl Unfolder<'_> {
                 return Ok(literal(grouping.count(Expr::TRUE), Type::Integer).into());
             }
             AggregateExpression::CountSolutions { distinct: true } => {
+                // A solution is counted as one text. Each term comes after its length, so that no two solutions give
+                // the same.
                 let key = |variable: &Variable| {
                     let text = block.binding(variable).text_key().or_else(Expr::text(""));
                     [f::AS_TEXT.of([f::LENGTH.of([text.clone()])]), Expr::text(" "), text]

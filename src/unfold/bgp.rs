@@ -54,6 +54,7 @@ impl Unfolder<'_> {
         self.mapping.candidates(predicate.as_ref(), object.as_ref()).len()
     }
 
+    /// Joins the sets in the order that [`next_to_join`] picks. Duplicates may come or go.
     fn join_sets(&self, sets: Vec<Solutions>) -> Pushed<Solutions> {
         let mut pending = sets.into_iter().map(|set| (set.variables(), set)).collect_vec();
         let mut bound = HashSet::new();
@@ -72,8 +73,9 @@ impl Unfolder<'_> {
     /// Drops a pattern such as `?x a :Person` where another pattern's rows already prove it, as a property's domain does.
     fn drop_implied(&self, matched: &mut Vec<(&TriplePattern, Solutions)>) -> Pushed<()> {
         for at in (0..matched.len()).rev() {
+            // Only checks that the request may go on.
             self.require_room(0)?;
-            let tests = &matched[at].1;
+            let (_, tests) = &matched[at];
             let variables = tests.variables();
             let proves = |(other, (_, solutions)): (usize, &(&TriplePattern, Solutions))| {
                 other != at
@@ -88,6 +90,8 @@ impl Unfolder<'_> {
     }
 }
 
+/// The index of the set to join next. An empty one goes first, since it ends the join. Otherwise it prefers one that
+/// shares a variable with those `bound` so far, and then one with few blocks.
 fn next_to_join(pending: &[(Vec<Variable>, Solutions)], bound: &HashSet<Variable>) -> Option<usize> {
     pending.iter().position_min_by_key(|(variables, next)| {
         let is_apart = !bound.is_empty() && !variables.iter().any(|variable| bound.contains(variable));
@@ -97,6 +101,7 @@ fn next_to_join(pending: &[(Vec<Variable>, Solutions)], bound: &HashSet<Variable
     })
 }
 
+/// If `next` binds no new variable, the blocks of `earlier` that already imply it are kept without a join.
 fn join_as_sets(earlier: Solutions, next: Solutions) -> Solutions {
     let only_tests = next.variables().iter().all(|variable| earlier.always_binds(variable));
     let (mut blocks, unsure) = if only_tests { earlier.split_by_implication(&next) } else { (Vec::new(), earlier) };

@@ -1,4 +1,8 @@
-//! Terms on their way into spareval and out again. One that it would respell passes through in a box.
+//! Keeps the spelling of literals that pass through spareval.
+//!
+//! spareval would turn `"01"^^xsd:integer` into `"1"^^xsd:integer`, which is another term. So such a literal is *boxed*
+//! on its way in: its datatype gets a prefix, which makes it one that spareval does not know. The prefix is taken off
+//! on the way out.
 
 use crate::catalog::Type;
 use crate::program::graph::OWN_SERVICES;
@@ -6,6 +10,7 @@ use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNode, Term};
 use spareval::ExpressionTerm;
 
+/// Rows of terms, with `None` for an unbound variable.
 pub type Table = Vec<Vec<Option<Term>>>;
 
 pub const BOX: &str = "urn:putback:box:";
@@ -15,32 +20,34 @@ pub fn internal_name(name: &str) -> NamedNode {
     NamedNode::new_unchecked(format!("{OWN_SERVICES}{name}"))
 }
 
+/// The term as spareval would give it back.
 fn respelt(term: Term) -> Term {
     ExpressionTerm::from(term).into()
 }
 
+/// A term as it is handed to spareval. [`leave`] gives the original back.
 pub fn enter(term: Term) -> Term {
     let Term::Literal(literal) = &term else { return term };
-    match literal.datatype() == xsd::STRING || literal.language().is_some() {
-        true => term,
-        false if leave(respelt(term.clone())) == term => respelt(term),
-        false => Literal::new_typed_literal(
-            literal.value(),
-            NamedNode::new_unchecked(format!("{BOX}{}", literal.datatype().as_str())),
-        )
-        .into(),
+    if literal.datatype() == xsd::STRING || literal.language().is_some() {
+        return term;
     }
+    if leave(respelt(term.clone())) == term {
+        return respelt(term);
+    }
+    let boxed = NamedNode::new_unchecked(format!("{BOX}{}", literal.datatype().as_str()));
+    Literal::new_typed_literal(literal.value(), boxed).into()
 }
 
 pub fn enter_all(table: Table) -> Table {
     table.into_iter().map(|row| row.into_iter().map(|term| term.map(enter)).collect()).collect()
 }
 
+/// A term from spareval, out of its box. An unboxed floating-point number gets its canonical form, such as `1.0E0`.
 pub fn leave(term: Term) -> Term {
     let Term::Literal(literal) = &term else { return term };
     let canonical =
         |ty: Type| ty.parse(literal.value()).map(|lexical| Literal::new_typed_literal(lexical, literal.datatype()));
-    let left = match literal.datatype() {
+    let restored = match literal.datatype() {
         xsd::DOUBLE => canonical(Type::Double),
         xsd::FLOAT => canonical(Type::Real),
         datatype => datatype
@@ -48,5 +55,5 @@ pub fn leave(term: Term) -> Term {
             .strip_prefix(BOX)
             .map(|datatype| Literal::new_typed_literal(literal.value(), NamedNode::new_unchecked(datatype))),
     };
-    left.map_or(term, Into::into)
+    restored.map_or(term, Into::into)
 }

@@ -15,7 +15,7 @@ use spargebra::algebra::Function;
 const WHOLE_NUMBER: &str = "^[+-]?[0-9]{1,200}$";
 const DECIMAL_NUMBER: &str = "^[+-]?(?:[0-9]{1,200}(?:[.][0-9]{0,200})?|[.][0-9]{1,200})$";
 
-/// A term, with where it holds.
+/// The condition under which a cast succeeds, and its result.
 type Converted = (Expr, SqlTerm);
 
 pub fn cast(datatype: NamedNodeRef<'_>, argument: &Binding) -> Pushed<Binding> {

@@ -17,6 +17,7 @@ impl Solutions {
     pub fn distinct(self, variables: &[Variable]) -> Self {
         let blocks = self.projected(variables).without_repeated_scans().without_unread_parents();
         let blocks = blocks.without_contained().merge_alike().with_probes(variables).0;
+        // Blocks that could share a solution form a cluster. Each cluster needs one DISTINCT at most.
         let kinds = Kinds::new(&blocks, variables);
         let mut overlaps = UnionFind::new(blocks.len());
         for (outline, members) in &kinds.members {
@@ -56,7 +57,7 @@ impl Solutions {
         for kind in kinds.members.values().filter(|kind| (2..=MOST_COMPARED).contains(&kind.len())) {
             for &at in kind.iter().rev() {
                 let block = &self.0[at];
-                let premises = Premises::of(&self.0[at].rows);
+                let premises = Premises::of(&block.rows);
                 let mut others =
                     kind.iter().filter(|other| **other != at && !is_dropped[**other]).map(|at| &self.0[*at]);
                 let contains = |other: &Block| {
@@ -70,7 +71,8 @@ impl Solutions {
         self.0.into_iter().zip(is_dropped).filter(|(_, is_dropped)| !is_dropped).map(|(block, _)| block).collect()
     }
 
-    /// A solution that is all constants needs one row to prove it, so listing the classes in use reads no table through.
+    /// Turns the blocks that bind only constants into EXISTS tests. One row proves such a solution, so
+    /// `SELECT DISTINCT ?class { ?s a ?class }` need not read whole tables.
     fn with_probes(self, variables: &[Variable]) -> Self {
         let repeats_itself =
             |block: &Block| block.bindings.values().all(Binding::is_constant) && !block.is_unique_on(variables);

@@ -21,7 +21,7 @@ impl Unfolder<'_> {
         if is_exact { Ok(()) } else { unpushed(format!("{function} needs a database whose encoding is UTF-8")) }
     }
 
-    /// A value that SQL would put in the right order.
+    /// Passes the value on, unless the database's encoding could sort it in another order than SPARQL does.
     pub(super) fn sortable(&self, value: Binding) -> Pushed<Binding> {
         let may_leave_ascii = |part: &Part| match part {
             Part::Fixed(text) => !text.is_ascii(),
@@ -34,6 +34,7 @@ impl Unfolder<'_> {
         unpushed("the database's encoding sorts text in another order")
     }
 
+    /// Leaves an expression to the fallback if its value has a fixed text that the database's encoding cannot hold.
     pub(super) fn require_letters_of(&self, expression: &Expression, value: &Binding) -> Pushed<()> {
         let lacks = |term: &SqlTerm| {
             term.lexical.0.iter().any(|part| matches!(part, Part::Fixed(text) if self.graphs.encoding.lacks(text)))
@@ -42,6 +43,7 @@ impl Unfolder<'_> {
         if !is_stored && value.cases.iter().any(|case| lacks(&case.term)) { unpushed(LACKS_LETTER) } else { Ok(()) }
     }
 
+    /// The same for the rows of VALUES.
     pub(super) fn require_letters_in(&self, rows: &[Vec<Option<GroundTerm>>]) -> Pushed<()> {
         let encoding = self.graphs.encoding;
         let mut terms = rows.iter().flatten().flatten();
@@ -52,7 +54,8 @@ impl Unfolder<'_> {
         }
     }
 
-    /// A condition in which no column is compared with a text that it cannot hold.
+    /// Makes each comparison with a text that the encoding cannot hold false. No column can equal such a text, and
+    /// sending it would fail the statement.
     pub(super) fn without_foreign_letters(&self, condition: Expr) -> Expr {
         let encoding = self.graphs.encoding;
         if encoding.letters.is_none() {

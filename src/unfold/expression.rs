@@ -13,12 +13,13 @@ use itertools::Itertools;
 use oxrdf::{Literal, Term, Variable};
 use spargebra::algebra::{Expression, Function, GraphPattern};
 
-/// A value that is used twice is spelt twice, so a chain of BINDs could double at each step.
+/// In nodes of SQL. A value that is used twice is spelt twice, so a chain of BINDs could double in size at each step.
 const LARGEST_VALUE: usize = 3000;
 const MOST_CASES: usize = 100;
 
 impl Unfolder<'_> {
-    /// Whether the effective boolean value is `want`. An error is neither true nor false.
+    /// The condition that the effective boolean value is `want`. An error is neither true nor false, so the condition
+    /// for false is not simply the negation of that for true.
     pub(super) fn truth(&self, expression: &Expression, block: &Block, want: bool) -> Pushed<Expr> {
         use Expression as E;
         let value = |expression: &Expression| self.value(expression, block);
@@ -27,11 +28,12 @@ impl Unfolder<'_> {
             let b = self.sortable(value(b)?)?;
             if want { less(&a, &b, or_equal) } else { less(&b, &a, !or_equal) }
         };
-        let either = |is_enough: bool, tests: Vec<Expr>| if is_enough { Expr::any(tests) } else { Expr::all(tests) };
+        let combined =
+            |one_is_enough: bool, tests: Vec<Expr>| if one_is_enough { Expr::any(tests) } else { Expr::all(tests) };
         let decided = |test: Expr| if want { test } else { test.not() };
         match expression {
-            E::Or(a, b) => Ok(either(want, vec![self.truth(a, block, want)?, self.truth(b, block, want)?])),
-            E::And(a, b) => Ok(either(!want, vec![self.truth(a, block, want)?, self.truth(b, block, want)?])),
+            E::Or(a, b) => Ok(combined(want, vec![self.truth(a, block, want)?, self.truth(b, block, want)?])),
+            E::And(a, b) => Ok(combined(!want, vec![self.truth(a, block, want)?, self.truth(b, block, want)?])),
             E::Not(inner) => self.truth(inner, block, !want),
             E::Bound(variable) => Ok(decided(self.variable(variable, block).is_bound())),
             E::Exists(pattern) => self.exists(pattern, block).map(decided),
@@ -41,7 +43,7 @@ impl Unfolder<'_> {
             E::LessOrEqual(a, b) | E::GreaterOrEqual(b, a) => order(a, b, true),
             E::In(tested, options) => {
                 let tested = value(tested)?;
-                Ok(either(want, options.iter().map(|option| equal(&tested, &value(option)?, want)).try_collect()?))
+                Ok(combined(want, options.iter().map(|option| equal(&tested, &value(option)?, want)).try_collect()?))
             }
             E::FunctionCall(function, arguments)
                 if functions::is_test(function) && !fallback::is_constant(expression) =>
@@ -51,11 +53,14 @@ impl Unfolder<'_> {
                 let (applies, holds) = functions::test(function, &arguments)?;
                 Ok(applies.and(decided(holds)))
             }
-            _ => Ok(Expr::any(outcomes(&value(expression)?)?.into_iter().map(|outcome| effective(outcome, want)))),
+            _ => Ok(Expr::any(
+                outcomes(&value(expression)?)?.into_iter().map(|outcome| has_boolean_value(outcome, want)),
+            )),
         }
     }
 
-    /// Any function of terms that a block has as constants, such as a rule's predicate, is worked out now.
+    /// Evaluates a call at plan time if all arguments are constants in this block, as a rule's predicate is. That works
+    /// for functions that SQL lacks, too.
     fn on_constants(&self, function: &Function, arguments: &[Binding]) -> Option<Binding> {
         let constant = |argument: &Binding| {
             let term = argument.only()?;
@@ -70,12 +75,14 @@ impl Unfolder<'_> {
         fallback::is_constant(&call).then(value)
     }
 
+    /// What a variable is in a block, or else in the solution around an EXISTS.
     fn variable(&self, variable: &Variable, block: &Block) -> Binding {
         let binding = block.binding(variable);
-        self.outer
-            .get(variable)
-            .filter(|_| !binding.certain)
-            .map_or(binding.clone(), |outer| if outer.certain { outer.clone() } else { binding.or_else(outer) })
+        match self.outer.get(variable) {
+            Some(outer) if !binding.certain && outer.certain => outer.clone(),
+            Some(outer) if !binding.certain => binding.or_else(outer),
+            _ => binding,
+        }
     }
 
     fn exists(&self, pattern: &GraphPattern, block: &Block) -> Pushed<Expr> {
@@ -90,10 +97,12 @@ impl Unfolder<'_> {
         Ok(Expr::any(solutions.0.into_iter().map(exists)))
     }
 
+    /// The value of an expression in each row of a block. Where SPARQL has an error, it is unbound.
     pub(super) fn value(&self, expression: &Expression, block: &Block) -> Pushed<Binding> {
         let mut value = self.unchecked_value(expression, block)?;
         self.require_letters_of(expression, &value)?;
-        // A guarded term, as the rewritings make them, repeats no value.
+        // The rewritings write `IF(test, term, COALESCE())` for a term that may be unbound. That repeats no value, so
+        // the limits on size do not apply.
         let is_guard =
             matches!(expression, Expression::If(_, _, otherwise) if **otherwise == Expression::Coalesce(Vec::new()));
         if !is_guard
@@ -137,6 +146,7 @@ impl Unfolder<'_> {
                 let pushed = self.require_encoding_for(function).and_then(|()| functions::apply(function, &arguments));
                 pushed.or_else(|reason| self.on_constants(function, &arguments).ok_or(reason))
             }
+            // What is left is a test, whose value is a boolean literal.
             _ => [true, false]
                 .into_iter()
                 .map(|want| Ok((self.truth(expression, block, want)?, literal(Expr::Bool(want), Type::Boolean))))
@@ -145,13 +155,15 @@ impl Unfolder<'_> {
     }
 }
 
+/// The number of nodes in a binding's SQL. It changes nothing, but [`Rewrite`] visits only by mutable reference.
 pub(super) fn size(value: &mut Binding) -> usize {
     let mut size = 0;
     value.each_expr(&mut |expr| size += expr.size());
     size
 }
 
-fn effective(Outcome { when, term, value }: Outcome, want: bool) -> Expr {
+/// The condition that this outcome applies and that its effective boolean value is `want`.
+fn has_boolean_value(Outcome { when, term, value }: Outcome, want: bool) -> Expr {
     let holds = match value {
         Value::Typed(value, Type::Boolean) => value.eq(Expr::TRUE),
         Value::Typed(value, Type::Double) => {
@@ -169,15 +181,15 @@ fn effective(Outcome { when, term, value }: Outcome, want: bool) -> Expr {
 fn arithmetic(operator: Operator, a: &Binding, b: &Binding) -> Pushed<Binding> {
     let mut cases = Vec::new();
     for (x, y) in outcomes(a)?.into_iter().cartesian_product(outcomes(b)?) {
-        let (Value::Typed(p, of_p), Value::Typed(q, of_q)) = (x.value, y.value) else { continue };
-        let ty = match widest(of_p, of_q) {
-            _ if of_p.is_temporal() && of_q.is_temporal() => return unpushed("SQL has no XSD durations"),
-            _ if !of_p.is_number() || !of_q.is_number() => continue,
+        let (Value::Typed(p, p_type), Value::Typed(q, q_type)) = (x.value, y.value) else { continue };
+        let ty = match widest(p_type, q_type) {
+            _ if p_type.is_temporal() && q_type.is_temporal() => return unpushed("SQL has no XSD durations"),
+            _ if !p_type.is_number() || !q_type.is_number() => continue,
             Type::Integer if operator == Operator::Divide => Type::Decimal,
             ty => ty,
         };
-        let p = convert_number(p, of_p, ty);
-        let q = convert_number(q, of_q, ty);
+        let p = convert_number(p, p_type, ty);
+        let q = convert_number(q, q_type, ty);
         let result = match ty {
             Type::Double
                 if operator == Operator::Divide

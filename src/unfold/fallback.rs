@@ -49,7 +49,8 @@ fn part_named(name: &NamedNode) -> Option<usize> {
     name.as_str().strip_prefix(OWN_SERVICES)?.strip_prefix("part:")?.parse().ok()
 }
 
-/// Whether a part has a row that agrees with the current solution. spareval would go through all its rows each time.
+/// An EXISTS over a part, as a call that looks the current solution up in a hash set. spareval's own EXISTS would go
+/// through all the part's rows for each solution.
 pub fn membership(part: usize, variables: &[Variable]) -> Expression {
     let bound = variables
         .iter()
@@ -60,6 +61,8 @@ pub fn membership(part: usize, variables: &[Variable]) -> Expression {
     )
 }
 
+/// Whether an expression can be evaluated at plan time: it reads no variable, is not random, and calls no function by
+/// IRI but the casts.
 pub fn is_constant(expression: &Expression) -> bool {
     use Expression as E;
     match expression {
@@ -96,12 +99,18 @@ struct Shared {
     check: Check,
     /// spareval drops errors under EXISTS, MINUS and OFFSET, so the first is also kept here.
     failure: Mutex<Option<Error>>,
-    /// For a part and the columns that a solution binds, its rows cut down to those, and whether any has a gap.
+    /// The lookup sets of [`membership`], by the part's number and the columns that the solution binds.
     members: Mutex<HashMap<(usize, Vec<usize>), Members>>,
 }
 
-type Members = (HashSet<Vec<Option<Term>>>, bool);
+/// The rows of a part, cut down to some columns.
+struct Members {
+    rows: HashSet<Vec<Option<Term>>>,
+    /// Some row has an unbound value. That agrees with any term, so a lookup is not enough.
+    has_gaps: bool,
+}
 
+/// The rows of a part, ready for spareval.
 struct Input {
     variables: Arc<[Variable]>,
     /// For each variable, whether every row binds it.
@@ -158,7 +167,7 @@ impl Split {
         }
     }
 
-    /// `feeds` has the rows of each part in use.
+    /// Passes each solution to `sink`, as the terms of `variables`. `feeds` has the rows of each part in use.
     pub fn evaluate(
         &self,
         feeds: HashMap<usize, Feed>,
@@ -197,8 +206,11 @@ impl Shared {
         self.parts.get(&part_named(name)?)
     }
 
-    /// The optimiser infers types from the body of a service. It drops a BIND of a variable that it thinks is never bound,
-    /// and hashes only on those that it thinks always are. The object of a triple pattern can be any term.
+    /// Gives a placeholder a body that tells spareval's optimiser which variables the part binds. The body is never
+    /// evaluated.
+    ///
+    /// The optimiser drops a BIND of a variable that it thinks is never bound, and hashes only on those that it thinks
+    /// always are. Each variable is made the object of a triple pattern, because that can be any term.
     fn declare_bound(&self, node: Node<'_>) {
         let Node::Pattern(GraphPattern::Service { name: NamedNodePattern::NamedNode(name), inner, .. }) = node else {
             return;
@@ -215,7 +227,7 @@ impl Shared {
             GraphPattern::Bgp { patterns: variables.into_iter().map(triple).collect() }
         };
         **inner = algebra::join(any_terms(bound), algebra::union([GraphPattern::default(), any_terms(rest)]));
-        // A hash join holds the side that seems the smaller.
+        // A hash join holds the side that seems the smaller in memory, so a streamed part is made to look large.
         if input.streamed.lock().unwrap_or_else(PoisonError::into_inner).is_some() {
             let [subject, predicate, object] = [(); 3].map(|()| algebra::fresh_variable());
             let everything =
@@ -238,6 +250,7 @@ impl Shared {
         QuerySolutionIter::from_tuples(variables, checked.map(Ok))
     }
 
+    /// The first failure so far, or else whether the request may go on.
     fn outcome(&self) -> Result<()> {
         self.failure.lock().unwrap_or_else(PoisonError::into_inner).clone().map_or_else(|| (self.check)(), Err)
     }
@@ -251,18 +264,20 @@ impl Shared {
         self.outcome().err().unwrap_or_else(|| Error::new(code, error))
     }
 
+    /// Evaluates the call that [`membership`] builds.
     fn has_member(&self, arguments: &[Term]) -> Option<Term> {
         let (Term::Literal(part), terms) = arguments.split_first()? else { return None };
-        let (part, unbound): (usize, Term) = (part.value().parse().ok()?, internal_name("unbound").into());
+        let part: usize = part.value().parse().ok()?;
+        let unbound = Term::from(internal_name("unbound"));
         let bound = terms.iter().positions(|term| *term != unbound).collect_vec();
         let table = &self.parts.get(&part)?.held;
         let wanted = bound.iter().map(|at| Some(terms[*at].clone())).collect_vec();
         let mut members = self.members.lock().unwrap_or_else(PoisonError::into_inner);
-        let (rows, has_gaps) = members.entry((part, bound.clone())).or_insert_with(|| {
+        let Members { rows, has_gaps } = members.entry((part, bound.clone())).or_insert_with(|| {
             let rows: HashSet<Vec<_>> =
                 table.iter().map(|row| bound.iter().map(|at| row.get(*at).cloned().flatten()).collect()).collect();
             let has_gaps = rows.iter().flatten().any(Option::is_none);
-            (rows, has_gaps)
+            Members { rows, has_gaps }
         });
         let agrees =
             |row: &Vec<Option<Term>>| row.iter().zip(&wanted).all(|(term, wanted)| term.is_none() || term == wanted);
@@ -270,6 +285,7 @@ impl Shared {
     }
 }
 
+/// Answers each SERVICE: a placeholder with its part's rows, and any other by asking the endpoint.
 struct Handler(Arc<Shared>);
 
 impl DefaultServiceHandler for Handler {

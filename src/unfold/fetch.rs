@@ -9,9 +9,11 @@ use oxrdf::Variable;
 
 /// A piece of a union is closed once it has so many scans.
 const SCANS_IN_A_STATEMENT: usize = 48;
-/// A trial looks at so many rows for each that is wanted, and at no fewer than the second number.
+/// [`Fetch::trial`] reads this many rows for each that is wanted.
 const TRIED_FOR_EACH: u64 = 10;
+/// A trial reads at least this many rows.
 const FEWEST_TRIED: u64 = 2000;
+/// No trial is made if it would have to read more.
 const MOST_TRIED: u64 = 100_000;
 
 /// The rows of all outputs in turn, of which the process takes a slice. Without outputs there is no solution.
@@ -25,7 +27,8 @@ pub struct Fetch {
 impl Fetch {
     pub fn of(solutions: Solutions, variables: &[Variable]) -> Self {
         let blocks = solutions.projected(variables).compacted().without_unread_parents().0;
-        // What can differ between two evaluations is evaluated once in a statement.
+        // An unsteady source is evaluated once for each statement, so all blocks must then share one to see the same
+        // rows.
         let room = if blocks.iter().any(Block::is_unsteady) { usize::MAX } else { SCANS_IN_A_STATEMENT };
         let mut outputs = Vec::new();
         let mut piece = Solutions::default();
@@ -52,8 +55,10 @@ impl Fetch {
         self.outputs.iter().all(|output| output.spreads.get(at).is_some_and(|spread| spread.is_always_bound()))
     }
 
-    /// A query for `wanted` of the rows of another that removes duplicates from only the first rows of large tables.
-    /// A database reads all of them before it gives any. If the trial gives too few, the query itself must be asked.
+    /// A cheaper query to try first when only `wanted` rows are needed, or `None` if there is none.
+    ///
+    /// A database may read all the input of a DISTINCT before it gives any row, so the trial cuts a large input short.
+    /// If it then gives too few rows, the query itself must be run.
     pub fn trial(query: &Query, wanted: u64) -> Option<Query> {
         let tried = wanted.saturating_mul(TRIED_FOR_EACH).max(FEWEST_TRIED);
         let mut trial = query.clone();

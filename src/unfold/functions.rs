@@ -1,4 +1,4 @@
-//! The functions of SPARQL that SQL computes alike.
+//! The functions of SPARQL that SQL can compute with the same result.
 
 use super::text::{self, has_part};
 use super::value::{Outcome, Value, has_language, is_text, literal, outcomes};
@@ -6,8 +6,7 @@ use super::{Pushed, casts, unpushed};
 use crate::catalog::Type;
 use crate::catalog::decimal::Operator;
 use crate::ontology::PLACEHOLDER;
-use crate::program::graph::ON_CLOCK_OF;
-use crate::program::graph::{AS_STORED, IS_PLACEHOLDER};
+use crate::program::graph::{AS_STORED, IS_PLACEHOLDER, ON_CLOCK_OF};
 use crate::sql::Expr;
 use crate::sql::functions::{self as f, exact_arithmetic};
 use crate::term::{BLANK, Binding, IRI, Part, STRING, SqlTerm, Template};
@@ -17,7 +16,10 @@ use spargebra::algebra::Function;
 
 /// Stands for "to the end" as the length of a substring.
 const LONGEST_TEXT: i64 = 1 << 30;
+/// CONCAT has cases for each pair of its arguments' cases. With more pairs it is left to the fallback.
+const MOST_CONCATENATED_PAIRS: usize = 32;
 
+/// Whether the function gives a boolean, and so is for [`test()`] and not for [`apply`].
 pub fn is_test(function: &Function) -> bool {
     use Function as F;
     matches!(
@@ -34,7 +36,7 @@ pub fn is_test(function: &Function) -> bool {
     ) || *function == F::Custom(IS_PLACEHOLDER.into())
 }
 
-/// Where a test is no error, and where it holds.
+/// Two conditions: that the call is no error, and that it is true.
 pub fn test(function: &Function, arguments: &[Binding]) -> Pushed<(Expr, Expr)> {
     match (function, arguments) {
         (Function::IsIri, [a]) => Ok((a.is_bound(), a.satisfies(|term| term.has_tag(IRI)))),
@@ -69,10 +71,12 @@ pub fn test(function: &Function, arguments: &[Binding]) -> Pushed<(Expr, Expr)> 
     }
 }
 
+/// Leaves a call to the fallback.
 pub fn differs<T>(function: &Function) -> Pushed<T> {
     unpushed(format!("SQL has no {function} with SPARQL's meaning"))
 }
 
+/// The text of an argument that must be a constant string for SQL to compute `function`.
 pub fn fixed_string<'a>(argument: &'a Binding, function: &Function) -> Pushed<&'a str> {
     let fixed =
         argument.only().filter(|term| term.tag.as_fixed() == Some(STRING)).and_then(|term| term.lexical.as_fixed());
@@ -90,6 +94,7 @@ fn matches_language(tag: &Template, range: &str) -> Expr {
     }
 }
 
+/// The value of a call. Where SPARQL has an error, it is unbound.
 pub fn apply(function: &Function, arguments: &[Binding]) -> Pushed<Binding> {
     use Function as F;
     let string = |lexical: Template| SqlTerm::new(STRING, lexical);
@@ -111,18 +116,7 @@ pub fn apply(function: &Function, arguments: &[Binding]) -> Pushed<Binding> {
         (F::LCase, [a]) => Ok(text::changed(a, &f::LOWER_CASE, str::to_lowercase)),
         (F::UCase, [a]) => Ok(text::changed(a, &f::UPPER_CASE, str::to_uppercase)),
         (F::Replace, [a, pattern, replacement, flags @ ..]) => text::replaced(a, pattern, replacement, flags),
-        (F::SubStr, [a, range @ ..]) => {
-            let range: Option<Vec<_>> = range.iter().map(whole_number).chain([Some(LONGEST_TEXT)]).collect();
-            let Some(&[start @ 1..=LONGEST_TEXT, length @ 0..=LONGEST_TEXT, ..]) = range.as_deref() else {
-                return differs(function);
-            };
-            let part = |term: &SqlTerm| {
-                f::SUBSTRING.of([term.lexical.text(), Expr::Int(start), Expr::Int(length.min(LONGEST_TEXT - start))])
-            };
-            Ok(each_case(a, |term| {
-                vec![(is_text(term), SqlTerm { tag: term.tag.clone(), lexical: Template::of(part(term), Type::Text) })]
-            }))
-        }
+        (F::SubStr, [a, range @ ..]) => substring(a, range),
         (F::Concat, [first, rest @ ..]) => {
             rest.iter().try_fold(first.restricted(is_text), |text, next| concatenate(&text, next))
         }
@@ -145,30 +139,46 @@ pub fn apply(function: &Function, arguments: &[Binding]) -> Pushed<Binding> {
             let (fits, stored) = stored.unwrap_or((Expr::FALSE, term.clone()));
             vec![(fits.clone(), stored), (fits.not(), term.clone())]
         })),
-        (F::Custom(name), [instant, other]) if *name == ON_CLOCK_OF => {
-            let others = outcomes(other)?;
-            let may_be = |wanted| {
-                others.iter().any(|outcome| {
-                    matches!(outcome.value, Value::Typed(_, ty) if ty == wanted) && !outcome.when.is_false()
-                })
-            };
-            let local = |Outcome { when, value, .. }| match value {
-                Value::Typed(value, Type::TimestampTz) => {
-                    Some((when, literal(f::LOCAL_TIME.of([value]), Type::Timestamp)))
-                }
-                _ => None,
-            };
-            match (may_be(Type::Timestamp), may_be(Type::TimestampTz)) {
-                (false, _) => Ok(instant.clone()),
-                (true, false) => Ok(outcomes(instant)?.into_iter().filter_map(local).collect()),
-                (true, true) => differs(function),
-            }
-        }
+        (F::Custom(name), [instant, other]) if *name == ON_CLOCK_OF => on_clock_of(instant, other),
         (F::Custom(name), [a]) => casts::cast(name.as_ref(), a),
         _ => differs(function),
     }
 }
 
+/// SUBSTR, if the start and the length are constants that SQL counts as SPARQL does.
+fn substring(text: &Binding, range: &[Binding]) -> Pushed<Binding> {
+    let range: Option<Vec<_>> = range.iter().map(whole_number).chain([Some(LONGEST_TEXT)]).collect();
+    let Some(&[start @ 1..=LONGEST_TEXT, length @ 0..=LONGEST_TEXT, ..]) = range.as_deref() else {
+        return differs(&Function::SubStr);
+    };
+    let part = |term: &SqlTerm| {
+        f::SUBSTRING.of([term.lexical.text(), Expr::Int(start), Expr::Int(length.min(LONGEST_TEXT - start))])
+    };
+    Ok(each_case(text, |term| {
+        vec![(is_text(term), SqlTerm { tag: term.tag.clone(), lexical: Template::of(part(term), Type::Text) })]
+    }))
+}
+
+/// See [`ON_CLOCK_OF`].
+fn on_clock_of(instant: &Binding, other: &Binding) -> Pushed<Binding> {
+    let others = outcomes(other)?;
+    let may_be = |wanted| {
+        others
+            .iter()
+            .any(|outcome| matches!(outcome.value, Value::Typed(_, ty) if ty == wanted) && !outcome.when.is_false())
+    };
+    let local = |Outcome { when, value, .. }| match value {
+        Value::Typed(value, Type::TimestampTz) => Some((when, literal(f::LOCAL_TIME.of([value]), Type::Timestamp))),
+        _ => None,
+    };
+    match (may_be(Type::Timestamp), may_be(Type::TimestampTz)) {
+        (false, _) => Ok(instant.clone()),
+        (true, false) => Ok(outcomes(instant)?.into_iter().filter_map(local).collect()),
+        (true, true) => differs(&Function::Custom(ON_CLOCK_OF.into())),
+    }
+}
+
+/// Applies a function to each case of a binding. `results` gives the possible terms, each after its condition.
 pub fn each_case(argument: &Binding, results: impl Fn(&SqlTerm) -> Vec<(Expr, SqlTerm)>) -> Binding {
     argument
         .cases
@@ -191,9 +201,9 @@ fn whole_number(argument: &Binding) -> Option<i64> {
     argument.only().filter(|term| term.tag.as_fixed() == Some(xsd::INTEGER.as_str()))?.lexical.as_fixed()?.parse().ok()
 }
 
-/// The result keeps a language that both have.
+/// CONCAT of two texts. The result has a language only if both have the same.
 fn concatenate(a: &Binding, b: &Binding) -> Pushed<Binding> {
-    if a.cases.len() * b.cases.len() > 32 {
+    if a.cases.len() * b.cases.len() > MOST_CONCATENATED_PAIRS {
         return unpushed("CONCAT has too many shapes of argument");
     }
     let cases = a.cases.iter().cartesian_product(&b.cases).flat_map(|(x, y)| {
@@ -225,16 +235,18 @@ fn is_surely_iri(term: &SqlTerm) -> bool {
     term.tag.as_fixed().is_some_and(|tag| tag != STRING || is_valid)
 }
 
+/// A function of a number or a time, on one outcome of its argument. `None` where that is a type error.
 fn on_value(function: &Function, Outcome { when, value, .. }: Outcome) -> Pushed<Option<(Expr, SqlTerm)>> {
     use Function as F;
     let Value::Typed(value, ty) = value else { return Ok(None) };
     let number = |text: &str| Expr::value(Type::Decimal, text);
     let negated = |value| exact_arithmetic(Operator::Multiply, value, number("-1"), ty);
+    // A field is cut from the lexical form, `YYYY-MM-DDThh:mm:ss` or `hh:mm:ss`. Positions count from 1.
     let field = |start, length| {
         Some((f::DATE_FIELD.of([f::lexical(value.clone(), ty), Expr::Int(start), Expr::Int(length)]), Type::Integer))
     };
     let has_date = ty.is_temporal() && ty != Type::Time;
-    let clock = if ty == Type::Time { 1 } else { 12 };
+    let hours_start = if ty == Type::Time { 1 } else { 12 };
     let result = match function {
         F::Abs | F::Floor | F::Ceil | F::Round if ty.is_float() => return differs(function),
         F::Abs | F::Floor | F::Ceil | F::Round if !ty.is_number() => None,
@@ -252,8 +264,8 @@ fn on_value(function: &Function, Outcome { when, value, .. }: Outcome) -> Pushed
         F::Year if has_date => field(1, 4),
         F::Month if has_date => field(6, 2),
         F::Day if has_date => field(9, 2),
-        F::Hours if ty.is_temporal() && ty != Type::Date => field(clock, 2),
-        F::Minutes if ty.is_temporal() && ty != Type::Date => field(clock + 3, 2),
+        F::Hours if ty.is_temporal() && ty != Type::Date => field(hours_start, 2),
+        F::Minutes if ty.is_temporal() && ty != Type::Date => field(hours_start + 3, 2),
         _ => None,
     };
     Ok(result.map(|(value, ty)| (when, literal(value, ty))))

@@ -1,5 +1,7 @@
-//! What the neighbours of a pattern let its variables be. Rules that cannot give such a term are never looked at, known
-//! values become conditions within unions and OPTIONALs, and paths start from them.
+//! Hints: what the patterns joined with a pattern, its *neighbours*, allow its variables to be.
+//!
+//! In `VALUES ?s { <book/7> } ?s ?p ?o`, only the rules whose subject can be `<book/7>` are unfolded, and each gets the
+//! condition `id = 7`, even within a union or an OPTIONAL. A path starts from the hinted values.
 //!
 //! A hint only leaves out solutions that the join with its neighbour would drop, so no answer depends on it.
 
@@ -14,7 +16,7 @@ use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
-/// A longer list only tells which shapes there are.
+/// A longer list of values still rules out shapes, but does not become a condition.
 pub const MOST_HINTED_VALUES: usize = 2000;
 /// A term that could equal more of the neighbour's than this is given no condition.
 const MOST_ALTERNATIVES: usize = 32;
@@ -27,7 +29,7 @@ pub struct Hints(HashMap<Variable, Vec<Rc<Hint>>>);
 #[derive(Clone)]
 struct Hint {
     neighbour: Rc<Solutions>,
-    /// As the neighbour calls it.
+    /// The neighbour's name for the hinted variable.
     variable: Variable,
     /// Its terms are known to be subjects or objects of the active graph.
     is_node: bool,
@@ -68,11 +70,12 @@ impl Hints {
         Self(variables.iter().filter_map(|variable| Some((variable.clone(), self.0.get(variable)?.clone()))).collect())
     }
 
-    /// The hints on one variable, for another.
+    /// Only the hints on `old`, as hints on `new`.
     pub fn renamed(&self, old: &Variable, new: &Variable) -> Self {
         Self(self.0.get(old).map(|hints| (new.clone(), hints.clone())).into_iter().collect())
     }
 
+    /// The same hints, without the knowledge that their terms are nodes of the active graph.
     pub fn in_another_graph(&self) -> Self {
         let moved = |hint: &Rc<Hint>| Rc::new(Hint { is_node: false, ..Hint::clone(hint) });
         Self(self.0.iter().map(|(variable, hints)| (variable.clone(), hints.iter().map(moved).collect())).collect())
@@ -82,7 +85,7 @@ impl Hints {
         self.0.get(variable).into_iter().flatten()
     }
 
-    /// A quick test that a variable could be bound so.
+    /// A quick test, without building SQL, that the neighbours may allow this binding.
     pub fn admit(&self, variable: &Variable, binding: &Binding) -> bool {
         self.on(variable).all(|hint| binding.cases.iter().any(|case| hint.terms().admit(&case.term)))
     }
@@ -120,6 +123,7 @@ impl Hint {
     }
 }
 
+/// The term with each slot holding the constant or list that it is known to equal, or else `unknown`.
 fn with_known_values(term: &SqlTerm, equalities: &Equalities, unknown: &Expr) -> SqlTerm {
     let mut term = term.clone();
     for part in term.tag.0.iter_mut().chain(&mut term.lexical.0) {
@@ -183,8 +187,8 @@ impl Terms {
         }
         let partners =
             self.near(term).filter(|theirs| term.may_equal(theirs)).take(MOST_ALTERNATIVES + 1).collect_vec();
-        let is_telling = |theirs: &&SqlTerm| (1..=MOST_HINTED_VALUES).contains(&known_values(theirs));
-        if partners.len() > MOST_ALTERNATIVES || !partners.iter().all(is_telling) {
+        let has_usable_values = |theirs: &&SqlTerm| (1..=MOST_HINTED_VALUES).contains(&known_values(theirs));
+        if partners.len() > MOST_ALTERNATIVES || !partners.iter().all(has_usable_values) {
             return Expr::TRUE;
         }
         Expr::any(partners.into_iter().map(|theirs| term.equals(theirs, Match::Exact).relaxed_to(rows)))

@@ -22,7 +22,7 @@ pub enum Repeats {
     AreIgnored,
 }
 
-/// Blocks of two unions that can meet each other, and no others.
+/// Blocks of two unions, by their indexes, that can join with each other and with none outside the group.
 #[derive(Default)]
 struct Group {
     left: Vec<usize>,
@@ -65,14 +65,15 @@ impl Solutions {
         blocks.compacted().without_unread_parents().sealed_by(for_joining, finish).0
     }
 
-    /// Changes each block. Where that would repeat a large subquery, blocks that are alike in `variables` become one first.
+    /// Applies `change` to each block. If it adds a subquery that would be repeated too often, the blocks with the same
+    /// shapes for `variables` are made one first.
     pub fn change_each(self, variables: &[Variable], change: impl Fn(Block) -> Pushed<Option<Block>>) -> Pushed<Self> {
         let mut changed = Vec::new();
         for kind in Kinds::new(&self.0, variables).members.values() {
             let mut blocks = Vec::new();
             let mut added = 0;
             for (done, at) in kind.iter().enumerate() {
-                // The first block pays for the subquery, as one block would.
+                // Estimates the scans that all blocks but one would add. One copy is needed either way.
                 if done > 1 && added * (kind.len() - 1) / done > FREE_SCANS.max(kind.len()) {
                     blocks = Vec::from_iter(change(self.as_one(kind, Repeats::Count))?);
                     break;
@@ -86,7 +87,7 @@ impl Solutions {
         Ok(changed.into_iter().collect())
     }
 
-    /// For a set: the blocks whose rows are sure to be among `tests` already, and the others.
+    /// For a set: the blocks whose solutions are sure to agree with one of `tests`, and the others.
     pub fn split_by_implication(self, tests: &Self) -> (Vec<Block>, Self) {
         let kinds = Kinds::new(&tests.0, &tests.variables());
         let (sure, unsure) = self.0.into_iter().partition(|block| block.implies_one_of(tests, &kinds));
@@ -117,12 +118,14 @@ impl Block {
     }
 }
 
-/// Literals keep their own columns, so that SQL can still compute with them.
+/// The columns for a variable of a subquery that is joined. Equal resources get equal columns, so the join is a plain
+/// equality. Literals keep their own columns, so that SQL can still compute with them.
 pub fn for_joining(bindings: &[Binding]) -> Spread {
     let mut terms = bindings.iter().flat_map(|binding| &binding.cases).map(|case| &case.term);
     if terms.all(|term| term.is_literal().is_false()) { Spread::canonical(bindings) } else { Spread::of(bindings) }
 }
 
+/// Splits a join into groups that are independent of each other. A block that can meet none is in no group.
 fn groups(left: &Solutions, right: &Solutions) -> Vec<Group> {
     let shared = left.shared_variables(right);
     let these = Kinds::new(&left.0, &shared);
@@ -141,22 +144,25 @@ fn groups(left: &Solutions, right: &Solutions) -> Vec<Group> {
         group.right.extend(&met);
         group.meetings.push((blocks, met));
     }
-    groups.into_values().update(|group| group.right = group.right.drain(..).unique().collect()).collect()
+    for group in groups.values_mut() {
+        group.right = group.right.drain(..).unique().collect();
+    }
+    groups.into_values().collect()
 }
 
 impl Group {
     /// A block for each pair, unless that makes the plan larger than the two sides are.
     fn multiplied(&self, left: &[Block], right: &[Block]) -> Option<Vec<Block>> {
         let weigh = |places: &[usize], blocks: &[Block]| places.iter().map(|at| blocks[*at].weight()).sum::<usize>();
-        let of_left = weigh(&self.left, left);
-        let of_right = weigh(&self.right, right);
+        let left_scans = weigh(&self.left, left);
+        let right_scans = weigh(&self.right, right);
         // One scan may be repeated in every branch, where it lets an index find the few rows that match.
-        let repeated = match (of_left, of_right) {
+        let repeated = match (left_scans, right_scans) {
             (1, _) => self.right.len(),
             (_, 1) => self.left.len(),
             _ => 0,
         };
-        let mut room = FREE_SCANS.max(of_left + of_right + repeated);
+        let mut room = FREE_SCANS.max(left_scans + right_scans + repeated);
         let mut blocks = Vec::new();
         for (a, b) in self.meetings.iter().flat_map(|(these, those)| these.iter().cartesian_product(those)) {
             let Some(block) = left[*a].join(&right[*b]) else { continue };

@@ -29,7 +29,8 @@ fn is_known(name: &NamedNode) -> bool {
         || name.as_str().strip_prefix(XSD).is_some_and(|datatype| CASTS.contains(&datatype))
 }
 
-/// As an unbound value, a misspelt function would make an update delete without inserting. Other endpoints have their own.
+/// Refuses a call of an unknown function. SPARQL would leave its result unbound, so a misspelt name could make an
+/// update delete without inserting. Patterns for other endpoints are skipped, since those have their own functions.
 pub fn require_known_functions(pattern: &GraphPattern) -> Result<()> {
     let mut unknown = None;
     algebra::walk(Node::Pattern(&mut pattern.clone()), &mut |node| match node {

@@ -9,16 +9,20 @@ use oxrdf::vocab::xsd;
 use oxrdf::{Literal, Term};
 use spareval::ExpressionTerm;
 
+/// spareval holds any number whose lexical form is no longer than this.
+const LONGEST_SAFE_NUMERAL: usize = 18;
+
 /// The value of a literal, if it is such a number.
 pub fn number(literal: &Literal) -> Option<BigDecimal> {
     let datatype = literal.datatype().as_str();
     let lexical = literal.value();
-    let is_exact = lexical.len() > 18 && datatype::value_type(datatype).is_some_and(Type::is_exact_number);
+    let is_exact =
+        lexical.len() > LONGEST_SAFE_NUMERAL && datatype::value_type(datatype).is_some_and(Type::is_exact_number);
     let is_opaque = || matches!(Term::from(literal.clone()).into(), ExpressionTerm::OtherTypedLiteral { .. });
-    (is_exact && is_opaque() && datatype::is_valid(datatype, lexical)).then(|| decimal::parse(lexical))?
+    if is_exact && is_opaque() && datatype::is_valid(datatype, lexical) { decimal::parse(lexical) } else { None }
 }
 
-/// What a term means, as spareval can compare it.
+/// A term out of its box, for spareval to compare. A long number is shortened, and is an error if it is still too long.
 pub fn value(term: Term) -> Result<Term> {
     let term = leave(term);
     let Term::Literal(literal) = &term else { return Ok(term) };
@@ -46,7 +50,7 @@ pub fn cast(arguments: &[Term]) -> Option<Term> {
     Some(Literal::new_typed_literal(lexical, datatype.clone()).into())
 }
 
-/// Beside a floating-point number, one of these counts as the nearest double.
+/// A long number as a double, for arithmetic with a floating-point one. Any other literal stays as it is.
 pub fn inexact(literal: &Literal) -> Literal {
     number(literal).map_or_else(|| literal.clone(), |_| Literal::new_typed_literal(literal.value(), xsd::DOUBLE))
 }

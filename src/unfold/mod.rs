@@ -1,4 +1,12 @@
 //! SPARQL's algebra to relational plans. What SQL cannot compute with exactly SPARQL's meaning is left to the fallback.
+//!
+//! [`Unfolder::pattern`] turns a pattern into [`Solutions`], a union of [`Block`]s. `triples.rs` makes one block for
+//! each rule that a triple pattern can match, and `pattern.rs` applies the operators to those. A pattern that becomes
+//! SQL in this way is *pushed* down. If one cannot be, [`Unfolder::plan`] cuts it into parts that can (`split.rs`), and
+//! the *fallback* evaluates the rest in the process with spareval (`fallback.rs`).
+//!
+//! "For a set" marks a rewrite that can change how often a solution comes, so it is valid only where duplicates do not
+//! matter.
 
 mod adapt;
 mod aggregate;
@@ -64,13 +72,15 @@ pub enum Unpushed {
     Failed(Error),
 }
 
+/// A plan in SQL, or why there is none.
 pub type Pushed<T> = Result<T, Unpushed>;
 
 fn unpushed<T>(reason: impl std::fmt::Display) -> Pushed<T> {
     Err(Unpushed::Inexact(reason.to_string()))
 }
 
-/// The plan or the reason that there is none, unless the request must end.
+/// Separates the two kinds of [`Unpushed`]. The outer error ends the request, and the inner one is a reason to use the
+/// fallback.
 pub fn unless_failed<T>(outcome: Pushed<T>) -> Result<Result<T, String>> {
     match outcome {
         Ok(plan) => Ok(Ok(plan)),
@@ -86,9 +96,12 @@ pub struct Graphs<'a> {
     pub entailed: &'a Mapping,
     /// The rows of each `let` so far, under the relation's own variables.
     pub lets: &'a HashMap<u64, (Vec<Variable>, Solutions)>,
+    /// If false, SQL only matches and joins patterns, and the fallback evaluates FILTER, OPTIONAL and the other
+    /// operators.
     pub pushes_down: bool,
     pub encoding: &'a Encoding,
-    /// If bad data is to be left out, hears where each pattern would have met some.
+    /// Present if invalid terms are to be left out of the results. It collects the rows in which a pattern could meet
+    /// one.
     pub suspects: Option<&'a RefCell<Vec<Suspect>>>,
     /// Says whether the request may go on.
     pub check: &'a dyn Fn() -> Result<()>,
@@ -109,7 +122,8 @@ enum Active {
     Each(Variable),
 }
 
-/// Where in a query a pattern stands.
+/// Turns patterns into plans. Its fields say where in the query a pattern stands, so a nested pattern gets a changed
+/// copy.
 #[derive(Clone)]
 pub struct Unfolder<'a> {
     graphs: Graphs<'a>,
@@ -122,7 +136,7 @@ pub struct Unfolder<'a> {
     /// The variables of the solution that an EXISTS is evaluated for.
     outer: IndexMap<Variable, Binding>,
     hints: Hints,
-    /// It matters how often a solution comes.
+    /// Whether duplicates matter. They do not under DISTINCT or EXISTS, for example.
     counts: bool,
 }
 
@@ -149,12 +163,14 @@ impl<'a> Unfolder<'a> {
         Self { hints, ..self.clone() }
     }
 
-    /// Each step of planning ends here, so that none runs on after the request's time, or builds on too large a plan.
+    /// Passes the solutions on, unless the request's time is up or the plan has grown too large. Each step of planning
+    /// ends here.
     fn bounded(&self, solutions: Solutions) -> Pushed<Solutions> {
         self.require_room(solutions.weight())?;
         Ok(solutions)
     }
 
+    /// Fails if the request must end, or if a plan with this many scans is too large.
     fn require_room(&self, scans: usize) -> Pushed<()> {
         (self.graphs.check)().map_err(Unpushed::Failed)?;
         if scans <= MOST_SCANS {

@@ -23,19 +23,25 @@ struct Modifiers<'a> {
 }
 
 impl<'a> Modifiers<'a> {
+    /// The modifiers at the top of a pattern, and the pattern within them.
     fn around(mut pattern: &'a GraphPattern) -> (Self, &'a GraphPattern) {
         let mut modifiers = Self::default();
         if let GraphPattern::Slice { inner, start, length } = pattern {
-            (modifiers.offset, modifiers.limit, pattern) = (*start as u64, length.map(|length| length as u64), inner);
+            modifiers.offset = *start as u64;
+            modifiers.limit = length.map(|length| length as u64);
+            pattern = inner;
         }
         if let GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } = pattern {
-            (modifiers.distinct, pattern) = (true, inner);
+            modifiers.distinct = true;
+            pattern = inner;
         }
         if let GraphPattern::Project { inner, variables } = pattern {
-            (modifiers.projection, pattern) = (Some(&variables[..]), inner);
+            modifiers.projection = Some(&variables[..]);
+            pattern = inner;
         }
         if let GraphPattern::OrderBy { inner, expression } = pattern {
-            (modifiers.order, pattern) = (expression, inner);
+            modifiers.order = expression;
+            pattern = inner;
         }
         (modifiers, pattern)
     }
@@ -95,6 +101,7 @@ impl Unfolder<'_> {
         })
     }
 
+    /// The variables that are visible outside the modifiers.
     fn kept(&self, modifiers: &Modifiers<'_>, inner: &GraphPattern) -> Vec<Variable> {
         let mut kept = modifiers.projection.map_or_else(|| algebra::variables(inner), <[Variable]>::to_vec);
         if let Active::Each(graph) = &self.active {
@@ -103,6 +110,7 @@ impl Unfolder<'_> {
         kept
     }
 
+    /// The solutions as one block, and the keys to sort it by, each with whether it descends.
     fn ordered(&self, modifiers: &Modifiers<'_>, inner: &GraphPattern) -> Pushed<(Block, Vec<(Expr, bool)>)> {
         let kept = self.kept(modifiers, inner);
         let order = modifiers.order.iter().map(|key| match key {

@@ -44,8 +44,8 @@ fn moment(term: &Term) -> Option<DateTime> {
     }
 }
 
-/// What its clock shows, in its own zone.
-fn on_its_clock(moment: DateTime) -> Option<NaiveDateTime> {
+/// The local date and time of a moment, in its own zone.
+fn local_time(moment: DateTime) -> Option<NaiveDateTime> {
     let date = NaiveDate::from_ymd_opt(moment.year().try_into().ok()?, moment.month().into(), moment.day().into())?;
     let micros = (moment.second().to_string().parse::<f64>().ok()? * 1e6).round() as i64;
     date.and_hms_opt(moment.hour().into(), moment.minute().into(), 0)?
@@ -57,7 +57,7 @@ fn between(arguments: &[Term], unit: i64) -> Option<Term> {
     let in_utc = |term: &Term| {
         let time = moment(term)?;
         let offset = time.timezone().map_or(0, |zone| zone.hours() * 60 + zone.minutes());
-        on_its_clock(time)?.checked_sub_signed(TimeDelta::minutes(offset))
+        local_time(time)?.checked_sub_signed(TimeDelta::minutes(offset))
     };
     let [start, end] = arguments else { return None };
     Some(Literal::from((in_utc(end)? - in_utc(start)?).num_milliseconds() / unit).into())
@@ -67,7 +67,7 @@ fn between(arguments: &[Term], unit: i64) -> Option<Term> {
 fn truncated(arguments: &[Term]) -> Option<Term> {
     let [term, Term::Literal(unit)] = arguments else { return None };
     let time = moment(term)?;
-    let at = on_its_clock(time)?;
+    let at = local_time(time)?;
     let first_of = |year: i32, month: u32| NaiveDate::from_ymd_opt(year, month, 1)?.and_hms_opt(0, 0, 0);
     let start = match &*unit.value().to_ascii_lowercase() {
         "microsecond" | "microseconds" => at,

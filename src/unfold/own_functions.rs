@@ -17,16 +17,16 @@ use spareval::{QueryEvaluator, QueryResults};
 use spargebra::algebra::{Expression, GraphPattern};
 
 pub fn with_own_functions(evaluator: QueryEvaluator) -> QueryEvaluator {
-    let first = |function: fn(Term) -> Option<Term>| move |arguments: &[Term]| function(arguments.first()?.clone());
+    let unary = |function: fn(Term) -> Option<Term>| move |arguments: &[Term]| function(arguments.first()?.clone());
     let evaluator = with_ontop_functions(evaluator)
-        .with_custom_function(IS_PLACEHOLDER.into(), first(is_placeholder))
+        .with_custom_function(IS_PLACEHOLDER.into(), unary(is_placeholder))
         .with_custom_function(AS_STORED.into(), as_stored)
         .with_custom_function(ON_CLOCK_OF.into(), on_clock_of)
         .with_custom_function(internal_name("bnode"), labelled_node)
         .with_custom_function(internal_name("cast"), long::cast)
-        .with_custom_function(internal_name("sortable"), first(|term| Some(sortable(term))))
-        .with_custom_function(internal_name("str"), first(lexical_form))
-        .with_custom_function(internal_name("datatype"), first(datatype_of));
+        .with_custom_function(internal_name("sortable"), unary(|term| Some(sortable(term))))
+        .with_custom_function(internal_name("str"), unary(lexical_form))
+        .with_custom_function(internal_name("datatype"), unary(datatype_of));
     Operator::ALL.into_iter().fold(evaluator, |evaluator, operator| {
         evaluator
             .with_custom_function(internal_name(operator.symbol()), move |arguments| arithmetic(operator, arguments))
@@ -63,8 +63,8 @@ fn arithmetic(operator: Operator, arguments: &[Term]) -> Option<Term> {
             .filter(|ty| ty.is_exact_number() && datatype::is_valid(number.datatype().as_str(), number.value()))?;
         Some((decimal::parse(number.value())?, ty))
     };
-    let Some(((x, of_x), (y, of_y))) = exact(a).zip(exact(b)) else { return inexact_arithmetic(operator, a, b) };
-    let is_whole = of_x == Type::Integer && of_y == Type::Integer && operator != Operator::Divide;
+    let Some(((x, x_type), (y, y_type))) = exact(a).zip(exact(b)) else { return inexact_arithmetic(operator, a, b) };
+    let is_whole = x_type == Type::Integer && y_type == Type::Integer && operator != Operator::Divide;
     Some(
         Literal::new_typed_literal(
             decimal::print(&operator.apply(&x, &y)?),
@@ -74,6 +74,7 @@ fn arithmetic(operator: Operator, arguments: &[Term]) -> Option<Term> {
     )
 }
 
+/// Has spareval compute it, by running a query with one BIND.
 fn inexact_arithmetic(operator: Operator, a: &Literal, b: &Literal) -> Option<Term> {
     let build = match operator {
         Operator::Add => Expression::Add,
@@ -94,7 +95,8 @@ fn inexact_arithmetic(operator: Operator, a: &Literal, b: &Literal) -> Option<Te
     solutions.next()?.ok()?.get(&result).cloned()
 }
 
-/// spareval's order is not total over times with and without a zone, on which sorting panics.
+/// Reads a date or time without a zone as UTC. spareval's order is not total over times with and without one, and
+/// sorting by it would panic.
 fn sortable(term: Term) -> Term {
     let Term::Literal(literal) = &term else { return term };
     let is_time = matches!(literal.datatype(), xsd::DATE_TIME | xsd::DATE | xsd::TIME)
@@ -108,7 +110,7 @@ fn sortable(term: Term) -> Term {
     }
 }
 
-/// The process does not know the database's zone, and takes UTC.
+/// See [`ON_CLOCK_OF`]. The process does not know the database's zone, and takes UTC.
 fn on_clock_of(arguments: &[Term]) -> Option<Term> {
     let [Term::Literal(instant), other] = arguments else { return None };
     let Term::Literal(other) = leave(other.clone()) else { return Some(instant.clone().into()) };

@@ -9,18 +9,28 @@ use itertools::Itertools;
 use oxrdf::Variable;
 use std::sync::Arc;
 
-/// The first column numbers the block. Blocks share the other columns by type, and those of one shape become one.
+/// The layout of that relation. Column 0 says which block a row is from, and blocks of the same shape get the same
+/// number. The blocks share the other columns by type.
 pub struct Packing {
     pub types: Vec<Type>,
-    /// Each column by the first variable that has a value in it.
+    /// Each column is named after the first variable that has a value in it.
     pub names: Vec<String>,
     blocks: IndexSet<Packed>,
 }
 
-/// For each variable, its spread and where each of the spread's columns is.
-type Packed = Vec<(Variable, Spread, Vec<usize>)>;
+/// The layout of one block.
+type Packed = Vec<PackedVariable>;
+
+#[derive(PartialEq, Eq, Hash)]
+struct PackedVariable {
+    variable: Variable,
+    spread: Spread,
+    /// For each of the spread's columns, its index in the relation.
+    places: Vec<usize>,
+}
 
 impl Packing {
+    /// The layout, and the query that gives the solutions in it.
     pub fn new(solutions: &Solutions) -> (Self, Query) {
         let mut packing =
             Self { types: vec![Type::Integer], names: vec!["block_number".into()], blocks: IndexSet::new() };
@@ -40,7 +50,8 @@ impl Packing {
         (packing, query)
     }
 
-    /// A value that two variables share gets one column, so that they are still known to share it.
+    /// Finds columns for a block, and returns its values by column index. A value that two variables share gets one
+    /// column, so that they are still known to share it.
     fn add(&mut self, block: &Block) -> IndexMap<usize, Expr> {
         let mut columns = IndexMap::new();
         let mut packed = Packed::new();
@@ -59,7 +70,7 @@ impl Packing {
                 columns.insert(at, value);
                 places.push(at);
             }
-            packed.push((variable.clone(), spread, places));
+            packed.push(PackedVariable { variable: variable.clone(), spread, places });
         }
         columns.insert(0, Expr::index(self.blocks.insert_full(packed).0));
         columns
@@ -70,7 +81,9 @@ impl Packing {
             rows,
             bindings: packed
                 .iter()
-                .map(|(variable, spread, places)| (variable.clone(), spread.unpack(|at| column(places[at]))))
+                .map(|PackedVariable { variable, spread, places }| {
+                    (variable.clone(), spread.unpack(|at| column(places[at])))
+                })
                 .collect(),
         }
     }
@@ -91,14 +104,11 @@ impl Packing {
 
     /// The solutions, from the query's rows in the process. Blocks without rows are gone.
     pub fn in_process(&self, columns: &[List]) -> Solutions {
-        let numbers = columns
-            .iter()
-            .take(1)
-            .flat_map(|numbers| numbers.values.iter())
-            .map(|number| number.as_deref()?.parse::<usize>().ok());
-        let members = numbers.enumerate().filter_map(|(row, number)| Some((number?, row))).into_group_map();
+        let numbers = columns.first().into_iter().flat_map(|numbers| numbers.values.iter());
+        let numbers = numbers.map(|number| number.as_deref()?.parse::<usize>().ok());
+        let rows_by_block = numbers.enumerate().filter_map(|(row, number)| Some((number?, row))).into_group_map();
         let block = |(at, packed)| {
-            let group: &Vec<usize> = members.get(&at)?;
+            let group: &Vec<usize> = rows_by_block.get(&at)?;
             let (rows, alias) = Rows::list(group.len());
             let mut block = Self::block(packed, rows, |at| {
                 Expr::listed(alias, columns[at].ty, group.iter().map(|row| columns[at].values[*row].clone()))

@@ -13,11 +13,11 @@ use spargebra::algebra::PropertyPathExpression as Path;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use std::iter::once;
 
-/// How many steps a repeated path may take, besides one.
+/// How many steps a repeated path may take. One is always allowed.
 #[derive(Clone, Copy)]
 struct Steps {
-    none: bool,
-    many: bool,
+    allows_zero: bool,
+    allows_many: bool,
 }
 
 impl Unfolder<'_> {
@@ -33,9 +33,15 @@ impl Unfolder<'_> {
             }
             Path::Sequence(a, b) => self.sequence(subject, [a, b], object)?,
             Path::NegatedPropertySet(excluded) => self.negated(subject, excluded, object)?,
-            Path::ZeroOrMore(step) => self.repeated(subject, step, object, Steps { none: true, many: true })?,
-            Path::OneOrMore(step) => self.repeated(subject, step, object, Steps { none: false, many: true })?,
-            Path::ZeroOrOne(step) => self.repeated(subject, step, object, Steps { none: true, many: false })?,
+            Path::ZeroOrMore(step) => {
+                self.repeated(subject, step, object, Steps { allows_zero: true, allows_many: true })?
+            }
+            Path::OneOrMore(step) => {
+                self.repeated(subject, step, object, Steps { allows_zero: false, allows_many: true })?
+            }
+            Path::ZeroOrOne(step) => {
+                self.repeated(subject, step, object, Steps { allows_zero: true, allows_many: false })?
+            }
         };
         self.bounded(solutions)
     }
@@ -44,6 +50,7 @@ impl Unfolder<'_> {
         self.bgp(&[TriplePattern { subject: subject.clone(), predicate, object: object.clone() }])
     }
 
+    /// Whether a path can start from this end: it is a constant, or a neighbour binds it.
     fn is_bound(&self, term: &TermPattern) -> bool {
         variable_of(term).is_none_or(|variable| self.hints.seed(&variable).is_some())
     }
@@ -55,6 +62,7 @@ impl Unfolder<'_> {
         Ok(first.join(second).projected(&self.ends(subject, object)))
     }
 
+    /// The variables that a path's solutions bind: those at its ends, and that of the graph.
     fn ends(&self, subject: &TermPattern, object: &TermPattern) -> Vec<Variable> {
         [subject, object].into_iter().filter_map(variable_of).chain(self.graph_variable()).unique().collect()
     }
@@ -75,6 +83,7 @@ impl Unfolder<'_> {
         Ok(all.0.into_iter().filter_map(allowed).collect::<Solutions>().projected(&self.ends(subject, object)))
     }
 
+    /// `step*`, `step+` or `step?`. It is followed backward if more is known of the object than of the subject.
     fn repeated(&self, subject: &TermPattern, step: &Path, object: &TermPattern, steps: Steps) -> Pushed<Solutions> {
         let is_backward = constant_of(subject).is_none()
             && (constant_of(object).is_some() || !self.is_bound(subject) && self.is_bound(object));
@@ -94,15 +103,15 @@ impl Unfolder<'_> {
             None => solutions,
         };
         let mut pairs = from_origins(edges_under(hints.clone())?);
-        if steps.many && !pairs.0.is_empty() {
+        if steps.allows_many && !pairs.0.is_empty() {
             pairs = self.closure(pairs, &edges_under(Hints::default())?, &start, &end).into();
         }
-        if steps.none {
-            let stays = match &origins {
+        if steps.allows_zero {
+            let zero_length = match &origins {
                 Some(origins) if origins.is_node => self.in_each_graph(origins.solutions.clone()),
                 _ => from_origins(self.hinted(hints).nodes(&start)?),
             };
-            for mut block in stays.0 {
+            for mut block in zero_length.0 {
                 block.bindings.insert(end.clone(), block.binding(&start));
                 pairs.0.push(block);
             }
@@ -153,13 +162,14 @@ impl Unfolder<'_> {
             columns.map(|(column, ty)| crate::sql::functions::exactly_typed(column, *ty)).collect()
         };
         let so_far = Item::new(Source::Recursion);
+        // The bindings are in the order of `variables`: the start, the end, and the graph if there is one.
         let mut reached = unpack_all(&spreads, &so_far);
         let in_same_graph = reached
             .get(2)
             .zip(variables.get(2))
             .map_or(Expr::TRUE, |(binding, graph)| binding.joins(&edge.binding(graph)));
-        let goes_on =
-            std::mem::replace(&mut reached[1], edge.binding(end)).joins(&edge.binding(start)).and(in_same_graph);
+        let previous_end = std::mem::replace(&mut reached[1], edge.binding(end));
+        let goes_on = previous_end.joins(&edge.binding(start)).and(in_same_graph);
         let step = Rows::from(so_far).joined(edge.rows.clone()).filtered(goes_on).select(pack(reached));
         let item = Query::recursive(
             seed.rows.clone().select(pack(variables.iter().map(|variable| seed.binding(variable)).collect())),
@@ -170,7 +180,8 @@ impl Unfolder<'_> {
     }
 }
 
-/// Puts what `variable` is bound to in the place of `term`.
+/// Moves the binding of a helper variable to an end of the path. If `term` is a constant or already bound, they must
+/// agree.
 fn place(mut block: Block, variable: &Variable, term: &TermPattern) -> Option<Block> {
     let found = block.bindings.shift_remove(variable)?;
     let wanted = match variable_of(term) {

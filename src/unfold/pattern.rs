@@ -9,18 +9,21 @@ use crate::program::graph::{DEFAULT_GRAPH, Own};
 use crate::sql::{Expr, Op, Rows};
 use crate::term::{Binding, Match};
 use itertools::Itertools;
-use oxrdf::{TermRef, Variable};
+use oxrdf::{NamedNode, TermRef, Variable};
 use spargebra::algebra::{Expression, GraphPattern};
 use spargebra::term::{GroundTerm, NamedNodePattern};
 
+/// Bounds the size of a binding that one more OPTIONAL may add to, in nodes of SQL.
 const LARGEST_REBOUND: usize = 300;
 
 impl Unfolder<'_> {
+    /// The solutions of a pattern, if SQL can compute all of it.
     pub fn pattern(&self, pattern: &GraphPattern) -> Pushed<Solutions> {
         self.bounded(self.within(pattern).operator(pattern)?)
     }
 
-    /// With only those hints that hold for the first pattern within this one.
+    /// The unfolder for what is inside `pattern`. It drops the hints that do not hold there: a LIMIT, for example, must
+    /// see all solutions and not only those that the neighbours want.
     pub(super) fn within(&self, pattern: &GraphPattern) -> Self {
         use GraphPattern as P;
         match pattern {
@@ -79,7 +82,7 @@ impl Unfolder<'_> {
         }
     }
 
-    /// Changes each block of `inner` by an expression.
+    /// Applies `change`, which evaluates `expression`, to each block of `inner`.
     fn with_expression(
         &self,
         inner: &GraphPattern,
@@ -95,7 +98,7 @@ impl Unfolder<'_> {
         self.in_each_graph(solutions).change_each(&mentioned, change)
     }
 
-    /// Changes each block of `left` by the blocks of `right` that it can agree with.
+    /// Applies `change` to each block of `left`, together with the blocks of `right` that it can agree with.
     fn with_partners(
         &self,
         left: Solutions,
@@ -111,6 +114,7 @@ impl Unfolder<'_> {
         })
     }
 
+    /// Under `GRAPH ?g`, repeats for each named graph the solutions that are not tied to one, such as those of VALUES.
     pub(super) fn in_each_graph(&self, solutions: Solutions) -> Solutions {
         let Active::Each(graph) = &self.active else { return solutions };
         let (placed, rest): (Vec<_>, Vec<_>) = solutions.0.into_iter().partition(|block| block.binding(graph).certain);
@@ -127,7 +131,7 @@ impl Unfolder<'_> {
         solutions.0.into_iter().filter_map(|block| block.clone().filtered(block.agrees_with(&self.outer))).collect()
     }
 
-    /// Each operand is told what the earlier ones bind. So tables of values come first, and paths last.
+    /// Each operand gets hints from those planned before it, so they are taken in the order of [`Turn`].
     fn join(&self, pattern: &GraphPattern) -> Pushed<Solutions> {
         let mut operands = Vec::new();
         let mut pending = vec![pattern];
@@ -165,6 +169,7 @@ impl Unfolder<'_> {
         }
     }
 
+    /// The unfolder for a pattern that sees all graphs, with or without the entailed triples.
     pub(super) fn everywhere(&self, entailed: bool) -> Self {
         let mapping = if entailed { self.graphs.entailed } else { self.graphs.stored };
         Self { mapping, dataset: None, active: Active::Default, sees_all_graphs: true, ..self.clone() }
@@ -172,35 +177,38 @@ impl Unfolder<'_> {
 
     fn graph(&self, name: &NamedNodePattern, inner: &GraphPattern) -> Pushed<Solutions> {
         let hidden = fresh_variable();
-        let variable = match name {
-            NamedNodePattern::Variable(variable) => variable,
-            NamedNodePattern::NamedNode(name)
-                if *name != DEFAULT_GRAPH && self.named_graphs_allowed().is_some_and(|names| !names.contains(name)) =>
-            {
-                return Ok(Solutions::default());
-            }
-            NamedNodePattern::NamedNode(name) => {
-                let solutions = Self { active: Active::Named(name.clone()), ..self.clone() }.pattern(inner)?;
-                if *name == DEFAULT_GRAPH || self.sees_all_graphs || needs_a_triple(inner) {
-                    return Ok(solutions);
-                }
-                let is_it = |graph: Block| {
-                    graph
-                        .rows
-                        .clone()
-                        .filtered(graph.binding(&hidden).equals(&Binding::constant(name), Match::Exact))
-                        .exists()
-                };
-                let exists = Expr::any(self.counting(false).named_graphs(&hidden).0.into_iter().map(is_it));
-                return Ok(solutions.0.into_iter().filter_map(|block| block.filtered(exists.clone())).collect());
-            }
+        match name {
+            NamedNodePattern::NamedNode(name) => self.constant_graph(name, &hidden, inner),
+            NamedNodePattern::Variable(variable) => self.variable_graph(variable, &hidden, inner),
+        }
+    }
+
+    /// `GRAPH <name> { inner }`. It has no solution if the graph does not exist, even where `inner` needs no triple.
+    fn constant_graph(&self, name: &NamedNode, hidden: &Variable, inner: &GraphPattern) -> Pushed<Solutions> {
+        if *name != DEFAULT_GRAPH && self.named_graphs_allowed().is_some_and(|names| !names.contains(name)) {
+            return Ok(Solutions::default());
+        }
+        let solutions = Self { active: Active::Named(name.clone()), ..self.clone() }.pattern(inner)?;
+        if *name == DEFAULT_GRAPH || self.sees_all_graphs || needs_a_triple(inner) {
+            return Ok(solutions);
+        }
+        let has_the_name = |graph: Block| {
+            let is_named = graph.binding(hidden).equals(&Binding::constant(name), Match::Exact);
+            graph.rows.filtered(is_named).exists()
         };
+        let exists = Expr::any(self.counting(false).named_graphs(hidden).0.into_iter().map(has_the_name));
+        Ok(solutions.0.into_iter().filter_map(|block| block.filtered(exists.clone())).collect())
+    }
+
+    /// `GRAPH ?variable { inner }`. The graph is bound to `hidden` at first, because `inner` must not see it.
+    fn variable_graph(&self, variable: &Variable, hidden: &Variable, inner: &GraphPattern) -> Pushed<Solutions> {
         let within = Self { active: Active::Each(hidden.clone()), ..self.clone() };
-        let name = |mut block: Block| {
-            let graph = block.bindings.shift_remove(&hidden)?;
+        let bind_variable = |mut block: Block| {
+            let graph = block.bindings.shift_remove(hidden)?;
             block.join(&Block { rows: Rows::default(), bindings: [(variable.clone(), graph)].into() })
         };
-        Ok(self.correlated(within.in_each_graph(within.pattern(inner)?).0.into_iter().filter_map(name).collect()))
+        let solutions = within.in_each_graph(within.pattern(inner)?);
+        Ok(self.correlated(solutions.0.into_iter().filter_map(bind_variable).collect()))
     }
 
     fn left_join(&self, mut left: Block, partners: Solutions, test: Option<&Expression>) -> Pushed<Block> {
@@ -252,17 +260,30 @@ impl Unfolder<'_> {
     }
 }
 
-/// The order in which the operands of a join are planned.
-fn turn(operand: &GraphPattern) -> usize {
+/// The order in which the operands of a join are planned. Known values narrow the others best, and a path gains most
+/// from knowing where to start.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Turn {
+    Values,
+    Triples,
+    Other,
+    PathWithConstantEnd,
+    PathBetweenVariables,
+}
+
+fn turn(operand: &GraphPattern) -> Turn {
     use GraphPattern as P;
     match operand {
-        P::Values { .. } => 0,
-        P::Service { name, inner, .. } if matches!(Own::of(name, inner), Some(Own::Let(..))) => 0,
+        P::Values { .. } => Turn::Values,
+        P::Service { name, inner, .. } if matches!(Own::of(name, inner), Some(Own::Let(..))) => Turn::Values,
         P::Extend { inner, .. } | P::Filter { inner, .. } => turn(inner),
-        P::Bgp { patterns } => usize::from(!patterns.is_empty()),
-        P::Path { subject, object, .. } if variable_of(subject).and(variable_of(object)).is_some() => 4,
-        P::Path { .. } => 3,
-        _ => 2,
+        P::Bgp { patterns } if patterns.is_empty() => Turn::Values,
+        P::Bgp { .. } => Turn::Triples,
+        P::Path { subject, object, .. } if variable_of(subject).and(variable_of(object)).is_some() => {
+            Turn::PathBetweenVariables
+        }
+        P::Path { .. } => Turn::PathWithConstantEnd,
+        _ => Turn::Other,
     }
 }
 
@@ -283,17 +304,25 @@ fn nodes(pattern: &GraphPattern) -> Vec<Variable> {
     }
 }
 
-/// An optional block that needs no subquery, with the test that it found a row. Often it is on the very same row.
+/// The right side of an OPTIONAL without a subquery, and the test that it found a row. That works if at most one
+/// relation is left once the scans that `left` already has are taken out. Often none is: an optional property tends to
+/// be another column of the same row.
 fn direct_partner(left: &Rows, partner: &Block, condition: Expr) -> Option<(Block, Expr)> {
     let mut partner = Block { rows: partner.rows.clone().filtered(condition), bindings: partner.bindings.clone() };
     left.absorb(&mut partner.rows, &mut partner.bindings);
     let on = left.fold(&std::mem::replace(&mut partner.rows.filter, Expr::TRUE));
-    let [item] = &mut partner.rows.from[..] else { return partner.rows.from.is_empty().then_some((partner, on)) };
+    let item = match &mut partner.rows.from[..] {
+        [] => return Some((partner, on)),
+        [item] if item.optional_on.is_none() => item,
+        _ => return None,
+    };
+    // A column that the condition compares is NULL only where the left join found no row.
     let compared =
         on.conjuncts().iter().filter_map(|test| test.arguments(&Op::Eq).or(test.arguments(&Op::NotNull))).flatten();
     let marker =
         compared.map(Expr::core).find(|side| matches!(side, Expr::Column(alias, _) if *alias == item.alias))?.clone();
-    item.optional_on.replace(on).is_none().then_some((partner, marker.not_null()))
+    item.optional_on = Some(on);
+    Some((partner, marker.not_null()))
 }
 
 fn values(variables: &[Variable], rows: &[Vec<Option<GroundTerm>>]) -> Block {

@@ -26,12 +26,12 @@ impl Shapes {
         self.terms.iter().any(|own| other.terms.iter().any(|theirs| own.may_equal(theirs)))
     }
 
-    /// In a join, where an unbound variable agrees with anything.
+    /// Whether the two can join. An unbound variable agrees with anything.
     pub fn may_agree(&self, other: &Self) -> bool {
         !self.is_always_bound || !other.is_always_bound || self.may_equal(other)
     }
 
-    /// For DISTINCT, where it is the same only as another unbound one.
+    /// Whether DISTINCT can take the two for the same. An unbound variable equals only another unbound one.
     pub fn may_be_same(&self, other: &Self) -> bool {
         !self.is_always_bound && !other.is_always_bound || self.may_equal(other)
     }
@@ -41,15 +41,15 @@ impl Shapes {
     }
 }
 
-/// The shapes of each of the variables.
+/// The shapes of each of the variables in one block. It is unrelated to the translator's outline of a rule.
 pub type Outline = Vec<Shapes>;
 
-/// Some blocks, with those of one outline together as a *kind*.
+/// Some blocks, grouped by their outlines. Each group is a *kind*, and is known by its index in `members`.
 pub struct Kinds {
     variables: Vec<Variable>,
-    /// The places of each kind's blocks.
+    /// The indexes of each kind's blocks.
     pub members: IndexMap<Outline, Vec<usize>>,
-    /// The kinds by the variable that tells them apart best, with its place.
+    /// The position of the variable that tells the kinds apart best, and the kinds by its shapes.
     index: Option<(usize, TermIndex)>,
 }
 

@@ -1,11 +1,13 @@
 //! Solutions as a union of blocks, each of which is one FROM clause with a shape for each variable.
 
-use crate::sql::{Expr, Item, Query, Rewrite, Rows, Select};
+use crate::catalog::Type;
+use crate::sql::{Expr, Item, Query, Rewrite, Rows, Select, column_name};
 use crate::term::{Binding, Output, Spread};
 use indexmap::IndexMap;
 use itertools::Itertools;
 use oxrdf::{Term, TermRef, Variable};
 
+/// One branch of a union: a FROM clause, and what each variable is in its rows.
 #[derive(Debug, Clone, Default)]
 pub struct Block {
     pub rows: Rows,
@@ -19,7 +21,7 @@ impl Rewrite for Block {
 }
 
 impl Block {
-    /// Rows that the process holds.
+    /// A block of `length` rows that the process holds. `term` gets the index of a row and that of a variable.
     pub fn listed<'a>(
         variables: &[Variable],
         length: usize,
@@ -40,6 +42,7 @@ impl Block {
         self.bindings.get(variable).cloned().unwrap_or_default()
     }
 
+    /// A copy under new aliases, which can be joined with the original.
     pub fn refreshed(&self) -> Self {
         let mut copy = self.clone();
         copy.rows.refresh(&mut copy.bindings);
@@ -67,7 +70,7 @@ impl Block {
         )
     }
 
-    /// Takes in bindings that are known to agree with its own.
+    /// Adds bindings that are known to agree with its own. Where both bind a variable, the more useful binding is kept.
     pub fn adopt(&mut self, bindings: &IndexMap<Variable, Binding>) {
         for (variable, theirs) in bindings {
             let binding = self.bindings.entry(variable.clone()).or_default();
@@ -80,8 +83,12 @@ impl Block {
         }
     }
 
+    /// `None` if the two can have no solution in common.
     pub fn join(&self, other: &Self) -> Option<Self> {
-        let condition = Some(self.agrees_with(&other.bindings)).filter(|condition| !condition.is_false())?;
+        let condition = self.agrees_with(&other.bindings);
+        if condition.is_false() {
+            return None;
+        }
         let mut joined = Self { rows: self.rows.clone().joined(other.rows.clone()), bindings: self.bindings.clone() };
         joined.adopt(&other.bindings);
         joined.filtered(condition)
@@ -123,22 +130,16 @@ impl Block {
     }
 }
 
-/// Of two bindings for the same term, the one with typed columns lets more be proved.
+/// Ranks two bindings for the same term; the lower is kept. One with a fixed tag and typed columns lets more be proved.
 fn vagueness(binding: &Binding) -> impl Ord {
     let has_open_tag = binding.cases.iter().any(|case| case.term.tag.as_fixed().is_none());
-    let is_bare_text = binding
-        .cases
-        .iter()
-        .any(|case| case.term.lexical.as_slot().is_some_and(|slot| slot.ty == crate::catalog::Type::Text));
-    (
-        has_open_tag,
-        is_bare_text,
-        binding.is_known() && !binding.is_constant(),
-        binding.cases.len(),
-        binding.is_constant(),
-    )
+    let is_bare_text =
+        binding.cases.iter().any(|case| case.term.lexical.as_slot().is_some_and(|slot| slot.ty == Type::Text));
+    let is_listed = binding.is_known() && !binding.is_constant();
+    (has_open_tag, is_bare_text, is_listed, binding.cases.len(), binding.is_constant())
 }
 
+/// The UNION ALL of some blocks. Without blocks there is no solution.
 #[derive(Debug, Clone, Default)]
 pub struct Solutions(pub Vec<Block>);
 
@@ -163,6 +164,7 @@ impl Solutions {
         self.0.iter().all(|block| block.bindings.get(variable).is_some_and(|binding| binding.certain))
     }
 
+    /// A copy under new aliases, which can be joined with the original.
     pub fn refreshed(&self) -> Self {
         self.0.iter().map(Block::refreshed).collect()
     }
@@ -200,13 +202,15 @@ impl Solutions {
         }
     }
 
-    /// The solutions as a subquery, with its last column, which is 1 in every row.
-    /// Where it is `canonical`, equal terms have equal columns.
+    /// Wraps the union in a subquery, which `finish` may change, and returns one block that reads it. Also returns a
+    /// column that is 1 in every row, by which a left join can tell that it found one.
+    ///
+    /// With `canonical`, equal terms have equal columns, as DISTINCT needs.
     pub fn sealed(&self, canonical: bool, finish: impl FnOnce(Query) -> Query) -> (Block, Expr) {
         self.sealed_by(|bindings| if canonical { Spread::canonical(bindings) } else { Spread::of(bindings) }, finish)
     }
 
-    /// As [`Self::sealed`], where `spread` makes room for the bindings of each variable.
+    /// As [`Self::sealed`], where `spread` chooses the columns for a variable from its binding in each block.
     pub fn sealed_by(
         &self,
         spread: impl Fn(&[Binding]) -> Spread,
@@ -219,17 +223,10 @@ impl Solutions {
         }
         let query = finish(Query::union(branches));
         let width = query.width().saturating_sub(1);
-        let item = Item {
-            key: query.distinct.then(|| (0..width).map(crate::sql::column_name).collect()),
-            ..query.into_item()
-        };
-        (
-            Block {
-                bindings: variables.into_iter().zip(unpack_all(&spreads, &item)).collect(),
-                rows: item.clone().into(),
-            },
-            item.at(width),
-        )
+        let item = Item { key: query.distinct.then(|| (0..width).map(column_name).collect()), ..query.into_item() };
+        let bindings = variables.into_iter().zip(unpack_all(&spreads, &item)).collect();
+        let marker = item.at(width);
+        (Block { rows: item.into(), bindings }, marker)
     }
 
     /// A select for each block, all with the same columns.
@@ -244,7 +241,7 @@ impl Solutions {
         (self.0.iter().map(select).collect(), spreads)
     }
 
-    /// `None` if there can be no solution.
+    /// The query for `variables`, with the way to read terms from its rows. `None` if there can be no solution.
     pub fn output(self, variables: &[Variable]) -> Option<Output> {
         self.projected(variables).compacted().without_unread_parents().plain_output(variables)
     }
@@ -266,6 +263,11 @@ impl Solutions {
 
 /// The bindings that lie side by side in the columns of `item`.
 pub fn unpack_all(spreads: &[Spread], item: &Item) -> Vec<Binding> {
-    let starts = spreads.iter().scan(0, |next, spread| Some(std::mem::replace(next, *next + spread.types().len())));
-    spreads.iter().zip(starts).map(|(spread, start)| spread.unpack(|at| item.at(start + at))).collect()
+    let mut bindings = Vec::new();
+    let mut start = 0;
+    for spread in spreads {
+        bindings.push(spread.unpack(|at| item.at(start + at)));
+        start += spread.types().len();
+    }
+    bindings
 }

@@ -23,12 +23,14 @@ pub struct Split {
     pub reasons: Vec<String>,
 }
 
+/// A part of a pattern whose rows the fallback takes as given.
 #[derive(Clone)]
 pub struct Part {
     pub variables: Vec<Variable>,
     pub supply: Supply,
 }
 
+/// Where a part's rows come from.
 #[derive(Clone)]
 pub enum Supply {
     Sql(Arc<Fetch>),
@@ -49,6 +51,7 @@ struct Splitter<'e> {
 }
 
 impl Unfolder<'_> {
+    /// Plans a pattern as SQL if possible, and otherwise splits it.
     pub fn plan(&self, pattern: &GraphPattern, variables: &[Variable], evaluator: &mut dyn Evaluator) -> Result<Plan> {
         let reason = match unless_failed(self.fetch(pattern, variables))? {
             Ok(fetch) => return Ok(Plan::Sql(fetch)),
@@ -65,6 +68,7 @@ impl Unfolder<'_> {
 }
 
 impl Splitter<'_> {
+    /// Replaces the pattern by a placeholder if SQL can answer all of it, and otherwise goes on within it.
     fn cut(&mut self, unfolder: &Unfolder<'_>, pattern: &mut GraphPattern) -> Result<()> {
         let variables = algebra::variables(pattern);
         match unless_failed(unfolder.fetch(pattern, &variables))? {
@@ -77,11 +81,13 @@ impl Splitter<'_> {
         Ok(())
     }
 
+    /// Adds a part and returns its number.
     fn add(&mut self, variables: &[Variable], supply: Supply) -> usize {
         self.split.parts.push(Part { variables: variables.to_vec(), supply });
         self.split.parts.len() - 1
     }
 
+    /// Cuts the operands of a pattern whose own operator is left to the fallback.
     fn cut_within(&mut self, unfolder: &Unfolder<'_>, pattern: &mut GraphPattern) -> Result<()> {
         let counts = unfolder.counts || matches!(pattern, GraphPattern::Group { .. } | GraphPattern::Slice { .. });
         let unfolder = &unfolder.within(pattern).counting(counts);
@@ -106,10 +112,14 @@ impl Splitter<'_> {
                 if let GraphPattern::Filter { expr, inner } = pattern {
                     push_conjuncts(unfolder, expr, inner);
                 }
-                algebra::parts(pattern).0.into_iter().try_for_each(|inner| self.cut(unfolder, inner))?;
+                let (operands, _) = algebra::parts(pattern);
+                for operand in operands {
+                    self.cut(unfolder, operand)?;
+                }
             }
         }
-        algebra::parts(pattern).1.into_iter().try_for_each(|expression| self.cut_expression(unhinted, expression))
+        let (_, expressions) = algebra::parts(pattern);
+        expressions.into_iter().try_for_each(|expression| self.cut_expression(unhinted, expression))
     }
 
     /// Whichever side has few solutions narrows the other.
@@ -120,7 +130,8 @@ impl Splitter<'_> {
             return self.cut(&narrowed, right);
         }
         self.cut(unfolder, right)?;
-        // Only one statement is planned again, or each level of nested joins would double the work.
+        // The left side is planned again only if it is a single part, or each level of nested joins would double the
+        // work.
         if fallback::part_of(left).is_some()
             && let Some(narrowed) = self.narrowed_by(unfolder, right, &mut uncut)?
         {
@@ -137,7 +148,8 @@ impl Splitter<'_> {
         cut: &mut GraphPattern,
         other: &mut GraphPattern,
     ) -> Result<Option<Unfolder<'a>>> {
-        let (variables, theirs) = (algebra::variables(cut), algebra::variables(other));
+        let variables = algebra::variables(cut);
+        let theirs = algebra::variables(other);
         if !unfolder.graphs.pushes_down || !variables.iter().any(|own| theirs.contains(own)) || asks_an_endpoint(cut) {
             return Ok(None);
         }
@@ -148,7 +160,7 @@ impl Splitter<'_> {
         else {
             return Ok(None);
         };
-        // No row agrees with anything, so there is nothing to read.
+        // Without rows on this side, the other need not be read at all.
         if rows.is_empty() {
             *other = GraphPattern::Values { variables: theirs, bindings: Vec::new() };
         }
@@ -157,6 +169,8 @@ impl Splitter<'_> {
         Ok(Some(unfolder.hinted(hints)))
     }
 
+    /// Rewrites `GRAPH name { inner }` as a union with a copy of `inner` for each graph, since the fallback has no
+    /// dataset.
     fn in_graph(
         &mut self,
         unfolder: &Unfolder<'_>,
@@ -170,7 +184,8 @@ impl Splitter<'_> {
         {
             let mut hoisted =
                 algebra::filter(GraphPattern::Graph { name: name.clone(), inner: inner.clone() }, expr.clone());
-            return self.cut(unfolder, &mut hoisted).map(|()| hoisted);
+            self.cut(unfolder, &mut hoisted)?;
+            return Ok(hoisted);
         }
         let graph = fresh_variable();
         let names = self.evaluator.rows(&Fetch::of(unfolder.named_graphs(&graph), std::slice::from_ref(&graph)))?;
@@ -194,6 +209,7 @@ impl Splitter<'_> {
         Ok(algebra::union(copies))
     }
 
+    /// Cuts the pattern of each EXISTS in an expression.
     fn cut_expression(&mut self, unfolder: &Unfolder<'_>, expression: &mut Expression) -> Result<()> {
         let Expression::Exists(pattern) = expression else {
             return algebra::operands(expression)
@@ -211,7 +227,8 @@ impl Splitter<'_> {
         Ok(())
     }
 
-    /// Within an EXISTS, anything above the triple patterns may see the solution around it.
+    /// Cuts the pattern of an EXISTS into parts that do not depend on the solution around it. A FILTER or an OPTIONAL
+    /// there may read that solution's variables, so it is left to the fallback.
     fn cut_at_leaves(&mut self, unfolder: &Unfolder<'_>, pattern: &mut GraphPattern) -> Result<()> {
         match pattern {
             GraphPattern::Graph { .. } | GraphPattern::Service { .. } if !is_self_contained(pattern) => {
@@ -231,7 +248,8 @@ impl Splitter<'_> {
     }
 }
 
-/// Another endpoint is asked once, so such a pattern is not tried out first.
+/// Whether it has a SERVICE that is no placeholder. Such a pattern is not evaluated during planning, or the endpoint
+/// would be asked twice.
 fn asks_an_endpoint(pattern: &mut GraphPattern) -> bool {
     let mut asks = false;
     algebra::walk(Node::Pattern(pattern), &mut |node| {
@@ -247,12 +265,13 @@ fn push_conjuncts(unfolder: &Unfolder<'_>, condition: &mut Expression, inner: &m
         let can_push = |test: &Expression| unfolder.pattern(&algebra::filter(inner.clone(), test.clone())).is_ok();
         let (pushed, kept): (Vec<_>, Vec<_>) = conjuncts.into_iter().cloned().partition(can_push);
         if !kept.is_empty() {
-            (*inner, *condition) = (algebra::filter(std::mem::take(inner), algebra::all(pushed)), algebra::all(kept));
+            *inner = algebra::filter(std::mem::take(inner), algebra::all(pushed));
+            *condition = algebra::all(kept);
         }
     }
 }
 
-/// Whether a pattern has the same solutions on its own as for a given solution around it, once they are joined.
+/// Whether the pattern of an EXISTS can be evaluated once by itself, and then be joined with each solution around it.
 fn is_self_contained(pattern: &GraphPattern) -> bool {
     match pattern {
         GraphPattern::Bgp { .. } | GraphPattern::Path { .. } | GraphPattern::Values { .. } => true,
@@ -269,7 +288,7 @@ fn is_self_contained(pattern: &GraphPattern) -> bool {
     }
 }
 
-/// A blank node may be shared by two parts, which only a variable can be.
+/// Turns blank nodes into variables. One may end up in two parts, and parts are joined only by variables.
 fn name_blank_nodes(pattern: &mut GraphPattern) {
     let name = |term: &mut TermPattern| *term = algebra::variable_of(term).map_or_else(|| term.clone(), Into::into);
     let mut pending = vec![pattern];

@@ -55,6 +55,7 @@ pub fn matches(argument: &Binding, pattern: &Binding, flags: &[Binding]) -> Push
     }))
 }
 
+/// REPLACE, for a pattern that all engines match alike and a replacement without `$` or `\`.
 pub fn replaced(argument: &Binding, pattern: &Binding, replacement: &Binding, flags: &[Binding]) -> Pushed<Binding> {
     let pattern = portable(&Function::Replace, pattern, flags)?;
     let replacement = fixed_string(replacement, &Function::Replace)?;
@@ -71,7 +72,8 @@ fn portable(function: &Function, pattern: &Binding, flags: &[Binding]) -> Pushed
     regex::portable(fixed_string(pattern, function)?, flags).map_or_else(|| differs(function), Ok)
 }
 
-/// A regular expression that is plain text, with an anchor at one end at most.
+/// The simpler test for a regular expression that is plain text with at most one anchor: `^abc` is STRSTARTS with
+/// `abc`.
 fn as_plain_text(pattern: &str) -> Option<(Function, &str)> {
     let (function, plain) = match (pattern.strip_prefix('^'), pattern.strip_suffix('$')) {
         (Some(rest), _) => (Function::StrStarts, rest),

@@ -11,11 +11,17 @@ use itertools::Itertools;
 use oxrdf::{NamedNode, Variable};
 use spargebra::term::{TermPattern, TriplePattern};
 
-/// A graph's name as rules have it, where the default graph is no IRI.
+// Positions in a triple.
+const SUBJECT: usize = 0;
+const PREDICATE: usize = 1;
+const OBJECT: usize = 2;
+
+/// A graph's name in the form that rules have: the IRI [`DEFAULT_GRAPH`] becomes the default graph's own tag.
 pub fn graph_binding(name: &Binding) -> Binding {
-    let alias = SqlTerm::constant(DEFAULT_GRAPH);
+    let default_iri = SqlTerm::constant(DEFAULT_GRAPH);
     let cases = name.cases.iter().flat_map(|Case { when, term }| {
-        let is_default = if term.lexical.known().is_some() { term.equals(&alias, Match::Exact) } else { Expr::FALSE };
+        let is_default =
+            if term.lexical.known().is_some() { term.equals(&default_iri, Match::Exact) } else { Expr::FALSE };
         [
             (when.clone().and(is_default.clone()), SqlTerm::default_graph()),
             (when.clone().and(is_default.not()), term.clone()),
@@ -24,7 +30,7 @@ pub fn graph_binding(name: &Binding) -> Binding {
     Binding { certain: name.certain, ..cases.collect() }
 }
 
-/// A rule's graph as a variable has it.
+/// The reverse of [`graph_binding`], for binding a variable to a rule's graph.
 fn graph_name(graph: &Binding) -> Binding {
     let cases = graph.cases.iter().flat_map(|Case { when, term }| {
         let is_default = term.has_tag(term::DEFAULT_GRAPH);
@@ -41,22 +47,29 @@ fn is_among(graph: &Binding, names: &[NamedNode]) -> Expr {
 }
 
 impl Unfolder<'_> {
+    /// The solutions of one triple pattern in the active graph. A triple may come more than once.
     pub(super) fn triples(&self, pattern: &TriplePattern) -> Solutions {
         let terms = [pattern.subject.clone(), pattern.predicate.clone().into(), pattern.object.clone()];
         let constants = terms.each_ref().map(|term| constant_of(term).map(|term| Binding::constant(&term)));
         let variables = terms.each_ref().map(variable_of);
         let may_match = |rule: &Rule| {
             // The predicate goes first because it rules out the most.
-            [1, 0, 2].into_iter().all(|at| match (&constants[at], &variables[at], rule.quad.terms()[at]) {
-                (Some(constant), _, binding) => constant.may_equal(binding),
-                (_, variable, binding) => variable.as_ref().is_none_or(|variable| self.hints.admit(variable, binding)),
+            [PREDICATE, SUBJECT, OBJECT].into_iter().all(|at| {
+                match (&constants[at], &variables[at], rule.quad.terms()[at]) {
+                    (Some(constant), _, binding) => constant.may_equal(binding),
+                    (_, variable, binding) => {
+                        variable.as_ref().is_none_or(|variable| self.hints.admit(variable, binding))
+                    }
+                }
             })
         };
-        let rules = self.mapping.to_read(constants[1].as_ref(), constants[2].as_ref(), may_match).into_iter();
+        let rules =
+            self.mapping.to_read(constants[PREDICATE].as_ref(), constants[OBJECT].as_ref(), may_match).into_iter();
         let blocks = rules.filter_map(|rule| self.matches(rule, &terms, &constants));
         blocks.collect::<Solutions>().merge_families().merge_alike()
     }
 
+    /// The rows in which a rule produces a triple that matches, or `None` if it never does.
     fn matches(&self, rule: &Rule, terms: &[TermPattern; 3], constants: &[Option<Binding>; 3]) -> Option<Block> {
         let mut block = Block { rows: rule.rows.clone(), bindings: IndexMap::new() };
         let mut conditions = vec![self.is_active(&rule.quad.graph)];
@@ -90,6 +103,7 @@ impl Unfolder<'_> {
         Some(block.refreshed())
     }
 
+    /// Whether a rule's graph is one that patterns match in here.
     fn is_active(&self, graph: &Binding) -> Expr {
         let is_default = graph.satisfies(|term| term.has_tag(term::DEFAULT_GRAPH));
         match (&self.active, self.dataset) {
@@ -103,11 +117,13 @@ impl Unfolder<'_> {
         }
     }
 
+    /// The named graphs of the query's dataset, if it lists them.
     pub(super) fn named_graphs_allowed(&self) -> Option<&[NamedNode]> {
         self.dataset?.named.as_deref()
     }
 
-    /// Each named graph once. One that a rule names outright exists even while it is empty.
+    /// Binds `variable` to each named graph once. A graph that a rule names by a constant exists even while it is
+    /// empty.
     pub(super) fn named_graphs(&self, variable: &Variable) -> Solutions {
         let variables = std::slice::from_ref(variable);
         if let Some(names) = self.named_graphs_allowed() {

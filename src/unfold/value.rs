@@ -1,4 +1,4 @@
-//! What the operators of SPARQL see in a term.
+//! The values of terms, as SPARQL's operators see them: `"01"^^xsd:integer` is the number 1.
 
 use super::{Pushed, unpushed};
 use crate::catalog::Type;
@@ -26,6 +26,7 @@ pub struct Outcome {
     pub value: Value,
 }
 
+/// The values that a binding can have, each with the condition under which it does.
 pub fn outcomes(binding: &Binding) -> Pushed<Vec<Outcome>> {
     let mut outcomes = Vec::new();
     for case in &binding.cases {
@@ -75,10 +76,8 @@ fn values(term: &SqlTerm) -> Pushed<Vec<(Expr, Value)>> {
 fn parsed(known: &Expr, tag: &str, ty: Type) -> Pushed<Vec<(Expr, Value)>> {
     let types = if ty == Type::Timestamp { &[ty, Type::TimestampTz][..] } else { &[ty] };
     let fits = |lexical: &str| types.iter().any(|ty| datatype::value_of(tag, lexical, *ty).is_some());
-    if known
-        .test_known(|lexical| datatype::is_valid(tag, lexical) && !fits(lexical))
-        .is_none_or(|some| !some.is_false())
-    {
+    let is_beyond_sql = known.test_known(|lexical| datatype::is_valid(tag, lexical) && !fits(lexical));
+    if !is_beyond_sql.is_some_and(|condition| condition.is_false()) {
         return unpushed(format!("a value of <{tag}> that SQL cannot hold exactly"));
     }
     let typed = |ty: &Type| {
@@ -106,7 +105,7 @@ pub fn literal(value: Expr, ty: Type) -> SqlTerm {
     }
 }
 
-/// The type in which two numbers meet.
+/// The type that two numbers are promoted to before they are compared or computed with.
 pub fn widest(a: Type, b: Type) -> Type {
     [Type::Double, Type::Decimal].into_iter().find(|wide| a == *wide || b == *wide).unwrap_or(Type::Integer)
 }
