@@ -5,7 +5,7 @@ use super::joins::{self, Naming, Pointer, key_covered};
 use super::outline::{Outline, Role, ScanRole, Value};
 use super::readings::{Reading, Readings};
 use super::resources::{Form, Resources, form_of, names_by_key};
-use crate::catalog::{Name, Table, Type};
+use crate::catalog::{ForeignKey, Key, Name, Table, Type};
 use crate::mapping::{Declarations, DeclaredRole, Rule};
 use crate::term::{BLANK, Template};
 use itertools::Itertools;
@@ -19,14 +19,15 @@ pub struct Knowledge<'a> {
     pub readings: &'a Readings,
 }
 
+/// A role and the reason for it.
 type Verdict = (Role, &'static str);
 
 struct Walk<'a> {
-    known: Knowledge<'a>,
+    knowledge: Knowledge<'a>,
     outline: Outline,
 }
 
-pub fn outline(rule: &Arc<Rule>, body: Body, pointers: Vec<Pointer>, known: Knowledge<'_>) -> Outline {
+pub fn outline(rule: &Arc<Rule>, body: Body, pointers: Vec<Pointer>, knowledge: Knowledge<'_>) -> Outline {
     let (value_columns, qualifiers) = value_and_qualifiers(&body);
     let is_iri = body.quad.object.satisfies(|term| term.is_literal()).is_false();
     let object = joins::naming(&body, &pointers, &body.quad.object).filter(|_| is_iri && !value_columns.is_empty());
@@ -55,7 +56,7 @@ pub fn outline(rule: &Arc<Rule>, body: Body, pointers: Vec<Pointer>, known: Know
         qualifiers,
         body,
     };
-    let mut walk = Walk { known, outline };
+    let mut walk = Walk { knowledge, outline };
     if !walk.outline.body.scans.is_empty() {
         walk.connect();
         walk.assign();
@@ -65,7 +66,8 @@ pub fn outline(rule: &Arc<Rule>, body: Body, pointers: Vec<Pointer>, known: Know
     walk.outline
 }
 
-/// What only repeats a part of the subject is no value. Where the object is constant, a predicate from a column is.
+/// The columns of [`Outline::value_columns`] and [`Outline::qualifiers`]. Columns of the subject count as neither. If
+/// the object reads no other column, those of the predicate are the value.
 fn value_and_qualifiers(body: &Body) -> (Vec<ScanColumn>, Vec<ScanColumn>) {
     let subject = body.with_equals(&body.read_by(&[&body.quad.subject]));
     let read = |template: &Template| template.slots().flat_map(|slot| body.read_in(&slot.value)).collect_vec();
@@ -104,26 +106,24 @@ impl Walk<'_> {
         }
     }
 
-    /// A row that two scans point at, such as a tenant, connects them only if nothing else does.
+    /// The next join on a key that leads to a new scan, with the reached scan that it starts from. A row that two scans
+    /// point at, such as a tenant, connects them only if nothing else does.
     fn next_by_key(&self, reached: &[usize]) -> Option<(usize, Pointer)> {
         let mut ways = Vec::new();
         for pointer in &self.outline.pointers {
-            match (reached.contains(&pointer.child), reached.contains(&pointer.parent)) {
-                (true, false) => ways.push((false, pointer.child, pointer)),
-                (false, true) => {
-                    let is_through_parent = self.outline.roles[pointer.parent].is_pointed_at;
-                    ways.push((is_through_parent, pointer.parent, pointer));
-                }
-                _ => {}
-            }
+            let (from, is_last_resort) = match (reached.contains(&pointer.child), reached.contains(&pointer.parent)) {
+                (true, false) => (pointer.child, false),
+                (false, true) => (pointer.parent, self.outline.roles[pointer.parent].is_pointed_at),
+                _ => continue,
+            };
+            let rank = (is_last_resort, reached.iter().position(|scan| *scan == from));
+            ways.push((rank, from, pointer));
         }
-        let rank = |(is_last, from, _): &(bool, usize, &Pointer)| {
-            (*is_last, reached.iter().position(|scan_at| scan_at == from))
-        };
-        ways.into_iter().min_by_key(rank).map(|(_, from, pointer)| (from, pointer.clone()))
+        ways.into_iter().min_by_key(|(rank, ..)| *rank).map(|(_, from, pointer)| (from, pointer.clone()))
     }
 
-    /// Without keys, what is joined to the subject's own columns is taken for its child, and all else for a parent.
+    /// The same for joins on no key. A scan that is joined to the columns of the subject's IRI is taken for a child,
+    /// and any other for a parent.
     fn next_by_other_join(&self, reached: &[usize]) -> Option<(usize, Pointer)> {
         let body = &self.outline.body;
         let subject = &self.outline.subject;
@@ -136,6 +136,7 @@ impl Walk<'_> {
         })
     }
 
+    /// Gives roles outwards from the subject, since each depends on the role of the scan before it.
     fn assign(&mut self) {
         let start = self.outline.subject.scan;
         let joined = (0..self.outline.roles.len()).filter(|scan| self.outline.lies_beyond(*scan, start));
@@ -150,12 +151,14 @@ impl Walk<'_> {
                 Some(from) if role.is_pointed_at => self.of_parent(scan, from),
                 Some(from) => self.of_child(scan, from),
             };
-            let verdict = self.if_lent(scan, verdict);
+            let verdict = self.referrer_if_lent(scan, verdict);
             (self.outline.roles[scan].role, self.outline.roles[scan].reason) = verdict;
         }
     }
 
-    fn if_lent(&mut self, scan: usize, verdict: Verdict) -> Verdict {
+    /// Notes whether a scan may be lent, as in `badge(serial UNIQUE, person_id NULL)`. If the data has shown that it
+    /// is, it becomes a referrer. Otherwise `verdict` stands.
+    fn referrer_if_lent(&mut self, scan: usize, verdict: Verdict) -> Verdict {
         let table = self.table(scan);
         let owner = self.outline.owner_columns(scan);
         let values = names_in(scan, &self.outline.value_columns);
@@ -165,14 +168,14 @@ impl Walk<'_> {
                 .outline
                 .form
                 .as_ref()
-                .is_some_and(|form| self.known.resources.points_elsewhere(table, &owner, form));
+                .is_some_and(|form| self.knowledge.resources.points_elsewhere(table, &owner, form));
         let may_be_lent = matches!(verdict.0, Role::Own | Role::Part)
             && is_optional
             && points
             && !self.outline.roles[scan].is_pointed_at
             && self.declared(scan).is_none()
             && table.key_within(|name| values.contains(name)).is_some();
-        let is_lent = may_be_lent && self.known.readings.lent.contains(&table.name);
+        let is_lent = may_be_lent && self.knowledge.readings.lent.contains(&table.name);
         self.outline.roles[scan].may_be_lent = may_be_lent;
         if is_lent {
             (Role::Referrer, "some of its rows have no subject, so they come and go by themselves")
@@ -184,11 +187,11 @@ impl Walk<'_> {
     fn names_object_row(&self) -> bool {
         let Some((naming, form)) = self.outline.object.as_ref().zip(self.object_form()) else { return false };
         self.is_object(naming.scan)
-            || !self.known.resources.points_elsewhere(self.table(naming.scan), &naming.columns, &form)
+            || !self.knowledge.resources.points_elsewhere(self.table(naming.scan), &naming.columns, &form)
     }
 
     fn declared(&self, scan: usize) -> Option<Verdict> {
-        let role = match self.known.declarations.role(self.table(scan))? {
+        let role = match self.knowledge.declarations.role(self.table(scan))? {
             DeclaredRole::Part => Role::Part,
             DeclaredRole::Link => Role::Link,
             DeclaredRole::Reference => Role::Reference,
@@ -205,10 +208,9 @@ impl Walk<'_> {
     /// Whether the object's IRI is the name of this scan's row.
     fn is_object(&self, scan: usize) -> bool {
         let body = &self.outline.body;
-        let resources = self.known.resources;
+        let resources = self.knowledge.resources;
         let Some((naming, form)) = self.outline.object.as_ref().zip(self.object_form()) else { return false };
-        let is_primary =
-            |key: &crate::catalog::Key| key.primary && key.columns.iter().all(|column| naming.columns.contains(column));
+        let is_primary = |key: &Key| key.primary && key.columns.iter().all(|column| naming.columns.contains(column));
         let has_key = self.table(scan).keys.iter().any(is_primary);
         let is_named = resources.names(body, naming, &form)
             || (has_key && !resources.points_elsewhere(self.table(scan), &naming.columns, &form));
@@ -220,9 +222,10 @@ impl Walk<'_> {
         self.outline.value_columns.iter().any(|column| self.outline.lies_beyond(column.scan, scan))
     }
 
+    /// For the scan that the subject's IRI is built from.
     fn of_start(&self, scan: usize) -> Verdict {
         let Outline { body, subject, form, .. } = &self.outline;
-        let resources = self.known.resources;
+        let resources = self.knowledge.resources;
         let (table, Some(form)) = (self.table(scan), form.as_ref().filter(|_| !subject.columns.is_empty())) else {
             return self.of_dependent(scan);
         };
@@ -245,11 +248,12 @@ impl Walk<'_> {
         self.outline.value_columns.iter().any(|column| column.scan == scan)
     }
 
+    /// For a scan that points at the one before it.
     fn of_child(&self, scan: usize, parent: usize) -> Verdict {
         let owner = self.outline.owner_columns(scan);
         let key = self.table(scan).key_within(|name| owner.contains(name));
         let is_apart =
-            self.is_object(scan) || self.known.resources.has_other(self.table(scan), self.outline.form.as_ref());
+            self.is_object(scan) || self.knowledge.resources.has_other(self.table(scan), self.outline.form.as_ref());
         match self.outline.role(parent) {
             Role::Reference => (Role::Reference, "it lies behind a reference"),
             Role::Evidence | Role::Referrer => (Role::Evidence, "it belongs to another resource"),
@@ -265,7 +269,7 @@ impl Walk<'_> {
     fn of_dependent(&self, scan: usize) -> Verdict {
         let table = self.table(scan);
         let owner = self.outline.owner_columns(scan);
-        let is_resource = self.known.resources.has_rows_of(&self.outline.body.scans[scan]);
+        let is_resource = self.knowledge.resources.has_rows_of(&self.outline.body.scans[scan]);
         if let Some(declared) = self.declared(scan) {
             return declared;
         }
@@ -281,7 +285,7 @@ impl Walk<'_> {
         if !self.leads_to_value(scan) {
             return self.of_tested(scan, is_resource);
         }
-        let is_link = !self.holds_value(scan) && self.leads_to_parent(scan) || self.holds_foreign_key(scan);
+        let is_link = (!self.holds_value(scan) && self.leads_to_parent(scan)) || self.holds_foreign_key(scan);
         let given = [owner, self.columns_toward_value(scan)].concat();
         match (is_resource, is_link) {
             (true, true) if key_covered(&self.outline.body, scan, &given).is_none() => {
@@ -296,6 +300,7 @@ impl Walk<'_> {
         }
     }
 
+    /// The pointers from a scan to parents that lie further from the subject.
     fn onward_pointers(&self, scan: usize) -> impl Iterator<Item = &Pointer> {
         self.outline
             .pointers
@@ -315,7 +320,8 @@ impl Walk<'_> {
             .collect()
     }
 
-    /// Whether the value is the key of another row. The value column of a key-value table is not, whatever some rows hold.
+    /// Whether the value is the key of another row. The text column of a key-value table does not count just because
+    /// the rule builds a resource's IRI from it.
     fn holds_foreign_key(&self, scan: usize) -> bool {
         let scanned = &self.outline.body.scans[scan];
         let columns = names_in(scan, &self.outline.value_columns);
@@ -325,12 +331,13 @@ impl Walk<'_> {
             .onward_pointers(scan)
             .any(|pointer| pointer.child_columns().iter().any(|column| columns.contains(column)));
         let names_resource = self.outline.object.is_some()
-            && self.object_form().is_some_and(|form| self.known.resources.has_form(&form));
+            && self.object_form().is_some_and(|form| self.knowledge.resources.has_form(&form));
         let is_free_text =
             scanned.table.columns_named(&columns).all(|column| column.ty == Type::Text) && !scanned.fixed.is_empty();
         !columns.is_empty() && (is_declared || is_joined || (names_resource && !is_free_text))
     }
 
+    /// For a dependent scan that gives no value, so that the rule only asks whether such a row exists.
     fn of_tested(&self, scan: usize, is_resource: bool) -> Verdict {
         let body = &self.outline.body;
         let scanned = &self.outline.body.scans[scan];
@@ -341,20 +348,18 @@ impl Walk<'_> {
         let is_in_key = |name: &Name| scanned.table.keys.iter().any(|key| key.columns.contains(name));
         let says_more = |name: &Name| !is_in_key(name) && !scanned.fixed.contains_key(name) && !owner.contains(name);
         let is_stamp = |name: &Name| {
-            self.known.declarations.of(&scanned.table).is_some_and(|declaration| declaration.on_insert.has(name))
+            self.knowledge.declarations.of(&scanned.table).is_some_and(|declaration| declaration.on_insert.has(name))
+        };
+        let has_other_data = || {
+            let mut names = scanned.table.columns.iter().map(|column| &column.name);
+            names.any(|name| says_more(name) && !picked.contains(name) && !is_stamp(name))
         };
         let key = key_covered(body, scan, &owner);
         if is_resource {
             (Role::Evidence, "the rule only tests it, and it is a resource of its own")
         } else if !picked.is_empty() && key_covered(body, scan, &[&owner[..], &picked].concat()).is_some() {
             (Role::Link, "it joins the subject to another row")
-        } else if key.is_none()
-            && scanned
-                .table
-                .columns
-                .iter()
-                .any(|column| says_more(&column.name) && !picked.contains(&column.name) && !is_stamp(&column.name))
-        {
+        } else if key.is_none() && has_other_data() {
             (Role::Evidence, "the rule only tests it, and it says more than the rule")
         } else if !picked.is_empty() || scanned.fixed.keys().any(is_foreign_key) {
             (Role::Link, "it joins the subject to another row")
@@ -363,6 +368,7 @@ impl Walk<'_> {
         }
     }
 
+    /// For a scan that the one before it points at.
     fn of_parent(&mut self, scan: usize, child: usize) -> Verdict {
         let table = self.table(scan);
         let from = self.table(child);
@@ -381,7 +387,7 @@ impl Walk<'_> {
             declared
         } else if self.outline.role(child) == Role::Own && key.is_some_and(|key| key.primary) && !is_named {
             (Role::Own, "it shares the subject's key")
-        } else if self.known.resources.has(table) || is_named {
+        } else if self.knowledge.resources.has(table) || is_named {
             (Role::Reference, "it is a resource of its own")
         } else if !self.leads_to_value(scan) {
             (Role::Reference, "the rule only looks at it")
@@ -396,16 +402,17 @@ impl Walk<'_> {
         }
     }
 
+    /// For a parent that could be a part or a reference, like the row behind `shop.address_id`.
     fn of_undecided(&mut self, scan: usize) -> Verdict {
-        let reading = self.known.readings.of_table(self.table(scan));
-        // Even a reference may have its onward links changed, by a subject that has it alone.
-        let is_passed = !self.holds_value(scan);
+        let reading = self.knowledge.readings.of_table(self.table(scan));
+        // If the value lies beyond this row, a subject that is the row's only user may still change where it points.
+        let is_passed_through = !self.holds_value(scan);
         let role = &mut self.outline.roles[scan];
         role.is_undecided = true;
         role.is_unsure = reading != Reading::Part;
         match reading {
             Reading::Part => (Role::Part, "many of its rows are referred to, and none is shared"),
-            Reading::Reference if !is_passed => (Role::Reference, "some of its rows are shared"),
+            Reading::Reference if !is_passed_through => (Role::Reference, "some of its rows are shared"),
             Reading::Reference => {
                 (Role::Part, "some of its rows are shared, and only the others' onward links can change")
             }
@@ -415,6 +422,7 @@ impl Walk<'_> {
         }
     }
 
+    /// Finds where the value is stored, once all scans have their roles.
     fn value(&self) -> Value {
         let outline = &self.outline;
         let object = outline.object.as_ref().map(|naming| naming.scan);
@@ -422,12 +430,13 @@ impl Walk<'_> {
         if let Some(scan) =
             object.filter(|scan| outline.role(*scan) == Role::Referrer && self.is_object(*scan)).or(lent)
         {
-            let columns = self.moving(scan, outline.owner_columns(scan));
+            let columns = self.moving_columns(scan, outline.owner_columns(scan));
             return if columns.is_empty() { Value::Nothing } else { Value::Owner { scan, columns } };
         }
         let Some(last) = object.or(outline.value_columns.first().map(|column| column.scan)) else {
             return Value::Nothing;
         };
+        // Walk back from the value towards the subject, as far as the first row that may be written.
         let way = std::iter::successors(Some(last), |step| outline.roles[*step].from).collect_vec();
         let Some(at) = way.iter().position(|scan| outline.role(*scan).is_written()) else { return Value::OutOfReach };
         let scan = way[at];
@@ -439,12 +448,14 @@ impl Walk<'_> {
         match pointer
             .filter(|_| outline.role(reference) == Role::Reference && !outline.subject.parents.contains(&reference))
         {
-            Some(pointer) => Value::Seen { scan, columns: self.moving(scan, pointer.child_columns()), reference },
+            Some(pointer) => {
+                Value::Seen { scan, columns: self.moving_columns(scan, pointer.child_columns()), reference }
+            }
             None => Value::OutOfReach,
         }
     }
 
-    /// Whether a join is to a part of a key, as from a role to its permissions.
+    /// Whether a join covers only a part of a key and so can match many rows, as from a role to its permissions.
     fn has_many(&self, pointer: &Pointer) -> bool {
         let names = pointer.parent_columns();
         let table = self.table(pointer.parent);
@@ -452,8 +463,9 @@ impl Walk<'_> {
             && table.keys.iter().any(|key| names.iter().all(|name| key.columns.contains(name)))
     }
 
-    /// Of the columns of a link, those that change with it. One that says something else too, such as a tenant, stays.
-    fn moving(&self, scan: usize, columns: Vec<Name>) -> Vec<Name> {
+    /// The columns of a link that change when the link does. In `(tenant_id, country_id)` the tenant stays, because it
+    /// has other uses too.
+    fn moving_columns(&self, scan: usize, columns: Vec<Name>) -> Vec<Name> {
         let table = self.table(scan);
         let outline = &self.outline;
         let own_name = match &outline.object {
@@ -467,15 +479,17 @@ impl Walk<'_> {
             _ => outline.owner_columns(scan),
         };
         let is_shared = |name: &Name| {
-            let is_other =
-                |key: &&crate::catalog::ForeignKey| !columns.iter().all(|column| key.columns.contains(column));
+            let is_other = |key: &&ForeignKey| !columns.iter().all(|column| key.columns.contains(column));
             let is_in_other_key = table.foreign_keys.iter().filter(is_other).any(|key| key.columns.contains(name));
             let is_fixed = outline.body.constants(scan).iter().any(|(fixed, _)| fixed == name);
-            is_in_other_key || is_fixed || self.known.resources.is_shown(table, name)
+            is_in_other_key || is_fixed || self.knowledge.resources.is_shown(table, name)
         };
         let is_required = |name: &Name| table.column(name).is_some_and(|column| table.requires(column));
         let mut moving = columns.clone();
-        for stays in [&(|name: &Name| own_name.contains(name)) as &dyn Fn(&Name) -> bool, &is_shared, &is_required] {
+        let is_own_name = |name: &Name| own_name.contains(name);
+        let reasons_to_stay: [&dyn Fn(&Name) -> bool; 3] = [&is_own_name, &is_shared, &is_required];
+        for stays in reasons_to_stay {
+            // At least one column has to change.
             if !moving.iter().all(stays) {
                 moving.retain(|name| !stays(name));
             }
@@ -484,9 +498,10 @@ impl Walk<'_> {
     }
 }
 
-/// A number for a key, no other key, and several values: an address looks like this, and so does a brand.
+/// Whether a table has a single key, which is one integer or UUID column, and at least two more columns. An address (a
+/// part) looks like this, but so does a brand (a reference).
 fn may_hold_parts(table: &Table) -> bool {
-    let is_hidden = |key: &&crate::catalog::Key| table.row_id.iter().any(|column| key.columns.contains(&column.name));
+    let is_hidden = |key: &&Key| table.row_id.iter().any(|column| key.columns.contains(&column.name));
     let Ok(key) = table.keys.iter().filter(|key| !is_hidden(key)).exactly_one() else { return false };
     let Ok(column) = table.columns_named(&key.columns).exactly_one() else { return false };
     matches!(column.ty, Type::Integer | Type::Uuid) && table.columns.len() > 2

@@ -17,7 +17,7 @@ pub fn at_row(condition: &Expr, row: Alias) -> Expr {
     condition
 }
 
-/// A column of a scan, which is known by its place in the body.
+/// A column of the scan with this index in the body.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct ScanColumn {
     pub scan: usize,
@@ -35,6 +35,7 @@ pub fn names_in(scan: usize, columns: &[ScanColumn]) -> Vec<Name> {
     columns.iter().filter(|column| column.scan == scan).map(|column| column.name.clone()).unique().collect()
 }
 
+/// A rule's query, taken apart into scans, equalities and conditions.
 #[derive(Debug, Clone)]
 pub struct Body {
     /// The rule's rows, with its EXISTS turned into joins.
@@ -47,27 +48,29 @@ pub struct Body {
     equal: Vec<Vec<ScanColumn>>,
 }
 
+/// One use of a table in a body.
 #[derive(Debug, Clone)]
 pub struct Scan {
     pub table: Arc<Table>,
     /// The columns that must equal a constant.
     pub fixed: Values,
-    /// The tests, over [`ROW`], that read this scan alone and are not about what a term shows. They include `fixed`.
+    /// The tests that read this scan alone, written over [`ROW`]. Tests that read only columns which the terms show are
+    /// left out, and so is a NOT NULL that a join implies.
     pub conditions: Vec<Expr>,
     /// The columns that anything in the rule reads.
     pub used: Vec<Name>,
 }
 
-/// A body, or some of its scans, under aliases of its own.
+/// A copy of a body, or of some of its scans, under fresh aliases.
 pub struct Instance {
     pub rows: Rows,
     pub quad: SqlQuad,
-    /// For each scan of the whole body.
+    /// The alias of each scan, by its index in the whole body.
     pub aliases: Vec<Alias>,
 }
 
 impl Instance {
-    /// The other scans, for one row of a scan whose columns `row` gives.
+    /// Takes one scan out of the FROM clause, and replaces each of its columns with what `row` gives for it.
     pub fn around(mut self, scan: usize, row: &dyn Fn(&Name) -> Expr) -> (Rows, SqlQuad) {
         let alias = self.aliases[scan];
         self.rows.from.retain(|item| item.alias != alias);
@@ -82,10 +85,11 @@ impl Instance {
 impl Body {
     pub fn of(rule: &Rule) -> Self {
         let mut rows = rule.rows.flattened();
-        // The rule leaves out the test of a column that is never NULL, but here it is asked what would hold if it were.
+        // A rule omits `IS NOT NULL` for a NOT NULL column. Put it back, since a body is also evaluated on planned
+        // rows, in which that column may be NULL.
         let shown = rule.quad.terms().into_iter().flat_map(Binding::values).filter_map(Expr::as_column);
         rows.require(Expr::all(shown.map(|(alias, name)| alias.column(name).not_null())));
-        // The elements of an array are no scan, and come after those.
+        // Unnested arrays are not scans. Moving them to the end makes a scan's index its index in `rows.from`.
         rows.from.sort_by_key(|item| item.unnested().is_some());
         let quad = rule.quad.clone();
         let inverses = rule.inverses.clone();
@@ -104,9 +108,9 @@ impl Body {
     }
 
     fn scan(&self, at: usize, table: Arc<Table>) -> Scan {
-        let inputs = names_in(at, &self.read_by(&self.quad.terms()));
+        let read_by_terms = names_in(at, &self.read_by(&self.quad.terms()));
         let joined = self.joined(at);
-        let mut scan = Scan { table, fixed: Values::new(), conditions: Vec::new(), used: inputs.clone() };
+        let mut scan = Scan { table, fixed: Values::new(), conditions: Vec::new(), used: read_by_terms.clone() };
         for test in self.rows.filter.conjuncts() {
             let read = self.read_in(test);
             let names = names_in(at, &read);
@@ -120,7 +124,7 @@ impl Body {
                 scan.fixed.insert(column.name, value.clone());
             }
             let is_implied = test.arguments(&Op::NotNull).is_some() && names.iter().all(|name| joined.contains(name));
-            let is_about_terms = !test.has_subquery() && names.iter().all(|name| inputs.contains(name));
+            let is_about_terms = !test.has_subquery() && names.iter().all(|name| read_by_terms.contains(name));
             if !is_implied && !is_about_terms {
                 let mut condition = test.clone();
                 condition.rename(&[(self.alias(at), *ROW)]);
@@ -147,13 +151,11 @@ impl Body {
         &self.scans[scan].table
     }
 
-    /// The column that an expression shows as it is.
+    /// The column that an expression is, if it is nothing more than a column of a scan.
     pub fn column(&self, expr: &Expr) -> Option<ScanColumn> {
         let (alias, name) = expr.as_column()?;
-        Some(ScanColumn::new(
-            self.rows.from.iter().position(|item| item.alias == alias && item.unnested().is_none())?,
-            name,
-        ))
+        let scan = self.rows.from.iter().position(|item| item.alias == alias && item.unnested().is_none())?;
+        Some(ScanColumn::new(scan, name))
     }
 
     /// The column or member that an inverse writes to.
@@ -161,15 +163,20 @@ impl Body {
         self.column(&self.with_members_as_columns(&inverse.column))
     }
 
+    /// Replaces each written JSON field or array element with the column that stands for it. See `members.rs`.
     fn with_members_as_columns(&self, expr: &Expr) -> Expr {
         expr.replaced(&|inner| {
             let is_written =
                 !matches!(inner, Expr::Column(..)) && self.inverses.iter().any(|inverse| inverse.column == *inner);
-            let (alias, member) = member_of(Some(inner).filter(|_| is_written)?, &self.rows)?;
+            if !is_written {
+                return None;
+            }
+            let (alias, member) = member_of(inner, &self.rows)?;
             Some(alias.column(&member.name()))
         })
     }
 
+    /// The columns that an expression reads.
     pub fn read_in(&self, expr: &Expr) -> Vec<ScanColumn> {
         let columns = self.with_members_as_columns(expr).columns();
         columns.iter().filter_map(|(alias, name)| self.column(&alias.column(name))).collect()
@@ -193,7 +200,7 @@ impl Body {
         columns.iter().all(|part| !part.is_empty()).then(|| columns.concat())
     }
 
-    /// Some columns with all that equal them.
+    /// These columns, and all that the joins make equal to one of them.
     pub fn with_equals(&self, columns: &[ScanColumn]) -> Vec<ScanColumn> {
         let equal = self.equal.iter().filter(|set| set.iter().any(|column| columns.contains(column))).flatten();
         columns.iter().chain(equal).unique().cloned().collect()
@@ -210,6 +217,7 @@ impl Body {
         fixed.flat_map(in_scan).unique().collect()
     }
 
+    /// The columns of a scan that must equal some other column.
     pub fn joined(&self, scan: usize) -> Vec<Name> {
         names_in(scan, &self.equal.concat())
     }
@@ -221,7 +229,7 @@ impl Body {
     }
 
     pub fn instance(&self) -> Instance {
-        self.fresh(self.rows.clone())
+        self.instance_of(self.rows.clone(), self.quad.clone())
     }
 
     /// Some scans with their joins and conditions, whether or not they have the values that the terms show.
@@ -229,7 +237,7 @@ impl Body {
         self.part_without(scans, 0, &[])
     }
 
-    /// The same without the conditions on some columns of one scan.
+    /// Like [`Self::part`], but without the conditions of `scan` that read one of `names`.
     pub fn part_without(&self, scans: &[usize], scan: usize, names: &[Name]) -> Instance {
         let mut rows = Rows { from: scans.iter().map(|at| self.rows.from[*at].clone()).collect(), filter: Expr::TRUE };
         for at in scans {
@@ -258,23 +266,20 @@ impl Body {
             let equal = self.with_equals(&[column]).into_iter().find(|column| scans.contains(&column.scan))?;
             Some(self.alias(equal.scan).column(&equal.name))
         });
-        let pairs = rows.refresh(&mut quad);
-        Instance { rows, quad, aliases: self.renamed(&pairs) }
+        self.instance_of(rows, quad)
     }
 
-    fn fresh(&self, mut rows: Rows) -> Instance {
-        let mut quad = self.quad.clone();
+    /// Gives fresh aliases to rows and a quad that use this body's.
+    fn instance_of(&self, mut rows: Rows, mut quad: SqlQuad) -> Instance {
         let pairs = rows.refresh(&mut quad);
-        Instance { rows, quad, aliases: self.renamed(&pairs) }
-    }
-
-    fn renamed(&self, pairs: &[(Alias, Alias)]) -> Vec<Alias> {
-        let new = |old: Alias| pairs.iter().find(|(alias, _)| *alias == old).map_or(old, |(_, new)| *new);
-        self.rows.from.iter().take(self.scans.len()).map(|item| new(item.alias)).collect()
+        let renamed = |old: Alias| pairs.iter().find(|(alias, _)| *alias == old).map_or(old, |(_, new)| *new);
+        let aliases = self.rows.from.iter().take(self.scans.len()).map(|item| renamed(item.alias)).collect();
+        Instance { rows, quad, aliases }
     }
 
     /// Whether the rule derives a triple from a row of a scan, whose columns `row` gives.
     pub fn holds_at(&self, scan: usize, row: &dyn Fn(&Name) -> Expr) -> Expr {
-        self.instance().around(scan, row).0.exists()
+        let (rows, _) = self.instance().around(scan, row);
+        rows.exists()
     }
 }

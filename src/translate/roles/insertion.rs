@@ -10,20 +10,21 @@ use crate::mapping::DeclaredRole;
 use crate::sql::Expr;
 use itertools::Itertools;
 
+/// How a rule's triple is inserted: the lookups in their order, then the rows to find or create.
 #[derive(Debug, Default)]
 pub struct Insertion {
     pub lookups: Vec<Lookup>,
     pub targets: Vec<Target>,
-    /// The rule's terms and constants are enough to find the row of each of these scans.
+    /// The scans whose row can be found from the rule's terms and constants.
     pub findable: Vec<usize>,
 }
 
 /// A way to learn columns that no term gives.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Lookup {
-    /// From the row of a scan that has the known values in the columns `by`.
+    /// Read `wanted` from the row of `scan` that has the known values in the columns `by`.
     Find { scan: usize, by: Vec<Name>, wanted: Vec<Name> },
-    /// The key of the part that a row points at, or else a new one.
+    /// Take the key of the part that a row points at, or a new key if it points at none.
     Follow(Pointer),
 }
 
@@ -43,7 +44,7 @@ pub struct Target {
     pub scan: usize,
     /// The columns by which it is found, or else created.
     pub address: Vec<Name>,
-    /// Where those are no key, the conditions that a row must meet besides.
+    /// If the address is not a key, the further conditions that a row must meet.
     pub scope: Vec<Expr>,
     /// The columns that are set.
     pub values: Vec<Name>,
@@ -52,10 +53,11 @@ pub struct Target {
     pub creation: Creation,
 }
 
+/// Whether a target's row is created if none is found.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Creation {
     Always,
-    /// Unless a row at the address meets these wider conditions: the resource has a row then, and must not get a second.
+    /// Unless a row at the address meets these wider conditions. The resource then has a row and must not get a second.
     UnlessNamed(Vec<Expr>),
     /// Only a triple about the row's own resource creates it.
     Never,
@@ -74,6 +76,7 @@ struct Planner<'a> {
     /// The columns whose values are known by now.
     known: Vec<ScanColumn>,
     insertion: Insertion,
+    /// The scans whose lookups are planned or being planned.
     visited: Vec<usize>,
 }
 
@@ -113,6 +116,7 @@ impl<'a> Planner<'a> {
         self.outline.pointers.iter().filter(move |pointer| pointer.child == scan)
     }
 
+    /// Repeats until nothing changes, since a findable parent can make its child findable.
     fn mark_findable(&mut self) {
         let all = 0..self.outline.roles.len();
         while let Some(next) =
@@ -129,9 +133,9 @@ impl<'a> Planner<'a> {
             return outline.role(scan).is_written();
         }
         let to_found = self.pointers_from(scan).filter(|pointer| self.insertion.findable.contains(&pointer.parent));
-        let known =
-            [self.known_in(scan), to_found.flat_map(Pointer::child_columns).collect(), self.equal_to_own_row(scan)]
-                .concat();
+        let mut known = self.known_in(scan);
+        known.extend(to_found.flat_map(Pointer::child_columns));
+        known.extend(self.lasting_joins(scan).into_iter().map(|(_, theirs)| theirs));
         if scanned.table.key_within(|name| known.contains(name)).is_some() {
             return true;
         }
@@ -141,7 +145,7 @@ impl<'a> Planner<'a> {
         if !outline.names_object_row && !values.is_empty() {
             return self.neighbours.identifying_columns(outline, scan, &known).iter().any(|name| values.contains(name));
         }
-        // A flag is a range of rows, where a name that the rule fixes is meant to be one.
+        // A constant such as `name = 'Norway'` is taken to pick one row. A flag such as `active = 'Y'` matches many.
         let is_name =
             |(name, value): (&Name, &Expr)| self.knowledge.readings.opposite(&scanned.table, name, value).is_none();
         let leads_to_value = outline.value_columns.iter().any(|column| outline.lies_beyond(column.scan, scan));
@@ -153,21 +157,21 @@ impl<'a> Planner<'a> {
             || (!leads_to_value && scanned.fixed.iter().any(is_name))
     }
 
-    /// The columns of a reference that equal one which the subject's own row keeps, such as a tenant.
-    fn equal_to_own_row(&self, scan: usize) -> Vec<Name> {
-        self.kept_by_own_rows(scan).into_iter().map(|(_, _, theirs)| theirs).collect()
-    }
-
-    fn kept_by_own_rows(&self, scan: usize) -> Vec<(usize, Name, Name)> {
+    /// The joins from the subject's own rows to a reference, on columns that stay when the link changes, such as a tenant.
+    /// Each is the own row's column with the reference's.
+    fn lasting_joins(&self, scan: usize) -> Vec<(ScanColumn, Name)> {
         let outline = self.outline;
         let Value::Seen { scan: holder, columns: moving, reference } = &outline.value else { return Vec::new() };
-        let pairs = outline.scans_with(Role::Own).flat_map(|own_scan| {
-            outline.body.join_between(own_scan, scan).into_iter().map(move |(ours, theirs)| (own_scan, ours, theirs))
-        });
-        let is_moving = |scan_at: usize, name: &Name| scan_at == *holder && moving.contains(name);
-        pairs
-            .filter(|(own_scan, ours, _)| outline.lies_beyond(scan, *reference) && !is_moving(*own_scan, ours))
-            .collect()
+        let mut joins = Vec::new();
+        for own_scan in outline.scans_with(Role::Own) {
+            for (ours, theirs) in outline.body.join_between(own_scan, scan) {
+                let is_moving = own_scan == *holder && moving.contains(&ours);
+                if outline.lies_beyond(scan, *reference) && !is_moving {
+                    joins.push((ScanColumn { scan: own_scan, name: ours }, theirs));
+                }
+            }
+        }
+        joins
     }
 
     /// Plans the lookups for the columns by which a scan points at others. Those that name its row come first.
@@ -192,14 +196,15 @@ impl<'a> Planner<'a> {
                 self.learn(parent, &pointer.parent_columns());
             } else if self.insertion.findable.contains(&parent) {
                 self.resolve(parent);
-                for (own_scan, ours, _) in self.kept_by_own_rows(parent) {
-                    self.find(own_scan, vec![ours]);
+                for (ours, _) in self.lasting_joins(parent) {
+                    self.find(ours.scan, vec![ours.name]);
                 }
                 self.find(parent, pointer.parent_columns());
             }
         }
     }
 
+    /// Adds a lookup for those of `wanted` that are not known yet, if there is anything to find the row by.
     fn find(&mut self, scan: usize, mut wanted: Vec<Name>) {
         let known = self.known_in(scan);
         wanted.retain(|name| !known.contains(name));
@@ -218,13 +223,13 @@ impl<'a> Planner<'a> {
         }
     }
 
+    /// The target for a reference whose table is declared with `create: true`.
     fn created_reference(&self, scan: usize) -> Option<Target> {
         let outline = self.outline;
         let table = self.outline.body.table(scan);
-        self.knowledge
-            .declarations
-            .of(table)
-            .filter(|declaration| declaration.create && self.insertion.findable.contains(&scan))?;
+        if !self.knowledge.declarations.of(table)?.create || !self.insertion.findable.contains(&scan) {
+            return None;
+        }
         let looked_up = self.insertion.lookups.iter().find_map(|lookup| match lookup {
             Lookup::Find { scan: found, by, wanted } if *found == scan => Some((by.clone(), wanted.clone())),
             _ => None,
@@ -243,6 +248,7 @@ impl<'a> Planner<'a> {
         })
     }
 
+    /// The conditions that an address leaves to be tested. A key leaves none.
     fn scope(&self, scan: usize, address: &[Name], conditions: &[Expr]) -> Vec<Expr> {
         if self.outline.body.table(scan).key_within(|name| address.contains(name)).is_some() {
             return Vec::new();
@@ -281,12 +287,7 @@ impl<'a> Planner<'a> {
     }
 
     fn value_columns(&self, scan: usize) -> Vec<Name> {
-        self.outline
-            .value
-            .holder()
-            .filter(|holder| holder.0 == scan)
-            .map(|holder| holder.1.to_vec())
-            .unwrap_or_default()
+        self.outline.value.columns_in(scan).unwrap_or_default().to_vec()
     }
 
     /// The row of the subject, or of an object that is a referrer.
@@ -301,7 +302,7 @@ impl<'a> Planner<'a> {
             _ => outline.owner_columns(scan),
         };
         names.retain(|name| given.contains(name) && !value.contains(name));
-        let set = self.set_conditions(scan);
+        let set = self.settable_constants(scan);
         let named_by = [names.clone(), names_in(scan, &outline.qualifiers)].concat();
         let key = key_covered(&outline.body, scan, &names).or_else(|| key_covered(&outline.body, scan, &named_by));
         // Where the IRI is no key, the conditions of its widest class say which rows it can mean.
@@ -309,8 +310,7 @@ impl<'a> Planner<'a> {
         let narrow =
             if has_wider { self.neighbours.specific_conditions(outline, scan, Outline::is_class) } else { Vec::new() };
         let wide = scanned.conditions.iter().filter(|condition| !narrow.contains(condition)).cloned().collect_vec();
-        let kind =
-            scanned.fixed.keys().filter(|name| wide.iter().any(|test| reads_only(test, std::slice::from_ref(name))));
+        let kind = scanned.fixed.keys().filter(|name| is_tested_alone(name, &wide));
         let kind = kind.filter(|name| outline.role(scan) == Role::Own || !set.contains(name));
         let address =
             key.map_or_else(|| names.iter().chain(kind).unique().cloned().collect(), |key| key.columns.clone());
@@ -333,6 +333,7 @@ impl<'a> Planner<'a> {
         Target { scan, address, scope, values, conditions, creation }
     }
 
+    /// Whether a column belongs to the foreign key to the reference but does not change with the link, like a tenant.
     fn is_kept_part_of_link(&self, scan: usize, name: &Name) -> bool {
         let Value::Seen { scan: holder, columns, reference } = &self.outline.value else { return false };
         let is_in_link =
@@ -340,18 +341,13 @@ impl<'a> Planner<'a> {
         *holder == scan && is_in_link && !columns.contains(name)
     }
 
-    /// The fixed columns of a resource's row that the triple may set. The others keep a hidden row hidden.
-    fn set_conditions(&self, scan: usize) -> Vec<Name> {
+    /// The fixed columns of a resource's row that the triple may set. A stored row must already have the other
+    /// constants, so that an insert does not reveal a row which the mapping hides.
+    fn settable_constants(&self, scan: usize) -> Vec<Name> {
         let outline = self.outline;
         let scanned = &self.outline.body.scans[scan];
-        let fixed_by = |tests: Vec<Expr>| {
-            scanned
-                .fixed
-                .keys()
-                .filter(|name| tests.iter().any(|test| reads_only(test, std::slice::from_ref(name))))
-                .cloned()
-                .collect()
-        };
+        let fixed_by =
+            |tests: Vec<Expr>| scanned.fixed.keys().filter(|name| is_tested_alone(name, &tests)).cloned().collect();
         match &outline.value {
             Value::Nothing if outline.body.quad.object.is_constant() && gives_own_rows_only(outline) => {
                 let mut set: Vec<Name> = fixed_by(self.neighbours.specific_conditions(outline, scan, |_| true));
@@ -379,21 +375,21 @@ impl<'a> Planner<'a> {
         let value = self.value_columns(scan);
         let narrowing = self.neighbours.narrowing_conditions(outline, scan);
         let is_shown_elsewhere = |name: &Name| {
-            let mut others = self.neighbours.alike(outline, scan);
-            outline.value == Value::Nothing
-                && others.any(|(other, at)| matches!(&other.value, Value::Cells { scan, columns } if *scan == at && columns.contains(name)))
+            let shows_it = |(other, at): (&Outline, usize)| match &other.value {
+                Value::Cells { scan, columns } => *scan == at && columns.contains(name),
+                _ => false,
+            };
+            outline.value == Value::Nothing && self.neighbours.alike(outline, scan).any(shows_it)
         };
-        let is_set = |name: &&Name| {
-            narrowing.iter().any(|test| reads_only(test, std::slice::from_ref(name))) || is_shown_elsewhere(name)
-        };
+        let is_set = |name: &&Name| is_tested_alone(name, &narrowing) || is_shown_elsewhere(name);
         let is_referrer = outline.role(scan) == Role::Referrer;
         let set = scanned.fixed.keys().filter(|name| !is_referrer && is_set(name)).cloned().collect_vec();
         let without_value = given.iter().filter(|name| !value.contains(name)).cloned().collect_vec();
         let key = scanned.table.key_within(|name| without_value.contains(name));
         let key = key.or_else(|| scanned.table.key_within(|name| given.contains(name)).filter(|_| !is_referrer));
-        let loose = if is_referrer { &without_value } else { &given };
+        let keyless_address = if is_referrer { &without_value } else { &given };
         let address = key.map_or_else(
-            || loose.iter().filter(|name| !set.contains(name)).cloned().collect(),
+            || keyless_address.iter().filter(|name| !set.contains(name)).cloned().collect(),
             |key| key.columns.clone(),
         );
         let unset = scanned.conditions.iter().filter(|test| !reads_only(test, &set)).cloned().collect_vec();
@@ -408,13 +404,20 @@ impl<'a> Planner<'a> {
     }
 }
 
+/// Whether one of the conditions reads no column but this one.
+fn is_tested_alone(name: &Name, conditions: &[Expr]) -> bool {
+    conditions.iter().any(|test| reads_only(test, std::slice::from_ref(name)))
+}
+
 pub fn reads_only(condition: &Expr, names: &[Name]) -> bool {
     !condition.has_subquery() && condition.columns().iter().all(|(_, name)| names.contains(name))
 }
 
-/// Whether a fixed column is part of the value, as the type of a polymorphic link is: only rules for that value test it.
+/// Whether a fixed column is written along with the value, like `owner_type` in the polymorphic link `(owner_type,
+/// owner_id)`. Only rules that read the value's columns may fix it.
 pub fn belongs_to_value(outline: &Outline, scan: usize, name: &Name, neighbours: &Neighbours) -> bool {
-    let (scanned, Some((holder, columns))) = (&outline.body.scans[scan], outline.value.holder()) else { return false };
+    let Some((holder, columns)) = outline.value.holder() else { return false };
+    let scanned = &outline.body.scans[scan];
     let testers = neighbours
         .reading(&scanned.table)
         .filter(|(other, at)| other.body.scans[*at].fixed.contains_key(name))
@@ -425,7 +428,6 @@ pub fn belongs_to_value(outline: &Outline, scan: usize, name: &Name, neighbours:
     let has_foreign_key =
         scanned.table.foreign_keys.iter().any(|key| key.columns.iter().any(|column| columns.contains(column)));
     let is_type = outline.object.is_some() && !has_foreign_key && scanned.table.type_of(name) == Type::Text;
-    let narrows =
-        neighbours.narrowing_conditions(outline, scan).iter().any(|test| reads_only(test, std::slice::from_ref(name)));
+    let narrows = is_tested_alone(name, &neighbours.narrowing_conditions(outline, scan));
     holder == scan && testers.iter().all(is_about_value) && (has_rival || is_type || narrows)
 }

@@ -25,11 +25,13 @@ fn writable<'p>(plans: &'p Plans, pattern: &Pattern) -> impl Iterator<Item = &'p
     plans.of_rules(rules(&plans.mapping, pattern)).into_iter().filter(|plan| plan.read_only.is_none())
 }
 
-/// `read` is matched against `seen`, which may hold entailed rules too.
+/// Whether inserting or deleting triples like `written` can change those like `read`. `read` is matched against the
+/// mapping `seen`, which may hold entailed rules too.
 pub fn interferes(plans: &Plans, written: &Pattern, is_insert: bool, seen: &Mapping, read: &Pattern) -> bool {
     let touches = writable(plans, written).flat_map(|plan| if is_insert { of_insert(plan) } else { of_delete(plan) });
     let mut touches = touches.unique().collect_vec();
     for touch in &mut touches {
+        // Writing a member changes the column that contains it.
         let containers =
             touch.table.columns_named(&touch.columns).filter_map(|column| Some(column.member()?.container.clone()));
         touch.columns.extend(containers.collect_vec());
@@ -49,7 +51,7 @@ fn of_insert(plan: &Plan) -> Vec<Touch> {
         touches.push(touch(Verb::Insert, plan.body.scans[target.scan].used.clone()));
         touches.push(touch(Verb::Update, target.values.clone()));
     }
-    // A request may speak about a reference through the subjects that point at it.
+    // A request can edit a reference through all the subjects that point at it, as in renaming a country.
     for column in
         plan.value_columns.iter().filter(|column| plan.role(column.scan) == Role::Reference && plan.object.is_none())
     {
@@ -92,7 +94,7 @@ pub fn has_default(plans: &Plans, predicate: &Term) -> bool {
     })
 }
 
-/// The column in which such a triple would meet its subject's other values, if that holds one.
+/// A name for the cell that stores such triples, if there is just one and it holds one value for each subject.
 pub fn single_cell(plans: &Plans, written: &Pattern) -> Option<String> {
     let plan = plans.of_rules(rules(&plans.mapping, written)).into_iter().exactly_one().ok()?;
     let columns = Some(plan.own_columns()).filter(|_| plan.read_only.is_none() && plan.holds_one())?;

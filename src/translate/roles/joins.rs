@@ -4,6 +4,7 @@ use super::body::{Body, ScanColumn, names_in};
 use crate::catalog::{Key, Name};
 use crate::term::Binding;
 use itertools::Itertools;
+use std::cmp::Reverse;
 
 /// A join along which each row of `child` leads to one row of `parent`, as a foreign key does.
 #[derive(Debug, Clone, PartialEq)]
@@ -27,11 +28,11 @@ impl Pointer {
 /// The scans that an IRI is built from.
 #[derive(Debug, Clone, Default)]
 pub struct Naming {
-    /// The scan that it is about.
+    /// The scan whose row the IRI is about.
     pub scan: usize,
-    /// The parents that give it further columns, and those on the way to them.
+    /// The parents that give the IRI further columns, and those on the way to them.
     pub parents: Vec<usize>,
-    /// The columns of `scan` that it gives, directly or through those parents.
+    /// The columns of `scan` that the IRI determines, directly or through those parents.
     pub columns: Vec<Name>,
 }
 
@@ -42,18 +43,31 @@ pub fn key_covered<'b>(body: &'b Body, scan: usize, names: &[Name]) -> Option<&'
     by_names.or_else(|| scan.table.key_within(|name| names.contains(name) || scan.fixed.contains_key(name)))
 }
 
-/// The joins that lead to a key. Where both sides are keys, the foreign key tells the parent, or else the primary key,
-/// a name such as `item_id` for `id`, or the subject's IRI.
+/// The signs that a join points in a given direction. They are compared in this order, so the strongest comes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Merit {
+    /// A foreign key says so.
+    is_declared: bool,
+    /// The join covers the parent's key without the help of constants.
+    is_whole: bool,
+    is_primary: bool,
+    /// The child's columns are named after the parent's, like `item_id` after `id`.
+    is_named_after: bool,
+    /// The subject's IRI reads a column of the parent that is not in the join.
+    names_subject: bool,
+}
+
+/// The joins that lead to a key. Where both sides are keys, the direction with the higher [`Merit`] wins.
 pub fn pointers(body: &Body) -> Vec<Pointer> {
     let mut pointers = Vec::new();
     for (one, other) in (0..body.scans.len()).tuple_combinations() {
         let both = [(other, one), (one, other)].into_iter().filter_map(|(child, parent)| pointer(body, child, parent));
-        pointers.extend(both.min_by_key(|(merit, _)| std::cmp::Reverse(*merit)).map(|(_, pointer)| pointer));
+        pointers.extend(both.min_by_key(|(merit, _)| Reverse(*merit)).map(|(_, pointer)| pointer));
     }
     pointers
 }
 
-fn pointer(body: &Body, child: usize, parent: usize) -> Option<([bool; 5], Pointer)> {
+fn pointer(body: &Body, child: usize, parent: usize) -> Option<(Merit, Pointer)> {
     let joined = Pointer { child, parent, columns: body.join_between(child, parent) };
     let names = joined.parent_columns();
     let table = body.table(parent);
@@ -67,10 +81,10 @@ fn pointer(body: &Body, child: usize, parent: usize) -> Option<([bool; 5], Point
         joined.columns.iter().all(|(own, theirs)| own.len() > theirs.len() && own.ends_with(&**theirs));
     let names_subject =
         names_in(parent, &body.read_by(&[&body.quad.subject])).iter().any(|column| !names.contains(column));
-    Some(([is_declared, is_whole, key.primary, is_named_after, names_subject], joined))
+    Some((Merit { is_declared, is_whole, is_primary: key.primary, is_named_after, names_subject }, joined))
 }
 
-/// The scans on a way from a child up to one of its ancestors, without the child.
+/// The scans on the shortest path of pointers from a child up to an ancestor, without the child.
 pub fn way_up(pointers: &[Pointer], from: usize, to: usize) -> Option<Vec<usize>> {
     let mut ways = vec![vec![from]];
     let mut next = 0;
@@ -89,9 +103,11 @@ pub fn way_up(pointers: &[Pointer], from: usize, to: usize) -> Option<Vec<usize>
     None
 }
 
-/// An IRI is about the scan from which the others that it reads can be reached: a student, and not her department.
+/// Finds the scan that an IRI is about: the one whose pointers reach most of the scans that the IRI reads.
+/// `:dept{d.code}/student{s.number}` is about the student, who points at the department.
 pub fn naming(body: &Body, pointers: &[Pointer], term: &Binding) -> Option<Naming> {
     let read = body.read_by(&[term]);
+    // Among columns that a join makes equal, the value comes from the one that is pointed at.
     let source = |column: &ScanColumn| {
         let equal = body.with_equals(std::slice::from_ref(column));
         let points = |column: &ScanColumn| {
@@ -103,7 +119,7 @@ pub fn naming(body: &Body, pointers: &[Pointer], term: &Binding) -> Option<Namin
     };
     let sources = read.iter().map(source).unique().collect_vec();
     let reached = |scan: &&usize| sources.iter().filter(|other| way_up(pointers, **scan, **other).is_some()).count();
-    // An object may borrow columns from the subject's parents.
+    // On a tie, prefer a scan that the subject does not read: an object's IRI may borrow columns from the subject's.
     let subject = body.read_by(&[&body.quad.subject]).iter().map(source).collect_vec();
     let scan = *sources.iter().rev().max_by_key(|scan| (reached(scan), !subject.contains(scan)))?;
     let has =

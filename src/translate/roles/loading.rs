@@ -19,15 +19,20 @@ pub fn takes_triples_one_by_one(plans: &Plans) -> bool {
     })
 }
 
-/// A number that is lower for the triples that others depend on, as far as one example of them tells.
+/// A sort key for loading triples like `quad`: those of parent tables come before those of their children. Triples that
+/// fill a foreign key in a cycle come last, when the rows at both ends exist.
 pub fn load_order(plans: &Plans, quad: &SqlQuad) -> usize {
     let order = |plan: &Arc<Plan>| {
         let table = plan.table();
         let columns = plan.own_columns();
-        let is_loose = |key: &ForeignKey| {
+        let closes_cycle = |key: &ForeignKey| {
             is_in_cycle(&plans.catalog, table, key) && key.columns.iter().any(|name| columns.contains(name))
         };
-        if table.foreign_keys.iter().any(is_loose) { usize::MAX } else { depth(&plans.catalog, table, &mut Vec::new()) }
+        if table.foreign_keys.iter().any(closes_cycle) {
+            usize::MAX
+        } else {
+            depth(&plans.catalog, table, &mut Vec::new())
+        }
     };
     plans.giving(quad, Layer::Mapped).into_iter().filter(|plan| plan.read_only.is_none()).map(order).max().unwrap_or(0)
 }
@@ -49,7 +54,8 @@ fn is_in_cycle(catalog: &Catalog, table: &Table, key: &ForeignKey) -> bool {
     seen.contains(&table.name) && !table.columns_named(&key.columns).any(|column| table.requires(column))
 }
 
-/// The longest chain of parents. `known` has those that are worked out or being worked out.
+/// The length of the longest chain of foreign keys from a table. `known` caches the results. A table counts as 0 there
+/// while it is being worked out, which ends any cycle.
 fn depth<'a>(catalog: &'a Catalog, table: &'a Table, known: &mut Vec<(&'a TableName, usize)>) -> usize {
     if let Some((_, depth)) = known.iter().rfind(|(name, _)| **name == table.name) {
         return *depth;

@@ -1,4 +1,5 @@
-//! The fields and elements that rules write are columns to the translator, so that each is wished for and judged by itself.
+//! Members are the JSON fields and array elements that rules write. The translator treats each as an extra column, such
+//! as `data->city`, so that two triples can change different members of the same cell.
 
 use super::body::Body;
 use crate::catalog::{Column, Member, MemberKind, Storage, Table, TableName, Type};
@@ -8,10 +9,10 @@ use indexmap::IndexMap;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-/// Gives the tables of all scans those columns.
+/// Adds a column for each written member to its table, in every scan of that table.
 pub fn add_as_columns(bodies: &mut [&mut Body]) {
     let mut members: HashMap<TableName, IndexMap<_, Member>> = HashMap::new();
-    for (table, member) in bodies.iter().flat_map(|body| written(body)) {
+    for (table, member) in bodies.iter().flat_map(|body| written_members(body)) {
         members.entry(table).or_default().entry(member.name()).or_insert(member);
     }
     let mut widened: HashMap<Arc<Table>, Arc<Table>> = HashMap::new();
@@ -38,9 +39,10 @@ pub fn without_members(table: &Arc<Table>) -> Arc<Table> {
     Arc::new(Table { columns, ..(**table).clone() })
 }
 
-fn written(body: &Body) -> Vec<(TableName, Member)> {
+/// The members that a rule writes. An array gives two: the elements that it gains and those that it loses.
+fn written_members(body: &Body) -> Vec<(TableName, Member)> {
     let object = body.quad.object.cases.first().map(|case| &case.term);
-    let stated = object.and_then(|term| datatype::value_type(term.tag.as_fixed()?));
+    let object_type = object.and_then(|term| datatype::value_type(term.tag.as_fixed()?));
     let mut members = Vec::new();
     for inverse in &body.inverses {
         let Some((alias, mut member)) = member_of(&inverse.column, &body.rows) else { continue };
@@ -54,7 +56,7 @@ fn written(body: &Body) -> Vec<(TableName, Member)> {
             MemberKind::Field { is_typed, .. } => {
                 *is_typed = ty
                     .into_iter()
-                    .chain(stated.filter(|_| is_whole_object))
+                    .chain(object_type.filter(|_| is_whole_object))
                     .any(|ty| ty.is_number() || ty == Type::Boolean);
             }
             _ => members.push((table.name.clone(), Member { kind: MemberKind::Lost, ..member.clone() })),

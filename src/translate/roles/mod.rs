@@ -1,7 +1,16 @@
-//! At load: each rule's tables with their roles, and its plans to insert and to delete.
+//! The translator's first stage, run when the mapping loads: gives each table of each rule a role, and each rule a plan
+//! to insert and to delete its triple.
 //!
-//! A [`body::Body`] knows a rule's scans. An [`outline::Outline`] adds their roles, which depend on the schema and on which tables hold
-//! resources. A [`Plan`] adds what to write, which depends on what the other rules say about the same rows.
+//! 1. A [`body::Body`] is a rule's query taken apart into scans, equalities and conditions.
+//! 2. An [`outline::Outline`] adds each scan's role, which depends on the schema and on which tables hold resources.
+//! 3. A [`Plan`] adds what to write, which depends on what the other rules say about the same rows.
+//!
+//! Take `:customer{c.id} :country {k.name}` over `customer c JOIN country k`. The scan `c` is the subject's own row and
+//! `k` is a reference. An insert looks up the country by its name and sets `c.country_id`. A delete empties that
+//! column.
+//!
+//! A scan is identified by its index in the body. A rule *shows* a column if one of its terms is built from it, and
+//! *fixes* a column if it requires `column = constant`.
 
 mod assign;
 mod body;

@@ -1,10 +1,13 @@
-//! What the other rules on the same tables say about a rule: which are wider, and which look through the same link.
+//! Compares a rule with the other rules on the same tables.
+//!
+//! A rule is *wider* than another if it asks less of the same rows: `a :Staff` for every row of `staff` is wider than
+//! `a :Editor` for those with `job = 'editor'`. Deleting the narrower triple should leave the wider one.
 
 use super::body::names_in;
 use super::outline::{Outline, Role, Value};
 use crate::catalog::{Name, Table, TableName, Type};
 use crate::mapping::Layer;
-use crate::sql::Expr;
+use crate::sql::{Expr, Values};
 use itertools::Itertools;
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -12,7 +15,7 @@ use std::sync::Arc;
 /// All outlines, by the tables that they read.
 pub struct Neighbours {
     pub all: Vec<Arc<Outline>>,
-    /// The place of an outline, and a scan of it.
+    /// For each table, the scans that read it: an index into `all`, and a scan of that outline.
     readers: HashMap<TableName, Vec<(usize, usize)>>,
 }
 
@@ -41,7 +44,7 @@ impl Neighbours {
             .filter(|(other, at)| other.form == outline.form && other.role(*at).is_written())
     }
 
-    /// Those that can be about the same rows, since no constant of theirs differs from this rule's.
+    /// The rules that write a scan's table and may mean the same rows, since they fix no column to another constant.
     pub fn sharing_rows<'a>(&'a self, outline: &'a Outline, scan: usize) -> impl Iterator<Item = (&'a Outline, usize)> {
         let fixed = &outline.body.scans[scan].fixed;
         self.reading(outline.body.table(scan)).filter(move |(other, at)| {
@@ -50,7 +53,7 @@ impl Neighbours {
         })
     }
 
-    /// The conditions of a scan that no wider rule has. A wider rule asks for some of this one's own rows and conditions.
+    /// The conditions of a scan that no wider rule has. Only wider rules that pass `counts` are considered.
     pub fn specific_conditions(&self, outline: &Outline, scan: usize, counts: impl Fn(&Outline) -> bool) -> Vec<Expr> {
         let mut conditions = outline.body.scans[scan].conditions.clone();
         for (other, at) in self.alike(outline, scan).filter(|(other, _)| counts(other) && is_wider(other, outline)) {
@@ -64,12 +67,11 @@ impl Neighbours {
         others.any(|(other, _)| other.is_class() && gives_own_rows_only(other) && is_wider(other, outline))
     }
 
-    /// The conditions of a scan without which another rule shows the same value, as `:phone` does beside `:mainPhone`.
+    /// The conditions of a scan that can be made false while another rule goes on showing the same value. If `:phone`
+    /// shows all numbers and `:mainPhone` those where `main` is true, that is `main` for `:mainPhone`.
     pub fn narrowing_conditions(&self, own: &Outline, scan: usize) -> Vec<Expr> {
         let conditions = &own.body.scans[scan].conditions;
-        let columns = |outline: &Outline, at| {
-            outline.value.holder().filter(|holder| holder.0 == at).map(|holder| holder.1.to_vec())
-        };
+        let columns = |outline: &Outline, at| outline.value.columns_in(at).map(<[Name]>::to_vec);
         // A link is the same from either of its ends.
         let ends = |outline: &Outline, at| {
             let value = columns(outline, at).filter(|_| outline.role(at) == Role::Link)?;
@@ -93,6 +95,7 @@ impl Neighbours {
         if has_wider {
             return narrowing;
         }
+        // A wider rule with `c IN (a, b)` was split into one rule for each constant, so it has no fewer conditions.
         let is_listed = |test: &Expr| {
             let name = test.as_constant_test().and_then(|(column, _)| column.as_column());
             own.value != Value::Nothing && name.is_some_and(|(_, name)| self.wider_value(own, scan, name).is_some())
@@ -100,8 +103,10 @@ impl Neighbours {
         narrowing.into_iter().filter(is_listed).collect()
     }
 
-    /// The one value of a fixed column that gives the other classes or properties of this rule's value, and none besides.
-    /// With it, an admin stays a member.
+    /// The value to store in a fixed column so that this rule's class or property goes, all others that the current
+    /// value gives stay, and none is added. `None` unless exactly one value does that.
+    ///
+    /// If `:Admin` is `job = 'admin'` and `:Agent` is `job IN ('admin', 'agent')`, it is `'agent'` for `:Admin`.
     pub fn wider_value(&self, outline: &Outline, scan: usize, name: &Name) -> Option<Expr> {
         let is_comparable = |(other, _): &(&Outline, usize)| match outline.rule.class() {
             Some(_) => other.rule.class().is_some(),
@@ -119,8 +124,9 @@ impl Neighbours {
         stated.into_iter().filter(|(_, theirs)| *theirs == kept).exactly_one().ok().map(|(value, _)| value.clone())
     }
 
-    /// Whether a fixed column says whose rows these are: the mapping shows no other value of it, and it points elsewhere
-    /// or the rules on another table fix it alike.
+    /// Whether a fixed column looks like `tenant_id = 1`. All rules that write the table for such subjects must fix it
+    /// to the same value. It must also be a foreign key, end in `_id`, or be a non-text column that is fixed alike in
+    /// another table.
     pub fn is_tenant(&self, outline: &Outline, scan: usize, name: &Name) -> bool {
         let table = outline.body.table(scan);
         let value = outline.body.scans[scan].fixed.get(name);
@@ -135,12 +141,9 @@ impl Neighbours {
     pub fn through_same_link(&self, own: &Outline, scan: usize) -> Vec<(usize, usize)> {
         let link = |outline: &Outline, at: usize| {
             let pointer = outline.pointer_to(at)?;
-            let from = &outline.body.scans[outline.roles[at].from?];
-            let kind = if outline.role(outline.roles[at].from?) == Role::Own {
-                Default::default()
-            } else {
-                from.fixed.clone()
-            };
+            let previous = outline.roles[at].from?;
+            let from = &outline.body.scans[previous];
+            let kind = if outline.role(previous) == Role::Own { Values::new() } else { from.fixed.clone() };
             Some((from.table.name.clone(), pointer.columns.clone(), kind, outline.body.scans[at].fixed.clone()))
         };
         let wanted = link(own, scan);
@@ -152,7 +155,8 @@ impl Neighbours {
         self.places(own.body.table(scan)).iter().filter(is_same).copied().collect()
     }
 
-    /// The columns by which the values of a reference tell its rows apart, given that the rule knows some others.
+    /// The columns by which a reference's row is looked up, or none if the mapping shows too little of it. In order of
+    /// preference: a key among the shown and `known` columns, the shown NOT NULL columns, the only value that is shown.
     pub fn identifying_columns(&self, outline: &Outline, scan: usize, known: &[Name]) -> Vec<Name> {
         let table = outline.body.table(scan);
         let siblings = self.through_same_link(outline, scan);
@@ -165,7 +169,7 @@ impl Neighbours {
         if let Some(key) = table.key_within(|name| shown.contains(name) || known.contains(name)) {
             key.columns.clone()
         } else if outline.object.is_some() {
-            // That a row points at a resource does not say which row it is.
+            // Many rows may point at the resource that the object names, so it serves only if nothing else is shown.
             if self.is_only_value(outline, &siblings) { shown } else { Vec::new() }
         } else if !required.is_empty() {
             required
@@ -213,16 +217,16 @@ pub fn gives_own_rows_only(outline: &Outline) -> bool {
     !outline.roles.is_empty() && (0..outline.roles.len()).all(is_own)
 }
 
-/// The tables of a rule's own rows, and the conditions on those.
-fn own_demands(outline: &Outline) -> Vec<(&TableName, Option<&Expr>)> {
+/// What a rule asks of its own rows: for each table that the row exists (`None`), and each condition on it.
+fn own_row_tests(outline: &Outline) -> Vec<(&TableName, Option<&Expr>)> {
     let scans = outline.scans_with(Role::Own).map(|scan| &outline.body.scans[scan]);
     scans.flat_map(|scan| scan.conditions.iter().map(Some).chain([None]).map(|test| (&scan.table.name, test))).collect()
 }
 
 /// Whether `other` asks less of the subject than `own` does.
-pub fn is_wider(other: &Outline, own: &Outline) -> bool {
-    let theirs = own_demands(other);
-    let ours = own_demands(own);
+fn is_wider(other: &Outline, own: &Outline) -> bool {
+    let theirs = own_row_tests(other);
+    let ours = own_row_tests(own);
     let tests_more = own.value == Value::Nothing && {
         let beyond = |outline: &Outline| {
             outline.roles.len() - outline.scans_with(Role::Own).count() - outline.subject.parents.len()
@@ -231,12 +235,12 @@ pub fn is_wider(other: &Outline, own: &Outline) -> bool {
             !gives_own_rows_only(own) && (other.value != Value::Nothing || gives_own_rows_only(other));
         tests_reference || (other.is_class() && beyond(own) > beyond(other))
     };
-    !theirs.is_empty() && theirs.iter().all(|demand| ours.contains(demand)) && (theirs.len() < ours.len() || tests_more)
+    !theirs.is_empty() && theirs.iter().all(|test| ours.contains(test)) && (theirs.len() < ours.len() || tests_more)
 }
 
 /// Whether two rules ask the same of the subject's own rows.
 pub fn asks_the_same(one: &Outline, other: &Outline) -> bool {
-    let ours = own_demands(one);
-    let theirs = own_demands(other);
-    ours.len() == theirs.len() && theirs.iter().all(|demand| ours.contains(demand))
+    let ours = own_row_tests(one);
+    let theirs = own_row_tests(other);
+    ours.len() == theirs.len() && theirs.iter().all(|test| ours.contains(test))
 }

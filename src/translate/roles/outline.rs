@@ -45,40 +45,33 @@ impl Role {
 #[derive(Debug, Clone)]
 pub struct ScanRole {
     pub role: Role,
+    /// Why it has this role, as `putback check` prints it.
     pub reason: &'static str,
-    /// The scan before it on the way from the subject.
+    /// The scan before it on the path of joins from the subject. `None` for the subject's scan and for unjoined ones.
     pub from: Option<usize>,
-    /// That scan holds this one's key, and not the other way round.
+    /// The scan `from` holds this one's key, as `customer.country_id` holds a country's.
     pub is_pointed_at: bool,
     /// The schema leaves open whether its table holds parts or references.
     pub is_undecided: bool,
     /// The data leaves that open too, so only what is right under both readings is done.
     pub is_unsure: bool,
-    /// It is found by its value and need not have a subject, as a badge that is lent out.
+    /// A row is found by its value and can exist without a subject, like a badge that is lent to a person.
     pub may_be_lent: bool,
 }
 
-/// Where a rule keeps what its triple says of the subject.
+/// Where a rule stores its triple's value, which is usually the object.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Value {
-    /// It says only that its rows are there and meet its conditions, as a class does.
+    /// There is no value. Like a class, the triple says only that the rule's rows exist and meet its conditions.
     Nothing,
-    Cells {
-        scan: usize,
-        columns: Vec<Name>,
-    },
-    /// In a reference, at which these columns point.
-    Seen {
-        scan: usize,
-        columns: Vec<Name>,
-        reference: usize,
-    },
+    /// In these columns of a row that may be written.
+    Cells { scan: usize, columns: Vec<Name> },
+    /// In or behind the row of `reference`, at which these columns of `scan` point. A country's name is seen through
+    /// `customer.country_id`.
+    Seen { scan: usize, columns: Vec<Name>, reference: usize },
     /// The object is a referrer, and these columns of it point at the subject.
-    Owner {
-        scan: usize,
-        columns: Vec<Name>,
-    },
-    /// Behind evidence, or among the many rows behind a reference.
+    Owner { scan: usize, columns: Vec<Name> },
+    /// Where no write can change it: behind evidence, or among the many rows behind a reference.
     OutOfReach,
 }
 
@@ -92,27 +85,36 @@ impl Value {
             Self::Nothing | Self::OutOfReach => None,
         }
     }
+
+    /// The columns of [`Self::holder`], if they belong to this scan.
+    pub(super) fn columns_in(&self, scan: usize) -> Option<&[Name]> {
+        let (holder, columns) = self.holder()?;
+        (holder == scan).then_some(columns)
+    }
 }
 
+/// A rule's body with the role of each scan and the place of the triple's value.
 #[derive(Debug)]
 pub struct Outline {
     pub rule: Arc<Rule>,
     pub body: Body,
+    /// The template of the subject's IRI.
     pub form: Option<Form>,
     /// The scan that the way from the subject starts at, with the parents that give its IRI a column.
     pub subject: Naming,
     /// The same for an object that names a row.
     pub object: Option<Naming>,
-    /// The object is the name of its scan's row, and no value of it that points elsewhere.
+    /// The object's IRI names the row of its scan, rather than another row at which that one points.
     pub names_object_row: bool,
     pub pointers: Vec<Pointer>,
+    /// One for each scan.
     pub roles: Vec<ScanRole>,
     pub value: Value,
     /// The columns that give the value itself, in whichever scan.
     pub value_columns: Vec<ScanColumn>,
-    /// Those that give the predicate, the graph or a language: they tell a subject's rows apart.
+    /// The columns that give the predicate, the graph or a language. They tell a subject's rows apart.
     pub qualifiers: Vec<ScanColumn>,
-    /// It stands for a rule on a parent table, for the rows of one of its heirs.
+    /// This is a copy of a rule on a parent table, made for one of the tables that inherit from it.
     pub is_inherited: bool,
 }
 
@@ -135,7 +137,7 @@ impl Outline {
         self.pointers.iter().find(|pointer| ends.contains(&pointer.child) && ends.contains(&pointer.parent))
     }
 
-    /// The columns of a scan that say whose row it is.
+    /// The columns of a scan that tie its row to the subject, such as `phone.person_id`.
     pub fn owner_columns(&self, scan: usize) -> Vec<Name> {
         match self.pointer_to(scan) {
             None if scan == self.subject.scan => self.subject.columns.clone(),
@@ -145,7 +147,8 @@ impl Outline {
         }
     }
 
-    /// The required key from a part back to the row that points at it: each column, with the one that it refers to.
+    /// For a part that its owner points at, the foreign key back to the owner that a new part must be given. Each pair
+    /// is a column of the part and the owner's column that it refers to.
     pub fn key_back(&self, scan: usize) -> Vec<(Name, Name)> {
         let Some(owner) = self.roles[scan].from.filter(|_| self.roles[scan].is_pointed_at) else { return Vec::new() };
         let table = self.body.table(scan);
@@ -168,7 +171,7 @@ impl Outline {
         std::iter::successors(Some(scan), |step| self.roles[*step].from).any(|step| step == ancestor)
     }
 
-    /// The class or property that it is about.
+    /// The rule's class or property, as messages name it.
     pub fn pattern(&self) -> String {
         match (self.rule.class(), self.rule.quad.predicate.cases.first()) {
             (Some(class), _) => format!("a <{class}>"),

@@ -1,7 +1,7 @@
 //! A rule made ready for writing: its outline, with its plans to insert and to delete.
 
 use super::assign::Knowledge;
-use super::body::names_in;
+use super::body::{ScanColumn, names_in};
 use super::insertion::{self, Insertion, Target};
 use super::neighbours::Neighbours;
 use super::outline::{Outline, Role, Value};
@@ -15,14 +15,15 @@ use std::sync::Arc;
 
 #[derive(Debug)]
 pub struct Plan {
-    /// Its place among all plans.
+    /// Its index in `Plans::all`.
     pub id: usize,
     pub outline: Arc<Outline>,
     pub insertion: Insertion,
     pub removal: Removal,
     /// Why nothing can be written through it.
     pub read_only: Option<String>,
-    /// It shows the columns of one written row as they are, so writing that row is sure to make its triple hold or not.
+    /// The rule shows the columns of one written row as they are, so writing that row is sure to make the triple true
+    /// or false.
     pub is_plain: bool,
 }
 
@@ -34,15 +35,17 @@ impl std::ops::Deref for Plan {
     }
 }
 
-/// How much a triple says about a cell. One that says less never removes what says more.
+/// How strongly a triple depends on a cell, weakest first. Deleting a triple with a weaker claim must not destroy one
+/// with a stronger claim.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Claim {
-    /// It is tested, joined by or computed from.
+    /// The rule only tests the cell, joins by it or computes from it.
     Tests,
-    /// It is a link, and the triple shows a value that identifies the row behind it.
+    /// The cell points at a reference, and the triple shows a value that identifies that row.
     Sees,
     /// The triple shows it, though it is in another resource's row.
     Borrows,
+    /// The triple shows the cell, or the link that the cell is one end of.
     States,
     /// The IRI of the row's own resource is built from it.
     Names,
@@ -59,12 +62,13 @@ impl Plan {
             (insertion, removal)
         };
         let mut plan = Self { id, outline, insertion, removal, read_only: None, is_plain: false };
-        plan.read_only = plan.rule.read_only.as_deref().map(str::to_owned).or_else(|| plan.obstacle(knowledge));
+        plan.read_only = plan.rule.read_only.as_deref().map(str::to_owned).or_else(|| plan.why_read_only(knowledge));
         plan.is_plain = plan.read_only.is_none() && plan.shows_one_row();
         plan
     }
 
-    /// The scan that holds what is new in an insertion.
+    /// The scan whose row stores what the triple says: the one with the value, else the one that a delete acts on, else
+    /// the subject's.
     pub fn holder(&self) -> usize {
         match (&self.removal, self.value.holder()) {
             (_, Some((scan, _))) | (&Removal::At { scan, .. }, None) => scan,
@@ -120,7 +124,7 @@ impl Plan {
         self.is_a_way() && (self.links() || !matches!(self.value, Value::Seen { .. }))
     }
 
-    /// Whether an insert may write anything through it.
+    /// Whether an insert may write anything through this rule.
     pub fn is_a_way(&self) -> bool {
         let is_written = || self.role(self.holder()).is_written() && self.value != Value::OutOfReach;
         let rests_on_evidence = self.value == Value::Nothing && matches!(self.removal, Removal::Never { .. });
@@ -133,7 +137,8 @@ impl Plan {
         self.object.is_some() && self.table().key_within(|name| columns.contains(name)).is_some()
     }
 
-    /// Whether a link's row has a place of its own, as in a list: a key with its owner and without its target.
+    /// Whether a link's row keeps its identity when its target changes: some key has the owner's columns and none of
+    /// the target's, like `(playlist, position)` in `entry(playlist, position, track)`.
     pub fn has_place(&self, scan: usize) -> bool {
         let owner = self.owner_columns(scan);
         let target = self.own_columns();
@@ -149,32 +154,34 @@ impl Plan {
         self.owner_columns(scan).into_iter().chain(fixed).chain(qualifiers).unique().collect()
     }
 
-    /// A triple that is only seen through a link, as a role's permissions are, follows from it.
+    /// Whether the triple states a link itself. One that merely follows from the link does not, such as a permission
+    /// that a user has through a role.
     fn states_link(&self) -> bool {
         matches!(self.value, Value::Cells { .. } | Value::Owner { .. }) || self.links()
     }
 
+    /// How strongly the triple depends on a column of a scan. `None` if the rule does not read it.
     pub fn claim(&self, scan: usize, name: &Name) -> Option<Claim> {
+        if !self.body.scans[scan].used.contains(name) {
+            return None;
+        }
         let is_value = self.value.holder().is_some_and(|(holder, columns)| holder == scan && columns.contains(name));
-        let is_name = scan == self.subject.scan && self.role(scan) == Role::Own && self.subject.columns.contains(name);
+        let is_in_iri =
+            scan == self.subject.scan && self.role(scan) == Role::Own && self.subject.columns.contains(name);
         let is_shown =
             names_in(scan, &self.qualifiers).contains(name) || names_in(scan, &self.value_columns).contains(name);
         let is_stored = self.body.columns_of(&self.body.quad.object).is_some();
-        self.body.scans[scan].used.contains(name).then_some(())?;
+        let iri_gives_key =
+            || self.body.table(scan).key_within(|column| self.subject.columns.contains(column)).is_some();
         Some(match &self.value {
-            _ if is_name
-                && (self.is_class()
-                    || self.body.table(scan).key_within(|column| self.subject.columns.contains(column)).is_some()) =>
-            {
-                Claim::Names
-            }
+            _ if is_in_iri && (self.is_class() || iri_gives_key()) => Claim::Names,
             _ if !is_stored || !self.role(scan).is_written() => Claim::Tests,
             Value::Seen { .. } if is_value && !self.links() => Claim::Tests,
             Value::Seen { reference, .. } if is_value && !self.is_object(*reference) => Claim::Sees,
             Value::Cells { .. } if is_value && self.role(scan) == Role::Referrer => Claim::Borrows,
             Value::Owner { .. } if is_shown && !is_value => Claim::Names,
             _ if is_value || is_shown => Claim::States,
-            // A link says as much of its one end as of the other.
+            // A link's triple depends on the subject's end of the row as much as on the object's.
             _ if self.role(scan) == Role::Link && self.states_link() && self.owner_columns(scan).contains(name) => {
                 Claim::States
             }
@@ -182,7 +189,7 @@ impl Plan {
         })
     }
 
-    fn obstacle(&self, knowledge: Knowledge<'_>) -> Option<String> {
+    fn why_read_only(&self, knowledge: Knowledge<'_>) -> Option<String> {
         let body = &self.body;
         if body.scans.is_empty() {
             let reason = if body.rows.from.is_empty() {
@@ -196,13 +203,15 @@ impl Plan {
         if slots.any(|slot| slot.ty == Type::RowAddress) {
             return Some("it names a row by its ctid, which changes with every update; give the table a key".into());
         }
+        // Every term but the subject must lead back to columns.
         let Some(columns) = body.quad.terms()[1..].iter().map(|term| body.columns_of(term)).collect::<Option<Vec<_>>>()
         else {
             return Some("its value is computed by an expression that has no inverse; give it one with `inverse:` or rr:inverseExpression".into());
         };
-        let is_computed = |place: &&super::body::ScanColumn| {
+        let is_computed = |place: &&ScanColumn| {
             let table = body.table(place.scan);
-            let column = body.table(place.scan).column(&place.name);
+            let column = table.column(&place.name);
+            // A member, such as a JSON field, is computed if the column that contains it is.
             let stored = column
                 .and_then(|column| column.member().map_or(Some(column), |member| table.column(&member.container)));
             stored.is_some_and(|column| column.is_computed())
@@ -222,6 +231,7 @@ impl Plan {
         }
     }
 
+    /// See [`Self::is_plain`].
     fn shows_one_row(&self) -> bool {
         let body = &self.body;
         let values = body.quad.terms().into_iter().flat_map(Binding::values).collect_vec();
@@ -245,7 +255,7 @@ impl Plan {
         self.rule.quad.subject.cases.iter().any(|case| !case.term.lexical.is_injective())
     }
 
-    /// Whether its triple is all that a row of its holder has to say.
+    /// Whether the rule reads every column of its holder, so that a row stores nothing but this triple.
     pub fn is_whole_row(&self) -> bool {
         self.table().columns.iter().all(|column| self.body.scans[self.holder()].used.contains(&column.name))
     }

@@ -21,6 +21,7 @@ use std::sync::Arc;
 /// A rule on a table with more heirs than this is written through that table alone.
 const MOST_HEIRS: usize = 32;
 
+/// Every rule's plan, and the questions that take several plans to answer.
 pub struct Plans {
     pub mapping: Mapping,
     pub catalog: Arc<Catalog>,
@@ -28,7 +29,7 @@ pub struct Plans {
     pub(super) neighbours: Neighbours,
     resources: Resources,
     has_inheritance: bool,
-    /// The places of each rule's plans, by the rule's address.
+    /// The ids of each rule's plans, keyed by the rule's memory address. Table inheritance gives a rule several.
     by_rule: HashMap<usize, Vec<usize>>,
 }
 
@@ -36,14 +37,14 @@ pub struct Plans {
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Incoming {
     pub table: Arc<Table>,
-    /// Each with the column that it points at.
+    /// Each column of `table`, with the column that it points at.
     pub columns: Vec<(Name, Name)>,
-    /// The constants that complete that key, as the kind does in a table of all codes.
+    /// The constants that complete the parent's key, such as `kind = 'colour'` for a table keyed by `(kind, code)`.
     kind: Vec<(Name, Expr)>,
 }
 
 impl Incoming {
-    /// Whether its row `row` points at the row `parent` of a table.
+    /// The condition that the row `row` of `self.table` points at the row `parent` of `table`.
     pub fn points_at(&self, row: Alias, table: &Table, parent: Alias) -> Expr {
         let is_equal = |(own, theirs): &(Name, Name)| {
             Some(self.table.column(own)?.read(row).eq(table.column(theirs)?.read(parent)))
@@ -101,7 +102,7 @@ impl Plans {
         self.neighbours.places(table).iter().map(|(id, scan)| (&self.all[*id], *scan))
     }
 
-    /// Those in which its rows are the subject's to write.
+    /// The readers of a table whose role lets them write it.
     pub fn writers<'a>(&'a self, table: &Table) -> impl Iterator<Item = (&'a Arc<Plan>, usize)> + use<'a> {
         self.readers(table).filter(|(plan, scan)| plan.role(*scan).is_written())
     }
@@ -141,7 +142,8 @@ impl Plans {
         declared.chain(joined).unique().collect()
     }
 
-    /// Those of them that could share a part, and so not the part's own parts and links.
+    /// The incoming keys through which several subjects could share a part. Keys from the part's own parts and links
+    /// are left out.
     pub fn sharers(&self, table: &Table) -> Vec<Incoming> {
         let is_below = |(plan, scan): (&Arc<Plan>, usize)| {
             let role = &plan.roles[scan];
@@ -183,7 +185,7 @@ impl Plans {
         plan.role(plan.holder()) == Role::Own && others.all(|(other, at)| other.body.scans[at].fixed.get(flag) == value)
     }
 
-    /// Whether the rows of a part show another value too.
+    /// Whether another rule shows a different value of the holder's rows, such as the dose beside the drug.
     pub fn is_record(&self, plan: &Plan) -> bool {
         let columns = plan.own_columns();
         let fixed = &plan.body.scans[plan.holder()].fixed;
@@ -196,7 +198,7 @@ impl Plans {
         })
     }
 
-    /// Whether deleting a plan's triple takes nothing else with it, and leaves nothing lacking.
+    /// Whether a plan's triple can be deleted without losing other data or emptying a resource's required column.
     pub fn can_spare(&self, plan: &Plan) -> bool {
         let Some(names) = plan.action().filter(|_| plan.is_plain).map(Action::columns) else { return false };
         let table = plan.table();
@@ -216,7 +218,7 @@ impl Plans {
             .all(|column| scans().any(|scan| scan.used.contains(&column.name)) || self.is_filled(table, &column.name))
     }
 
-    /// The same for all rows that a plan may create.
+    /// Whether [`Self::can_fill`] holds for every row that a plan may create.
     pub fn can_complete(&self, plan: &Plan, named: &[&Arc<Plan>]) -> bool {
         plan.insertion.targets.iter().all(|target| self.can_fill(plan.body.table(target.scan), named))
     }
@@ -249,7 +251,8 @@ impl Plans {
         claims.filter(fills).min_by_key(|(_, claim, _)| std::cmp::Reverse(*claim)).map(|(plan, ..)| plan.pattern())
     }
 
-    /// The flags that a new row must have a value for, each with the value that says it lacks the flag's class.
+    /// The flags that a new row must be given, each with the value that means "off": `active = 'N'` if the class
+    /// `:Active` is `active = 'Y'`.
     pub fn flags_off(&self, table: &Table) -> Values {
         let flag = |(plan, scan): (&Arc<Plan>, usize)| match plan.action() {
             Some(Action::Falsify { column, value, is_flag: true }) if plan.holder() == scan => {
@@ -259,7 +262,9 @@ impl Plans {
         };
         let mut flags = Values::new();
         for (name, values) in self.writers(table).filter_map(flag).unique().into_group_map() {
-            if let ([value], true) = (&values[..], table.needed().any(|column| column.name == name)) {
+            if let [value] = &values[..]
+                && table.needed().any(|column| column.name == name)
+            {
                 flags.insert(name, value.clone());
             }
         }
@@ -280,6 +285,7 @@ impl Plans {
     }
 }
 
+/// A rule whose body has been taken apart, before its scans have roles.
 struct Analysed<'r> {
     rule: &'r Arc<Rule>,
     body: Body,
@@ -287,7 +293,8 @@ struct Analysed<'r> {
     is_inherited: bool,
 }
 
-/// An inheriting table's row is also its parent's. So where both are mapped, a rule on the parent stands for one on each.
+/// The body of each rule. Under table inheritance a scan of the parent also reads its heirs' rows. So if an heir is
+/// mapped too, a rule on the parent becomes one body for each table of the family.
 fn bodies<'r>(mapping: &'r Mapping, catalog: &Catalog) -> Vec<Analysed<'r>> {
     let whole = mapping.rules.iter().map(|rule| (rule, Body::of(rule))).collect_vec();
     let mapped = whole.iter().flat_map(|(_, body)| &body.scans).map(|scan| scan.table.name.clone()).counts();
@@ -312,6 +319,7 @@ fn bodies<'r>(mapping: &'r Mapping, catalog: &Catalog) -> Vec<Analysed<'r>> {
                 rule,
                 body: body.with_table(scan, alone),
                 pointers: pointers.clone(),
+                // The family starts with the parent itself.
                 is_inherited: at > 0,
             });
         }

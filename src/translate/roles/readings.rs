@@ -4,7 +4,7 @@ use crate::catalog::{Column, Name, Table, TableName, Type};
 use crate::mapping::opposite;
 use crate::sql::Expr;
 
-/// How a table behind a plain foreign key is read.
+/// Whether a table behind a non-unique foreign key, such as `shop.address_id`, holds parts or references.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Reading {
     Part,
@@ -12,13 +12,14 @@ pub enum Reading {
     Unsure,
 }
 
-/// The answers that differ from what is assumed: that such a table is unsure, and that a column of Y and N is a flag.
+/// What the data or the options have settled. Without an entry here, an undecided table is [`Reading::Unsure`], a
+/// column compared with Y or N is a flag, and no table is lent.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct Readings {
     pub tables: Vec<(TableName, Reading)>,
-    /// The columns that look like flags, and hold a third value.
+    /// The columns that look like flags but hold a third value.
     pub no_flags: Vec<(TableName, Name)>,
-    /// The tables that look like parts, and have rows without a subject.
+    /// The tables that look like parts but have rows without a subject, such as badges that nobody holds.
     pub lent: Vec<TableName>,
 }
 

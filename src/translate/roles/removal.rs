@@ -1,4 +1,4 @@
-//! A rule's plan to delete: the least that breaks one of its derivations.
+//! A rule's plan to delete: the smallest write that stops its rows from producing the triple.
 
 use super::assign::Knowledge;
 use super::insertion::{Insertion, belongs_to_value, reads_only};
@@ -10,31 +10,25 @@ use crate::mapping::constant_default;
 use crate::sql::{Expr, Op};
 use itertools::Itertools;
 
+/// How a rule's triple is deleted.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Removal {
-    At {
-        scan: usize,
-        action: Action,
-    },
+    /// By an action on the row of this scan.
+    At { scan: usize, action: Action },
     /// It goes when its resource is deleted, or when the rest of the request makes it false.
     WithResource,
     /// It goes only when the rest of the request makes it false.
-    Never {
-        code: Code,
-        reason: String,
-    },
+    Never { code: Code, reason: String },
 }
 
+/// What a delete does to a row.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Action {
-    /// Empty the cells that hold the value, each with NULL or with what stands for nothing there.
+    /// Empty the cells that hold the value. Each comes with what to store: NULL or the column's sentinel.
     Empty(Vec<(Name, Expr)>),
-    /// Make a condition false with this value.
-    Falsify {
-        column: Name,
-        value: Expr,
-        is_flag: bool,
-    },
+    /// Make a condition false by storing `value`. With `is_flag`, that is the flag's other value.
+    Falsify { column: Name, value: Expr, is_flag: bool },
+    /// Delete the row.
     Drop,
 }
 
@@ -48,7 +42,7 @@ impl Action {
         }
     }
 
-    /// The flag that it gives its other value.
+    /// The column, if this action flips a flag.
     pub fn flag(&self) -> Option<&Name> {
         if let Self::Falsify { column, is_flag: true, .. } = self { Some(column) } else { None }
     }
@@ -88,21 +82,27 @@ pub fn plan(outline: &Outline, insertion: &Insertion, neighbours: &Neighbours, k
 }
 
 impl Planner<'_> {
+    /// The refusal for a triple that follows from rows which its subject may not write.
     fn never(&self) -> Removal {
         let outline = self.outline;
         let tables = |role| outline.scans_with(role).map(|scan| &outline.body.table(scan).name).unique().join(" and ");
-        match tables(Role::Evidence) {
-            none if none.is_empty() => Removal::Never {
+        let evidence = tables(Role::Evidence);
+        if evidence.is_empty() {
+            Removal::Never {
                 code: Code::SideEffect,
                 reason: format!("it follows from rows of {}, which are not the subject's own", tables(Role::Reference)),
-            },
-            evidence => Removal::Never {
+            }
+        } else {
+            Removal::Never {
                 code: Code::ReadOnly,
                 reason: format!("it follows from rows of {evidence}, which are evidence for it and are never written"),
-            },
+            }
         }
     }
 
+    /// For a triple whose value is in these columns. If a wider rule shows the same value, only the extra condition is
+    /// made false. Otherwise a part or link with nothing else in it is deleted, and any other row has the cells
+    /// emptied.
     fn of_value(&self, scan: usize, columns: &[Name]) -> Action {
         let outline = self.outline;
         let table = self.outline.body.table(scan);
@@ -114,23 +114,24 @@ impl Planner<'_> {
         }
         let empty = |column: &Column| (column.name.clone(), nothing_in(outline, scan, column));
         let emptying = Action::Empty(table.columns_named(columns).map(empty).collect());
-        match (self.falsify(scan, &narrowing), outline.role(scan)) {
-            (Some(action), _) => action,
-            (None, Role::Link) if narrowing.is_empty() && !self.is_record(scan, columns, false) => {
+        if let Some(action) = self.falsify(scan, &narrowing) {
+            return action;
+        }
+        let is_required = table.columns_named(columns).all(|column| table.requires(column));
+        match outline.role(scan) {
+            Role::Link if narrowing.is_empty() && (is_required || !self.is_record(scan, columns)) => {
                 self.flag_of_keyed_row(scan).unwrap_or(Action::Drop)
             }
-            (None, Role::Link) if table.columns_named(columns).all(|column| table.requires(column)) => Action::Drop,
-            (None, Role::Part) if !outline.roles[scan].is_pointed_at && !self.is_record(scan, columns, true) => {
-                Action::Drop
-            }
+            Role::Link if is_required => Action::Drop,
+            Role::Part if !outline.roles[scan].is_pointed_at && !self.is_record(scan, columns) => Action::Drop,
             _ => emptying,
         }
     }
 
-    /// Whether another rule shows another value of the same rows. One that names them as resources may or may not count.
-    fn is_record(&self, scan: usize, columns: &[Name], counts_required: bool) -> bool {
+    /// Whether the row is worth keeping without `columns`: another rule shows another value of it, and `columns` are not the
+    /// key by which the object names it.
+    fn is_record(&self, scan: usize, columns: &[Name]) -> bool {
         let table = self.outline.body.table(scan);
-        let is_optional = table.columns_named(columns).any(|column| !table.requires(column));
         let is_named =
             self.outline.object.as_ref().is_some_and(|object| object.scan == scan && object.columns == columns)
                 && table.key_within(|name| columns.contains(name)).is_some();
@@ -141,13 +142,12 @@ impl Planner<'_> {
                 .is_some_and(|(holder, theirs)| holder == at && theirs.iter().any(|own| !columns.contains(own)))
                 && other.form == self.outline.form
         };
-        (counts_required || is_optional)
-            && !is_named
-            && self.neighbours.sharing_rows(self.outline, scan).any(shows_another)
+        !is_named && self.neighbours.sharing_rows(self.outline, scan).any(shows_another)
     }
 
-    /// A row whose key has no room for a second one is switched off and on, as a subscription is.
-    /// Where the flag tells two properties apart, its other value would state the other one, so the row goes.
+    /// Flips a flag instead of deleting the row, if an insert would find that row and flip it back, as with a
+    /// subscription's `active`. Not if another rule tests for the flag's other value: flipping would state that rule's
+    /// triple.
     fn flag_of_keyed_row(&self, scan: usize) -> Option<Action> {
         let target = self.insertion.target(scan)?;
         let scanned = &self.outline.body.scans[scan];
@@ -164,32 +164,42 @@ impl Planner<'_> {
         let dependents = outline.scans_with(Role::Part).chain(outline.scans_with(Role::Link));
         if let Some(scan) = dependents.max_by_key(|scan| outline.way_to(*scan).len()) {
             let narrowing = self.falsify(scan, &self.neighbours.narrowing_conditions(outline, scan));
-            return Removal::At {
-                scan,
-                action: narrowing.or_else(|| self.flag_of_keyed_row(scan)).unwrap_or(Action::Drop),
-            };
+            let action = narrowing.or_else(|| self.flag_of_keyed_row(scan)).unwrap_or(Action::Drop);
+            Removal::At { scan, action }
+        } else if let Some(deepest) = outline.scans_with(Role::Own).max_by_key(|scan| self.depth(*scan)) {
+            self.of_own_rows(deepest)
+        } else if let Some(scan) = outline.scans_with(Role::Referrer).next() {
+            self.of_referrer(scan)
+        } else {
+            self.never()
         }
-        let Some(last) = outline.scans_with(Role::Own).max_by_key(|scan| self.depth(*scan)) else {
-            let referrer = outline.scans_with(Role::Referrer).next();
-            let action = referrer.and_then(|scan| Some((scan, self.falsify(scan, &self.specific_to_referrer(scan))?)));
-            return action.map_or_else(|| self.of_referrer(referrer), |(scan, action)| Removal::At { scan, action });
-        };
+    }
+
+    /// For a statement without parts or links. `deepest` is the own row furthest down a hierarchy of tables, such as
+    /// `person` below `party`.
+    fn of_own_rows(&self, deepest: usize) -> Removal {
+        let outline = self.outline;
         let is_class_too = |(other, _): (&Outline, usize)| {
             other.is_class() && gives_own_rows_only(other) && asks_the_same(other, outline)
         };
-        if !outline.is_class() && gives_own_rows_only(outline) && self.neighbours.alike(outline, last).any(is_class_too)
+        // A constant property that asks the same of the rows as a class does cannot go while the class stays.
+        if !outline.is_class()
+            && gives_own_rows_only(outline)
+            && self.neighbours.alike(outline, deepest).any(is_class_too)
         {
             return Removal::WithResource;
         }
         let specific = |scan| self.neighbours.specific_conditions(outline, scan, |_| true);
         let own_scans = outline.scans_with(Role::Own).sorted_by_key(|scan| std::cmp::Reverse(self.depth(*scan)));
-        // A subclass's row goes before a flag of the row above it would hide the whole resource.
+        // A row is bare if the rule asks nothing of it but to exist under its key.
         let is_bare = |scan: usize| {
-            let address = self.insertion.target(scan).map(|target| &target.address[..]).unwrap_or_default();
+            let address = self.address(scan);
             let is_key = outline.body.table(scan).key_within(|name| address.contains(name)).is_some();
             outline.body.scans[scan].conditions.iter().all(|test| is_key && reads_only(test, address))
         };
-        let is_subclass_row = last != outline.subject.scan && is_bare(last) && gives_own_rows_only(outline);
+        // Prefer deleting a subclass's row to flipping a flag that every rule tests, which would hide the whole
+        // resource.
+        let is_subclass_row = deepest != outline.subject.scan && is_bare(deepest) && gives_own_rows_only(outline);
         for scan in own_scans.filter(|scan| !is_subclass_row || !self.is_tested_by_all(*scan)) {
             if let Some(action) = self.falsify(scan, &specific(scan)) {
                 return Removal::At { scan, action };
@@ -199,13 +209,18 @@ impl Planner<'_> {
             removal
         } else if !gives_own_rows_only(outline) {
             self.never()
-        } else if is_bare(last)
+        } else if is_bare(deepest)
             && (is_subclass_row || !self.neighbours.has_wider_class(outline) || outline.roles.len() == 1)
         {
-            Removal::At { scan: last, action: Action::Drop }
+            Removal::At { scan: deepest, action: Action::Drop }
         } else {
             Removal::WithResource
         }
+    }
+
+    /// The columns by which an insert finds a scan's row. Empty if it writes no such row.
+    fn address(&self, scan: usize) -> &[Name] {
+        self.insertion.target(scan).map(|target| &target.address[..]).unwrap_or_default()
     }
 
     /// Whether all rules about a table's rows have the conditions that this one has.
@@ -216,12 +231,13 @@ impl Planner<'_> {
             .all(|(other, at)| conditions.iter().all(|expr| other.body.scans[at].conditions.contains(expr)))
     }
 
-    /// How many own rows a scan's row rests on.
+    /// How many own rows a scan's row leads to through foreign keys, itself included.
     fn depth(&self, scan: usize) -> usize {
         let rests_on = |other: &usize| super::joins::way_up(&self.outline.pointers, scan, *other).is_some();
         self.outline.scans_with(Role::Own).filter(rests_on).count()
     }
 
+    /// The conditions on a referrer's row, except those that the rules about its own resource have too.
     fn specific_to_referrer(&self, scan: usize) -> Vec<Expr> {
         let scanned = &self.outline.body.scans[scan];
         let is_its_own = |test: &&Expr| {
@@ -231,18 +247,20 @@ impl Planner<'_> {
         scanned.conditions.iter().filter(|test| !is_its_own(test)).cloned().collect()
     }
 
-    /// A constant subject that lists the rows of a table holds nothing but those rows.
-    fn of_referrer(&self, scan: Option<usize>) -> Removal {
-        match scan.filter(|scan| !self.knowledge.resources.has(self.outline.body.table(*scan))) {
-            Some(scan) => Removal::At { scan, action: Action::Drop },
-            None if scan.is_some() => {
-                Removal::Never { code: Code::SideEffect, reason: "it goes only with its object".into() }
-            }
-            None => self.never(),
+    /// For a statement that only a referrer's row makes. Without a condition to make false, the row is deleted, unless it
+    /// is a resource.
+    fn of_referrer(&self, scan: usize) -> Removal {
+        if let Some(action) = self.falsify(scan, &self.specific_to_referrer(scan)) {
+            Removal::At { scan, action }
+        } else if self.knowledge.resources.has(self.outline.body.table(scan)) {
+            Removal::Never { code: Code::SideEffect, reason: "it goes only with its object".into() }
+        } else {
+            Removal::At { scan, action: Action::Drop }
         }
     }
 
-    /// A class that rests on a link to one reference, or beside a wider class on having the link at all, goes with the link.
+    /// Sets a foreign key to NULL, for a class that depends on it. Either the class asks for one particular reference
+    /// ("customers in Norway"), or it asks for any and a wider class remains ("customers with a country").
     fn unlink_tested_reference(&self) -> Option<Removal> {
         let outline = self.outline;
         let is_tested = |scan: &usize| {
@@ -262,15 +280,16 @@ impl Planner<'_> {
         })
     }
 
-    /// Makes one of some conditions false, if it is about one value. A flag is the first choice.
+    /// Makes one of the conditions false, if one has the form `c = constant` or `c IS NOT NULL`. A flag is the first
+    /// choice.
     fn falsify(&self, scan: usize, conditions: &[Expr]) -> Option<Action> {
         let scanned = &self.outline.body.scans[scan];
         let is_in_key = |name: &Name| {
-            let address = self.insertion.target(scan).map(|target| &target.address[..]).unwrap_or_default();
+            let address = self.address(scan);
             scanned.table.key_within(|column| address.contains(column)).is_some_and(|key| key.columns.contains(name))
         };
         let falsifies = |test: &Expr| {
-            let (name, _) = tested_value(test)?;
+            let name = tested_column(test)?;
             let column = scanned.table.column(name).filter(|column| !column.is_computed() && !is_in_key(name))?;
             let opposite =
                 scanned.fixed.get(name).and_then(|value| self.knowledge.readings.opposite(&scanned.table, name, value));
@@ -288,28 +307,28 @@ impl Planner<'_> {
             .min_by_key(|action| !matches!(action, Action::Falsify { is_flag: true, .. }))
     }
 
-    /// Whether some rule takes this value of a column for a statement.
+    /// Whether some rule requires this value in the column, so that storing it could add a triple.
     fn is_stated(&self, scan: usize, name: &Name, value: &Expr) -> bool {
         let mut readers = self.neighbours.reading(self.outline.body.table(scan));
         readers.any(|(other, at)| other.body.scans[at].fixed.get(name) == Some(value))
     }
 
-    /// A column's default, if no rule takes that for a statement: deleting one class must not give another.
+    /// A column's default, unless some rule requires that value: deleting one class must not add another.
     fn harmless_default(&self, scan: usize, column: &Column) -> Option<Expr> {
         constant_default(column).filter(|default| !self.is_stated(scan, &column.name, default))
     }
 }
 
-/// The column of `c = constant` or `c IS NOT NULL`, with the constant.
-fn tested_value(test: &Expr) -> Option<(&Name, Option<&Expr>)> {
+/// The column of `c = constant` or `c IS NOT NULL`.
+fn tested_column(test: &Expr) -> Option<&Name> {
     match (test.as_constant_test(), test.arguments(&Op::NotNull)) {
-        (Some((column, [value])), _) => Some((column.as_column()?.1, Some(value))),
-        (_, Some([column])) => Some((column.as_column()?.1, None)),
+        (Some((column, [_])), _) | (_, Some([column])) => column.as_column().map(|(_, name)| name),
         _ => None,
     }
 }
 
-/// What a column holds where a rule is to show no value: NULL, or the sentinel that the rule leaves out.
+/// What to store in a column so that the rule shows no value. That is the rule's sentinel if the column is NOT NULL or
+/// has it as its default, and otherwise NULL.
 pub fn nothing_in(outline: &Outline, scan: usize, column: &Column) -> Expr {
     let is_usual = |sentinel: &Expr| {
         outline.body.table(scan).requires(column) || constant_default(column).as_ref() == Some(sentinel)

@@ -9,9 +9,10 @@ use oxrdf::vocab::rdf;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-/// What IRIs of one template look like, whichever columns fill it.
+/// An IRI template without its column names, such as `http://example.org/person/{}`.
 pub type Form = Arc<str>;
 
+/// `None` for a literal.
 pub fn form_of(term: &Binding) -> Option<Form> {
     let term = &term.cases.first()?.term;
     let text = |part: &Part| if let Part::Fixed(text) = part { text.to_string() } else { "{}".into() };
@@ -26,12 +27,13 @@ pub fn is_class(body: &Body) -> bool {
 pub struct Resources {
     /// The tables in which a form gives a whole key.
     keyed: HashMap<Form, Vec<Arc<Table>>>,
-    /// The others in which it has a class, each with the constants that the class asks for.
+    /// The tables in which a form gives no key but has a class, each with the constants that the class asks for.
     classed: HashMap<Form, Vec<(TableName, Values)>>,
+    /// The forms of each table in `keyed` or `classed`.
     forms: HashMap<TableName, Vec<Form>>,
     /// The tables whose own rows have a class.
     with_class: HashSet<TableName>,
-    /// The columns that are a value of their own row, each by itself.
+    /// The columns that are, by themselves, the object of a rule on a single table.
     shown: HashSet<(TableName, Name)>,
 }
 
@@ -61,9 +63,9 @@ impl Resources {
         }
         for Subject { body, form, naming } in subjects.iter().filter(|subject| is_class(subject.body)) {
             let scan = &body.scans[naming.scan];
-            let is_loose =
+            let is_named_without_key =
                 !names_by_key(body, naming) && !resources.points_elsewhere(&scan.table, &naming.columns, form);
-            if is_loose && !holds_pairs(&scan.table, &naming.columns, &subjects) {
+            if is_named_without_key && !holds_pairs(&scan.table, &naming.columns, &subjects) {
                 resources.classed.entry(form.clone()).or_default().push((scan.table.name.clone(), scan.fixed.clone()));
                 resources.forms.entry(scan.table.name.clone()).or_default().push(form.clone());
             }
@@ -73,7 +75,9 @@ impl Resources {
             if is_class(body) && resources.names(body, naming, form) {
                 resources.with_class.insert(table.clone());
             }
-            if let ([column], 1) = (&body.read_by(&[&body.quad.object])[..], body.scans.len()) {
+            if body.scans.len() == 1
+                && let [column] = &body.read_by(&[&body.quad.object])[..]
+            {
                 resources.shown.insert((table.clone(), column.name.clone()));
             }
         }
@@ -88,14 +92,15 @@ impl Resources {
         self.shown.contains(&(table.name.clone(), column.clone()))
     }
 
-    /// Whether the rows of a scan can be resources. In a key-value table, those of another key are not.
+    /// Whether the rows of a scan can be resources. Where only rows with `kind = 'a'` have a class, a scan with `kind =
+    /// 'b'` has none.
     pub fn has_rows_of(&self, scan: &Scan) -> bool {
-        let is_its = |form: &Form| {
-            let is_keyed =
-                self.keyed.get(form).is_some_and(|tables| tables.iter().any(|table| table.name == scan.table.name));
-            is_keyed || self.is_classed(scan, form)
-        };
+        let is_its = |form: &Form| self.is_keyed(scan, form) || self.is_classed(scan, form);
         self.forms.get(&scan.table.name).is_some_and(|forms| forms.iter().any(is_its))
+    }
+
+    fn is_keyed(&self, scan: &Scan, form: &Form) -> bool {
+        self.keyed.get(form).is_some_and(|tables| tables.iter().any(|table| table.name == scan.table.name))
     }
 
     fn is_classed(&self, scan: &Scan, form: &Form) -> bool {
@@ -106,7 +111,8 @@ impl Resources {
         self.classed.get(form).is_some_and(|tables| tables.iter().any(is_its))
     }
 
-    /// Whether some columns of a table hold the key of a row elsewhere. Where no foreign key says so, a shared template does.
+    /// Whether some columns of a table hold the key of a row elsewhere: they are a foreign key, or the IRIs built from
+    /// them have a form that gives another table's key.
     pub fn points_elsewhere(&self, table: &Table, columns: &[Name], form: &Form) -> bool {
         let is_foreign_key = table
             .foreign_keys
@@ -119,9 +125,7 @@ impl Resources {
     /// Whether a term names the rows of its scan, as resources that are subjects somewhere.
     pub fn names(&self, body: &Body, naming: &Naming, form: &Form) -> bool {
         let scan = &body.scans[naming.scan];
-        let is_keyed =
-            self.keyed.get(form).is_some_and(|tables| tables.iter().any(|table| table.name == scan.table.name));
-        (is_keyed && names_by_key(body, naming)) || self.is_classed(scan, form)
+        (self.is_keyed(scan, form) && names_by_key(body, naming)) || self.is_classed(scan, form)
     }
 
     pub fn has(&self, table: &Table) -> bool {
@@ -142,7 +146,8 @@ pub fn names_by_key(body: &Body, naming: &Naming) -> bool {
     body.table(naming.scan).key_within(|name| naming.columns.contains(name)).is_some()
 }
 
-/// Whether a table only pairs subjects with values, as `(person, team)` does. A class from it says that there is a pair.
+/// Whether a table only pairs subjects with values, as `(person, team)` does. A class from such a table says that a
+/// pair exists, and does not make the row a resource.
 fn holds_pairs(table: &Table, subject: &[Name], subjects: &[Subject<'_>]) -> bool {
     let scans =
         subjects.iter().map(|subject| &subject.body.scans[subject.naming.scan]).filter(|scan| *scan.table == *table);

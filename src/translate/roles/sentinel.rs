@@ -1,11 +1,11 @@
-//! Values that stand for nothing, such as an empty text or a parent of 0.
+//! Sentinels: stored values that mean "no value", such as an empty text or a parent id of 0.
 
 use super::body::Body;
 use crate::catalog::Column;
 use crate::mapping::literal;
 use crate::sql::{Expr, Op, Rewrite};
 
-/// The value that stands for nothing in a column, where a rule says `c <> k` or `NULLIF(c, k)`.
+/// The constant `k`, if the rule says `column <> k` or `NULLIF(column, k)`.
 pub fn sentinel(body: &Body, scan: usize, column: &Column) -> Option<Expr> {
     let is_column = |expr: &Expr| expr.columns() == [(body.alias(scan), column.name.clone())];
     let mut found = None;
@@ -23,7 +23,9 @@ pub fn sentinel(body: &Body, scan: usize, column: &Column) -> Option<Expr> {
             found = found.take().or_else(|| literal(value, column.ty));
         }
     };
-    body.rows.filter.conjuncts().iter().for_each(&mut look);
+    for test in body.rows.filter.conjuncts() {
+        look(test);
+    }
     body.quad.clone().each_expr(&mut |value| value.walk(&mut look));
     found
 }
