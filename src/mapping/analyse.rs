@@ -1,4 +1,5 @@
-//! Takes a mapping's query apart into scans, joins and conditions. An error says why it must stay whole.
+//! Takes a mapping's query apart into scans, joins and conditions. An error here usually does not reject the mapping:
+//! the caller keeps the query as an opaque, read-only source, with the error as the reason.
 
 use super::expression::bare;
 use super::names;
@@ -10,20 +11,22 @@ use itertools::Itertools;
 use sqlparser::ast::{self, Ident, JoinConstraint, JoinOperator, SelectItem, SetExpr, TableFactor};
 use std::sync::Arc;
 
+/// A join of unions has a branch for each pair of their branches.
 const MOST_BRANCHES: usize = 5000;
-/// Each may name the one before it twice, which doubles the joins.
+/// Each WITH query may name the one before it twice, so the number of scans can double with each.
 const MOST_COMMON_TABLES: usize = 12;
 const DEEPEST_VIEW: usize = 20;
 
 #[derive(Clone, Copy)]
 pub struct Analyser<'a> {
     pub catalog: &'a Catalog,
-    /// The views that enclose the query.
+    /// How many views enclose the query.
     depth: usize,
     /// The last of the WITH queries that it can name.
     common: Option<&'a CommonTable<'a>>,
 }
 
+/// A WITH query, in a list that is linked from the last to the first.
 struct CommonTable<'a> {
     definition: &'a ast::Cte,
     earlier: Option<&'a CommonTable<'a>>,
@@ -64,14 +67,12 @@ impl<'a> Analyser<'a> {
         Self { catalog, depth: 0, common: None }
     }
 
-    /// A database view in terms of its tables, where that shows the same rows to this user.
-    /// One with triggers or rules of its own is written as it stands.
+    /// Replaces a database view with its definition, if that shows the same rows to this user. Fails for a view with
+    /// triggers or rules of its own, which is then written like a table.
     pub fn through_view(self, view: &Table) -> Result<Vec<Branch>> {
         let definition = view.definition.as_deref().filter(|_| self.depth < DEEPEST_VIEW && !view.is_intercepted());
-        let query = parse_query(
-            self.catalog.dialect,
-            definition.ok_or_else(|| Error::mapping(format!("{} is a materialised view", view.name)))?,
-        )?;
+        let definition = definition.ok_or_else(|| Error::mapping(format!("{} is a materialised view", view.name)))?;
+        let query = parse_query(self.catalog.dialect, definition)?;
         let mut branches = Self { depth: self.depth + 1, common: None, ..self }
             .query(&query, None)
             .map_err(|error| error.at(format!("the view {}", view.name)))?;
@@ -111,7 +112,8 @@ impl<'a> Analyser<'a> {
         std::iter::successors(self.common, |common| common.earlier).find(is_it)
     }
 
-    /// The rows of a subquery that stands for one value. It is a join only if no second row could be dropped in silence.
+    /// A scalar subquery, as rows to join. SQLite silently takes the first of several rows where a join would give all,
+    /// so there a key must show that there is only one.
     pub fn scalar(self, query: &ast::Query, scope: &Scope<'_>) -> Result<Branch> {
         let only = self.query(query, Some(scope))?.into_iter().exactly_one().ok();
         let is_one_row = |branch: &Branch| {
@@ -124,7 +126,8 @@ impl<'a> Analyser<'a> {
         only.filter(is_a_join).ok_or_else(|| unsupported("a subquery whose one row no key picks"))
     }
 
-    /// A column of the result that brings rows of its own: a scalar subquery is a left join, and `unnest` an inner one.
+    /// A column of the result, which may add to `rows`: a scalar subquery becomes a left join, and `unnest` an inner
+    /// one.
     fn joined_field(self, sql: &ast::Expr, scope: &Scope<'_>, rows: &mut Rows) -> Result<Field> {
         match bare(sql) {
             ast::Expr::Subquery(query) => {
@@ -137,7 +140,7 @@ impl<'a> Analyser<'a> {
                     _ => Err(unsupported("a subquery that joins or computes")),
                 }
             }
-            // Two in one list would be read side by side.
+            // SQL pairs up the elements of two `unnest` calls in one SELECT, which a join would not do.
             ast::Expr::Function(function) if let Some(array) = unnested(function) => match self.value(array, scope)? {
                 array @ Expr::Column(..) if rows.from.iter().all(|item| item.unnested().is_none()) => {
                     let elements = Item::elements(array);
@@ -188,6 +191,7 @@ impl<'a> Analyser<'a> {
         only.and_then(|all| all.into_iter().exactly_one().ok()).ok_or_else(|| unsupported("a union"))
     }
 
+    /// The FROM and WHERE of a SELECT, once for each branch of the unions in it.
     fn selected_rows(self, select: &ast::Select, outer: Option<&Scope<'_>>) -> Result<Vec<Sources>> {
         let mut alternatives = vec![Sources::default()];
         for tables in &select.from {
@@ -287,7 +291,7 @@ impl<'a> Analyser<'a> {
     }
 
     fn scan(self, table: &Arc<Table>, only: bool) -> Result<Vec<Branch>> {
-        // A view reads its tables with its owner's rights.
+        // A view reads its tables with its owner's rights, so reading them directly could give other rows.
         if self.depth > 0 && (!table.readable || table.hides_rows) {
             return Err(unsupported(format!("the table {}, which this user sees differently", table.name)));
         }
@@ -300,6 +304,7 @@ impl<'a> Analyser<'a> {
         self.narrowed(table, Branch::scan(Item::scan(table), &table.columns))
     }
 
+    /// Adds the `where` that the mapping declares for a table.
     fn narrowed(self, table: &Table, Branch { rows, fields }: Branch) -> Result<Branch> {
         let Some(sql) = &table.shown_where else { return Ok(Branch { rows, fields }) };
         if self.depth >= DEEPEST_VIEW {
@@ -380,7 +385,8 @@ impl<'a> Analyser<'a> {
     }
 }
 
-/// Only a scan's own columns are sure to be NULL where a left join finds no row.
+/// Whether this can be the right side of a left join. Only a scan's plain columns are sure to be NULL if no row
+/// matches.
 fn is_one_scan(sources: &Sources) -> bool {
     sources.rows.from.len() == 1 && sources.fields.iter().all(|field| matches!(field.stored, Expr::Column(..)))
 }

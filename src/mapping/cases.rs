@@ -1,4 +1,5 @@
-//! A CASE that decodes one column by constants, as a table that can be read backwards.
+//! Reads a CASE over one column backwards. For `CASE status WHEN 'a' THEN 'active' END`, the result `'active'` leads to
+//! the *key* `'a'`.
 
 use super::literals::{constant_default, literal, opposite};
 use crate::catalog::Type;
@@ -8,9 +9,9 @@ use itertools::Itertools;
 pub struct Cases {
     pub tested: Expr,
     pub key_type: Type,
-    /// Each key with what it shows.
+    /// Each key with its result.
     arms: Vec<(Expr, Expr)>,
-    /// What ELSE shows, with a key that leads there. That is NULL for want of a better one.
+    /// A key that reaches ELSE, with ELSE's result. The key is a flag's opposite, the column's default or else NULL.
     otherwise: Option<(Expr, Expr)>,
 }
 
@@ -50,11 +51,12 @@ impl Cases {
         self.otherwise.is_none() && self.arms.iter().map(|(_, result)| result).all_unique()
     }
 
+    /// ELSE's result, if NULL is the key that is stored for it.
     pub fn shown_for_null(&self) -> Option<Expr> {
         self.otherwise.clone().filter(|(key, _)| matches!(key, Expr::Null(_))).map(|(_, result)| result)
     }
 
-    /// The first key that shows a value, or NULL.
+    /// SQL for the first key whose result is `wanted`, or NULL if there is none.
     pub fn key_for(&self, wanted: Expr) -> Expr {
         let arms = self
             .arms
@@ -65,7 +67,7 @@ impl Cases {
     }
 }
 
-/// What a condition compares with which constants.
+/// The tested expression and the constants of `x = k`, `x IN (…)` or a bare boolean column.
 fn comparison(condition: &Expr, rows: &Rows) -> Option<(Expr, Vec<Expr>)> {
     let is_flag = |expr: &Expr| {
         matches!(expr, Expr::Column(..)) && rows.column(expr).is_some_and(|column| column.ty == Type::Boolean)

@@ -1,10 +1,26 @@
 //! The formats of `to_char` and `strftime`, as far as a date or a time can be read back from them.
 
 use crate::catalog::Type;
+use std::ops::Range;
 
-/// The numbers of a timestamp, from the year to the second, each as `to_char` and `strftime` call it and with its digits.
-const FIELDS: [(&str, &str, usize); 6] =
-    [("YYYY", "%Y", 4), ("MM", "%m", 2), ("DD", "%d", 2), ("HH24", "%H", 2), ("MI", "%M", 2), ("SS", "%S", 2)];
+/// One of the numbers in a timestamp.
+struct Field {
+    to_char: &'static str,
+    strftime: &'static str,
+    digits: usize,
+}
+
+const FIELDS: [Field; 6] = [
+    Field { to_char: "YYYY", strftime: "%Y", digits: 4 },
+    Field { to_char: "MM", strftime: "%m", digits: 2 },
+    Field { to_char: "DD", strftime: "%d", digits: 2 },
+    Field { to_char: "HH24", strftime: "%H", digits: 2 },
+    Field { to_char: "MI", strftime: "%M", digits: 2 },
+    Field { to_char: "SS", strftime: "%S", digits: 2 },
+];
+/// Where the fields of a date and those of a time are in [`FIELDS`].
+const DATE: Range<usize> = 0..3;
+const TIME: Range<usize> = 3..6;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Token {
@@ -20,13 +36,12 @@ impl DateFormat {
     pub fn of_to_char(format: &str) -> Option<Self> {
         let mut tokens = Vec::new();
         for (at, piece) in format.split('"').enumerate() {
-            match at % 2 {
-                0 => tokens.extend(tokenise(
-                    &piece.to_ascii_uppercase(),
-                    |token| token.0,
-                    |letter| !letter.is_alphanumeric(),
-                )?),
-                _ => tokens.extend(piece.chars().map(Token::Letter)),
+            let is_quoted = at % 2 == 1;
+            if is_quoted {
+                tokens.extend(piece.chars().map(Token::Letter));
+            } else {
+                let piece = piece.to_ascii_uppercase();
+                tokens.extend(tokenise(&piece, |field| field.to_char, |letter| !letter.is_alphanumeric())?);
             }
         }
         Some(Self(tokens))
@@ -34,14 +49,15 @@ impl DateFormat {
 
     pub fn of_strftime(format: &str) -> Option<Self> {
         let format = format.replace("%F", "%Y-%m-%d").replace("%T", "%H:%M:%S");
-        tokenise(&format, |token| token.1, |letter| letter != '%').map(Self)
+        tokenise(&format, |field| field.strftime, |letter| letter != '%').map(Self)
     }
 
+    /// Whether the format has every field of a type, and no others.
     pub fn shows_all_of(&self, ty: Type) -> bool {
         let mut fields = match ty {
-            Type::Date => 0..3,
-            Type::Time => 3..6,
-            Type::Timestamp => 0..6,
+            Type::Date => DATE,
+            Type::Time => TIME,
+            Type::Timestamp => DATE.start..TIME.end,
             _ => return false,
         };
         let has_others = self.0.iter().any(|token| matches!(token, Token::Field(at) if !fields.contains(at)));
@@ -50,21 +66,23 @@ impl DateFormat {
 
     /// The value that shows as this text, in its canonical form.
     pub fn parse(&self, mut text: &str, ty: Type) -> Option<String> {
-        let mut fields = [""; 6];
+        let mut fields = [""; FIELDS.len()];
         for token in &self.0 {
             text = match *token {
                 Token::Letter(letter) => text.strip_prefix(letter)?,
                 Token::Field(at) => {
-                    let (digits, rest) = text.split_at_checked(FIELDS[at].2)?;
+                    let (digits, rest) = text.split_at_checked(FIELDS[at].digits)?;
                     let agrees = fields[at].is_empty() || fields[at] == digits;
-                    fields[at] =
-                        Some(digits).filter(|number| agrees && number.bytes().all(|digit| digit.is_ascii_digit()))?;
+                    if !agrees || !digits.bytes().all(|digit| digit.is_ascii_digit()) {
+                        return None;
+                    }
+                    fields[at] = digits;
                     rest
                 }
             };
         }
-        let date = fields[..3].join("-");
-        let time = fields[3..].join(":");
+        let date = fields[DATE].join("-");
+        let time = fields[TIME].join(":");
         let lexical = match ty {
             Type::Date => date,
             Type::Time => time,
@@ -74,11 +92,8 @@ impl DateFormat {
     }
 }
 
-fn tokenise(
-    mut format: &str,
-    name: fn(&(&'static str, &'static str, usize)) -> &'static str,
-    is_plain: fn(char) -> bool,
-) -> Option<Vec<Token>> {
+/// `name` spells a field. `None` if the format has a letter that is neither part of a field nor plain text.
+fn tokenise(mut format: &str, name: fn(&Field) -> &'static str, is_plain: fn(char) -> bool) -> Option<Vec<Token>> {
     let mut tokens = Vec::new();
     while let Some(letter) = format.chars().next() {
         let (token, length) = match FIELDS.iter().position(|field| format.starts_with(name(field))) {

@@ -53,7 +53,7 @@ pub enum DeclaredRole {
 #[derive(Debug, Clone, Default)]
 pub struct Declaration {
     pub role: Option<DeclaredRole>,
-    /// An unknown value makes a new row of this reference.
+    /// Inserting a value that no row of this reference has creates a row, instead of being refused.
     pub create: bool,
     pub on_insert: Stamps,
     pub on_update: Stamps,
@@ -102,7 +102,7 @@ impl Declarations {
         self.of(table)?.role
     }
 
-    /// A later entry for a table adds to an earlier one, and wins where both say the same thing.
+    /// A later entry for a table adds to an earlier one, and wins where both set the same thing.
     pub(super) fn add(&mut self, catalog: &Catalog, name: &str, entry: &Entry) -> Result<()> {
         let table = names::table(catalog, &names::parse(name)?)?;
         if entry.create && entry.role.is_some_and(|role| role != DeclaredRole::Reference) {
@@ -117,6 +117,7 @@ impl Declarations {
     }
 }
 
+/// Parses the SQL of some stamps. With `has_row` it may read the stored row, which an insert does not have.
 fn add_stamps(
     stamps: &mut Stamps,
     catalog: &Catalog,

@@ -1,4 +1,5 @@
-//! A mapping's SQL expressions in Putback's tree. sqlparser's own printing changes meanings, so none of it is trusted with a literal.
+//! Converts a mapping's SQL expressions from sqlparser's tree to Putback's. Literals are printed here, because
+//! sqlparser's own printing can change their meaning.
 
 use super::analyse::{Analyser, Scope, unsupported};
 use super::names;
@@ -25,7 +26,8 @@ impl Field {
         }
     }
 
-    /// SQL's `=` with a literal, where that is the same as having its value.
+    /// `field = literal` as a comparison with a typed value, which an insert can store. `None` where the database might
+    /// compare differently, as for floats.
     fn has_value(&self, literal: &str) -> Option<Expr> {
         let Column { ty, storage, limit, .. } = &self.column;
         let value =
@@ -122,10 +124,8 @@ impl Analyser<'_> {
         let fields = table
             .map_or(Some(&scope.sources.fields[..]), |table| self.table_in(scope.sources, table))
             .unwrap_or_default();
-        match (
-            fields.iter().filter(|field| names::matches(dialect, name, &field.column.name)).at_most_one(),
-            scope.outer,
-        ) {
+        let found = fields.iter().filter(|field| names::matches(dialect, name, &field.column.name)).at_most_one();
+        match (found, scope.outer) {
             (Ok(Some(field)), _) => Ok(field.clone()),
             (Err(_), _) => Err(unsupported(format!("several columns named {name}"))),
             (Ok(None), _) if let Some(hidden) = row_id(&scope.sources.rows, name).filter(|_| table.is_none()) => {
@@ -136,7 +136,8 @@ impl Analyser<'_> {
         }
     }
 
-    /// A column of a result. The database names and types a computed one later, but SQLite types no arithmetic.
+    /// A column of a result. The database names and types a computed one later. SQLite reports no type for most
+    /// expressions, so there it is inferred here.
     pub fn field(self, sql: &Sql, scope: &Scope<'_>) -> Result<Field> {
         if let Some(field) = self.column_of(sql, scope) {
             return Ok(field);
@@ -237,7 +238,7 @@ impl Analyser<'_> {
                 fill(format!("({{0}} {}ILIKE {{1}})", not(negated)), vec![expr, pattern])
             }
             Sql::In { expr, target: InTarget::List(options), negated, .. } => fill(
-                format!("({{0}} {}IN ({}))", not(negated), places(1..=options.len())),
+                format!("({{0}} {}IN ({}))", not(negated), placeholders(1..=options.len())),
                 std::iter::once(&**expr).chain(options).collect(),
             ),
             Sql::Cast { kind: ast::CastKind::Cast | ast::CastKind::DoubleColon, expr, data_type, format: None } => {
@@ -247,7 +248,7 @@ impl Analyser<'_> {
                 if *special || literal(from).is_some_and(|at| at.parse::<u32>().is_ok()) =>
             {
                 let arguments = [expr, from].into_iter().chain(substring_for).map(|argument| &**argument).collect_vec();
-                fill(format!("substring({})", places(0..=arguments.len() - 1)), arguments)
+                fill(format!("substring({})", placeholders(0..=arguments.len() - 1)), arguments)
             }
             Sql::Trim { expr, trim_where: None, trim_what: None, trim_characters: None } => {
                 fill("trim({0})".into(), vec![expr])
@@ -292,7 +293,7 @@ impl Analyser<'_> {
             }
             _ => return Err(refuse()),
         };
-        Ok((format!("{}({})", function.name, places(0..arguments.len())), arguments))
+        Ok((format!("{}({})", function.name, placeholders(0..arguments.len())), arguments))
     }
 }
 
@@ -307,23 +308,25 @@ fn infix(operator: &str, a: Expr, b: Expr) -> Expr {
     Expr::Call(Op::Infix(operator.into()), [a, b].into())
 }
 
-fn places(indexes: impl Iterator<Item = usize>) -> String {
+/// `{0}, {1}, …` for an [`Op::Pattern`].
+fn placeholders(indexes: impl Iterator<Item = usize>) -> String {
     indexes.map(|at| format!("{{{at}}}")).join(", ")
 }
 
+/// An expression without the brackets around it.
 pub(super) fn bare(sql: &Sql) -> &Sql {
     if let Sql::Nested(inner) = sql { bare(inner) } else { sql }
 }
 
-/// Looks through the casts with which PostgreSQL prints the constants of a view. One that has a length could cut.
+/// Looks through the casts with which PostgreSQL prints the constants of a view. A cast that could change the value
+/// stays: one with a length, such as `varchar(3)`, or one of a number with a fraction.
 fn uncast(sql: &Sql) -> &Sql {
+    let is_fraction = |sql: &Sql| {
+        let Sql::Value(number) = bare(sql) else { return false };
+        number.to_string().contains('.') && number.value.clone().into_string().is_none()
+    };
     match bare(sql) {
-        Sql::Cast { expr, data_type, .. }
-            if !data_type.to_string().contains('(')
-                && !matches!(bare(expr), Sql::Value(number) if number.to_string().contains('.') && number.value.clone().into_string().is_none()) =>
-        {
-            uncast(expr)
-        }
+        Sql::Cast { expr, data_type, .. } if !data_type.to_string().contains('(') && !is_fraction(expr) => uncast(expr),
         sql => sql,
     }
 }

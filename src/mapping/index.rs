@@ -1,4 +1,5 @@
-//! The rules by predicate and class, and among those the ones that add a triple to the others.
+//! An index of the rules by predicate and class. It also finds the rules that queries can skip, because others give all
+//! their quads.
 
 use super::Rule;
 use crate::sql::Premises;
@@ -8,13 +9,14 @@ use oxrdf::vocab::rdf;
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
+/// A group of up to this many rules is searched without an index of its subjects.
 const MOST_UNINDEXED: usize = 16;
 
 /// The rules for each fixed predicate and, under `rdf:type`, each fixed class. `None` stands for any.
 #[derive(Debug, Clone, Default)]
 pub struct RuleIndex(HashMap<Option<String>, HashMap<Option<String>, Group>>);
 
-/// Places in the list of rules.
+/// The rules with one predicate and class, as indexes into the mapping's list of rules.
 #[derive(Debug, Clone, Default)]
 pub struct Group {
     pub all: Vec<usize>,
@@ -33,7 +35,7 @@ impl RuleIndex {
         index
     }
 
-    /// The groups that these two do not rule out at a glance.
+    /// The groups that may match this predicate and object. Only a constant predicate or class rules any out.
     pub fn groups(&self, predicate: Option<&Binding>, object: Option<&Binding>) -> Vec<&Group> {
         let Some(predicate) = predicate.and_then(Binding::as_iri) else {
             return self.0.values().flat_map(HashMap::values).collect();
@@ -67,7 +69,7 @@ impl Group {
         subject.cases.iter().flat_map(|case| index.near(Some(&case.term))).collect()
     }
 
-    /// Shown rules that give all quads which the group gives.
+    /// A subset of the shown rules that gives all of the group's quads.
     pub fn essential(&self, rules: &[Arc<Rule>]) -> &HashSet<usize> {
         self.essential.get_or_init(|| {
             let shown = self.all.iter().copied().filter(|at| rules[*at].layer.is_shown());
@@ -77,7 +79,8 @@ impl Group {
     }
 }
 
-/// Only rules that agree on this are compared, which keeps the work in step with their number.
+/// The fixed text with which a rule's subject starts. Only rules that agree on it are compared, to avoid comparing all
+/// pairs.
 fn start_of_subject(rule: &Rule) -> Option<&str> {
     if let Part::Fixed(start) = rule.quad.subject.only()?.lexical.0.first()? { Some(start) } else { None }
 }

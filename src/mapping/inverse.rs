@@ -9,7 +9,7 @@ use crate::sql::{Expr, Rewrite, Rows, functions};
 use itertools::Itertools;
 use sqlparser::ast::{BinaryOperator, Expr as Sql};
 
-/// No inverse is trusted: a value that it proposes is written only if it reads back.
+/// How to find the value to store for a computed one. It only proposes: the value is written only if it reads back.
 #[derive(Debug, Clone)]
 pub struct Inverse {
     /// The computed value, as a term's slot holds it.
@@ -22,7 +22,7 @@ pub struct Inverse {
 /// A value for a column.
 pub struct Proposed {
     pub value: Expr,
-    /// Where it would do.
+    /// The condition under which `value` is usable.
     pub fits: Expr,
 }
 
@@ -33,12 +33,13 @@ impl Rewrite for Inverse {
 }
 
 impl Inverse {
-    /// What `column` needs for `wanted` to be shown. `None` if only the process can tell, and it does not know the value.
+    /// The value to store in `column` so that `wanted` is shown. `None` if a step runs in the process and only the
+    /// database knows `wanted`.
     pub fn propose(&self, wanted: &Expr, column: &Column) -> Option<Proposed> {
         let value = self.proposal.steps.iter().try_fold(wanted.clone(), |value, step| step.apply(value))?;
         let is_null_wanted = self.proposal.shown_for_null.clone().map_or(Expr::FALSE, |expr| wanted.clone().eq(expr));
         let mut fits = value.clone().not_null();
-        // An element has the type of its array only once it is in there.
+        // No trial for an array's element, which gets its type only when it is put into the array.
         if self.proposal.needs_trial && !column.is_list() {
             fits = fits.and(self.showing(&column.store(value.clone())).eq(wanted.clone()));
         }
@@ -72,7 +73,7 @@ impl Inverse {
         }
     }
 
-    /// Where what is shown is as good a value as the column's own.
+    /// The inverse that stores the shown value as it is.
     pub(super) fn identity(shown: Expr, column: Expr) -> Self {
         Self::by(shown, column, argument())
     }
@@ -89,8 +90,8 @@ impl Inverse {
         Some(Self { shown: field.column.interpret(computed.clone()), column, proposal })
     }
 
-    /// Reads `column = expression AND …`, or a bare expression where `field` has only one column to give.
-    /// In it, each of `names` stands for the wanted value.
+    /// Parses an inverse that the mapping gives: `column = expression AND …`, or a bare expression if `field` reads
+    /// only one column. In it, each of `names` stands for the wanted value.
     pub(super) fn declared(
         catalog: &Catalog,
         sql: &str,

@@ -18,6 +18,7 @@ fn constant(sql: &str, ty: Type) -> Option<Expr> {
     Some(Expr::value(ty, ty.parse(&text)?))
 }
 
+/// The value of an expression that is a literal of this type, perhaps negated or cast.
 pub fn literal(expr: &Expr, ty: Type) -> Option<Expr> {
     match expr {
         Expr::Verbatim(sql) => constant(sql, ty),
@@ -36,7 +37,7 @@ pub fn constant_default(column: &Column) -> Option<Expr> {
     constant(sql, column.ty)
 }
 
-/// The other value of a flag, if this could be one of a flag's two.
+/// The other value of a flag: true and false, Y and N, or 1 and 0.
 pub fn opposite(value: &Expr) -> Option<Expr> {
     const PAIRS: [[&str; 2]; 3] = [["Y", "N"], ["y", "n"], ["1", "0"]];
     match value {

@@ -18,7 +18,8 @@ pub fn member_of(expr: &Expr, rows: &Rows) -> Option<(Alias, Member)> {
     Some((*alias, Member { container: name.clone(), kind }))
 }
 
-/// A document and the names that lead to one of its fields. Only the last step gives a text.
+/// The document and the path in a JSON access such as `data -> 'home' ->> 'city'`. The outermost access, for which
+/// `is_last` is set, must give text, and the inner ones JSON.
 fn field(expr: &Expr, is_last: bool) -> Option<(&Expr, Vec<Name>)> {
     let Expr::Call(op, arguments) = expr else { return (!is_last).then(|| (expr, Vec::new())) };
     let (document, keys) = arguments.split_first()?;
@@ -37,7 +38,7 @@ fn field(expr: &Expr, is_last: bool) -> Option<(&Expr, Vec<Name>)> {
         ("json_extract_path_text" | "jsonb_extract_path_text", true, [_, ..]) => texts.clone(),
         _ => return None,
     };
-    // A number could be a place in an array.
+    // A number could be an index into an array, so it is not accepted as a name.
     let is_name = |key: &Name| !key.is_empty() && key.parse::<i64>().is_err() && !key.contains(['"', '\\', '[']);
     let (document, earlier) = field(document, false).filter(|_| steps.iter().all(is_name))?;
     Some((document, [earlier, steps].concat()))

@@ -1,4 +1,9 @@
-//! One model for every kind of mapping: flat rules, each a relational body and a quad over its columns.
+//! Loads every mapping format into one model: flat [`Rule`]s, each a relational body and a quad over its columns.
+//!
+//! - Formats: `r2rml`, `nested` (Putback's YAML) and `obda`. `rml` and `yarrrml` are rewritten to R2RML first.
+//! - Rows: `view`, `analyse` and `expression` take a table or a query apart into scans and conditions.
+//! - Terms: `target` parses them, and `term_map` builds them from columns.
+//! - Writing through SQL expressions: `inverse`, with `undo`, `cases`, `date_format` and `member`.
 
 mod analyse;
 mod cases;
@@ -42,7 +47,7 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
-/// Tells the columns of a query that the database has checked.
+/// Asks the database to check a query and to report its columns.
 pub trait Describe {
     fn columns(&mut self, sql: &str) -> Result<Vec<Column>>;
 }
@@ -59,14 +64,15 @@ impl File {
         Ok(Self { name: path.display().to_string(), text: text::read(path, Code::Mapping)? })
     }
 
-    /// Refusals name a rule to whoever sent the request, who need not learn the server's folders.
-    fn named(&self, rules: Vec<Rule>) -> Vec<Arc<Rule>> {
+    /// Removes the file's folder from the rules' names. Refusals quote those to clients, who should not see server
+    /// paths.
+    fn with_short_names(&self, rules: Vec<Rule>) -> Vec<Arc<Rule>> {
         let folder = &self.name[..self.name.rfind(std::path::is_separator).map_or(0, |at| at + 1)];
         let short = |rule: Rule| Rule { name: rule.name.strip_prefix(folder).unwrap_or(&rule.name).into(), ..rule };
         rules.into_iter().map(short).map(Arc::new).collect()
     }
 
-    /// In Turtle, too, a line may start with `m:`.
+    /// Needed because a Turtle line can start with the prefix `m:`, which is also YARRRML's short key for `mappings:`.
     fn is_turtle(&self) -> bool {
         self.text.lines().any(|line| line.starts_with("@prefix") || line.starts_with("PREFIX"))
     }
@@ -75,22 +81,21 @@ impl File {
         self.text.trim_start().starts_with('{') && self.text.contains("\"relations\"")
     }
 
+    /// Tells the format from the file's extension and content, and parses it.
     fn parse(&self) -> Result<Box<dyn Format>> {
         let has_line = |start: &str| self.text.lines().any(|line| line.starts_with(start));
-        Ok(match text::extension(Path::new(&self.name)).as_str() {
-            extension if extension == "obda" || has_line("[MappingDeclaration]") => {
-                Box::new(obda::Document::parse(self)?)
-            }
-            _ if yarrrml::MAPPINGS.iter().any(|key| has_line(&format!("{key}:")))
-                && !has_line("rules:")
-                && !self.is_turtle() =>
-            {
-                Box::new(yarrrml::parse(self)?)
-            }
-            extension if matches!(extension, "yaml" | "yml") || has_line("rules:") || has_line("tables:") => {
-                Box::new(nested::Document::parse(self)?)
-            }
-            _ => Box::new(r2rml::Document::parse(self)?),
+        let extension = text::extension(Path::new(&self.name));
+        let is_yarrrml = || {
+            yarrrml::MAPPINGS.iter().any(|key| has_line(&format!("{key}:"))) && !has_line("rules:") && !self.is_turtle()
+        };
+        Ok(if extension == "obda" || has_line("[MappingDeclaration]") {
+            Box::new(obda::Document::parse(self)?)
+        } else if is_yarrrml() {
+            Box::new(yarrrml::parse(self)?)
+        } else if matches!(extension.as_str(), "yaml" | "yml") || has_line("rules:") || has_line("tables:") {
+            Box::new(nested::Document::parse(self)?)
+        } else {
+            Box::new(r2rml::Document::parse(self)?)
         })
     }
 }
@@ -115,10 +120,12 @@ trait Format {
 struct Loader<'a> {
     catalog: &'a Catalog,
     database: &'a mut dyn Describe,
+    /// The base for relative IRIs.
     base: Option<&'a str>,
     lenses: Lenses,
 }
 
+/// The rules of all mapping files, in the order in which they were written.
 #[derive(Debug, Clone, Default)]
 pub struct Mapping {
     pub rules: Vec<Arc<Rule>>,
@@ -128,20 +135,20 @@ pub struct Mapping {
 }
 
 impl Mapping {
-    /// Declared keys are added to `catalog`.
+    /// Reads the files into rules. The keys and the `where` conditions that they declare are added to `catalog`.
     pub fn load(
         files: &[File],
         catalog: &mut Catalog,
         database: &mut dyn Describe,
         base: Option<&str>,
     ) -> Result<Self> {
-        let (of_lenses, files): (Vec<_>, Vec<_>) = files.iter().partition(|file| file.has_lenses());
-        if let Some(lone) = of_lenses.first().filter(|_| files.is_empty()) {
+        let (lens_files, files): (Vec<_>, Vec<_>) = files.iter().partition(|file| file.has_lenses());
+        if let Some(lone) = lens_files.first().filter(|_| files.is_empty()) {
             return Err(Error::mapping("lenses give no triples by themselves")
                 .advise("Give the mapping that reads them as another --mapping.")
                 .at(&lone.name));
         }
-        let definitions: Vec<_> = of_lenses.into_iter().map(lenses::read).flatten_ok().try_collect()?;
+        let definitions: Vec<_> = lens_files.into_iter().map(lenses::read).flatten_ok().try_collect()?;
         let mut loader = Loader { catalog, database, base, lenses: Lenses::default() };
         loader.define_lenses(&definitions)?;
         let keys = loader.keys_of_lenses(&definitions)?;
@@ -162,27 +169,24 @@ impl Mapping {
                 .map_err(|error| error.at(place))?;
         }
         let mut loader = Loader { catalog, database, base, lenses };
-        let rules: Vec<_> = documents
-            .iter()
-            .zip(files)
-            .map(|(document, file)| document.rules(&mut loader).map(|rules| file.named(rules)))
-            .flatten_ok()
-            .try_collect()?;
-        Ok(Self {
-            prefixes: documents.iter().rev().flat_map(|document| document.prefixes()).collect(),
-            declarations: declarations.into(),
-            ..Self::default()
+        let mut rules = Vec::new();
+        for (document, file) in documents.iter().zip(files) {
+            rules.extend(file.with_short_names(document.rules(&mut loader)?));
         }
-        .with_rules(rules))
+        // Reversed, so that the first file to declare a prefix wins.
+        let prefixes = documents.iter().rev().flat_map(|document| document.prefixes()).collect();
+        let index = RuleIndex::new(&rules);
+        Ok(Self { rules, prefixes, declarations: declarations.into(), index })
     }
 
-    /// A mapping with the same prefixes and these rules.
+    /// A mapping with the same prefixes and declarations, and these rules.
     pub fn with_rules(&self, rules: Vec<Arc<Rule>>) -> Self {
         let index = RuleIndex::new(&rules);
         Self { rules, prefixes: self.prefixes.clone(), declarations: self.declarations.clone(), index }
     }
 
-    /// In mapping order, the rules that these two do not rule out at a glance.
+    /// The rules that may match this predicate and object, in mapping order. Only a constant predicate or class rules
+    /// any out.
     pub fn candidates(&self, predicate: Option<&Binding>, object: Option<&Binding>) -> Vec<&Arc<Rule>> {
         if predicate.and_then(Binding::as_iri).is_none() {
             return self.rules.iter().collect();
@@ -191,7 +195,8 @@ impl Mapping {
         places.sorted_unstable().map(|at| &self.rules[*at]).collect()
     }
 
-    /// Of the shown candidates that pass `is_wanted`, enough to give all their quads.
+    /// The candidates that a query has to read: those that pass `is_wanted`, are shown, and are not made redundant by
+    /// another rule.
     pub fn to_read(
         &self,
         predicate: Option<&Binding>,
@@ -215,7 +220,7 @@ impl Mapping {
         rules.filter(|rule| is_in_layer(rule) && rule.quad.may_meet_as_stored(quad)).collect()
     }
 
-    /// The properties that rules name outright.
+    /// The properties that rules have as a constant predicate.
     pub fn properties(&self) -> impl Iterator<Item = &str> {
         self.shown().filter_map(|rule| rule.quad.predicate.as_iri()).unique()
     }
@@ -236,7 +241,7 @@ impl Mapping {
         typed.filter_map(|rule| rule.quad.predicate.as_iri()).unique().filter_map(agreed).collect()
     }
 
-    /// The classes that rules name outright.
+    /// The classes that rules state as a constant.
     pub fn classes(&self) -> impl Iterator<Item = &str> {
         self.shown().filter_map(|rule| rule.class()).unique()
     }

@@ -65,6 +65,7 @@ pub fn spell(dialect: Dialect, name: &str) -> String {
     if is_bare { name.into() } else { quote(name) }
 }
 
+/// The table with this name. Without a schema, it is the first on the search path.
 pub fn table<'a>(catalog: &'a Catalog, parts: &[Ident]) -> Result<&'a Arc<Table>> {
     let dialect = catalog.dialect;
     let is_named = |table: &&Arc<Table>| parts.last().is_some_and(|name| matches(dialect, name, &table.name.name));
@@ -98,7 +99,8 @@ pub fn table<'a>(catalog: &'a Catalog, parts: &[Ident]) -> Result<&'a Arc<Table>
     })
 }
 
-/// The place of a column. R2RML lets an unquoted name mean exactly what a query called its column.
+/// The index of the column that `text` names. For the columns of a query, R2RML also accepts the exact spelling without
+/// quotes.
 pub fn column<'a>(
     dialect: Dialect,
     text: &str,

@@ -25,6 +25,7 @@ struct Content {
     rules: Vec<Node>,
 }
 
+/// A rule as it is written.
 #[derive(Deserialize, Default)]
 #[serde(default, deny_unknown_fields, expecting = "a rule, with from and triples")]
 struct Node {
@@ -61,14 +62,17 @@ pub struct Document {
 /// What a rule takes over from those around it.
 #[derive(Clone, Default)]
 struct Context {
+    /// Where the rule is in the YAML document.
     path: Vec<Step>,
+    /// The names or numbers of the rules from the outermost to this one.
     title: Vec<String>,
     from: Vec<String>,
     conditions: Vec<String>,
+    /// What each `?name` stands for.
     names: IndexMap<String, TermMap>,
     values: IndexMap<String, Computed>,
     graph: Option<TermMap>,
-    /// Each text that goes into the query, with the path to it.
+    /// Each piece of SQL and each term, with its path in the document, so that an error can be given a line.
     texts: Vec<(Vec<Step>, String)>,
 }
 
@@ -122,7 +126,8 @@ impl Document {
         Ok(Self { content: yaml.parse()?, yaml, file: file.name.clone() })
     }
 
-    fn at(&self, context: &Context, keys: &[&str], error: Error) -> Error {
+    /// Puts an error on the line that it is about, under these keys of the current rule.
+    fn blame_key(&self, context: &Context, keys: &[&str], error: Error) -> Error {
         let key_path = context.path_to(keys.iter().copied().map(key));
         let is_blamed =
             |(path, text): &&(Vec<Step>, String)| path.starts_with(&key_path) && text::is_blamed(text, &error);
@@ -131,7 +136,7 @@ impl Document {
     }
 
     /// Puts an error of a rule's query on the text that it is about, which may belong to a rule further out.
-    fn blame(&self, context: &Context, error: Error) -> Error {
+    fn blame_query(&self, context: &Context, error: Error) -> Error {
         let found = context.texts.iter().find(|(_, text)| text::is_blamed(text, &error));
         let hint = context.texts.iter().find_map(|(_, text)| text::stray_space(text)).or(error.hint.clone());
         self.placed(context, found, &context.path_to([key("from")]), error.hint(hint))
@@ -151,6 +156,8 @@ impl Document {
         error.at(format!("{place}, rule {}", context.title.join(".")))
     }
 
+    /// Adds the rules of `nodes` and of all below them. `list` is the key that they stand under: `rules`, or `cases`,
+    /// of which each applies only where no earlier one does.
     fn flatten(
         &self,
         nodes: &[Node],
@@ -165,7 +172,7 @@ impl Document {
             context.title.push(node.name.clone().unwrap_or_else(|| (index + 1).to_string()));
             if list == "cases" {
                 if node.when.is_none() && index + 1 < nodes.len() {
-                    return Err(self.at(
+                    return Err(self.blame_key(
                         &context,
                         &["when"],
                         Error::mapping("only the last case may go without a when"),
@@ -182,6 +189,7 @@ impl Document {
         Ok(())
     }
 
+    /// Adds a rule's own tables, conditions and names to those that it takes over.
     fn enter(&self, node: &Node, context: &mut Context, catalog: &Catalog) -> Result<()> {
         let texts = node.texts().map(|(steps, text)| (context.path_to(steps), text)).collect_vec();
         context.texts.extend(texts);
@@ -197,7 +205,7 @@ impl Document {
         let term = |text: &str, context: &Context, keys: &[&str]| {
             Target::new(text, &self.content.prefixes, &context.names)
                 .single_term()
-                .map_err(|error| self.at(context, keys, error))
+                .map_err(|error| self.blame_key(context, keys, error))
         };
         for (name, text) in &node.r#let {
             let term = term(&text.0.join(" "), context, &["let", name])?;
@@ -205,7 +213,8 @@ impl Document {
         }
         for name in node.exists.0.iter().flat_map(|names| names.split([' ', ','])).filter(|name| !name.is_empty()) {
             let name = name.trim_start_matches('?');
-            let term = self.blank_node(name, context, catalog).map_err(|error| self.at(context, &["exists"], error))?;
+            let term =
+                self.blank_node(name, context, catalog).map_err(|error| self.blame_key(context, &["exists"], error))?;
             context.names.insert(name.into(), term);
         }
         if let Some(graph) = &node.graph {
@@ -216,7 +225,8 @@ impl Document {
         Ok(())
     }
 
-    /// A blank node named by a key of each table in reach. A key that the named terms show lets a request find its row.
+    /// The term for a name under `exists`: a blank node whose label is built from a key of each table in reach. A key
+    /// that the named terms show is preferred, because it lets a request find the row.
     fn blank_node(&self, name: &str, context: &Context, catalog: &Catalog) -> Result<TermMap> {
         let sources = context.sources(catalog)?;
         let spelt = |column: &Expr| {
@@ -256,8 +266,9 @@ impl Document {
                 .map(|column| spelt(&column).map(|(alias, name)| format!("{}.{}", quote(alias), quote(name))))
                 .collect::<Option<Vec<_>>>()
         };
-        // A generated key that tells the rows apart by itself can be made up for a new node.
-        let is_enough = |item: &&Item| {
+        // If the last table's generated key tells all rows apart, it is used alone, so that a new node can get a new
+        // key.
+        let has_sufficient_key = |item: &&Item| {
             let key =
                 item.table().filter(|table| table.key_within(|name| is_shown(&item.alias.column(name))).is_none());
             let only = key.and_then(|table| table.columns_named(&table.keys.first()?.columns).exactly_one().ok());
@@ -265,21 +276,22 @@ impl Document {
                 column.filler != Filler::None && sources.rows.is_unique_on(&[item.alias.column(&column.name)])
             })
         };
-        let named = sources.rows.from.last().filter(is_enough).map_or(&sources.rows.from[..], std::slice::from_ref);
+        let named =
+            sources.rows.from.last().filter(has_sufficient_key).map_or(&sources.rows.from[..], std::slice::from_ref);
         let keys: Option<Vec<_>> = named.iter().map(key_of).collect();
         let keys = keys.ok_or_else(|| {
             Error::mapping("exists needs a key for each table around it").advise("Declare one under keys.")
         })?;
-        let columns = keys.into_iter().flatten().flat_map(|column| [Piece::Text("/".into()), Piece::Column(column)]);
-        Ok(TermMap::tagged(
-            BLANK,
-            std::iter::once(Piece::Text(format!("{}.{name}", context.title.join(".")))).chain(columns).collect(),
-            true,
-        ))
+        let mut label = vec![Piece::Text(format!("{}.{name}", context.title.join(".")))];
+        for column in keys.into_iter().flatten() {
+            label.extend([Piece::Text("/".into()), Piece::Column(column)]);
+        }
+        Ok(TermMap::tagged(BLANK, label, true))
     }
 
+    /// The flat rules for a node's own `triples`.
     fn own_rules(&self, node: &Node, context: &Context, loader: &mut Loader<'_>) -> Result<Vec<Rule>> {
-        let at = |key: &'static str| move |error: Error| self.at(context, &[key], error);
+        let at = |key: &'static str| move |error: Error| self.blame_key(context, &[key], error);
         let parse = |text: &String| Target::new(text, &self.content.prefixes, &context.names).statements();
         let statements: Vec<_> = node.triples.0.iter().map(parse).flatten_ok().try_collect().map_err(at("triples"))?;
         if statements.is_empty() {
@@ -291,8 +303,9 @@ impl Document {
         let sql = |name: &&str| context.values.get(*name).map_or(name.to_string(), |computed| computed.sql.clone());
         let inverted =
             shown.iter().filter_map(|name| Some((*name, context.values.get(*name)?.inverse.as_deref()?))).collect_vec();
-        let view =
-            loader.query_view(&context.query(shown.iter().map(sql))).map_err(|error| self.blame(context, error))?;
+        let view = loader
+            .query_view(&context.query(shown.iter().map(sql)))
+            .map_err(|error| self.blame_query(context, error))?;
         let rules = |branch: &Branch| {
             let field = |name: &str| -> Result<Field> {
                 let field =
@@ -314,6 +327,7 @@ impl Document {
     }
 }
 
+/// Parses the `inverse:` of the computed value `name`.
 fn inverses(
     name: &str,
     sql: &str,
@@ -330,7 +344,8 @@ fn inverses(
     sources.rows = branch.rows.clone();
     let spellings = [format!("{{{name}}}"), format!("?{name}"), "{value}".into()];
     let sql = spellings.iter().fold(sql.to_owned(), |sql, spelling| sql.replace(spelling, &quote(name)));
-    Inverse::declared(catalog, &sql, field, &[name, "value"][..if name == "value" { 1 } else { 2 }], &sources)
+    let names = if name == "value" { vec![name] } else { vec![name, "value"] };
+    Inverse::declared(catalog, &sql, field, &names, &sources)
 }
 
 /// The rules for the statements of a target.

@@ -85,20 +85,28 @@ impl Document {
         }
     }
 
-    /// Takes in a line of the mappings. One that does not start with a key goes on with the `key` before.
+    /// Reads one line of the mappings section. `key` is the last key seen, whose text a line without a key continues.
     fn add<'a>(&mut self, file: &str, number: usize, line: &'a str, key: &mut &'a str) -> Result<()> {
         let (first, rest) = first_word(line);
         let is_indented = line.starts_with(char::is_whitespace);
         if first == "mappingId" {
-            let (target, source) = Default::default();
-            self.entries.push(Entry { file: file.into(), id: rest.into(), line: number, target, source });
+            self.entries.push(Entry {
+                file: file.into(),
+                id: rest.into(),
+                line: number,
+                target: Lines::default(),
+                source: Lines::default(),
+            });
             *key = "";
             return Ok(());
         }
+        // An indented line of SQL may start with a column called `source` or `target`.
         let is_key = KEYS.contains(&first) && !(is_indented && *key == "source");
         let is_misspelt = !is_key && !is_indented && KEYS.iter().any(|key| text::is_near(first, key));
-        *key = if is_key { first } else { *key };
-        let entry = self.entries.last_mut().ok_or_else(|| unexpected(first, &KEYS[..1]))?;
+        if is_key {
+            *key = first;
+        }
+        let entry = self.entries.last_mut().ok_or_else(|| unexpected(first, &["mappingId"]))?;
         let part = match *key {
             _ if is_misspelt || key.is_empty() => return Err(unexpected(first, &KEYS)),
             "target" => &mut entry.target,

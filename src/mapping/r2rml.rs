@@ -52,7 +52,7 @@ pub struct Document {
     /// The triples of each subject in the order of the file, which is the mapping order.
     nodes: IndexMap<Term, Vec<(NamedNode, Term)>>,
     prefixes: Vec<(String, String)>,
-    /// Its references are the columns' very names, which need no quotes.
+    /// The file is RML, whose references spell a column's exact name without quotes.
     is_rml: bool,
 }
 
@@ -78,8 +78,12 @@ enum Object<'a> {
     },
 }
 
-/// The predicates, the objects and the graphs of one predicate-object map.
-type Statement<'a> = (Vec<Map>, Vec<Object<'a>>, Vec<Map>);
+/// One predicate-object map. It gives a quad for each combination of a predicate, an object and a graph.
+struct Statement<'a> {
+    predicates: Vec<Map>,
+    objects: Vec<Object<'a>>,
+    graphs: Vec<Map>,
+}
 
 impl Document {
     pub fn parse(file: &File) -> Result<Self> {
@@ -119,6 +123,7 @@ impl Document {
         Ok(document)
     }
 
+    /// The values of a node's property, which is a local name in `rr:` or a full IRI.
     fn all<'a>(&'a self, node: &Term, property: &'a str) -> impl Iterator<Item = &'a Term> + use<'a> {
         let is_wanted =
             move |predicate: &NamedNode| predicate.as_str().strip_prefix(RR).unwrap_or(predicate.as_str()) == property;
@@ -211,13 +216,8 @@ impl Document {
         let datatype = self.optional(node, "datatype")?;
         let is_literal = position == Position::Object && (!is_template || language.is_some() || datatype.is_some());
         let kind = match self.optional(node, "termType")? {
-            None => {
-                if is_literal {
-                    "Literal"
-                } else {
-                    "IRI"
-                }
-            }
+            None if is_literal => "Literal",
+            None => "IRI",
             Some(Term::NamedNode(kind)) => kind.as_str().strip_prefix(RR).unwrap_or(kind.as_str()),
             Some(_) => "a term that is no IRI",
         };
@@ -275,18 +275,20 @@ impl Document {
                     .zip(self.text(join, "parent")?)
                     .ok_or_else(|| Error::mapping("a join condition needs rr:child and rr:parent"))
             };
-            let (joins, subject): (Vec<_>, _) =
-                (self.all(map, "joinCondition").map(join).try_collect()?, self.subject(parent)?);
-            objects.push(match joins.is_empty() {
-                false => Object::Reference { parent, subject, joins },
-                true if self.source(parent)? == self.source(triples_map)? => Object::Map(subject),
-                true => return Err(Error::mapping("a reference to another logical table needs an rr:joinCondition")),
-            });
+            let joins: Vec<_> = self.all(map, "joinCondition").map(join).try_collect()?;
+            let subject = self.subject(parent)?;
+            if !joins.is_empty() {
+                objects.push(Object::Reference { parent, subject, joins });
+            } else if self.source(parent)? == self.source(triples_map)? {
+                objects.push(Object::Map(subject));
+            } else {
+                return Err(Error::mapping("a reference to another logical table needs an rr:joinCondition"));
+            }
         }
         Ok(objects)
     }
 
-    /// The predicate, object and graph of each quad that a triples map gives.
+    /// The predicate-object maps of a triples map. The first stands for its `rr:class` values.
     fn statements<'a>(&'a self, triples_map: &Term) -> Result<Vec<Statement<'a>>> {
         let mut statements = Vec::new();
         let mut shared_graphs = Vec::new();
@@ -300,18 +302,19 @@ impl Document {
         }
         let or_default =
             |graphs: Vec<Map>| if graphs.is_empty() { vec![Map(TermMap::default_graph(), None)] } else { graphs };
-        statements.push((vec![Map(TermMap::constant(rdf::TYPE), None)], classes, or_default(shared_graphs.clone())));
+        statements.push(Statement {
+            predicates: vec![Map(TermMap::constant(rdf::TYPE), None)],
+            objects: classes,
+            graphs: or_default(shared_graphs.clone()),
+        });
         for node in self.all(triples_map, "predicateObjectMap") {
             let predicates = self.maps(node, "predicate", Position::Predicate)?;
             let objects = self.objects(triples_map, node)?;
             if predicates.is_empty() || objects.is_empty() {
                 return Err(Error::mapping("a predicate-object map needs a predicate and an object"));
             }
-            statements.push((
-                predicates,
-                objects,
-                or_default([shared_graphs.clone(), self.maps(node, "graph", Position::Graph)?].concat()),
-            ));
+            let graphs = or_default([shared_graphs.clone(), self.maps(node, "graph", Position::Graph)?].concat());
+            statements.push(Statement { predicates, objects, graphs });
         }
         Ok(statements)
     }
@@ -324,7 +327,7 @@ impl Document {
         for branch in &view.branches {
             let mut base = Rule::new(name.as_str().into(), branch.rows.clone(), view.opaque.clone());
             base.quad.subject = loader.term(&mut base, view, branch, &subject)?;
-            for (predicates, objects, graphs) in self.statements(triples_map)? {
+            for Statement { predicates, objects, graphs } in self.statements(triples_map)? {
                 for (predicate, object, graph) in itertools::iproduct!(&predicates, &objects, &graphs) {
                     let mut rule = base.clone();
                     rule.quad.predicate = loader.term(&mut rule, view, branch, predicate)?;
@@ -367,9 +370,10 @@ impl Loader<'_> {
                 Piece::Text(sql) => Ok(sql),
                 Piece::Column(name) => field(&name).map(|field| quote(&field.column.name)),
             });
-            let (sql, shown): (String, _) = (sql.try_collect()?, field(shown)?);
+            let sql: String = sql.try_collect()?;
+            let shown = field(shown)?;
             let sources = Sources { rows: branch.rows.clone(), tables: Vec::new(), fields: branch.fields.clone() };
-            // R2RML offers it as a hint, so one that gives no column only leaves the term read-only.
+            // In R2RML an inverse expression is only a hint. One that cannot be used is ignored, and is no error.
             rule.inverses.extend(
                 Inverse::declared(self.catalog, &sql, &shown, &[&shown.column.name], &sources).unwrap_or_default(),
             );
@@ -377,6 +381,8 @@ impl Loader<'_> {
         TermMaker { rule, field: &field, base: self.base }.make(map)
     }
 
+    /// Completes a rule with its object. A reference to another triples map gives a rule for each branch of that map's
+    /// view.
     fn with_object(
         &self,
         mut rule: Rule,
@@ -394,11 +400,9 @@ impl Loader<'_> {
         let joined = |other: Branch| {
             let mut rule = Rule { rows: rule.rows.clone().joined(other.rows.clone()), ..rule.clone() };
             for (own, theirs) in joins {
-                rule.rows.require(view.field(self.catalog.dialect, branch, own)?.equals(parent.field(
-                    self.catalog.dialect,
-                    &other,
-                    theirs,
-                )?));
+                let child_field = view.field(self.catalog.dialect, branch, own)?;
+                let parent_field = parent.field(self.catalog.dialect, &other, theirs)?;
+                rule.rows.require(child_field.equals(parent_field));
             }
             rule.quad.object = self.term(&mut rule, parent, &other, subject)?;
             Ok(rule)

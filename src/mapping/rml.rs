@@ -14,7 +14,7 @@ const FUNCTIONS: &str = "http://semweb.mmlab.be/ns/fnml#";
 pub const LANGUAGE_MAP: &str = "urn:putback:languageMap";
 pub const DATATYPE_MAP: &str = "urn:putback:datatypeMap";
 
-/// What says where data lies or goes, which `--db` decides here.
+/// Properties that say where data comes from or goes to. They are ignored, since `--db` decides that.
 const PASSED_OVER: [&str; 13] = [
     "source",
     "referenceFormulation",
@@ -32,10 +32,11 @@ const PASSED_OVER: [&str; 13] = [
 ];
 
 pub fn is_rml(term: &NamedNode) -> bool {
-    own_name(term).is_some() || term.as_str().starts_with(FUNCTIONS)
+    rml_name(term).is_some() || term.as_str().starts_with(FUNCTIONS)
 }
 
-fn own_name(term: &NamedNode) -> Option<&str> {
+/// The local name of a term in either RML vocabulary.
+fn rml_name(term: &NamedNode) -> Option<&str> {
     term.as_str().strip_prefix(OLD).or(term.as_str().strip_prefix(NEW))
 }
 
@@ -61,14 +62,16 @@ pub fn as_r2rml(triples: Vec<Triple>) -> Result<Vec<Triple>> {
     Ok(restated)
 }
 
+/// The mapping's triples, for looking up what they say about a node.
 struct Source(Graph);
 
 impl Source {
+    /// The R2RML triples that stand for one triple of the mapping.
     fn restate(&self, triple: &Triple) -> Result<Vec<Triple>> {
         let with = |predicate: NamedNode, object: Term| vec![Triple::new(triple.subject.clone(), predicate, object)];
         let object = triple.object.clone();
         let node = triple.object.as_ref();
-        let name = own_name(&triple.predicate);
+        let name = rml_name(&triple.predicate);
         if name
             .or(triple.predicate.as_str().strip_prefix(RR))
             .is_some_and(|name| matches!(name, "termType" | "graph" | "constant"))
@@ -101,7 +104,8 @@ impl Source {
         })
     }
 
-    /// The new vocabulary has the table or the query as its iterator.
+    /// The `rr:tableName` or `rr:sqlQuery` for a logical source that has neither. The new vocabulary gives the table or
+    /// the query as `rml:iterator`.
     fn table_of(&self, source: &Term) -> Result<Vec<Triple>> {
         let value = |name| self.value(source.as_ref(), name);
         let has_query = value("query").or(value("sqlQuery")).is_some();
@@ -143,7 +147,7 @@ impl Source {
         triples.map(|triple| triple.object).collect()
     }
 
-    /// The old vocabulary names it as the object of `fno:executes`.
+    /// The name of the called function, for an error. The old vocabulary has it as the object of `fno:executes`.
     fn function_of(&self, call: TermRef<'_>) -> String {
         let constant = |node, name: &str| {
             self.value(node, name).or_else(|| self.value(self.value(node, &format!("{name}Map"))?, "constant"))
@@ -161,7 +165,7 @@ impl Source {
 /// A term type or the default graph, by R2RML's name for it.
 fn in_r2rml(term: Term) -> Term {
     let Term::NamedNode(node) = &term else { return term };
-    match own_name(node) {
+    match rml_name(node) {
         Some("URI") => rr("IRI").into(),
         Some("UnsafeURI") => rr("UnsafeIRI").into(),
         Some(name @ ("IRI" | "UnsafeIRI" | "BlankNode" | "Literal" | "defaultGraph")) => rr(name).into(),

@@ -11,36 +11,41 @@ use std::sync::Arc;
 
 /// A rule that puts `?g a ?anything` in this graph keeps the list of named graphs, empty ones included.
 pub const GRAPH_LIST: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("urn:putback:graphs");
-/// A longer `IN` list stays one condition, and offers no values to write.
+/// A rule is split into at most this many by its `OR` and `IN` conditions. With more it stays whole, and an insert
+/// cannot take a value from those conditions.
 const MOST_ALTERNATIVES: usize = 32;
 
 /// The part that a rule plays.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Layer {
+    /// An ordinary rule from a mapping file.
     #[default]
     Mapped,
-    /// The overlay's triples: the place of last resort.
+    /// The overlay's triples, which no mapped table could hold.
     Added,
     /// The mapped triples that the overlay hides.
     Removed,
+    /// The list of named graphs. See [`GRAPH_LIST`].
     GraphList,
     /// A way to write a triple that has no place of its own, by writing one that entails it.
     Substitute,
 }
 
 impl Layer {
+    /// Whether the quads of such rules are part of the graph.
     pub fn is_shown(self) -> bool {
         matches!(self, Self::Mapped | Self::Added)
     }
 }
 
-/// Each row gives one quad, all of whose terms are bound.
+/// One quad of the mapping with the query that produces it. Each row gives one quad, all of whose terms are bound.
 #[derive(Debug, Clone)]
 pub struct Rule {
     /// Where it comes from, for messages.
     pub name: Arc<str>,
     pub rows: Rows,
     pub quad: SqlQuad,
+    /// How to write the values that the quad computes from columns.
     pub inverses: Vec<Inverse>,
     /// Why it cannot be written, where its loader already knows.
     pub read_only: Option<Arc<str>>,
@@ -85,7 +90,7 @@ impl Rule {
         rows.filtered(quad.equals(wanted, mode)).exists()
     }
 
-    /// The same quads from rules that are as simple as can be, with one for each way of meeting the conditions.
+    /// Simplifies a rule that a loader has built, and splits it by its alternatives.
     pub(super) fn finish(mut self) -> Vec<Self> {
         if self.quad.graph.as_iri() == Some(GRAPH_LIST.as_str()) {
             self.layer = Layer::GraphList;
@@ -93,6 +98,12 @@ impl Rule {
         self.settle_left_joins();
         self.rows.simplify(&mut (&mut self.quad, &mut self.inverses));
         self.drop_unread_parents();
+        self.split_by_alternatives()
+    }
+
+    /// One rule for each way to meet the conditions. `job IN ('a', 'b')` gives a rule with `job = 'a'` and one with
+    /// `job = 'b'`, so that each has a constant for an insert to store. A column that the quad shows needs no such split.
+    fn split_by_alternatives(self) -> Vec<Self> {
         let is_shown = |value: &Expr| {
             self.quad.terms().iter().flat_map(|term| term.values()).any(|shown| shown.core() == value.core())
         };
@@ -121,8 +132,9 @@ impl Rule {
         }
     }
 
-    /// A parent with the same key as its child holds the other half of the same resource. Its join stays, so that its row
-    /// is inserted and deleted along with the child's. Queries drop that join later.
+    /// Drops the joins to parents that nothing reads, except where the foreign key is also a key of the child. Such a
+    /// parent holds the other half of the same resource, and its row must be inserted and deleted along with the
+    /// child's. Queries drop that join later.
     fn drop_unread_parents(&mut self) {
         let object = self.quad.object.clone();
         let is_other_half = |parent: Alias, child: &Table, key: &ForeignKey| {
@@ -132,7 +144,8 @@ impl Rule {
         self.rows.drop_unread_parents_but(&is_other_half, &mut (&mut self.quad, &mut self.inverses));
     }
 
-    /// A rule gives a set, so a left join is an inner join, an anti-join or nothing, unless a value looks at its NULLs.
+    /// Removes left joins where it can. One becomes an inner join if the filter rejects its NULLs, and NOT EXISTS if
+    /// the filter only asks for no match. One that nothing reads is dropped, since duplicate rows give the same quad.
     fn settle_left_joins(&mut self) {
         for at in (0..self.rows.from.len()).rev() {
             let Item { alias, optional_on: Some(on), .. } = self.rows.from[at].clone() else { continue };

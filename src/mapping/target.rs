@@ -1,4 +1,5 @@
-//! Turtle with `{column}` placeholders and `?names`: the targets of YAML rules and of `.obda` files.
+//! Parses *targets*, the triple templates of YAML rules and `.obda` files: Turtle with `{column}` placeholders and
+//! `?names`.
 
 use super::term_map::{Piece, TermMap, language_tag, pieces};
 use crate::error::{Error, Result};
@@ -11,6 +12,7 @@ use oxrdf::vocab::{rdf, xsd};
 /// Subject, predicate, object, and the graph if the target names one.
 pub type Statement = ([TermMap; 3], Option<TermMap>);
 
+/// A parser, with the text that it has yet to read.
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
     rest: &'a str,
@@ -36,7 +38,9 @@ impl<'a> Target<'a> {
                 continue;
             }
             let graph = self.term()?;
-            self.take("{").then_some(()).ok_or_else(|| self.expected("{"))?;
+            if !self.take("{") {
+                return Err(self.expected("{"));
+            }
             while !self.take("}") {
                 self.sentence(Some(&graph), &mut statements)?;
             }
@@ -45,22 +49,28 @@ impl<'a> Target<'a> {
         Ok(statements)
     }
 
+    /// One subject with its predicates and objects, up to the full stop.
     fn sentence(&mut self, graph: Option<&TermMap>, statements: &mut Vec<Statement>) -> Result<()> {
         let subject = resource(self.term()?, "subject")?;
         loop {
             let predicate = resource(self.term()?, "predicate")?;
-            while {
+            loop {
                 statements.push(([subject.clone(), predicate.clone(), self.term()?], graph.cloned()));
-                self.take(",")
-            } {}
+                if !self.take(",") {
+                    break;
+                }
+            }
             let goes_on = self.take(";");
             if self.take(".") || self.is_done() || self.rest.starts_with('}') {
                 return Ok(());
             }
-            goes_on.then_some(()).ok_or_else(|| self.expected("a full stop, a semicolon or a comma"))?;
+            if !goes_on {
+                return Err(self.expected("a full stop, a semicolon or a comma"));
+            }
         }
     }
 
+    /// Skips white space and comments, and tells whether that was all.
     fn is_done(&mut self) -> bool {
         self.rest = self.rest.trim_start();
         while self.rest.starts_with('#') {
@@ -69,8 +79,14 @@ impl<'a> Target<'a> {
         self.rest.is_empty()
     }
 
+    /// Consumes a token if it comes next.
     fn take(&mut self, token: &str) -> bool {
-        !self.is_done() && self.rest.strip_prefix(token).map(|rest| self.rest = rest).is_some()
+        if self.is_done() {
+            return false;
+        }
+        let Some(rest) = self.rest.strip_prefix(token) else { return false };
+        self.rest = rest;
+        true
     }
 
     fn expected(&self, what: &str) -> Error {
@@ -78,7 +94,8 @@ impl<'a> Target<'a> {
         Error::mapping(format!("expected {what}, found {}", if found.is_empty() { "the end" } else { &found }))
     }
 
-    /// The text up to a letter that `ends` it outside any placeholder.
+    /// Consumes the text before the first letter that passes `ends` and is neither escaped nor in a placeholder. `ends`
+    /// also gets the text after the letter.
     fn until(&mut self, ends: impl Fn(char, &str) -> bool) -> &'a str {
         let mut is_open = false;
         let mut is_escaped = false;
@@ -166,6 +183,7 @@ impl<'a> Target<'a> {
             .ok_or_else(|| Error::mapping(format!("the prefix {prefix}: is not declared")).hint(hint()))
     }
 
+    /// Reads the `@language` or `^^datatype` after a literal's text. `otherwise` is the datatype if there is neither.
     fn literal(&mut self, lexical: Vec<Piece>, otherwise: Option<&str>) -> Result<TermMap> {
         let tag = if let Some(rest) = self.rest.strip_prefix('@') {
             self.rest = rest;
@@ -208,13 +226,17 @@ fn unescaped(mut rest: &str) -> String {
         };
         let (letter, length) = escape.unwrap_or(('\\', 0));
         text += before;
-        text.extend(matches!(letter, '\\' | '{' | '}').then_some('\\').into_iter().chain([letter]));
+        if matches!(letter, '\\' | '{' | '}') {
+            text.push('\\');
+        }
+        text.push(letter);
         rest = &after[length..];
     }
     text + rest
 }
 
-/// A term whose kind comes from a column may stand anywhere.
+/// Checks that a term can be a subject or a predicate. One whose kind comes from a column is accepted, and marked as no
+/// literal.
 fn resource(term: TermMap, position: &str) -> Result<TermMap> {
     match (term.fixed_tag(), &term.tag) {
         (Some(IRI), _) => Ok(term),

@@ -17,6 +17,7 @@ pub enum Piece {
     Column(String),
 }
 
+/// A term as the mapping describes it, before its column names are resolved.
 #[derive(Debug, Clone, PartialEq)]
 pub struct TermMap {
     /// As in [`crate::term`]. `None` is a literal of the column's natural datatype.
@@ -24,7 +25,7 @@ pub struct TermMap {
     pub lexical: Vec<Piece>,
     /// The columns are percent-encoded.
     pub encodes: bool,
-    /// Though a column gives its tag, it is no literal.
+    /// A column gives the tag, but the term is known not to be a literal, for instance because it is a subject.
     pub is_resource: bool,
 }
 
@@ -122,7 +123,7 @@ impl TermMaker<'_> {
         if map.fixed_tag() == Some(IRI) { self.iri(term) } else { Ok(term.into()) }
     }
 
-    /// Language tags compare without regard to case.
+    /// A language that comes from a column is put in lower case, since language tags compare without regard to case.
     fn tag(&mut self, pieces: &[Piece]) -> Result<Template> {
         let mut tag = self.template(pieces, false)?;
         if let [Part::Fixed(at), Part::Slot(Slot { value, ty: Type::Text, .. })] = &mut tag.0[..]
@@ -146,6 +147,7 @@ impl TermMaker<'_> {
         Ok(parts.into_iter().collect())
     }
 
+    /// The template parts for one column. Also requires the column to be NOT NULL, and notes its inverse.
     fn parts(&mut self, field: &Field, encodes: bool) -> Vec<Part> {
         let slot = Slot::new(field.column.interpret(field.stored.clone()), field.column.ty);
         let mut parts = concatenated(&field.stored, &self.rule.rows)
@@ -158,14 +160,17 @@ impl TermMaker<'_> {
                 Part::Fixed(_) => {}
                 Part::Slot(slot) => {
                     self.rule.rows.require(slot.value.clone().not_null());
-                    *slot = if encodes { slot.clone().encoded() } else { slot.clone() };
+                    if encodes {
+                        *slot = slot.clone().encoded();
+                    }
                 }
             }
         }
         parts
     }
 
-    /// SQLite can hold a value of any type in any column. One that is not of the declared type is a string.
+    /// A literal from one column. SQLite can hold a value of any type in any column, and one that is not of the
+    /// declared type is shown as a string.
     fn literal(&mut self, mut field: Field, tag: Option<Template>) -> Binding {
         let stated = tag.as_ref().and_then(Template::as_fixed).and_then(datatype::value_type);
         if let (Storage::Untyped, Some(ty)) =
@@ -206,7 +211,8 @@ impl TermMaker<'_> {
         }
     }
 
-    /// `5.925E1` is no decimal, so the number is spelt as one.
+    /// A float column that the mapping calls `xsd:decimal`. Its usual spelling, `5.925E1`, is not a valid decimal, so
+    /// the number is converted.
     fn as_decimal(&mut self, Field { column, stored }: &Field, tag: Template) -> Binding {
         let shown = functions::convert_number(column.interpret(stored.clone()), column.ty, Type::Decimal);
         self.rule.rows.require(column.holds_its_type(stored.clone()).and(shown.clone().not_null()));
@@ -216,15 +222,19 @@ impl TermMaker<'_> {
         SqlTerm { tag, lexical: Template::of(shown, Type::Decimal) }.into()
     }
 
-    /// A relative IRI follows the base.
+    /// Puts the base before a relative IRI, and checks that the template can give a valid one.
     fn iri(&self, term: SqlTerm) -> Result<Binding> {
-        let sample = term.lexical.fill(&mut std::iter::repeat(Some("0".into()))).unwrap_or_default();
+        let sample = sample_of(&term);
         let prefixed = |base: &str| {
             SqlTerm::new(IRI, [Part::Fixed(base.into())].into_iter().chain(term.lexical.0.clone()).collect())
         };
-        let is_open = matches!(term.lexical.0.first(), Some(Part::Slot(slot)) if slot.ty == Type::Text && (!slot.encoded || sample.contains(':')));
+        // If a text column comes first, each row decides whether the IRI is absolute.
+        let depends_on_row = match term.lexical.0.first() {
+            Some(Part::Slot(slot)) => slot.ty == Type::Text && (!slot.encoded || sample.contains(':')),
+            _ => false,
+        };
         let term = match self.base {
-            Some(base) if is_open => {
+            Some(base) if depends_on_row => {
                 let is_absolute = functions::HAS_SCHEME.of([term.lexical.text()]);
                 let cases = vec![
                     Case { when: is_absolute.clone(), term: term.clone() },
@@ -232,7 +242,7 @@ impl TermMaker<'_> {
                 ];
                 return Ok(Binding { cases, certain: true });
             }
-            None if is_open => return Ok(term.into()),
+            None if depends_on_row => return Ok(term.into()),
             _ if has_scheme(&sample) => term,
             Some(base) => prefixed(base),
             None => {
@@ -241,13 +251,19 @@ impl TermMaker<'_> {
                 );
             }
         };
-        let sample = term.lexical.fill(&mut std::iter::repeat(Some("0".into()))).unwrap_or_default();
+        let sample = sample_of(&term);
         NamedNodeRef::new(&sample).map_err(|error| Error::mapping(format!("{term} is no valid IRI: {error}")))?;
         Ok(term.into())
     }
 }
 
-/// A column without a type: each value has its own. The first case is the one that is written.
+/// A term's text with `0` for every column.
+fn sample_of(term: &SqlTerm) -> String {
+    term.lexical.fill(&mut std::iter::repeat(Some("0".into()))).unwrap_or_default()
+}
+
+/// The literal for a SQLite column without a type, where each value has a type of its own. `usual` comes first, because
+/// an insert goes through the first case.
 fn by_storage_class(stored: &Expr, usual: Type) -> Binding {
     let classes =
         [("'text'", Type::Text), ("'integer'", Type::Integer), ("'real'", Type::Double), ("'blob'", Type::Binary)];

@@ -1,4 +1,5 @@
-//! Proposes a stored value for what an expression over one column is to show, by undoing it from the outside in.
+//! Derives an inverse for an expression over one column, by undoing its operations from the outside in. For `price *
+//! 100 + 5`, the steps subtract 5 from the wanted value and then divide by 100.
 
 use super::cases::Cases;
 use super::date_format::DateFormat;
@@ -8,7 +9,8 @@ use crate::catalog::decimal::{self, Operator};
 use crate::catalog::{MemberKind, Type};
 use crate::sql::{Expr, Op, Rows, functions};
 
-/// Functions that give most values back as they are. Their other arguments must be constants.
+/// Functions that return most values unchanged, so that the wanted value itself is worth trying. Their other arguments
+/// must be constants.
 const KEEP_MOST_VALUES: [&str; 10] =
     ["lower", "upper", "trim", "btrim", "ltrim", "rtrim", "coalesce", "ifnull", "nullif", "st_astext"];
 
@@ -26,7 +28,7 @@ pub enum Step {
 }
 
 impl Step {
-    /// `None` where the process would have to know the value. NULL where no value would do.
+    /// `None` if the step runs in the process and only the database knows the value. NULL if no stored value would do.
     pub fn apply(&self, value: Expr) -> Option<Expr> {
         match self {
             Self::Sql(sql) => Some(sql.replaced(&|expr| (*expr == argument()).then(|| value.clone()))),
@@ -36,14 +38,15 @@ impl Step {
     }
 }
 
+/// The steps from a wanted value to the one to store, and how far their result can be trusted.
 #[derive(Debug, Clone, Default)]
 pub struct Proposal {
     pub steps: Vec<Step>,
-    /// Some proposals would show another value, which evaluating the expression on them tells.
+    /// The result may not read back as the wanted value, so the expression must be evaluated on it to make sure.
     pub needs_trial: bool,
-    /// Different stored values may show the same, or NULL may show one.
+    /// Different stored values may show as the same value, or NULL may show as a value.
     pub is_lossy: bool,
-    /// A stored value may be spelt otherwise than the proposal that shows the same, as under `LOWER`.
+    /// A row may already show the wanted value with another spelling stored, as `LOWER` shows `ada` for `Ada`.
     pub merges_spellings: bool,
     /// The value for which the column is to be NULL.
     pub shown_for_null: Option<Expr>,
@@ -55,13 +58,13 @@ impl Proposal {
         self
     }
 
-    /// The column or member within `computed`, which has the type `ty`, with the way to its value.
+    /// Adds the steps that undo `computed`, which has the type `ty`. Returns them with the column or member inside it.
     pub fn undo(self, computed: &Expr, ty: Type, rows: &Rows) -> Option<(Expr, Self)> {
         if let Some(column) = rows.column(computed).filter(|_| matches!(computed, Expr::Column(..))) {
             return Some((computed.clone(), self.converted(ty, column.ty)?));
         }
         if let Some((_, member)) = member_of(computed, rows) {
-            // Only a field at the top is sure to have a place.
+            // Only a top-level JSON field can always be written. A nested one needs the objects around it.
             let is_lossy = self.is_lossy || !matches!(&member.kind, MemberKind::Field { path, .. } if path.len() == 1);
             return Some((computed.clone(), Self { is_lossy, ..self }.converted(ty, Type::Text)?));
         }
@@ -136,7 +139,8 @@ impl Proposal {
         Self { is_lossy: true, ..self }.then(value).undo(inner, wide, rows)
     }
 
-    /// `None` where the one type shows only a part of the other, as a date does of a timestamp.
+    /// Adds a conversion between two types. `None` if there is none, as from a date to the timestamp that it was cut
+    /// from.
     fn converted(mut self, from: Type, to: Type) -> Option<Self> {
         let sql = match (from, to) {
             _ if from == to => return Some(self),
@@ -157,7 +161,8 @@ impl Proposal {
     }
 }
 
-/// PostgreSQL prints a date in a view's `to_char` with a cast.
+/// The column in an expression, with its type. Looks through the cast that PostgreSQL puts around a date when it prints
+/// a view's `to_char`.
 fn uncast_column<'e>(expr: &'e Expr, rows: &Rows) -> Option<(&'e Expr, Type)> {
     match expr {
         Expr::Call(Op::Pattern(pattern), inner) if pattern.starts_with("CAST(") => {

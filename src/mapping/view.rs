@@ -11,13 +11,15 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Token, Tokenizer};
 use std::sync::Arc;
 
-/// Cloning and dropping sqlparser's trees recurses once for each operator.
+/// A limit on the length of SQL, since cloning and dropping sqlparser's trees recurses once for each operator.
 const MOST_TOKENS: usize = 20_000;
 
+/// A column of a logical table.
 #[derive(Debug, Clone)]
 pub struct Field {
     /// Its name and type in the logical table.
     pub column: Column,
+    /// Its value, as an expression over the branch's rows.
     pub stored: Expr,
 }
 
@@ -37,19 +39,20 @@ impl Branch {
         Self { rows: item.into(), fields }
     }
 
+    /// A copy under fresh aliases.
     pub fn refreshed(&self) -> Self {
         let mut copy = self.clone();
         copy.rows.refresh(&mut copy.fields);
         copy
     }
 
-    /// Takes the names, and the types of computed fields, from the database's account of the same columns.
+    /// Takes the names, and the types of computed fields, from the database's description of the same columns.
     pub fn describe(&mut self, columns: &[Column]) {
         for (field, described) in self.fields.iter_mut().zip(columns) {
             let is_known = matches!(field.stored, Expr::Column(..))
                 || (described.declared.is_empty() && !field.column.declared.is_empty());
-            field.column =
-                Column { name: described.name.clone(), ..if is_known { &field.column } else { described }.clone() };
+            let typed = if is_known { &field.column } else { described };
+            field.column = Column { name: described.name.clone(), ..typed.clone() };
         }
     }
 }
@@ -60,11 +63,13 @@ impl Rewrite for Field {
     }
 }
 
+/// A table, a database view or a query, as a union of branches.
 #[derive(Debug, Clone)]
 pub struct View {
     pub branches: Vec<Branch>,
     /// Why it could not be taken apart, and so is read-only.
     pub opaque: Option<Arc<str>>,
+    /// A column may be named exactly as the query spells it, without quotes. See [`names::column`].
     pub is_query: bool,
 }
 
@@ -102,21 +107,15 @@ impl Loader<'_> {
             Ok(branches) if branches.iter().all(is_plain) => (branches, None),
             analysed => self.describe(sql, analysed)?,
         };
-        match branches
-            .iter()
-            .take(1)
-            .flat_map(|branch| &branch.fields)
-            .map(|field| &field.column.name)
-            .duplicates()
-            .next()
-        {
-            Some(name) => {
-                Err(Error::mapping(format!("the query has two columns named {name}")).advise("Rename one with AS."))
-            }
-            None => Ok(View { branches, opaque, is_query: true }),
+        let fields = branches.iter().take(1).flat_map(|branch| &branch.fields);
+        if let Some(name) = fields.map(|field| &field.column.name).duplicates().next() {
+            return Err(Error::mapping(format!("the query has two columns named {name}")).advise("Rename one with AS."));
         }
+        Ok(View { branches, opaque, is_query: true })
     }
 
+    /// Has the database check a query and type its columns. If the analysis failed or disagrees with the database, the
+    /// query becomes a single opaque scan, and the reason is returned with it.
     fn describe(&mut self, sql: &str, analysed: Result<Vec<Branch>>) -> Result<(Vec<Branch>, Option<Arc<str>>)> {
         let strict = self.catalog.dialect.backend().with_strict_names(sql).filter(|_| analysed.is_err());
         let columns = strict
@@ -144,7 +143,7 @@ impl Loader<'_> {
     }
 }
 
-/// Whether the catalog alone shows a query to be valid, and tells its types.
+/// Whether the catalog is enough to validate and type a branch, so that the database need not be asked.
 fn is_plain(branch: &Branch) -> bool {
     let is_foreign = |expr: &Expr| matches!(expr, Expr::Verbatim(_) | Expr::Call(Op::Infix(_) | Op::Pattern(_), _));
     let mut conditions =
@@ -192,7 +191,7 @@ fn without_ending(dialect: Dialect, sql: &str) -> Result<&str> {
     if ending.any(|token| !matches!(token.token, Token::Whitespace(_) | Token::SemiColon)) {
         return Err(Error::mapping("the SQL has more than one statement"));
     }
-    let line: usize = sql.split_inclusive('\n').take(start.line as usize - 1).map(str::len).sum();
-    let column = sql[line..].char_indices().nth(start.column as usize - 1).map_or(0, |(at, _)| at);
-    Ok(&sql[..line + column])
+    let line_start: usize = sql.split_inclusive('\n').take(start.line as usize - 1).map(str::len).sum();
+    let column = sql[line_start..].char_indices().nth(start.column as usize - 1).map_or(0, |(at, _)| at);
+    Ok(&sql[..line_start + column])
 }

@@ -13,7 +13,7 @@ use oxrdf::vocab::rdf;
 use oxrdf::{BlankNode, Literal, NamedNode, NamedOrBlankNode, Term, Triple};
 use serde_yaml::Value;
 
-/// Each key in all its spellings.
+/// A YARRRML key in all its spellings.
 type Key = &'static [&'static str];
 pub const MAPPINGS: Key = &["mappings", "mapping", "m"];
 const SOURCES: Key = &["sources", "source"];
@@ -39,7 +39,7 @@ const USUAL_PREFIXES: [(&str, &str); 7] = [
     ("skos", "http://www.w3.org/2004/02/skos/core#"),
     ("dcat", "http://www.w3.org/ns/dcat#"),
 ];
-/// Aliases and lists multiply.
+/// A limit on the RML that is generated, since YAML aliases and lists let a small file expand enormously.
 const MOST_TRIPLES: usize = 1_000_000;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -59,7 +59,7 @@ pub fn parse(file: &File) -> Result<r2rml::Document> {
     let document = Document::new(&file.name, file.text.clone());
     let mut root: Value = document.parse()?;
     root.apply_merge().map_err(|error| Error::mapping(error).at(&file.name))?;
-    only(&root, &[MAPPINGS, SOURCES, TARGETS, &["prefixes", "base", "authors"]])
+    check_keys(&root, &[MAPPINGS, SOURCES, TARGETS, &["prefixes", "base", "authors"]])
         .map_err(|error| error.at(&file.name))?;
     let declared =
         entries(get(&root, &["prefixes"])).filter_map(|(name, iri)| Some((name, scalar(iri)?))).collect_vec();
@@ -98,14 +98,15 @@ fn scalar(value: &Value) -> Option<String> {
     }
 }
 
-/// A key that was passed over could widen the mapping.
-fn only(map: &Value, keys: &[Key]) -> Result<()> {
+/// Refuses any key but these. Ignoring one, such as a condition, could make the mapping give more triples than
+/// intended.
+fn check_keys(map: &Value, keys: &[Key]) -> Result<()> {
     let known = keys.concat();
     match entries(Some(map)).find(|(name, _)| !known.contains(&&**name)) {
         Some((name, value)) if CONDITIONS.contains(&&*name) => {
-            Err(calls(several(Some(value)).first().unwrap_or(&value)))
+            Err(unsupported_call(several(Some(value)).first().unwrap_or(&value)))
         }
-        Some((name, _)) if FUNCTION.contains(&&*name) => Err(calls(map)),
+        Some((name, _)) if FUNCTION.contains(&&*name) => Err(unsupported_call(map)),
         Some((name, _)) => {
             Err(Error::mapping(format!("the key {name:?} cannot stand here")).hint(text::suggest(&name, known)))
         }
@@ -113,7 +114,7 @@ fn only(map: &Value, keys: &[Key]) -> Result<()> {
     }
 }
 
-fn calls(call: &Value) -> Error {
+fn unsupported_call(call: &Value) -> Error {
     let name = get(call, FUNCTION).and_then(scalar).unwrap_or_default();
     Error::mapping(format!("it calls the function {name}"))
         .advise("Putback runs no function but `equal` in a join. Compute or filter in the source's SQL query.")
@@ -148,7 +149,7 @@ impl<'a> Builder<'a> {
         Ok(node)
     }
 
-    /// Each source with each subject.
+    /// Each combination of one of a mapping's sources and one of its subjects. Each becomes a triples map.
     fn variants(mapping: &'a Value) -> Vec<(&'a Value, &'a Value)> {
         let sources = get(mapping, SOURCES);
         // `[data.csv~csv]` is one source.
@@ -159,7 +160,7 @@ impl<'a> Builder<'a> {
     }
 
     fn mapping(&mut self, name: &str, mapping: &'a Value) -> Result<()> {
-        only(mapping, &[SOURCES, SUBJECTS, PAIRS, GRAPHS])?;
+        check_keys(mapping, &[SOURCES, SUBJECTS, PAIRS, GRAPHS])?;
         let variants = Self::variants(mapping);
         if variants.is_empty() {
             return Err(Error::mapping("it needs a source and a subject"));
@@ -196,14 +197,15 @@ impl<'a> Builder<'a> {
     }
 
     fn graphs(&mut self, node: &NamedOrBlankNode, holder: &Value) -> Result<()> {
-        several(get(holder, GRAPHS))
-            .into_iter()
-            .try_for_each(|graph| self.term(node, "graphMap", graph, Kind::Iri).map(drop))
+        for graph in several(get(holder, GRAPHS)) {
+            self.term(node, "graphMap", graph, Kind::Iri)?;
+        }
+        Ok(())
     }
 
     /// `[predicates, objects, datatype or language]`, or the same with keys.
     fn pair(&mut self, map: &NamedOrBlankNode, pair: &Value) -> Result<()> {
-        only(pair, &[PREDICATES, INVERSES, OBJECTS, GRAPHS])?;
+        check_keys(pair, &[PREDICATES, INVERSES, OBJECTS, GRAPHS])?;
         let is_short = pair.is_sequence();
         let predicates = several(if is_short { pair.get(0) } else { get(pair, PREDICATES) });
         if several(Some(pair)).len() > 3 || predicates.is_empty() {
@@ -215,12 +217,8 @@ impl<'a> Builder<'a> {
             let node = self.add_node(map, "predicateObjectMap")?;
             let is_typing =
                 scalar(predicate).is_some_and(|name| name == "a" || self.expanded(&name) == rdf::TYPE.as_str());
-            self.term(
-                &node,
-                "predicateMap",
-                &if is_typing { rdf::TYPE.as_str().into() } else { predicate.clone() },
-                Kind::Iri,
-            )?;
+            let predicate = if is_typing { rdf::TYPE.as_str().into() } else { predicate.clone() };
+            self.term(&node, "predicateMap", &predicate, Kind::Iri)?;
             self.graphs(&node, pair)?;
             for object in several(if is_short { pair.get(1) } else { get(pair, OBJECTS) }) {
                 self.object(&node, object, pair.get(2), if is_typing { Kind::Iri } else { Kind::Literal })?;
@@ -266,8 +264,9 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
+    /// An object that is the subject of another mapping, joined by conditions.
     fn reference(&mut self, node: &NamedOrBlankNode, parent: &str, object: &Value) -> Result<()> {
-        only(object, &[MAPPINGS, CONDITIONS])?;
+        check_keys(object, &[MAPPINGS, CONDITIONS])?;
         let all = get(self.root, MAPPINGS);
         let unknown = || {
             Error::mapping(format!("there is no mapping {parent:?}"))
@@ -278,7 +277,7 @@ impl<'a> Builder<'a> {
             let map = self.add_node(node, "objectMap")?;
             self.add(&map, "parentTriplesMap", map_name(parent, nth));
             for condition in several(get(object, CONDITIONS)) {
-                let (child, parent) = joined_columns(condition).ok_or_else(|| calls(condition))?;
+                let (child, parent) = joined_columns(condition).ok_or_else(|| unsupported_call(condition))?;
                 let join = self.add_node(&map, "joinCondition")?;
                 self.add(&join, "child", Literal::from(child));
                 self.add(&join, "parent", Literal::from(parent));
@@ -297,7 +296,8 @@ impl<'a> Builder<'a> {
         self.term_as(holder, property, term, usual, true)
     }
 
-    /// A constant of R2RML has no room for a datatype beside it, so one that gets one goes as a template.
+    /// Adds a term map. `usual` is its kind unless the term names another. An `rr:constant` cannot have a datatype or a
+    /// language beside it, so such a literal is written as a template, with `may_be_constant` false.
     fn term_as(
         &mut self,
         holder: &NamedOrBlankNode,
@@ -306,7 +306,7 @@ impl<'a> Builder<'a> {
         usual: Kind,
         may_be_constant: bool,
     ) -> Result<NamedOrBlankNode> {
-        only(term, &[VALUE, TARGETS, &["type", "datatype", "language"]])?;
+        check_keys(term, &[VALUE, TARGETS, &["type", "datatype", "language"]])?;
         let spelt = scalar(get(term, VALUE).unwrap_or(term))
             .ok_or_else(|| Error::mapping(format!("a term of {property} has no value")))?;
         let marked = spelt.rsplit_once('~').and_then(|(text, mark)| Some((text, kind_named(mark)?)));
@@ -342,7 +342,8 @@ impl<'a> Builder<'a> {
         Ok(node)
     }
 
-    /// With a prefix that is not declared, `ex:name` would pass for an IRI of the scheme `ex`.
+    /// Expands an IRI, and refuses an undeclared prefix: `shop:name` would otherwise pass for an IRI with the scheme
+    /// `shop`.
     fn iri(&self, text: &str) -> Result<String> {
         const SCHEMES: [&str; 9] = ["urn", "mailto", "tel", "tag", "geo", "did", "doi", "info", "data"];
         if let Some((prefix, local)) = text.split_once(':')

@@ -11,7 +11,7 @@ use sqlparser::ast::Ident;
 
 const MOST_LENSES: usize = 2000;
 const KINDS: [&str; 4] = ["BasicLens", "JoinLens", "UnionLens", "SQLLens"];
-/// Only Ontop's optimiser needs these.
+/// Keys that are accepted and ignored: comments, and hints for Ontop's optimiser.
 const PASSED_OVER: [&str; 5] =
     ["nonNullConstraints", "otherFunctionalDependencies", "iriSafeConstraints", "comment", "description"];
 
@@ -110,7 +110,7 @@ impl Definition {
         names::parse(&self.name.join("."))
     }
 
-    /// The SQL in which it names what it reads.
+    /// SQL fragments that name every relation which the lens reads. They are searched for other lenses, and never run.
     fn sources(&self) -> String {
         let all = std::iter::once(&self.base_relation).chain(&self.join.relations).chain(&self.union_relations);
         all.map(|name| format!("FROM {} ", name.join("."))).chain([self.query.clone()]).collect()
@@ -118,16 +118,13 @@ impl Definition {
 }
 
 impl Loader<'_> {
-    /// A file may list a lens before those that it reads.
+    /// Defines each lens after those that it reads, whatever their order in the file.
     pub(in crate::mapping) fn define_lenses(&mut self, definitions: &[Definition]) -> Result<()> {
         let dialect = self.catalog.dialect;
         let mut pending = Vec::new();
         for definition in definitions {
-            pending.push((
-                definition,
-                definition.idents().map_err(|error| error.at(definition.place()))?,
-                tokens(dialect, &definition.sources()),
-            ));
+            let name = definition.idents().map_err(|error| error.at(definition.place()))?;
+            pending.push((definition, name, tokens(dialect, &definition.sources())));
         }
         while let Some((first, ..)) = pending.first() {
             let is_ready = |(_, lens_name, tokens): &(_, Vec<Ident>, Vec<_>)| {
@@ -175,6 +172,7 @@ impl Loader<'_> {
             ];
             return Err(Error::mapping(format!("a lens has no key {key:?}")).hint(text::suggest(key, known)));
         }
+        // Only to report a mistake in the SQL here, where the error can name the lens.
         self.query_view(&sql)?;
         Ok(sql)
     }
@@ -190,7 +188,8 @@ impl Loader<'_> {
             .collect())
     }
 
-    /// The filter and the added columns see those of all relations, each under its relation's prefix.
+    /// The query of a basic lens or a join lens. Its filter and added columns can use the columns of all relations,
+    /// each under its relation's prefix.
     fn projection(&mut self, lens: &Definition, relations: &[Name], prefixes: &[String]) -> Result<String> {
         let mut offered = Vec::new();
         for (at, (relation, prefix)) in relations.iter().zip(prefixes).enumerate() {
@@ -223,7 +222,7 @@ impl Loader<'_> {
         Ok(format!("SELECT {shown} FROM (SELECT {renamed} FROM {from}) AS base{filter}"))
     }
 
-    /// The relations' columns are matched by name.
+    /// The query of a union lens. The relations' columns are matched by name.
     fn union(&mut self, lens: &Definition) -> Result<String> {
         let first = lens.union_relations.first().ok_or_else(|| Error::mapping("unionRelations is empty"))?;
         let columns = self.columns_of(first)?.iter().map(|name| quote(name)).join(", ");

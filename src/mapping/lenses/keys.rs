@@ -1,4 +1,5 @@
-//! The keys that lenses declare. One passes to the table below where the lens shows all of that table's rows, and no others.
+//! The keys that lenses declare. Such a key is added to the underlying table if the lens reads just that table and has
+//! no filter, since only then does it hold for all the table's rows.
 
 use super::definitions::{Definition, Name};
 use crate::catalog::{self, Catalog, ForeignKey, Key, Reaction, TableName};
@@ -12,6 +13,7 @@ type Columns = (TableName, Vec<catalog::Name>);
 #[derive(Default)]
 pub struct Declared {
     keys: Vec<Columns>,
+    /// The child's columns with the parent's.
     foreign_keys: Vec<(Columns, Columns)>,
 }
 
@@ -33,6 +35,8 @@ impl Loader<'_> {
         Ok(declared)
     }
 
+    /// The table and columns behind some columns of a relation, if the relation is one whole table and they are not
+    /// computed.
     fn columns_below(&mut self, relation: &Name, columns: &[String]) -> Result<Option<Columns>> {
         let view = self.table_view(&relation.join("."))?;
         let [branch] = &view.branches[..] else { return Ok(None) };

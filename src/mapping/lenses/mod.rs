@@ -22,14 +22,14 @@ pub struct Lenses(Vec<Lens>);
 
 struct Lens {
     name: Vec<Ident>,
-    /// With the names of other lenses respelt.
+    /// Its query, in which other lenses have their names from the WITH clause.
     sql: String,
-    /// The places of all the lenses that it rests on.
+    /// The indexes of all lenses that it reads, directly or through others.
     needs: Vec<usize>,
 }
 
 impl Lens {
-    /// No table has it, so it hides none.
+    /// Its name in the WITH clause. The prefix `lens ` keeps it from hiding a table of the same name.
     fn name_in_with(&self) -> String {
         quote(&format!("lens {}", self.name.iter().map(|part| &part.value).join(".")))
     }
@@ -49,7 +49,7 @@ impl Lenses {
         self.0.push(Lens { name, sql, needs });
     }
 
-    /// A query that the database can run.
+    /// The query with a WITH clause for the lenses that it names, so that the database can run it.
     pub fn expanded(&self, dialect: Dialect, sql: &str) -> String {
         let (respelt, needs) = self.respelt(dialect, sql);
         if needs.is_empty() {
@@ -66,12 +66,9 @@ impl Lenses {
         let mut needs = IndexSet::new();
         let mut next = 0;
         while let Some(token) = tokens.get(next) {
-            let Some((at, length)) = self
-                .0
-                .iter()
-                .enumerate()
-                .find_map(|(at, lens)| Some((at, mention(dialect, &lens.name, &tokens, next)?)))
-            else {
+            let mut lenses = self.0.iter().enumerate();
+            let found = lenses.find_map(|(at, lens)| Some((at, mention(dialect, &lens.name, &tokens, next)?)));
+            let Some((at, length)) = found else {
                 respelt += &token.to_string();
                 next += 1;
                 continue;
@@ -80,7 +77,9 @@ impl Lenses {
             let last = &tokens[next + length - 1];
             next += length;
             respelt += &match tokens[next..].iter().find(|token| !matches!(token, Token::Whitespace(_))) {
+                // It qualifies a column, so it must match the alias given below.
                 Some(Token::Period) => last.to_string(),
+                // It has an alias of its own.
                 Some(Token::Word(word)) if !RESERVED_FOR_TABLE_ALIAS.contains(&word.keyword) => lens.name_in_with(),
                 _ => format!("{} AS {last}", lens.name_in_with()),
             };
@@ -90,13 +89,14 @@ impl Lenses {
     }
 }
 
-/// They print as they were written.
+/// Tokens that print exactly as they were written, escapes included.
 fn tokens(dialect: Dialect, sql: &str) -> Vec<Token> {
     Tokenizer::new(dialect.backend().grammar(), sql).with_unescape(false).tokenize().unwrap_or_default()
 }
 
-/// How many tokens from `start` on spell a name as that of a relation.
+/// If the tokens from `start` on name this relation, how many of them do.
 fn mention(dialect: Dialect, name: &[Ident], tokens: &[Token], start: usize) -> Option<usize> {
+    // The parts of the name, with a dot between each two.
     let length = 2 * name.len() - 1;
     let spelt = tokens.get(start..start + length)?;
     let ident = |token: &Token| {
