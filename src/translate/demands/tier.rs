@@ -17,6 +17,8 @@ use itertools::Itertools;
 pub enum Tier {
     /// The object needs a row that does not exist.
     NoTarget,
+    /// The object has no row, and the rows that the request creates in its table are for other IRIs.
+    UnlikelyTarget,
     /// The way cannot make the triple hold, as when a required column would get no value.
     Unworkable,
     /// The subject needs a new row. Each such row that would give it a class which nobody asked for costs one point.
@@ -50,7 +52,7 @@ pub fn of_way(draft: &Draft<'_>, atom: &Atom, way: &Way, is_overruled: bool) -> 
     let can_create = can_complete(draft, plan) && !plan.is_inherited;
     let lacks_any = Expr::any(plan.scans_with(Role::Own).map(lacks_row));
     let arms = [
-        (lacks_target(draft, atom, plan), Tier::NoTarget),
+        without_target(draft, atom, plan),
         (
             Expr::any([Expr::Bool(!plan.can_insert()), is_contradicted(draft, way), loses_its_row(draft, way)]),
             Tier::Unworkable,
@@ -110,22 +112,35 @@ fn is_taken(atom: &Atom, plan: &Plan) -> Expr {
     Rows { filter: Expr::all(joins.cloned().chain(is_its).chain([is_filled])), from: rows.from.clone() }.exists()
 }
 
-/// Whether the object must name a reference or a referrer, but has no row, and the request creates none in that table.
-fn lacks_target(draft: &Draft<'_>, atom: &Atom, plan: &Plan) -> Expr {
-    let Some(object) = &plan.object else { return Expr::FALSE };
+/// Whether the object must name a reference or a referrer but has no row, and the tier of such a way.
+fn without_target(draft: &Draft<'_>, atom: &Atom, plan: &Plan) -> (Expr, Tier) {
+    let never = (Expr::FALSE, Tier::NoTarget);
+    let Some(object) = &plan.object else { return never };
     let is_apart = matches!(plan.value, Value::Owner { .. }) || plan.role(object.scan) == Role::Reference;
     let is_behind_link =
         |scan: &usize| !plan.subject.parents.contains(scan) && matches!(plan.value, Value::Seen { .. });
     let needed = plan.scans_with(Role::Reference).filter(is_behind_link).chain([object.scan]).unique().collect_vec();
-    let may_be_new =
-        |scan: &usize| draft.demands.puts_on(plan.body.table(*scan)).any(|(_, demand)| demand.may_create());
-    if !is_apart || needed.iter().any(may_be_new) {
-        return Expr::FALSE;
-    }
     let Instance { rows, quad, .. } =
         plan.body.part(&needed.iter().chain(&object.parents).copied().unique().collect_vec());
     let is_whole = quad.object.values().flat_map(Expr::columns).all(|(alias, _)| rows.item(alias).is_some());
-    Expr::Bool(is_whole).and(rows.filtered(quad.object.equals(&atom.quad.object, Match::AsStored)).exists().not())
+    if !is_apart || !is_whole {
+        return never;
+    }
+    let is_missing = rows.filtered(quad.object.equals(&atom.quad.object, Match::AsStored)).exists().not();
+    let creators = |scan: usize| {
+        draft.demands.puts_on(plan.body.table(scan)).map(|(_, demand)| demand).filter(|demand| demand.may_create())
+    };
+    if needed.iter().all(|scan| creators(*scan).next().is_none()) {
+        return (is_missing, Tier::NoTarget);
+    }
+    if creators(object.scan).next().is_none() {
+        return never;
+    }
+    let is_about_object = |demand: &Demand| {
+        let demand = demand.refreshed();
+        demand.rows.filtered(demand.quad.subject.equals(&atom.quad.object, Match::Exact)).exists()
+    };
+    (is_missing.and(Expr::any(creators(object.scan).map(is_about_object)).not()), Tier::UnlikelyTarget)
 }
 
 /// The rows that a way finds by a key which the triple gives.
