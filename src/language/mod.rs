@@ -4,6 +4,7 @@
 //! faster parser for plain data, and `lift` finds the shape under which a plan is kept. RUL has its own folder.
 
 mod aliases;
+mod angle;
 mod claims;
 mod copying;
 mod data;

@@ -1,6 +1,7 @@
 //! One pass over SPARQL text before spargebra sees it. It refuses what would overflow the stack or take for ever,
 //! and respells the valid SPARQL that spargebra rejects.
 
+use super::angle::{self, Angle};
 use crate::error::{Code, Error, Result};
 use std::ops::Range;
 
@@ -15,10 +16,6 @@ const REPARSED: [&str; 3] = ["REPLACE", "SUBSTR", "REGEX"];
 /// A call of [`REPARSED`] within so many others is respelt as an IRI under [`DISGUISE`], and restored after parsing.
 const DEEPEST_REPARSED: usize = 3;
 pub const DISGUISE: &str = "urn:putback:call:";
-/// Text between `<` and `>` that is shorter than this always counts as an IRI.
-const SHORT_IRI: usize = 64;
-/// Longer text does not if its parentheses nest this deep.
-const DEEPEST_IN_IRI: usize = 16;
 /// How far to look for the colon that makes `a-b` or `a.b` the start of a prefix.
 const LONGEST_PREFIX: usize = 100;
 
@@ -60,14 +57,17 @@ struct Bracket {
     parses: usize,
     /// How many calls of [`REPARSED`] enclose its content.
     calls: usize,
+    /// Whether it or a bracket around it is a parenthesis. Only there can `<` compare.
+    is_in_parentheses: bool,
 }
 
 pub fn screen(text: &str) -> Result<Screened> {
     let mut screen = Screen { text, segments: vec![Segment::default()], ..Screen::default() };
     let mut at = 0;
     while at < text.len() {
-        let (length, is_token) = token(&text[at..]);
+        let (mut length, is_token) = token(&text[at..]);
         if is_token {
+            length = screen.settle_angle(at..at + length);
             screen.take(at..at + length)?;
             screen.recent = [screen.recent[1].clone(), at..at + length];
         }
@@ -114,24 +114,12 @@ pub fn token(text: &str) -> (usize, bool) {
         b'"' | b'\'' => (string_length(bytes), true),
         b'<' => {
             let end = run(1, &|byte| byte > b' ' && !b"<>\"{}|^`".contains(&byte));
-            let is_iri = bytes.get(end) == Some(&b'>') && looks_like_iri(&text[..end]);
+            let is_iri = bytes.get(end) == Some(&b'>') && angle::read(&text[..=end]) != Angle::Less;
             (if is_iri { end + 1 } else { 1 }, true)
         }
         byte if is_word(byte) || b"?$@".contains(&byte) => (word_length(bytes), true),
         _ => (1, true),
     }
-}
-
-/// Tells an IRI from a comparison without spaces, such as `?a<(?b)&&?c>1`, whose brackets must count as nesting.
-fn looks_like_iri(text: &str) -> bool {
-    if text.len() < SHORT_IRI {
-        return true;
-    }
-    let depths = text.bytes().scan(0isize, |depth, byte| {
-        *depth += isize::from(byte == b'(') - isize::from(byte == b')');
-        Some(depth.unsigned_abs())
-    });
-    depths.max() < Some(DEEPEST_IN_IRI) && (!text.contains('?') || text.contains(':'))
 }
 
 fn is_word(byte: u8) -> bool {
@@ -192,13 +180,39 @@ impl Screen<'_> {
         self.copied = place.end;
     }
 
+    fn innermost(&self) -> Bracket {
+        self.open.last().copied().unwrap_or(Bracket { parses: 1, calls: 0, is_in_parentheses: false })
+    }
+
+    /// Leaves a [doubtful](Angle::Doubtful) token only one reading, and returns the token's length in that reading.
+    fn settle_angle(&mut self, place: Range<usize>) -> usize {
+        let token = &self.text[place.clone()];
+        let may_compare = self.innermost().is_in_parentheses && token.starts_with('<') && token.len() > 2;
+        if !may_compare || angle::read(token) != Angle::Doubtful {
+            return place.len();
+        }
+        let inside = place.start + 1;
+        let is_after_operand =
+            self.text[..place.start].ends_with(|last: char| last.is_alphanumeric() || "')\"".contains(last));
+        if is_after_operand {
+            // No IRI has a space.
+            self.replace(inside..inside, " ");
+            return 1;
+        }
+        // No operand starts with an escape.
+        if let Some(first) = token[1..].chars().next().filter(|first| *first != '\\') {
+            self.replace(inside..inside + first.len_utf8(), &format!("\\U{:08X}", u32::from(first)));
+        }
+        place.len()
+    }
+
     /// Counts one token against the limits, and respells it if spargebra needs that.
     fn take(&mut self, place: Range<usize>) -> Result<()> {
         let text = self.text;
         let token = &text[place.clone()];
         let [earlier, last] = self.recent.clone().map(|place| &text[place]);
         let is = |word: &str, keyword: &str| word.eq_ignore_ascii_case(keyword);
-        let Bracket { parses, calls } = self.open.last().copied().unwrap_or(Bracket { parses: 1, calls: 0 });
+        let Bracket { parses, calls, is_in_parentheses } = self.innermost();
         self.rereads += parses - 1;
         let is_operator =
             matches!(token, "+" | "-" | "*" | "/" | "|" | "&" | "{") || is(token, "FILTER") || is(token, "BIND");
@@ -213,7 +227,8 @@ impl Screen<'_> {
                     || is(last, "GROUP_CONCAT")
                     || (is_call && calls < DEEPEST_REPARSED);
                 let parses = if is_parsed_twice { parses.saturating_mul(2) } else { parses };
-                self.open.push(Bracket { parses, calls: calls + usize::from(is_call) });
+                let calls = calls + usize::from(is_call);
+                self.open.push(Bracket { parses, calls, is_in_parentheses: is_in_parentheses || token == "(" });
             }
             ")" | "}" | "]" => _ = self.open.pop(),
             ";" if self.open.is_empty() => {

@@ -110,6 +110,36 @@ fn requests_that_would_crash_or_stall_the_parser_are_answered_or_refused() {
     }
 }
 
+/// What stands between a `<` and the next `>` looks like an IRI, but the parser may read it as an expression.
+#[test]
+fn comparisons_without_spaces_hide_nothing_from_the_limits() {
+    let store = people(Dialect::Sqlite);
+    let ask = |pattern: &str| {
+        store.try_select(&format!("BASE <http://e/> ASK {{ {pattern} }}"), "").map_err(|error| error.code)
+    };
+    let many = 100_000;
+    let deep = "(".repeat(many) + "1" + &")".repeat(many);
+    let hidden = [
+        "1<((((((((((1>0&&".repeat(many / 10) + "true" + &")".repeat(many),
+        format!("'a'<'>'&&{deep}&&'a'"),
+        format!("1<2#>'\n&&{deep}&&'a'"),
+        format!("1<{}1>0", "1+".repeat(2 * many)),
+        "1<1&&1&&1&&1&&1&&1&&1&&1&&1&&1&&1&&1>0&&".repeat(many / 10) + "true",
+    ];
+    for test in hidden {
+        assert_eq!(ask(&format!("FILTER({test})")), Err(Code::Limit), "{test:.40}");
+    }
+    let valid = [
+        "FILTER(1<IF(2>1,5,0))",
+        "FILTER('a'<'b>c')",
+        "VALUES (?a ?b) { (1 <#x>) } FILTER(?b = <http://e/#x>)",
+        "FILTER(STR(<urn:o'brien>) = \"urn:o'brien\" && STRLEN(STR(<urn:a(b>)) = 7)",
+    ];
+    for pattern in valid {
+        assert_eq!(ask(pattern), Ok(vec!["true".into()]), "{pattern}");
+    }
+}
+
 #[test]
 fn the_fallback_keeps_spellings_and_long_decimals_and_sorts_any_times() {
     let store = Store::layout(Dialect::Sqlite, "quads", "");
