@@ -17,7 +17,7 @@ pub struct Demand {
     pub address: Option<Values>,
     /// Where the address is not a key, a further condition that the row must meet. It reads the row as `ROW`.
     pub scope: Expr,
-    /// The row's own IRI, where that says more than the address does.
+    /// The row's own IRI, where the address is not a key.
     pub iri: Option<RowIri>,
     /// Where the demand applies. Unlike the filter of `rows`, this may read the addressed row.
     pub when: Expr,
@@ -32,14 +32,16 @@ pub struct Demand {
 pub struct RowIri {
     pub form: Form,
     pub text: Expr,
+    /// Whether it says more than the address does.
+    pub says_more: bool,
 }
 
-/// Whether the new rows that some demands ask for can be told apart by their IRIs. IRIs of two templates may name one
-/// row, so all must be of the same.
-pub fn have_comparable_iris<'d>(demands: impl IntoIterator<Item = &'d Demand>) -> bool {
+/// Whether the new rows that some demands ask for must be told apart by their IRIs, and can be. IRIs of two templates
+/// may name one row, so all must be of the same.
+pub fn are_told_apart_by_iri<'d>(demands: impl IntoIterator<Item = &'d Demand>) -> bool {
     let loose = demands.into_iter().filter(|demand| demand.loose_address().is_some());
-    let mut forms = loose.map(|demand| demand.iri.as_ref().map(|iri| &iri.form));
-    matches!(forms.all_equal_value(), Ok(Some(_)))
+    let Some(iris) = loose.map(|demand| demand.iri.as_ref()).collect::<Option<Vec<_>>>() else { return false };
+    iris.iter().any(|iri| iri.says_more) && iris.iter().map(|iri| &iri.form).all_equal()
 }
 
 #[derive(Debug, Clone)]

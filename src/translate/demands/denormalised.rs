@@ -20,7 +20,7 @@ pub fn follow_subjects(demands: &mut Demands) {
         for (at, follower) in asked.iter().enumerate() {
             let Some(address) = follower.loose_address() else { continue };
             let leaders = asked.iter().filter(|other| can_lead(other, address)).collect_vec();
-            let is_led = Expr::any(leaders.iter().filter_map(|leader| leads(leader, address)));
+            let is_led = Expr::any(leaders.iter().filter_map(|leader| leads(leader, follower)));
             // A new subject needs no row from the follower if a leader gives it one.
             all[at].rows.require(is_led.and(follower.is_stored().not()).not());
             let leaves = Expr::any(asked.iter().map(|other| takes_away(other, address, *target)));
@@ -84,16 +84,26 @@ fn is_admitted(demand: &Demand, all: &[Demand], target: Alias) -> Expr {
     Expr::any(all.iter().map(admits))
 }
 
-/// The condition under which a demand gives its row the values of `address`. `None` if it has no value for one of them.
-fn gives(leader: &Demand, address: &Values) -> Option<Expr> {
-    let tests = address.iter().map(|(name, value)| Some(leader.value(name)?.clone().eq(value.clone())));
-    tests.collect::<Option<Vec<_>>>().map(Expr::all)
+/// The condition under which the leader's row is one that the follower means. `None` if the leader has no value for a
+/// column of the follower's address.
+fn gives(leader: &Demand, follower: &Demand) -> Option<Expr> {
+    let mut tests = Vec::new();
+    for (name, value) in follower.address.as_ref()? {
+        tests.push(leader.value(name)?.clone().eq(value.clone()));
+    }
+    if let (Some(own), Some(theirs)) = (&follower.iri, &leader.iri)
+        && own.says_more
+        && own.form == theirs.form
+    {
+        tests.push(theirs.text.clone().eq(own.text.clone()));
+    }
+    Some(Expr::all(tests))
 }
 
-/// Whether any triple of the leader gives a row the values of `address`.
-fn leads(leader: &Demand, address: &Values) -> Option<Expr> {
+/// Whether any triple of the leader is about a row that the follower means.
+fn leads(leader: &Demand, follower: &Demand) -> Option<Expr> {
     let leader = leader.refreshed();
-    gives(&leader, address).map(|is_same| leader.rows.filtered(is_same).exists())
+    gives(&leader, follower).map(|is_same| leader.rows.filtered(is_same).exists())
 }
 
 /// Whether a demand takes these values from the row `target`.
@@ -111,7 +121,7 @@ fn takes_away(demand: &Demand, address: &Values, target: Alias) -> Expr {
 /// rows keeps its values.
 fn following(follower: &Demand, leader: &Demand, target: Alias) -> Option<Demand> {
     let follower = follower.refreshed();
-    let rows = leader.rows.clone().joined(follower.rows.clone()).filtered(gives(leader, follower.address.as_ref()?)?);
+    let rows = leader.rows.clone().joined(follower.rows.clone()).filtered(gives(leader, &follower)?);
     let joins_others = follower.table.is_found(target).and(follower.is_stored());
     let effect = Effect::Put(Put { creates: leader.put()?.creates.clone(), ..follower.put()?.clone() });
     let address = leader.address.clone();

@@ -7,7 +7,7 @@ use crate::catalog::Name;
 use crate::sql::Expr;
 use crate::term::{Binding, Match, SqlQuad};
 use crate::translate::request::{Request, says_of};
-use crate::translate::roles::{Form, Plan, ROW, Role, Target, form_of, names_in};
+use crate::translate::roles::{Plan, ROW, Role, Target, form_of, names_in};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -19,22 +19,39 @@ pub struct Filter {
     pub is_name: bool,
 }
 
-/// How an IRI names a row beyond the columns by which the row is looked for.
-struct Naming {
-    condition: Expr,
-    /// The triple's term that has the IRI.
-    term: Binding,
-    form: Option<Form>,
+/// A target's demand, with what else than its address says which row it means.
+pub fn narrowed(request: &Request<'_>, placement: &Placement, target: &Target, demand: Demand) -> Demand {
+    let is_named = named(request, placement, target.scan, &target.address);
+    let says_more = is_named.is_some();
+    let iri = iri_of(placement, target.scan, &target.address)
+        .filter(|iri| iri.given.certain)
+        .and_then(|iri| Some(RowIri { form: form_of(iri.in_rule)?, text: iri.given.text_key(), says_more }));
+    let scope = Expr::all(target.scope.iter().cloned().chain(is_named.map(|(condition, _)| condition)));
+    Demand { scope, iri, ..demand }
 }
 
-/// A target's demand, with the condition that the row at its address must also meet.
-pub fn narrowed(request: &Request<'_>, placement: &Placement, target: &Target, demand: Demand) -> Demand {
-    let scope = Expr::all(target.scope.iter().cloned());
-    let Some(Naming { condition, term, form }) = named(request, placement, target.scan, &target.address) else {
-        return Demand { scope, ..demand };
-    };
-    let iri = form.filter(|_| term.certain).map(|form| RowIri { form, text: term.text_key() });
-    Demand { scope: scope.and(condition), iri, ..demand }
+/// The IRI of a row, as the rule builds it and as the triple gives it.
+struct Iri<'p> {
+    in_rule: &'p Binding,
+    given: &'p Binding,
+}
+
+/// For a row that is the subject's or the object's, and that the columns `by` are no key of.
+fn iri_of<'p>(placement: &'p Placement, scan: usize, by: &[Name]) -> Option<Iri<'p>> {
+    let plan = &placement.way.plan;
+    let quad = &placement.atom.quad;
+    match plan.role(scan) {
+        _ if plan.body.table(scan).key_within(|name| by.contains(name)).is_some() => None,
+        Role::Own if scan == plan.subject.scan => Some(Iri { in_rule: &plan.rule.quad.subject, given: &quad.subject }),
+        Role::Reference | Role::Referrer if is_object(plan, scan) => {
+            Some(Iri { in_rule: &plan.rule.quad.object, given: &quad.object })
+        }
+        _ => None,
+    }
+}
+
+fn is_object(plan: &Plan, scan: usize) -> bool {
+    plan.object.as_ref().is_some_and(|object| object.scan == scan)
 }
 
 /// The filter for looking up the row of a scan by the columns `by`.
@@ -48,7 +65,7 @@ pub fn of_lookup(request: &Request<'_>, placement: &Placement, scan: usize, by: 
         Some(target) => Expr::all(target.scope.iter().cloned()),
         None => meets_conditions(plan, scan),
     };
-    if let Some(Naming { condition, term, .. }) = named(request, placement, scan, by) {
+    if let Some((condition, term)) = named(request, placement, scan, by) {
         return Filter { condition: filter.condition.and(condition), context: Some(term), is_name: true };
     }
     match agrees_with_siblings(request, placement, scan) {
@@ -80,18 +97,13 @@ fn meets_conditions(plan: &Plan, scan: usize) -> Expr {
     plan.body.part(&group).around(scan, &row).0.exists()
 }
 
-/// Where an IRI names a row by more than the columns `by`, the rules that give its class say which row it is.
-fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name]) -> Option<Naming> {
+/// Where an IRI names a row by more than the columns `by`, the rules that give its class say which row it is. Returns
+/// that condition, and the triple's term that has the IRI.
+fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name]) -> Option<(Expr, Binding)> {
     let plan = &placement.way.plan;
-    let quad = &placement.atom.quad;
     let table = plan.body.table(scan);
-    let is_object = plan.object.as_ref().is_some_and(|object| object.scan == scan);
-    let (binding, term) = match plan.role(scan) {
-        _ if table.key_within(|name| by.contains(name)).is_some() => return None,
-        Role::Own if scan == plan.subject.scan => (&plan.rule.quad.subject, &quad.subject),
-        Role::Reference | Role::Referrer if is_object => (&plan.rule.quad.object, &quad.object),
-        _ => return None,
-    };
+    let is_object = is_object(plan, scan);
+    let Iri { in_rule: binding, given: term } = iri_of(placement, scan, by)?;
     let names_its_rows = |(other, at): &(&Arc<Plan>, usize)| {
         let is_about_it = other.is_class() || (other.id == plan.id && !is_object);
         is_about_it && other.form == form_of(binding) && other.subject.scan == *at && other.role(*at) == Role::Own
@@ -110,7 +122,7 @@ fn named(request: &Request<'_>, placement: &Placement, scan: usize, by: &[Name])
         let (rows, given) = other.body.part(&other.way_to(at)).around(at, &row);
         rows.filtered(given.subject.equals(term, Match::AsStored)).exists()
     };
-    Some(Naming { condition: Expr::any(distinct.map(names)), term: term.clone(), form: form_of(binding) })
+    Some((Expr::any(distinct.map(names)), term.clone()))
 }
 
 /// Whether a reference also has the subject's other values through the same link: those that the request inserts, and

@@ -53,12 +53,17 @@ pub fn of(plans: &Plans, key: Mention, subject: &SqlTerm, with_objects: bool) ->
 /// Whether columns are named after the key, as `item_id` or `sku` is. Such a column is taken to hold the key in every
 /// row, even in those that no rule shows. One such as `owner_id` may point at another table there.
 fn is_named_after(mention: &Mention, key: &Mention) -> bool {
-    let singular = key.table.name.name.to_lowercase().trim_end_matches('s').to_owned();
+    let table = key.table.name.name.to_lowercase();
+    let is_the_table = |word: &str| {
+        let plurals = [format!("{word}s"), format!("{word}es"), format!("{}ies", word.trim_end_matches('y'))];
+        table == word || plurals.contains(&table)
+    };
     let is_after = |(column, key_column): (&Name, &Name)| {
         let column = column.to_lowercase();
         let key_column = key_column.to_lowercase();
         let is_generic = ["id", "key", "code", "name"].contains(&key_column.as_str());
-        column == format!("{singular}_{key_column}") || (column == key_column && !is_generic)
+        column.strip_suffix(&format!("_{key_column}")).is_some_and(is_the_table)
+            || (column == key_column && !is_generic)
     };
     let is_whole_key = key.table.key_within(|name| key.names.contains(name)).is_some();
     is_whole_key && mention.table != key.table && mention.names.iter().zip(&key.names).all(is_after)

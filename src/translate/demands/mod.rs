@@ -30,7 +30,7 @@ mod spelling;
 mod targets;
 mod tier;
 
-pub use demand::{Demand, Demands, Effect, Put, TableDemands, have_comparable_iris};
+pub use demand::{Demand, Demands, Effect, Put, TableDemands, are_told_apart_by_iri};
 pub use entity::entities;
 pub use generator::Generator;
 pub use invert::Inverted;

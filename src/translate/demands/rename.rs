@@ -68,7 +68,8 @@ pub fn rename(
     }
     let mentions = mentions::of(plans, entity.mention(), entity.subject, !is_copy);
     let hides_columns = mentions.iter().any(|mention| hides_columns(plans, &mention.table));
-    if !hides_columns && !entity.is_more_than_its_key() {
+    let hides_rows = mentions.iter().any(|mention| hides_rows(plans, mention));
+    if !hides_columns && !hides_rows && !entity.is_more_than_its_key() {
         return None;
     }
     let relation = |label| Relation::new(label, entity.types().repeat(2));
@@ -132,6 +133,12 @@ fn renamed(plans: &Plans, entity: &Entity<'_>, pairs: &Arc<Relation>) -> Atoms {
 fn hides_columns(plans: &Plans, table: &Table) -> bool {
     let is_used = |name: &Name| plans.readers(table).any(|(plan, scan)| plan.body.scans[scan].used.contains(name));
     table.columns.iter().any(|column| !is_used(&column.name))
+}
+
+/// Whether a mention is in all rows of its table, though each rule shows only some of them.
+fn hides_rows(plans: &Plans, mention: &Mention) -> bool {
+    let mut readers = plans.readers(&mention.table);
+    mention.kind.is_empty() && readers.all(|(plan, scan)| !plan.body.scans[scan].conditions.is_empty())
 }
 
 /// The old and the new name of each move in a block whose first resource has a row of its class here.

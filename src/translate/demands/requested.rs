@@ -1,6 +1,6 @@
 //! The rows of a table that the request itself creates or changes, so that its other triples can refer to them.
 
-use super::demand::{Demand, Effect, Put, RowIri, have_comparable_iris};
+use super::demand::{Demand, Effect, Put, RowIri, are_told_apart_by_iri};
 use super::draft::Draft;
 use super::generator::Generator;
 use crate::catalog::{Column, Name, Table, Type};
@@ -15,7 +15,7 @@ use std::sync::Arc;
 pub struct Requested {
     pub rows: Rows,
     pub values: Values,
-    /// The row's IRI if the demands have it, else the subject that asks for the row, as a text.
+    /// The row's IRI if the demands have it, or else the subject that asks for the row, as a text.
     pub subject: Expr,
 }
 
@@ -74,7 +74,7 @@ fn define(
     let after_values = address.len() + 2 * columns.len();
     let [subject, is_stored, creates] = std::array::from_fn(|at| all.at(after_values + at));
     let mut keys = address_values.clone();
-    let is_told_by_iri = have_comparable_iris(demands.iter().map(|(_, demand)| demand));
+    let is_told_by_iri = are_told_apart_by_iri(demands.iter().map(|(_, demand)| demand));
     if is_told_by_iri {
         keys.push(subject.clone());
     }
@@ -109,8 +109,8 @@ fn define(
         let demand = Demand::new(table, rows, Effect::Put(put), &<[Binding; 4]>::default().into()).at(read(address, 0));
         // If the address is not a key, hidden rows may share it. A false scope keeps the demand from finding them.
         let scope = Expr::Bool(demand.loose_address().is_none());
-        let example = demands.iter().find_map(|(_, demand)| demand.iri.clone()).filter(|_| is_told_by_iri);
-        let iri = example.map(|iri| RowIri { text: item.at(subject_at), ..iri });
+        let form = demands.iter().map(|(_, demand)| Some(demand.iri.as_ref()?.form.clone())).all_equal_value();
+        let iri = form.ok().flatten().map(|form| RowIri { form, text: item.at(subject_at), says_more: is_told_by_iri });
         draft.demands.add(Demand { scope, iri, ..demand });
     }
     Requested { values, subject: item.at(subject_at), rows: item.into() }

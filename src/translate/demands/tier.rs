@@ -7,10 +7,12 @@ use super::placement::Way;
 use crate::atom::Atom;
 use crate::catalog::{Name, Table};
 use crate::sql::{Alias, Expr, Item, Op, Rows, Values, functions};
-use crate::term::Match;
+use crate::term::{Binding, Match, SqlQuad};
 use crate::translate::positions::{GRAPH, OBJECT, PREDICATE, SUBJECT};
+use crate::translate::request::says_of;
 use crate::translate::roles::{Instance, Plan, Role, Target, Value, names_in};
 use itertools::Itertools;
+use std::sync::Arc;
 
 /// The grades of a way, from the worst to the best. The policy only chooses among ways of the same tier.
 #[derive(Clone, Copy)]
@@ -127,6 +129,7 @@ fn without_target(draft: &Draft<'_>, atom: &Atom, plan: &Plan) -> (Expr, Tier) {
         return never;
     }
     let is_missing = rows.filtered(quad.object.equals(&atom.quad.object, Match::AsStored)).exists().not();
+    let is_missing = is_missing.and(is_given_a_class_of(draft, plan.body.table(object.scan), &atom.quad.object).not());
     let creators = |scan: usize| {
         draft.demands.puts_on(plan.body.table(scan)).map(|(_, demand)| demand).filter(|demand| demand.may_create())
     };
@@ -141,6 +144,21 @@ fn without_target(draft: &Draft<'_>, atom: &Atom, plan: &Plan) -> (Expr, Tier) {
         demand.rows.filtered(demand.quad.subject.equals(&atom.quad.object, Match::Exact)).exists()
     };
     (is_missing.and(Expr::any(creators(object.scan).map(is_about_object)).not()), Tier::UnlikelyTarget)
+}
+
+/// Whether the request gives a resource a class whose rule owns a row of a table. That row may not be demanded yet, if a
+/// parent must first be looked up for it.
+fn is_given_a_class_of(draft: &Draft<'_>, table: &Arc<Table>, resource: &Binding) -> Expr {
+    let mut tests = Vec::new();
+    for (plan, scan) in draft.request.plans.writers(table) {
+        if plan.is_class() && plan.subject.scan == scan && !plan.subject.parents.is_empty() {
+            let class = &plan.rule.quad.object;
+            let is_class =
+                |quad: &SqlQuad| if class.is_constant() { quad.object.equals(class, Match::Exact) } else { Expr::TRUE };
+            tests.extend(draft.request.inserts_through(plan).map(|atom| says_of(atom, resource, is_class)));
+        }
+    }
+    Expr::any(tests)
 }
 
 /// The rows that a way finds by a key which the triple gives.

@@ -4,7 +4,7 @@ use super::group::group;
 use super::wishes::{Flag, Wishes};
 use crate::catalog::{ForeignKey, Name, Table};
 use crate::sql::{Alias, Expr, Item, Rewrite, Rows, Values};
-use crate::translate::demands::{Demand, TableDemands, have_comparable_iris};
+use crate::translate::demands::{Demand, TableDemands, are_told_apart_by_iri};
 use itertools::Itertools;
 use std::sync::Arc;
 
@@ -20,7 +20,7 @@ pub fn gather(TableDemands { table, target, all }: &TableDemands) -> Wishes {
         }
     }
     // Grouping is needed only if a row of the table could come twice.
-    let is_told_by_iri = have_comparable_iris(all);
+    let is_told_by_iri = are_told_apart_by_iri(all);
     match bundles.iter().map(|bundle| bundle.wishes(table, *target, is_told_by_iri)).exactly_one() {
         Ok(Gathered { wishes, is_unique: true }) => wishes,
         Ok(Gathered { wishes, is_unique: false }) => group(table, *target, vec![wishes], None),

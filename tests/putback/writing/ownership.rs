@@ -350,3 +350,54 @@ fn a_parent_with_the_same_key_comes_and_goes_with_its_child_though_no_rule_reads
         }
     });
 }
+
+#[test]
+fn a_column_is_named_after_a_table_in_the_singular_or_the_plural() {
+    for (table, column) in [("address", "address_id"), ("addresses", "address_id"), ("cities", "city_id")] {
+        let schema = format!(
+            "CREATE TABLE {table} (id int PRIMARY KEY); CREATE TABLE attr ({column} int, k text, v text, PRIMARY KEY ({column}, k));
+             INSERT INTO {table} VALUES (1); INSERT INTO attr VALUES (1, 'a', 'shown'), (1, 'b', 'hidden')"
+        );
+        let shown = format!(":i{{attr.{column}}} :a {{attr.v}}");
+        let store = store(Dialect::Sqlite, &schema, &[[table, "", ":i{id} a :Item"], ["attr", "attr.k = 'a'", &shown]]);
+        store.update("DELETE { :i1 ?p ?o } INSERT { :i2 ?p ?o } WHERE { :i1 ?p ?o }");
+        assert_eq!(store.db.rows(&format!("SELECT {column} FROM attr")), ["2", "2"], "{table}");
+    }
+}
+
+/// A course's IRI has its teacher's school, so it says neither which row nor which of the two tables is meant.
+#[test]
+fn new_rows_of_one_name_are_told_apart_by_their_iris() {
+    on_both(|dialect| {
+        let key = generated_key(dialect);
+        let schema = format!(
+            "CREATE TABLE teacher (id int PRIMARY KEY, school int NOT NULL);
+             CREATE TABLE course ({key}, name text, teacher int REFERENCES teacher);
+             CREATE TABLE seminar ({key}, name text, teacher int REFERENCES teacher);
+             CREATE TABLE pupil (id int PRIMARY KEY, school int NOT NULL);
+             CREATE TABLE takes (pupil int REFERENCES pupil, course int REFERENCES course, PRIMARY KEY (pupil, course));
+             INSERT INTO teacher VALUES (10, 1), (20, 2); INSERT INTO pupil VALUES (11, 1), (21, 2)"
+        );
+        let taught =
+            |class| format!(":s{{t.school}}-{{c.name}} a :{class} . :t{{t.id}} :teaches :s{{t.school}}-{{c.name}}");
+        let rules = [
+            ["teacher t", "", ":t{t.id} a :Teacher"],
+            ["pupil p", "", ":p{p.id} a :Pupil"],
+            ["course c, teacher t", "c.teacher = t.id", &taught("Course")],
+            ["seminar c, teacher t", "c.teacher = t.id", &taught("Seminar")],
+            [
+                "takes k, pupil p, course c",
+                "k.pupil = p.id AND k.course = c.id",
+                ":p{p.id} :takes :s{p.school}-{c.name}",
+            ],
+        ];
+        let store = store(dialect, &schema, &rules);
+        store.update(
+            "INSERT DATA { :s1-art a :Course . :s2-art a :Course . :s1-law a :Seminar .
+               :t10 :teaches :s1-art, :s1-law . :t20 :teaches :s2-art . :p11 :takes :s1-art . :p21 :takes :s2-art }",
+        );
+        assert_eq!(store.db.rows("SELECT name, teacher FROM course"), ["art|10", "art|20"]);
+        assert_eq!(store.db.rows("SELECT name, teacher FROM seminar"), ["law|10"]);
+        assert_eq!(store.db.rows("SELECT pupil, teacher FROM takes JOIN course ON id = course"), ["11|10", "21|20"]);
+    });
+}
