@@ -318,17 +318,22 @@ pub(super) fn bare(sql: &Sql) -> &Sql {
     if let Sql::Nested(inner) = sql { bare(inner) } else { sql }
 }
 
-/// Looks through the casts with which PostgreSQL prints the constants of a view. A cast that could change the value
-/// stays: one with a length, such as `varchar(3)`, or one of a number with a fraction.
+/// Looks through the casts with which PostgreSQL prints the constants of a view.
 fn uncast(sql: &Sql) -> &Sql {
-    let is_fraction = |sql: &Sql| {
-        let Sql::Value(number) = bare(sql) else { return false };
-        number.to_string().contains('.') && number.value.clone().into_string().is_none()
-    };
     match bare(sql) {
-        Sql::Cast { expr, data_type, .. } if !data_type.to_string().contains('(') && !is_fraction(expr) => uncast(expr),
+        Sql::Cast { expr, data_type, .. } if !may_change(expr, &data_type.to_string().to_uppercase()) => uncast(expr),
         sql => sql,
     }
+}
+
+/// Whether a cast could change a value: one to a length, such as `varchar(3)`, one of a number with a fraction, or one
+/// to an integer of anything but an integer.
+fn may_change(value: &Sql, type_name: &str) -> bool {
+    let is_fraction = matches!(bare(value), Sql::Value(number) if matches!(&number.value, Value::Number(text, _) if text.contains('.')));
+    let is_to_integer =
+        type_name.starts_with("INT") && !type_name.starts_with("INTERVAL") || type_name.ends_with("INT");
+    let is_no_integer = literal(value).is_some_and(|text| text.parse::<i64>().is_err());
+    type_name.contains('(') || is_fraction || (is_to_integer && is_no_integer && !type_name.ends_with(']'))
 }
 
 fn literal(sql: &Sql) -> Option<String> {

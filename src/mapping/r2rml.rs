@@ -399,6 +399,7 @@ impl Loader<'_> {
         };
         let joined = |other: Branch| {
             let mut rule = Rule { rows: rule.rows.clone().joined(other.rows.clone()), ..rule.clone() };
+            rule.read_only = rule.read_only.take().or_else(|| parent.opaque.clone());
             for (own, theirs) in joins {
                 let child_field = view.field(self.catalog.dialect, branch, own)?;
                 let parent_field = parent.field(self.catalog.dialect, &other, theirs)?;

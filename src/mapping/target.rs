@@ -220,6 +220,8 @@ fn unescaped(mut rest: &str) -> String {
             Some('U') => coded(8),
             Some('n') => Some(('\n', 1)),
             Some('r') => Some(('\r', 1)),
+            Some('b') => Some(('\u{8}', 1)),
+            Some('f') => Some(('\u{C}', 1)),
             Some('t') => Some(('\t', 1)),
             Some(letter @ ('"' | '\'' | '\\' | '{' | '}')) => Some((letter, 1)),
             _ => None,

@@ -191,3 +191,19 @@ fn an_obda_file_reads_and_writes_like_r2rml() {
         assert_eq!(store.select("SELECT ?c { ?p :city ?c }"), ["\"Bern\"@en", "\"Oslo\"@en"]);
     });
 }
+
+#[test]
+fn a_cast_that_changes_its_constant_is_not_dropped() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE t (id int PRIMARY KEY, n numeric(4, 1)); INSERT INTO t VALUES (1, -1.2), (2, -1)";
+        let store = crate::writing::store(dialect, schema, &[["t", "n = CAST(-1.2 AS integer)", ":t{id} a :T"]]);
+        assert_eq!(store.graph(), triples(":t2 a :T ."));
+    });
+}
+
+#[test]
+fn a_target_has_all_of_turtles_escapes() {
+    let schema = "CREATE TABLE t (id int PRIMARY KEY); INSERT INTO t VALUES (1)";
+    let mapping = r#"rules: [{ from: t, triples: ':t{id} :v "a\b\f\t\u00e9" .' }]"#;
+    assert_eq!(Store::new(Dialect::Sqlite, schema, mapping).graph(), triples(r#":t1 :v "a\b\f\t\u00e9" ."#));
+}
