@@ -96,7 +96,8 @@ impl<'g> Reduction<'g> {
     pub fn note(&mut self, axiom: &Triple) {
         let stated = std::mem::take(&mut self.axioms);
         self.add(axiom.subject.as_ref().into(), axiom.predicate.as_ref(), axiom.object.as_ref());
-        if axiom.object == owl::SYMMETRIC_PROPERTY.into()
+        if axiom.predicate == rdf::TYPE
+            && axiom.object == owl::SYMMETRIC_PROPERTY.into()
             && let Some(role) = self.role(axiom.subject.as_ref().into())
         {
             self.include_role(role.clone(), role.inverted());

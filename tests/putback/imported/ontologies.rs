@@ -172,3 +172,9 @@ fn owl_xml_says_what_the_same_turtle_does() {
     assert_eq!(store.select("SELECT * { ?s ?p ?o }"), under(Dialect::Sqlite, turtle).select("SELECT * { ?s ?p ?o }"));
     assert!(findings(&store).contains("propertyChain"), "{}", findings(&store));
 }
+
+#[test]
+fn only_a_type_makes_a_property_symmetric() {
+    let ontology = ":p rdfs:range owl:SymmetricProperty . :Boat rdfs:subClassOf [ owl:onProperty :p ; owl:someValuesFrom owl:Thing ] .";
+    assert!(under(Dialect::Sqlite, ontology).select("SELECT ?b { ?b a :Boat, owl:SymmetricProperty }").is_empty());
+}
