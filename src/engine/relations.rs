@@ -73,7 +73,8 @@ impl Relations {
     /// Frees all relations, and drops their temporary tables.
     pub fn forget(&mut self, session: &mut Session) -> Result<()> {
         self.held.clear();
-        let drops = self.temporaries.drain(..).map(|name| format!("DROP TABLE {name};")).collect::<String>();
+        // A write that the check took back has taken its tables with it.
+        let drops = self.temporaries.drain(..).map(|name| format!("DROP TABLE IF EXISTS {name};")).collect::<String>();
         if drops.is_empty() { Ok(()) } else { session.script(&drops) }
     }
 }

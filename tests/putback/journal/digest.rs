@@ -94,7 +94,7 @@ fn an_undo_has_a_digest_too() {
 /// A plain write to many tables reads its planned rows once, where the full check copies them first.
 #[test]
 fn the_digest_does_not_depend_on_how_deeply_a_write_is_checked() {
-    const TABLES: u64 = 25;
+    const TABLES: usize = 25;
     let table = |at| {
         format!("CREATE TABLE t{at} (id int PRIMARY KEY, state text); INSERT INTO t{at} VALUES (1, 'new'), (2, 'old');")
     };
@@ -107,7 +107,7 @@ fn the_digest_does_not_depend_on_how_deeply_a_write_is_checked() {
         let settings = expecting(&store, text, "verify=auto");
         assert_eq!(settings.replace("auto", "full"), expecting(&store, text, "verify=full"));
         let report = store.update_with(text, &settings);
-        assert_eq!(report.changes(), TABLES);
+        assert_eq!(report.changes(), TABLES as u64);
         assert!(report.statements < 3 * TABLES, "{}", report.statements);
     });
 }

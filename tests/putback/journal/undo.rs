@@ -269,3 +269,18 @@ fn the_journal_needs_its_tables_and_they_can_be_removed() {
         assert!(Store::open(db, config).err().unwrap().hint.unwrap().contains("putback migrate"));
     });
 }
+
+/// The trigger makes the check take the writes back and run them again, and the index makes them use a table of their own.
+#[test]
+fn writes_that_run_twice_may_make_temporary_tables() {
+    let schema = "CREATE TABLE seat (id int PRIMARY KEY, hall int, taken int); CREATE UNIQUE INDEX one ON seat (hall) WHERE taken = 1;
+        CREATE TABLE tally (id int PRIMARY KEY, moves int); INSERT INTO tally VALUES (1, 0); INSERT INTO seat VALUES (1, 1, 1), (2, 1, 0);
+        CREATE TRIGGER moved AFTER UPDATE ON seat BEGIN UPDATE tally SET moves = moves + 1; END";
+    let rules = [["seat", "", ":s{id} :taken {taken}"], ["tally", "", ":t{id} :moves {moves}"]];
+    let store = store(Dialect::Sqlite, schema, &rules);
+    store.update_with(
+        "DELETE { ?s :taken ?t } INSERT { ?s :taken ?u } WHERE { ?s :taken ?t BIND(1 - ?t AS ?u) }",
+        "no-fast-paths",
+    );
+    assert_eq!(store.db.rows("SELECT id, taken, moves FROM seat, (SELECT moves FROM tally)"), ["1|0|2", "2|1|2"]);
+}
