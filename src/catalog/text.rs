@@ -27,6 +27,15 @@ impl SqlText {
         name.split(|letter| !is_word_letter(letter)).all(|word| word.is_empty() || self.words.contains(word))
     }
 
+    /// Whether two words occur one right after the other. A comment between them counts as a match, to be safe.
+    pub fn has_in_a_row(&self, first: &str, second: &str) -> bool {
+        self.lowered.match_indices(first).any(|(at, _)| {
+            let rest = self.lowered[at + first.len()..].trim_start();
+            let is_word = !self.lowered[..at].ends_with(is_word_letter);
+            is_word && [second, "--", "/*"].iter().any(|start| rest.starts_with(start))
+        })
+    }
+
     /// Whether a `*` stands for all columns. That of `count(*)` does not.
     pub fn has_wildcard(&self) -> bool {
         self.lowered.match_indices('*').any(|(at, _)| {

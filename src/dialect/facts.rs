@@ -142,7 +142,7 @@ impl TableFacts {
             comments: self.comments.into_iter().collect(),
             row_id,
             has_conflict_clause: !is_view
-                && self.definition.as_ref().is_some_and(|sql| SqlText::new(sql).mentions("on conflict")),
+                && self.definition.as_ref().is_some_and(|sql| SqlText::new(sql).has_in_a_row("on", "conflict")),
             definition: self.definition.filter(|_| is_view),
             is_view,
             is_virtual: self.is_virtual,

@@ -72,3 +72,12 @@ fn a_copy_of_a_bootstrapped_project_writes_to_its_own_file() {
     let copied = Db::connect(&format!("sqlite:{}", copy.path().join("test.db").display()));
     assert_eq!([&db, &copied].map(|own| own.rows("SELECT * FROM p").len()), [0, 1]);
 }
+
+#[test]
+fn a_column_named_conflict_is_no_conflict_clause() {
+    let schema = "CREATE TABLE seen (id int PRIMARY KEY); INSERT INTO seen VALUES (1);
+        CREATE TABLE t (id int PRIMARY KEY, conflict text, seen int REFERENCES seen ON DELETE CASCADE);
+        CREATE TRIGGER noted AFTER INSERT ON t BEGIN INSERT OR IGNORE INTO seen VALUES (new.id); END";
+    let store = crate::writing::store(Dialect::Sqlite, schema, &[["t", "", ":t{id} :conflict {conflict}"]]);
+    assert_eq!(store.update("INSERT DATA { :t1 :conflict 'x' }").changes(), 1);
+}
