@@ -137,8 +137,8 @@ impl Options {
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
         let invalid = |wanted: &str| Error::syntax(format!("{name} takes {wanted}, not {value:?}"));
         let switch = || match value.to_ascii_lowercase().as_str() {
-            "true" | "1" | "yes" | "on" | "" => Ok(true),
-            "false" | "0" | "no" | "off" => Ok(false),
+            "true" | "1" | "yes" | "on" | "t" | "y" | "" => Ok(true),
+            "false" | "0" | "no" | "off" | "f" | "n" => Ok(false),
             _ => Err(invalid("true or false")),
         };
         match name {

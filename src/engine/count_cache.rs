@@ -33,6 +33,8 @@ impl CountCache {
 
     pub fn insert(&self, question: Question, counts: Vec<Vec<u64>>) {
         let answer = Answer { taken: Instant::now(), counts };
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).insert(question, answer);
+        let mut answers = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        answers.retain(|_, known| known.taken.elapsed() < FRESH_FOR);
+        answers.insert(question, answer);
     }
 }

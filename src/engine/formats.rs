@@ -134,7 +134,7 @@ pub fn solutions(
         each(&mut |row| {
             rows.push(
                 row.iter()
-                    .map(|term| term.as_ref().map(|term| abbreviate(&show(term), prefixes)).unwrap_or_default())
+                    .map(|term| term.as_ref().map(|term| in_a_cell(term, prefixes)).unwrap_or_default())
                     .collect(),
             );
             Ok(())
@@ -185,6 +185,13 @@ pub fn quads(
 fn ends_in_xml_name(iri: &str) -> bool {
     let mut end = iri.chars().rev().take_while(|letter| letter.is_alphanumeric() || "_-.".contains(*letter));
     end.any(|letter| letter.is_alphabetic() || letter == '_')
+}
+
+/// A literal's text stays as it is. Only its datatype, after the last quote, is shortened.
+fn in_a_cell(term: &Term, prefixes: &IndexMap<String, String>) -> String {
+    let shown = show(term);
+    let (quoted, rest) = shown.split_at(shown.rfind('"').unwrap_or(0));
+    format!("{quoted}{}", abbreviate(rest, prefixes))
 }
 
 /// A text with each IRI in angle brackets shortened, where a prefix fits it.

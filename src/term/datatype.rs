@@ -53,7 +53,10 @@ pub fn is_valid(datatype: &str, lexical: &str) -> bool {
     if let Some((least, most)) = integer_range(name) {
         return match lexical.parse::<i128>() {
             Ok(number) => (least..=most).contains(&number),
-            Err(_) => name == "integer" && !lexical.contains('.') && is_decimal(),
+            Err(_) => {
+                let is_unbounded = if lexical.starts_with('-') { least == i128::MIN } else { most == i128::MAX };
+                is_unbounded && !lexical.contains('.') && is_decimal()
+            }
         };
     }
     match name {
@@ -96,4 +99,17 @@ pub fn as_stored(term: Term, datatype: NamedNodeRef<'_>) -> Term {
     let ty = value_type(wanted).filter(|_| datatype_iri == wanted || is_numeric(datatype_iri) && is_numeric(wanted));
     let value = ty.and_then(|ty| value_of(datatype_iri, literal.value(), ty)).filter(|value| is_valid(wanted, value));
     value.map_or(term.clone(), |value| Literal::new_typed_literal(value, datatype).into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_integer_of_any_length_is_valid_where_its_datatype_has_no_bound() {
+        let digits = "9".repeat(40);
+        let is = |name: &str, sign: &str| is_valid(&format!("{XSD}{name}"), &format!("{sign}{digits}"));
+        assert!(is("integer", "-") && is("positiveInteger", "") && is("negativeInteger", "-"));
+        assert!(!is("positiveInteger", "-") && !is("negativeInteger", "") && !is("long", ""));
+    }
 }

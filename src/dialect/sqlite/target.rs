@@ -27,7 +27,9 @@ struct SqliteTarget {
 
 /// A bare path has no parameters, and may have a `?` in it.
 pub fn file(url: &str) -> DatabaseFile<'_> {
-    let Some(rest) = ["sqlite://", "sqlite:", "jdbc:sqlite:"].iter().find_map(|scheme| url.strip_prefix(scheme)) else {
+    let after =
+        |scheme: &str| url.split_at_checked(scheme.len()).filter(|(start, _)| start.eq_ignore_ascii_case(scheme));
+    let Some((_, rest)) = ["sqlite://", "sqlite:", "jdbc:sqlite:"].into_iter().find_map(after) else {
         return DatabaseFile { scheme: "", path: url, parameters: "" };
     };
     let (path, parameters) = rest.split_at(rest.find('?').unwrap_or(rest.len()));

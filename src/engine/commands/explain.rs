@@ -34,6 +34,7 @@ pub fn explain(call: &Call<'_>, text: &str) -> Result<String> {
 
 /// The warnings that a request would get, or its error, as far as they show before it is planned.
 pub fn review(call: &Call<'_>, text: &str) -> Result<Vec<String>> {
+    let text = text.trim_start_matches('\u{FEFF}');
     read(call, |solver| {
         if call.options.language == Language::Rul {
             lower::rul(solver.attempt, text)?;

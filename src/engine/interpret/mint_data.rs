@@ -94,7 +94,8 @@ fn new_nodes(quads: &[&mut Quad], text: &str, salt: &str) -> Vec<NewNode> {
 fn labels_in(text: &str) -> HashSet<&str> {
     text.split("_:")
         .skip(1)
-        .filter_map(|rest| rest.split(|letter: char| !letter.is_alphanumeric() && !"_-".contains(letter)).next())
+        .filter_map(|rest| rest.split(|letter: char| !letter.is_alphanumeric() && !"_-.".contains(letter)).next())
+        .map(|label| label.trim_end_matches('.'))
         .collect()
 }
 

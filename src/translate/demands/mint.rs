@@ -153,7 +153,10 @@ fn pick(mut tables: Vec<Candidate<'_>>, options: &Options, statistics: &mut dyn 
     let names = tables.iter().map(|candidate| candidate.generator.table.name.to_string()).collect_vec();
     // The id of a column names its table too.
     let chosen = names.iter().filter(|name| {
-        options.choose.iter().any(|id| id.split_once('.').map_or(&id[..], |(table, _)| table) == *name || id == *name)
+        options
+            .choose
+            .iter()
+            .any(|id| id.strip_prefix(*name).is_some_and(|rest| rest.is_empty() || rest.starts_with('.')))
     });
     let options = Options { choose: chosen.cloned().collect(), ..options.clone() };
     let plans = tables.iter().map(|candidate| candidate.plan.clone()).collect_vec();

@@ -93,3 +93,19 @@ fn requests_and_data_come_from_standard_input() {
     let (_, _, message) = outcome(on(&db, &["load", "-"]).stdin(input("\nnonsense")));
     assert!(message.contains("standard input: line 2"), "{message}");
 }
+
+#[test]
+fn a_table_shortens_iris_but_leaves_the_text_of_a_literal() {
+    let db = shop();
+    let query = "SELECT * { BIND('see <http://www.w3.org/2001/XMLSchema#int>' AS ?text) BIND(xsd:int AS ?iri) }";
+    let table = succeed(&mut on(&db, &["query", "--format", "table", query]));
+    assert!(table.contains("\"see <http://www.w3.org/2001/XMLSchema#int>\"") && table.contains(" xsd:int"), "{table}");
+}
+
+#[test]
+fn a_switch_takes_one_letter_and_a_scheme_any_case() {
+    let db = shop();
+    let url = format!("SQLITE://{}", db.url.trim_start_matches("sqlite:"));
+    let report = succeed(on(&db, &["update", RENAME, "--db", &url]).env("PUTBACK_DRY_RUN", "y"));
+    assert!(report.contains("Dry run"), "{report}");
+}

@@ -84,3 +84,12 @@ fn the_table_of_a_new_blank_node_can_be_chosen() {
         assert_eq!(store.update_with(insert, "policy=first").minted["new"], "http://e/car1");
     });
 }
+
+#[test]
+fn a_new_blank_node_keeps_a_label_with_a_dot_and_goes_to_a_table_of_another_schema() {
+    let schema = "CREATE SCHEMA sea; CREATE TABLE car (id serial PRIMARY KEY, name text); CREATE TABLE sea.boat (id serial PRIMARY KEY, name text)";
+    let rules = [["car", "", ":car{id} :name {name}"], ["sea.boat", "", ":boat{id} :name {name}"]];
+    let store = super::joins::store(Dialect::Postgres, schema, &rules);
+    let report = store.update_with("INSERT DATA { _:a.b :name 'x' }", "policy=refuse choose=sea.boat.name");
+    assert_eq!(report.minted["a.b"], "http://e/boat1");
+}
