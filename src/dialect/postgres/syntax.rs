@@ -65,13 +65,15 @@ impl Syntax for PostgresSyntax {
     }
 
     fn list(&self, columns: Vec<List>, bind: &mut dyn FnMut(Parameter) -> String) -> String {
-        let arrays = columns.iter().map(|list| bind(Parameter::Array(list.clone()))).join(", ");
+        // In a FROM clause, each array would be copied into a store of its own before the first row is read.
+        let unnested =
+            |(index, list): (usize, &List)| format!("unnest({}) AS c{index}", bind(Parameter::Array(list.clone())));
+        let arrays = columns.iter().enumerate().map(unnested).join(", ");
         let typed = columns
             .iter()
             .enumerate()
             .map(|(index, list)| format!("{} AS c{index}", self.typed(format!("l.c{index}"), list.ty)));
-        let names = (0..columns.len()).map(|index| format!("c{index}")).join(", ");
-        format!("(SELECT {} FROM unnest({arrays}) AS l ({names}))", typed.format(", "))
+        format!("(SELECT {} FROM (SELECT {arrays}) AS l)", typed.format(", "))
     }
 
     fn sample(&self, table: &Table, name: &str, _: &str, rows: u64) -> String {
