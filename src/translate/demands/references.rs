@@ -10,7 +10,7 @@ use super::draft::Draft;
 use super::effects::is_broken;
 use super::placement::Placement;
 use crate::atom::Atom;
-use crate::catalog::{Name, Type};
+use crate::catalog::{Column, Filler, Name, Table, Type};
 use crate::error::Code;
 use crate::program::Refusal;
 use crate::sql::functions::{self as f};
@@ -167,7 +167,11 @@ fn refuse_unknown(draft: &mut Draft<'_>, placement: &Placement, scan: usize, by:
             block.bindings.insert(crate::atom::position(at), term.into());
         }
     }
-    let hint = if draft.request.plans.holds_resources(plan.body.table(scan)) {
+    let hint = if let Some(key) = unfilled_key(draft, plan.body.table(scan)) {
+        format!(
+            "Use a row that exists in {table}. The request's own new rows cannot be pointed at, since nothing fills {table}.{key}."
+        )
+    } else if draft.request.plans.holds_resources(plan.body.table(scan)) {
         format!("Use a row that exists in {table}, or create one in the same request, through its own IRI.")
     } else {
         format!(
@@ -179,6 +183,17 @@ fn refuse_unknown(draft: &mut Draft<'_>, placement: &Placement, scan: usize, by:
         .text(format!(" needs a row of {table} with that {}, and there is none", by.join(" and ")))
         .explained(nearest_values);
     draft.steps.forbid(offenders, refusal.advise(hint));
+}
+
+/// Where the request would create rows of a table: a column of its primary key that neither it nor the database fills.
+fn unfilled_key(draft: &Draft<'_>, table: &Table) -> Option<Name> {
+    let creators =
+        draft.demands.puts_on(table).map(|(_, demand)| demand).filter(|demand| demand.may_create()).collect_vec();
+    let key = table.keys.iter().find(|key| key.primary && !creators.is_empty())?;
+    let is_unfilled = |column: &&Column| {
+        column.filler == Filler::None && creators.iter().all(|demand| demand.value(&column.name).is_none())
+    };
+    table.columns_named(&key.columns).find(is_unfilled).map(|column| column.name.clone())
 }
 
 /// Some values of a column, as one text.

@@ -401,3 +401,14 @@ fn new_rows_of_one_name_are_told_apart_by_their_iris() {
         assert_eq!(store.db.rows("SELECT pupil, teacher FROM takes JOIN course ON id = course"), ["11|10", "21|20"]);
     });
 }
+
+#[test]
+fn a_link_to_a_new_row_without_a_key_says_what_is_lacking() {
+    on_both(|dialect| {
+        let schema = "CREATE TABLE town (nr int PRIMARY KEY, name text UNIQUE); CREATE TABLE p (id int PRIMARY KEY, town int REFERENCES town)";
+        let rules = [["town t", "", ":t{t.name} a :Town"], ["p, town t", "t.nr = p.town", ":p{p.id} :in :t{t.name}"]];
+        let error = store(dialect, schema, &rules)
+            .refused("INSERT DATA { :tRome a :Town . :p1 :in :tRome }", Code::MissingValue);
+        assert!(format!("{error:?}").contains("town.nr"), "{error:?}");
+    });
+}
