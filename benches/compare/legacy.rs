@@ -273,6 +273,7 @@ pub fn journal(settings: &Settings) {
     arena.one_cell();
 }
 
+/// The smallest university has scale 1.1, so the factor is ten only from scale 11 on.
 pub fn growth(settings: &Settings) {
     let workload = Workload::read();
     let [small, large] = [settings.scale / 10.0, settings.scale].map(|scale| {
