@@ -1,7 +1,7 @@
 //! Constraints as a rewriting. Inserting a rule's body inserts its head (the rule fires *forward*), deleting its head
 //! deletes its body (*backward*), and a placeholder stands in for a value that is required but not given.
 //!
-//! [`anticipate`] adds to a change what its own triples call for, so that both reach the tables together. The semantics
+//! [`anticipate()`] adds to a change what its own triples call for, so that both reach the tables together. The semantics
 //! and the tables can then do more than was named, so a [`Watch`] looks at the touched resources afterwards and mends
 //! the rest.
 
