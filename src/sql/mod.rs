@@ -1,6 +1,6 @@
 //! The SQL tree, its key-aware simplifier, and its rendering in a dialect's [`Syntax`].
 //!
-//! Start with `expr.rs` and `query.rs`, which define the tree. Some words recur in this folder:
+//! Start with `expr.rs`, `query.rs` and `statement.rs`, which define the tree. Some words recur in this folder:
 //!
 //! - A value is *known* if planning has it: a constant, or a column of a [`List`].
 //! - To *fold* is to work out at plan time what need not be left to the database, as `x AND TRUE` becomes `x`.
@@ -23,6 +23,7 @@ mod render;
 mod rendered;
 mod rewrite;
 mod simplify;
+mod statement;
 mod syntax;
 mod varying;
 
@@ -33,9 +34,10 @@ pub use implication::Premises;
 pub use keys::Equalities;
 pub use list::List;
 pub use occupancy::{SETS_IN_A_STATEMENT, occupancy, occupied_numbers};
-pub use query::{Item, Projection, Query, Relation, Rows, Select, Source, Statement, Verb, column_name};
+pub use query::{Item, Projection, Query, Relation, Rows, Select, Source, column_name};
 pub use render::Renderer;
 pub use rendered::{Parameter, Rendered, quote};
 pub use rewrite::Rewrite;
+pub use statement::{Statement, Verb};
 pub use syntax::{Features, Syntax};
 pub use varying::Varying;
