@@ -25,3 +25,8 @@ pub use footprint::{Footprint, Pattern};
 pub use lower::{Operation, lower};
 pub use screen::{is_query, prologue_length};
 pub use sparql::{Form, Prologue, Question};
+
+/// A request that was read from a file may start with one.
+pub fn without_byte_order_mark(text: &str) -> &str {
+    text.trim_start_matches('\u{FEFF}')
+}

@@ -14,7 +14,7 @@ use crate::options::Language;
 use crate::program::algebra;
 
 pub fn explain(call: &Call<'_>, text: &str) -> Result<String> {
-    let text = text.trim_start_matches('\u{FEFF}');
+    let text = language::without_byte_order_mark(text);
     let mut attempt = Attempt::new(call, call.session(Access::Plan))?;
     choose_view(&mut attempt)?;
     let mut explainer = Explainer::default();
@@ -34,7 +34,7 @@ pub fn explain(call: &Call<'_>, text: &str) -> Result<String> {
 
 /// The warnings that a request would get, or its error, as far as they show before it is planned.
 pub fn review(call: &Call<'_>, text: &str) -> Result<Vec<String>> {
-    let text = text.trim_start_matches('\u{FEFF}');
+    let text = language::without_byte_order_mark(text);
     read(call, |solver| {
         if call.options.language == Language::Rul {
             lower::rul(solver.attempt, text)?;

@@ -8,7 +8,7 @@ use crate::engine::kept_plans;
 use crate::engine::rows::quad;
 use crate::engine::slips::review_query;
 use crate::error::Result;
-use crate::language::{Form, Question};
+use crate::language::{self, Form, Question};
 use crate::program::algebra::{self, fresh_variable};
 use crate::program::graph::{self, Query, Relation};
 use crate::unfold::Block;
@@ -33,7 +33,7 @@ pub fn query(
     formats: Formats,
     sink: &mut dyn Sink,
 ) -> Result<()> {
-    let text = text.trim_start_matches('\u{FEFF}');
+    let text = language::without_byte_order_mark(text);
     read(call, |solver| {
         let prefixes = &solver.attempt.model.clone().mapping.prefixes;
         if dataset.is_none()

@@ -7,14 +7,14 @@ use crate::engine::interpret::{Solver, run_program};
 use crate::engine::retry::transact;
 use crate::engine::{kept_plans, remote};
 use crate::error::{Error, Result};
-use crate::language::{Operation, lift, read_plain_data};
+use crate::language::{self, Operation, lift, read_plain_data};
 use crate::options::Language;
 use crate::report::Report;
 use spargebra::algebra::QueryDataset;
 
 /// `using` is the dataset that the SPARQL Protocol gives beside the request.
 pub fn update(call: &Call<'_>, text: &str, using: Option<QueryDataset>) -> Result<Report> {
-    let text = text.trim_start_matches('\u{FEFF}');
+    let text = language::without_byte_order_mark(text);
     let language = call.options.language;
     let mut request = Request { call, text, using, may_load: may_load(text), ready: None };
     if language == Language::Sparql {

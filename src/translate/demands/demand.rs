@@ -283,4 +283,9 @@ impl Demands {
     pub fn puts_on<'a>(&'a self, table: &'a Table) -> impl Iterator<Item = (Alias, &'a Demand)> {
         self.on(table).filter(|(_, demand)| demand.is_put())
     }
+
+    /// The demands that may create a row of a table.
+    pub fn creators_on<'a>(&'a self, table: &'a Table) -> impl Iterator<Item = &'a Demand> {
+        self.on(table).map(|(_, demand)| demand).filter(|demand| demand.may_create())
+    }
 }

@@ -187,8 +187,7 @@ fn refuse_unknown(draft: &mut Draft<'_>, placement: &Placement, scan: usize, by:
 
 /// Where the request would create rows of a table: a column of its primary key that neither it nor the database fills.
 fn unfilled_key(draft: &Draft<'_>, table: &Table) -> Option<Name> {
-    let creators =
-        draft.demands.puts_on(table).map(|(_, demand)| demand).filter(|demand| demand.may_create()).collect_vec();
+    let creators = draft.demands.creators_on(table).collect_vec();
     let key = table.keys.iter().find(|key| key.primary && !creators.is_empty())?;
     let is_unfilled = |column: &&Column| {
         column.filler == Filler::None && creators.iter().all(|demand| demand.value(&column.name).is_none())

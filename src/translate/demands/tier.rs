@@ -130,9 +130,7 @@ fn without_target(draft: &Draft<'_>, atom: &Atom, plan: &Plan) -> (Expr, Tier) {
     }
     let is_missing = rows.filtered(quad.object.equals(&atom.quad.object, Match::AsStored)).exists().not();
     let is_missing = is_missing.and(is_given_a_class_of(draft, plan.body.table(object.scan), &atom.quad.object).not());
-    let creators = |scan: usize| {
-        draft.demands.puts_on(plan.body.table(scan)).map(|(_, demand)| demand).filter(|demand| demand.may_create())
-    };
+    let creators = |scan: usize| draft.demands.creators_on(plan.body.table(scan));
     if needed.iter().all(|scan| creators(*scan).next().is_none()) {
         return (is_missing, Tier::NoTarget);
     }
@@ -243,15 +241,14 @@ fn has_row(draft: &Draft<'_>, atom: &Atom, plan: &Plan, scan: usize) -> Expr {
     let Instance { rows, quad, .. } = plan.body.part_without(&plan.way_to(scan), scan, &unset);
     let is_stored = rows.filtered(quad.subject.equals(subject, Match::AsStored)).exists();
     let fixed = &plan.body.scans[scan].fixed;
-    let creates = |(_, demand): (Alias, &Demand)| {
+    let creates = |demand: &Demand| {
         let demand = demand.refreshed();
         let is_its_kind =
             demand.address.iter().flatten().filter_map(|(name, expr)| Some(fixed.get(name)?.clone().eq(expr.clone())));
         let is_its = Expr::all(is_its_kind).and(demand.quad.subject.equals(subject, Match::Exact));
         demand.rows.filtered(is_its).exists()
     };
-    let creators = draft.demands.puts_on(plan.body.table(scan)).filter(|(_, demand)| demand.may_create());
-    is_stored.or(Expr::any(creators.map(creates)))
+    is_stored.or(Expr::any(draft.demands.creators_on(plan.body.table(scan)).map(creates)))
 }
 
 /// Whether the request has a triple for every column that this way's new rows require.
